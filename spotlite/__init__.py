@@ -1,0 +1,39 @@
+"""Optimize expensive black boxes with a Kriging surrogate."""
+
+from spotlite import kernels, solvers
+from spotlite.errors import (
+    FactorizationError,
+    NotFittedError,
+    NumericalWarning,
+    OutsideSpaceWarning,
+    SpaceExhausted,
+    SpotliteError,
+    StorageError,
+)
+from spotlite.loop import Optimizer, Result, Trial, maximize, minimize
+from spotlite.models import Kriging
+from spotlite.space import Factor, Float, Int, Ordinal
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Factor",
+    "FactorizationError",
+    "Float",
+    "Int",
+    "Kriging",
+    "NotFittedError",
+    "NumericalWarning",
+    "Optimizer",
+    "Ordinal",
+    "OutsideSpaceWarning",
+    "Result",
+    "SpaceExhausted",
+    "SpotliteError",
+    "StorageError",
+    "Trial",
+    "kernels",
+    "maximize",
+    "minimize",
+    "solvers",
+]

@@ -1,0 +1,48 @@
+"""Checks of scalar arguments, whose errors name the argument."""
+
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+
+def whole_number(name: str, value: Any, minimum: int) -> int:
+    """Return `value` as an int that is at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}")
+    return int(value)
+
+
+def finite_number(name: str, value: Any, minimum: float = -math.inf) -> float:
+    """Return `value` as a finite float that is at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, got {value}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {value}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    listed = ", ".join(map(repr, choices))
+    raise ValueError(f"{name} must be one of {listed}, got {value!r}{did_you_mean(value, choices)}")
+
+
+def did_you_mean(word: Any, choices: Collection[str]) -> str:
+    """The end of an error message that suggests the closest choice, or nothing."""
+    close = get_close_matches(str(word), list(choices), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""

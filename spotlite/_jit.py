@@ -1,0 +1,68 @@
+"""The one way in which spotlite compiles: cached on disk, without the GIL, and single-threaded.
+
+Numba's own threading layers are never used, because they abort in a forked process.
+"""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, with floating-point operations in the order written."""
+    return _compile(function, {"contract"})
+
+
+def compiled_sum(function: Function) -> Function:
+    """Like `compiled`, but sums may be reordered, without which they do not vectorise."""
+    return _compile(function, {"contract", "reassoc", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """A scalar helper of compiled loops.
+
+    Keep it in its callers' file: Numba's cache notices edits to that file only.
+    """
+    return numba.njit(function, forceinline=True, fastmath={"contract"}, error_model="numpy")
+
+
+def _compile(function: Function, fastmath: set[str]) -> Function:
+    # NumPy's error model drops the check for division by zero, which would stop vectorisation.
+    dispatcher = numba.njit(function, nogil=True, fastmath=fastmath, error_model="numpy")
+    with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile in each process
+        dispatcher._cache = _ForgivingCache(function)
+    return dispatcher
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged or unwritable one costs only a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            loaded = super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            loaded = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        # Processes that save at the same time can leave the index naming another signature's code.
+        if loaded is not None and loaded.signature.args == tuple(signature):
+            return loaded
+        _announce_compilation()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    if sys.stderr is not None:
+        print("spotlite: compiling kernels, which later runs will reuse", file=sys.stderr)

@@ -1,0 +1,39 @@
+"""The project's own errors and warnings. Bad arguments raise `ValueError` or `TypeError`."""
+
+import numpy as np
+
+
+class SpotliteError(Exception):
+    """Base class of spotlite's own errors."""
+
+
+class SpaceExhausted(SpotliteError):
+    """Every point of a finite space has been tried or is pending."""
+
+
+class StorageError(SpotliteError):
+    """A study file cannot be read or written."""
+
+
+class WrongStudy(StorageError, ValueError):
+    """A file is no study that this release reads, or is the study of another problem."""
+
+
+class ConfigError(SpotliteError, ValueError):
+    """A config file is unreadable or invalid. The message names the file and the key."""
+
+
+class NotFittedError(SpotliteError, ValueError, AttributeError):
+    """A model was used before it had any data."""
+
+
+class FactorizationError(SpotliteError, np.linalg.LinAlgError):
+    """A matrix is not positive definite, even with the largest jitter allowed."""
+
+
+class NumericalWarning(RuntimeWarning):
+    """A matrix was nearly singular, so jitter was added to its diagonal."""
+
+
+class OutsideSpaceWarning(UserWarning):
+    """A result lies outside the space. It informs the model, but is never the best."""

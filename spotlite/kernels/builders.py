@@ -1,0 +1,193 @@
+"""The Numba loops behind the stationary kernels.
+
+A          points, (m, d)
+Bt         points, transposed to (d, n), so that inner loops run over points and vectorise
+scales     10^θ, (d,)
+factors    which columns are unordered, (d,)
+power      p, or None for squares, for which Numba then compiles a loop of its own
+D          Σ_ordered scale |a − b|ᵖ + Σ_factor scale [a ≠ b]
+slopes     dk/dD, (m, n)
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from spotlite._jit import compiled, compiled_sum, inlined
+from spotlite._types import Array, Mask
+
+# Numba calls libm for exp and log one number at a time. These two are as accurate, and vectorise.
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+#: Below this exponent, exp gives zero: subnormal numbers would slow every later product.
+_NEGLIGIBLE = -300.0
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _reinterpret(context: Any, number: Any) -> Any:
+    """The float64 with the bits of an int64, and the other way round."""
+    other = types.int64 if number == types.float64 else types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(other))
+
+    return other(number), generate
+
+
+@inlined
+def _exp(x: float) -> float:
+    clipped = min(max(x, _NEGLIGIBLE), 700.0)
+    doublings = np.floor(clipped * (1 / math.log(2)) + 0.5)
+    rest = clipped - doublings * _LN2_HIGH - doublings * _LN2_LOW
+    even = odd = 0.0  # two short chains of products overlap in the processor; one long one cannot
+    for k in range(0, len(_EXP_SERIES), 2):
+        odd = odd * (rest * rest) + _EXP_SERIES[k]
+        even = even * (rest * rest) + _EXP_SERIES[k + 1]
+    scaled = (even + rest * odd) * _reinterpret((np.int64(np.int32(doublings)) + 1023) << 52)
+    return scaled if x > _NEGLIGIBLE else 0.0
+
+
+@inlined
+def _log(x: float) -> float:
+    bits = _reinterpret(x)
+    doublings = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = _reinterpret(bits - (doublings << 52))  # between √½ and √2
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return 2 * ratio * series + np.int32(doublings) * math.log(2)
+
+
+@inlined
+def _term(gap: float, power: float | None) -> float:
+    """|gap|ᵖ."""
+    if power is None:
+        return gap * gap
+    return _exp(power * _log(abs(gap))) if gap != 0 else 0.0
+
+
+@inlined
+def _term_slope(gap: float, power: float | None) -> float:
+    """The derivative of |gap|ᵖ, taken as zero where it has a cusp."""
+    if power is None:
+        return 2 * gap
+    return power * _term(gap, power) / gap if gap != 0 else 0.0
+
+
+@inlined
+def _cap(factor: bool) -> float:
+    """Levels are coded as whole numbers, so min(|a − b|ᵖ, 1) is [a ≠ b], without a branch."""
+    return 1.0 if factor else math.inf
+
+
+@compiled
+def distances(
+    A: Array, Bt: Array, scales: Array, factors: Mask, power: float | None, out: Array
+) -> None:
+    """Write D into `out`, (m, n)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for j in range(n):
+            out[i, j] = 0.0
+        for k in range(0, d, 2):  # two columns a pass halve the stores, which limit the speed
+            h = min(k + 1, d - 1)
+            a, scale, cap = A[i, k], scales[k], _cap(factors[k])
+            a2, scale2, cap2 = A[i, h], scales[h] * (h > k), _cap(factors[h])
+            for j in range(n):
+                total = out[i, j] + scale * min(_term(a - Bt[k, j], power), cap)
+                out[i, j] = total + scale2 * min(_term(a2 - Bt[h, j], power), cap2)
+
+
+@compiled_sum
+def scale_gradient(
+    A: Array,
+    Bt: Array,
+    factors: Mask,
+    power: float | None,
+    weights: Array,
+    slopes: Array,
+    out: Array,
+) -> None:
+    """Add the gradient of Σᵢⱼ weightsᵢⱼ k(aᵢ, bⱼ) in the scales to `out`, (d,)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for k in range(d):
+            a, total = A[i, k], 0.0
+            if factors[k]:
+                for j in range(n):
+                    total += weights[i, j] * slopes[i, j] * (a != Bt[k, j])
+            else:
+                for j in range(n):
+                    total += weights[i, j] * slopes[i, j] * _term(a - Bt[k, j], power)
+            out[k] += total
+
+
+@compiled_sum
+def input_gradient(
+    A: Array,
+    Bt: Array,
+    factors: Mask,
+    power: float | None,
+    weights: Array,
+    slopes: Array,
+    out: Array,
+) -> None:
+    """Write the gradient of Σⱼ weightsᵢⱼ k(aᵢ, bⱼ) in aᵢ, over the scales, into `out`, (m, d)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for k in range(d):
+            a, total = A[i, k], 0.0
+            if not factors[k]:
+                for j in range(n):
+                    total += weights[i, j] * slopes[i, j] * _term_slope(a - Bt[k, j], power)
+            out[i, k] = total
+
+
+# A profile overwrites a flat array of distances with the kernel's values, and writes its slopes.
+
+
+@inlined
+def _radius(squared: float) -> float:
+    return min(math.sqrt(squared), -_NEGLIGIBLE)  # an infinite radius would give ∞ × 0
+
+
+@compiled
+def exponential(values: Array, slopes: Array) -> None:
+    """exp(−D)."""
+    for j in range(len(values)):
+        decay = _exp(-values[j])
+        values[j], slopes[j] = decay, -decay
+
+
+@compiled
+def matern12(values: Array, slopes: Array) -> None:
+    """exp(−r), with r = √D. The slope at the cusp is taken as zero."""
+    for j in range(len(values)):
+        r = _radius(values[j])
+        decay = _exp(-r)
+        values[j], slopes[j] = decay, -0.5 * decay / r if r > 0 else 0.0
+
+
+@compiled
+def matern32(values: Array, slopes: Array) -> None:
+    """(1 + r) exp(−r), with r = √(3D)."""
+    for j in range(len(values)):
+        r = _radius(3 * values[j])
+        decay = _exp(-r)
+        values[j], slopes[j] = (1 + r) * decay, -1.5 * decay
+
+
+@compiled
+def matern52(values: Array, slopes: Array) -> None:
+    """(1 + r + r²/3) exp(−r), with r = √(5D)."""
+    for j in range(len(values)):
+        r = _radius(5 * values[j])
+        decay = _exp(-r)
+        values[j], slopes[j] = (1 + r + r * r * (1 / 3)) * decay, -5 / 6 * (1 + r) * decay

@@ -1,0 +1,162 @@
+"""Kernels that are a function of one weighted distance,
+
+    D = Σ_ordered 10^θₖ (xₖ − x'ₖ)² + Σ_factor 10^θₖ [xₖ ≠ x'ₖ].
+
+Each is defined by its value and its slope in D.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotlite._checks import positive_number
+from spotlite._types import Array, Mask
+from spotlite.kernels import builders
+from spotlite.kernels.base import Kernel, ThetaRange
+
+#: Entries built at a time, so that the distances are still in the cache for the profile.
+_CHUNK = 16_384
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stationary(Kernel):
+    """Base of the kernels k(D). With `isotropic`, all variables share one θ."""
+
+    isotropic: bool = False
+
+    @abstractmethod
+    def profile(self, values: Array, slopes: Array) -> None:
+        """Overwrite the flat array `values`, which holds D, with k(D), and `slopes` with k′(D)."""
+
+    @property
+    def _power(self) -> float | None:
+        return None
+
+    def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
+        spans = np.where(factors, 1.0, np.ptp(X, axis=0))
+        # At `unit`, opposite ends of one variable are at D = 1.
+        unit = -(self._power or 2.0) * np.log10(np.where(spans > 0, spans, 1.0))
+        start = unit + np.log10(np.where(factors, 1.0, 8.0) / X.shape[1])
+        lower, upper = unit - 6, unit + np.where(factors, 2, 8)
+        if self.isotropic:
+            return ThetaRange(*(np.array([end]) for end in (start.min(), lower.min(), upper.max())))
+        return ThetaRange(start, lower, upper)
+
+    def cross(self, A: Array, B: Array) -> Array:
+        return self._build(A, B, keep_slopes=False).values
+
+    def linearize(self, A: Array, B: Array) -> _Block:
+        return self._build(A, B, keep_slopes=True)
+
+    def _build(self, A: Array, B: Array, keep_slopes: bool) -> _Block:
+        A, Bt = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(B.T, dtype=float)
+        m, n = len(A), len(B)
+        scales = np.full(len(Bt), 10.0 ** self.theta[0]) if self.isotropic else 10.0**self.theta
+        if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):  # Numba checks no index
+            raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
+        step = max(_CHUNK // max(n, 1), 1)
+        values, slopes = np.empty((m, n)), np.empty((m if keep_slopes else min(m, step), n))
+        for start in range(0, m, step):
+            rows = slice(start, start + step)
+            chunk = values[rows]
+            builders.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
+            self.profile(
+                chunk.ravel(), (slopes[rows] if keep_slopes else slopes[: len(chunk)]).ravel()
+            )
+        return _Block(self, A, Bt, scales, values, slopes)
+
+
+@dataclass(slots=True)
+class _Block:
+    kernel: Stationary
+    A: Array
+    Bt: Array
+    scales: Array
+    values: Array
+    slopes: Array
+
+    def theta_gradient(self, weights: Array) -> Array:
+        gradient = np.zeros(len(self.scales))
+        builders.scale_gradient(*self._operands(weights), gradient)
+        gradient *= math.log(10) * self.scales
+        return gradient.sum(keepdims=True) if self.kernel.isotropic else gradient
+
+    def input_gradient(self, weights: Array) -> Array:
+        gradient = np.empty(self.A.shape)
+        builders.input_gradient(*self._operands(weights), gradient)
+        return gradient * self.scales
+
+    def _operands(self, weights: Array) -> tuple[Array, Array, Mask, float | None, Array, Array]:
+        if weights.shape != self.values.shape:
+            raise ValueError(f"weights must have shape {self.values.shape}, got {weights.shape}")
+        weights = np.ascontiguousarray(weights, dtype=float)
+        return self.A, self.Bt, self.kernel.factors, self.kernel._power, weights, self.slopes
+
+
+@dataclass(frozen=True)
+class Gauss(Stationary):
+    """``exp(−D)``, for functions that are smooth to every order.
+
+    Parameters
+    ----------
+    isotropic : bool
+        One θ for all variables, instead of one each.
+    """
+
+    def profile(self, values: Array, slopes: Array) -> None:
+        builders.exponential(values, slopes)
+
+
+_MATERN = {0.5: builders.matern12, 1.5: builders.matern32, 2.5: builders.matern52}
+
+
+@dataclass(frozen=True)
+class Matern(Stationary):
+    """The Matérn kernel of ``r = √D``, so that ``10^θ = 1/ℓ²``.
+
+    Parameters
+    ----------
+    nu : {0.5, 1.5, 2.5}
+        The smoothness: functions are continuous, once or twice differentiable.
+    isotropic : bool
+        One θ for all variables, instead of one each.
+    """
+
+    nu: float = 2.5
+
+    def __post_init__(self) -> None:
+        if self.nu not in _MATERN:
+            raise ValueError(f"nu must be 0.5, 1.5 or 2.5, got {self.nu!r}")
+
+    def profile(self, values: Array, slopes: Array) -> None:
+        _MATERN[self.nu](values, slopes)
+
+
+@dataclass(frozen=True)
+class PowerExponential(Stationary):
+    """``exp(−Σ 10^θₖ |xₖ − x'ₖ|ᵖ)``, with the weighted Hamming distance for factors.
+
+    Parameters
+    ----------
+    power : float
+        p, with 0 < p ≤ 2. Beyond 2 the kernel is not positive definite.
+    isotropic : bool
+        One θ for all variables, instead of one each.
+    """
+
+    power: float = 1.9
+
+    def __post_init__(self) -> None:
+        if positive_number("power", self.power) > 2:
+            raise ValueError(f"power must be at most 2, got {self.power}")
+
+    @property
+    def _power(self) -> float | None:
+        return None if self.power == 2 else float(self.power)
+
+    def profile(self, values: Array, slopes: Array) -> None:
+        builders.exponential(values, slopes)

@@ -1,0 +1,1 @@
+"""Factorizations of matrices. Nothing here knows about kernels or data."""

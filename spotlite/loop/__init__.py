@@ -1,0 +1,8 @@
+"""Trials and their record, the ask-and-tell `Optimizer`, and `minimize` on top of it."""
+
+from spotlite.loop.minimize import maximize, minimize
+from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.result import Result
+from spotlite.loop.trial import Trial
+
+__all__ = ["Optimizer", "Result", "Trial", "maximize", "minimize"]

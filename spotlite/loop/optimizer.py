@@ -1,0 +1,291 @@
+"""The ask-and-tell interface, on which everything else in the loop is built."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any, overload
+
+from spotlite._checks import one_of, whole_number
+from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
+from spotlite.loop import tables
+from spotlite.loop.result import Result
+from spotlite.loop.storage import Storage
+from spotlite.loop.study import Study
+from spotlite.loop.trial import FINISHED, Record, Trial
+from spotlite.search import Search
+from spotlite.space import Point, Space
+
+
+class Optimizer:
+    """Suggests points, and learns from their results.
+
+    >>> optimizer = Optimizer([(-5, 5)] * 2, seed=0)
+    >>> for _ in range(10):
+    ...     trial = optimizer.ask()
+    ...     _ = optimizer.tell(trial, sum(trial.x**2))
+    >>> optimizer.result().nfev
+    10
+
+    Parameters
+    ----------
+    space : dict or list
+        ``{name: variable}``, or a list of ``(low, high)`` bounds, which are named x0, x1, …
+    direction : {"minimize", "maximize"}
+    seed : int, optional
+        The same seed and the same results give the same suggestions, also after a restart.
+        By default a stored study keeps its seed, and a new one draws one.
+    storage : path, optional
+        An SQLite file, which is created or resumed. Each change is committed at once.
+    initial : list of params, optional
+        Points to try first. A resumed study does not take them twice.
+    n_init : int, optional
+        The size of the initial design. Added results and `initial` count toward it.
+    design : {"sobol", "lhs"}
+        The initial design: a Sobol sequence or a Latin hypercube.
+    surrogate : Kriging or regressor, optional
+        Any model with ``fit(X, y)`` and ``predict(X, return_std=True)``. Copies of it are fitted.
+    acquisition : {"ei", "pi", "lcb", "mean"} or callable, optional
+        A callable is ``score(mean, std, best)``, which gives an array in which more is better.
+        Its arguments are always those of a minimisation: they are negated when maximising.
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        *,
+        direction: str = "minimize",
+        seed: int | None = None,
+        storage: str | os.PathLike[str] | None = None,
+        initial: Iterable[Any] | None = None,
+        n_init: int | None = None,
+        design: str = "sobol",
+        surrogate: Any = None,
+        acquisition: Any = None,
+    ) -> None:
+        self._space, self._surrogate = Space(space), surrogate
+        self._search = Search(self._space, n_init, design, surrogate, acquisition)
+        one_of("direction", direction, ("minimize", "maximize"))
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        first = self._check_initial(initial)
+        study = self._study = Study(
+            self._space, direction, None if storage is None else Storage(storage)
+        )
+        with study.transaction():
+            self._seed: int = study.note("seed", secrets.randbits(32)) if seed is None else seed
+            study.write_note("seed", self._seed)
+            if list(study.note("problem", {}).get("space", {}).items()) != list(
+                study.describe()["space"].items()
+            ):
+                study.write_note("problem", study.describe())
+                study.write_note("search", {})  # its state is in the old coordinates
+                self._warn_if_outside(study.observations.finished.values(), stacklevel=3)
+            self._take_initial(first)
+
+    @overload
+    def ask(self) -> Trial: ...
+    @overload
+    def ask(self, n: int) -> list[Trial]: ...
+    def ask(self, n: int | None = None) -> Trial | list[Trial]:
+        """The next trial, or a list of `n` that are worth evaluating together.
+
+        The list is shorter if a finite space runs out. With none left, it raises `SpaceExhausted`.
+        """
+        count, trials = 1 if n is None else whole_number("n", n, 1), []
+        with self._study.transaction():
+            try:
+                for _ in range(count):
+                    trials.append(self._next().trial(self._space))
+            except SpaceExhausted:
+                if not trials:
+                    raise
+        return trials[0] if n is None else trials
+
+    def tell(self, trial: Trial | int, value: Any) -> Trial:
+        """Record the result of a pending trial. NaN, infinity and None mark a failure."""
+        with self._study.transaction():
+            return self._write(self._pending(trial).with_result(value))
+
+    def fail(self, trial: Trial | int, error: str | BaseException = "no cause was given") -> Trial:
+        """Record that a pending trial failed, and why. The search avoids where trials fail."""
+        with self._study.transaction():
+            return self._write(self._pending(trial).with_failure(error))
+
+    def add(self, params: Any, value: Any) -> Trial:
+        """Record a result from elsewhere. Nothing is fitted until the next `ask`.
+
+        A point outside the space informs the model, with a warning, but is never the best.
+        """
+        return self._add([Record(0, self._space.point(params)).with_result(value)])[0]
+
+    def add_table(self, table: Any, *, value: str = "value") -> list[Trial]:
+        """Record the rows of a DataFrame or a CSV file: all of them, or on an error none.
+
+        The table has a column for each variable, and the results in the column named `value`.
+        Rows without a result are passed over, unless their ``state`` is ``failed``.
+        """
+        return self._add(tables.read_records(table, self._space, value))
+
+    def enqueue(self, params: Any) -> None:
+        """Have `ask` give this point next, after any that were enqueued before."""
+        point = self._proposable(params)
+        with self._study.transaction():
+            self._push({"params": self._study.dump_point(point)})
+
+    def amend(self, trial: Trial | int, value: Any) -> Trial:
+        """Correct a result, or restore a discarded trial. The model forgets the old value."""
+        with self._study.transaction():
+            record = self._find(trial)
+            if record.state == "pending":
+                raise ValueError(f"trial {record.id} has no result to amend yet: use tell")
+            return self._write(record.with_result(value))
+
+    def discard(self, trial: Trial | int) -> Trial:
+        """Withdraw a trial. The model forgets it, and it no longer counts as an evaluation."""
+        with self._study.transaction():
+            record = self._find(trial)
+            return self._write(
+                Record(record.id, record.point, "discarded", record.value, record.error)
+            )
+
+    def retry(self, trial: Trial | int) -> Trial:
+        """Make a trial pending again, under the same id, and have `ask` give it next."""
+        with self._study.transaction():
+            record = self._find(trial)
+            if record.state == "complete":
+                raise ValueError(
+                    f"trial {record.id} is complete: use amend to correct it, "
+                    "or enqueue its params to repeat it"
+                )
+            self._proposable(self._space.params(record.point))
+            self._push({"trial": record.id}, first=True)
+            return self._write(Record(record.id, record.point))
+
+    def history(self, trial: Trial | int) -> list[Trial]:
+        """Every state that a trial has had, oldest first, with the values that were replaced."""
+        with self._study.transaction(write=False):
+            number = self._find(trial).id
+            return [record.trial(self._space) for record in self._study.log if record.id == number]
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that wait for a result."""
+        with self._study.transaction(write=False):
+            return [
+                record.trial(self._space) for record in self._study.observations.pending.values()
+            ]
+
+    def result(self) -> Result:
+        """The study as it stands now."""
+        with self._study.transaction(write=False):
+            return Result(self._study, self._surrogate)
+
+    def _next(self) -> Record:
+        study = self._study
+        queue = study.note("queue", [])
+        while queue:
+            entry = queue.pop(0)
+            study.write_note("queue", queue)
+            if "trial" in entry:
+                record = study.trials[entry["trial"]]
+            else:
+                record = Record(len(study.trials), study.load_point(entry["params"]))
+            # It may have been told while it waited, or the bounds may have been narrowed.
+            if record.state == "pending" and not self._space.outside(record.point):
+                return record if "trial" in entry else study.write(record)
+        state = study.note("search", {})
+        point = self._search.suggest(
+            study.observations.evidence(), state, self._seed, len(study.trials)
+        )
+        study.write_note("search", state)
+        return study.write(Record(len(study.trials), point))
+
+    def _push(self, entry: dict[str, Any], first: bool = False) -> None:
+        queue = self._study.note("queue", [])
+        if "params" in entry or entry not in queue:
+            queue.insert(
+                sum("trial" in waiting for waiting in queue) if first else len(queue), entry
+            )
+        self._study.write_note("queue", queue)
+
+    def _write(self, record: Record) -> Trial:
+        if self._study.trials[record.id].state in FINISHED:
+            self._study.write_note("search", {})  # its state was learned from the old value
+        return self._study.write(record).trial(self._space)
+
+    def _add(self, records: list[Record]) -> list[Trial]:
+        self._warn_if_outside(records, stacklevel=4)
+        with self._study.transaction():
+            numbered = enumerate(records, len(self._study.trials))
+            return [
+                self._study.write(r._replace(id=number)).trial(self._space)
+                for number, r in numbered
+            ]
+
+    def _find(self, trial: Trial | int) -> Record:
+        number = trial.id if isinstance(trial, Trial) else trial
+        if isinstance(number, bool) or not isinstance(number, Integral):
+            raise TypeError(
+                f"trial must be a Trial or its id, got {trial!r}; for params of your own, use add"
+            )
+        if not 0 <= number < len(self._study.trials):
+            raise ValueError(f"there is no trial {number}: the study has {len(self._study.trials)}")
+        return self._study.trials[number]
+
+    def _pending(self, trial: Trial | int) -> Record:
+        record = self._find(trial)
+        if record.state != "pending":
+            raise ValueError(
+                f"trial {record.id} is already {record.state}: use amend to change its result"
+            )
+        return record
+
+    def _proposable(self, params: Any) -> Point:
+        point = self._space.point(params)
+        for name in self._space.outside(point):
+            value = self._space.params(point)[name]
+            raise ValueError(f"variable {name!r}: {value} is outside {self._space.variables[name]}")
+        return point
+
+    def _warn_if_outside(self, records: Iterable[Record], stacklevel: int) -> None:
+        names = dict.fromkeys(
+            name for record in records for name in self._space.outside(record.point)
+        )
+        if names:
+            warnings.warn(
+                f"results lie outside the bounds or off the grid of {', '.join(map(repr, names))}; "
+                "the model uses them, but they are never proposed and never the best",
+                OutsideSpaceWarning,
+                stacklevel=stacklevel,
+            )
+
+    def _check_initial(self, initial: Any) -> list[Point]:
+        if initial is None:
+            return []
+        if (
+            isinstance(initial, Mapping | str)
+            or hasattr(initial, "columns")
+            or not isinstance(initial, Iterable)
+        ):
+            raise TypeError(f"initial must be a list of params, got {type(initial).__name__}")
+        points = []
+        for position, params in enumerate(initial):
+            try:
+                points.append(self._proposable(params))
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"initial[{position}]: {error}") from None
+        return points
+
+    def _take_initial(self, points: list[Point]) -> None:
+        taken = self._study.note("initial", [])
+        unmatched = list(taken)
+        for stored in map(self._study.dump_point, points):
+            if stored in unmatched:
+                unmatched.remove(stored)
+            else:
+                taken.append(stored)
+                self._push({"params": stored})
+                self._study.write_note("initial", taken)

@@ -1,0 +1,129 @@
+"""A study's SQLite file. `docs/study-format.md` describes the format.
+
+Each transaction opens a connection of its own, so there is none to close or to carry over a fork.
+The default rollback journal keeps all that is committed in the one file, which a write-ahead log
+would not, and works on network drives.
+"""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from spotlite.errors import StorageError, WrongStudy
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"SPOT")
+#: How long to wait for another process, which may be fitting a large model.
+LOCK_SECONDS = 600
+
+_SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE log (
+        entry INTEGER PRIMARY KEY,
+        trial INTEGER NOT NULL,
+        params TEXT NOT NULL,
+        state TEXT NOT NULL,
+        value REAL,
+        error TEXT,
+        time REAL NOT NULL
+    )""",
+)
+
+
+class Transaction:
+    """The reads and writes that a study needs."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def entries(self, start: int) -> list[Any]:
+        """(entry, trial, params, state, value, error) of the log, from entry `start` on."""
+        columns = "entry, trial, params, state, value, error"
+        query = f"SELECT {columns} FROM log WHERE entry >= ? ORDER BY entry"
+        return self._connection.execute(query, (start,)).fetchall()
+
+    def append(self, entries: Iterable[tuple[Any, ...]]) -> None:
+        """Add entries like those that `entries` gives."""
+        rows = ((*entry, time.time()) for entry in entries)
+        self._connection.executemany("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def notes(self) -> dict[str, str]:
+        """All notes, as JSON text."""
+        return dict(self._connection.execute("SELECT key, value FROM notes"))
+
+    def write_notes(self, notes: Iterable[tuple[str, str]]) -> None:
+        """Add or replace notes."""
+        self._connection.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", notes)
+
+
+class Storage:
+    """Opens the study at `path`, or creates it. A file that is no study is left untouched."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"storage must be the path of a file, got {path!r}")
+        if "://" in os.fspath(path) or os.fspath(path) in ("", ":memory:"):
+            raise ValueError(
+                f"storage must be the path of a file, such as 'study.db', got {path!r}"
+            )
+        self.path = Path(path).expanduser().absolute()  # an objective may change the directory
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"cannot make the folder of {self.path}: {error.strerror}") from None
+        with self._connect("rwc", write=False) as connection:
+            blank = self._is_blank(connection)
+        if blank:
+            with self._connect("rw", write=True) as connection:
+                for statement in _SCHEMA if self._is_blank(connection) else ():
+                    connection.execute(statement)
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[Transaction]:
+        """Commits on leaving, unless there was an error. Writers exclude each other."""
+        with self._connect("rw", write) as connection:
+            yield Transaction(connection)
+
+    @contextmanager
+    def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
+        address = f"{self.path.as_uri()}?mode={mode}"
+        try:
+            with closing(
+                sqlite3.connect(address, LOCK_SECONDS, isolation_level=None, uri=True)
+            ) as connection:
+                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                yield connection
+                connection.execute("COMMIT")
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
+                raise WrongStudy(f"{self.path} is not a spotlite study") from None
+            raise StorageError(
+                f"cannot {'write to' if write else 'open'} the study {self.path}: {error}"
+            ) from None
+
+    def _is_blank(self, connection: sqlite3.Connection) -> bool:
+        """Whether the file is empty. Raises unless it is that, or a study in a known format."""
+        application, version, changes = (
+            connection.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "schema_version")
+        )
+        if (
+            application == changes == 0 and self.path.stat().st_size != 1
+        ):  # SQLite takes one byte for none
+            return True
+        if application != APPLICATION_ID:
+            raise WrongStudy(f"{self.path} is not a spotlite study")
+        if version > FORMAT_VERSION:
+            raise WrongStudy(
+                f"{self.path} has format {version}, but this release reads formats up to "
+                f"{FORMAT_VERSION}: upgrade spotlite"
+            )
+        return False

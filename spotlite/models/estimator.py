@@ -1,0 +1,51 @@
+"""scikit-learn's conventions for a regressor, without needing it installed."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from spotlite._checks import one_of
+from spotlite.models.inputs import as_targets
+
+
+class Regressor(ABC):
+    """A model whose constructor only stores its arguments, under their own names."""
+
+    @abstractmethod
+    def predict(self, X: Any) -> Any:
+        """The prediction at each row of X."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change constructor arguments. They take effect at the next `fit`."""
+        for name, value in params.items():
+            setattr(self, one_of("parameter", name, self.get_params()), value)
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """The coefficient of determination, R²."""
+        predicted = self.predict(X)
+        y = as_targets(y, len(predicted))
+        error, spread = np.mean((y - predicted) ** 2), y.var()
+        return float(1 - error / spread if spread else error == 0)
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags, Tags, TargetTags
+
+        return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())

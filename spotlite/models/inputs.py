@@ -1,0 +1,131 @@
+"""From a user's arrays and DataFrames to checked float arrays."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import one_of
+from spotlite._types import Array, Mask
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that a model was fitted on.
+
+    A factor's levels are coded by their first appearance. A level never seen gets a code of its
+    own, so it is as far from every known level as those are from each other.
+    """
+
+    names: list[Hashable] | None
+    factors: Mask
+    codes: dict[int, dict[Hashable, int]]
+
+    @classmethod
+    def of(cls, X: Any, var_type: Sequence[str] | None) -> Columns:
+        """Describe the columns of X, with no level seen yet."""
+        names = list(X.columns) if is_frame(X) else None
+        width = _table(X).shape[1]
+        if names is not None and len(set(names)) < width:
+            raise ValueError(f"X has repeated column names: {names}")
+        if var_type is None and names is not None:
+            factors = [
+                dtype.kind in "OSUb" and not _holds_numbers(X[name])
+                for name, dtype in X.dtypes.items()
+            ]
+        elif var_type is None:
+            factors = [False] * width
+        elif isinstance(var_type, str) or len(var_type) != width:
+            raise ValueError(
+                f"var_type must list a type for each of X's {width} columns, got {var_type!r}"
+            )
+        else:
+            factors = [one_of("var_type", kind, ("num", "factor")) == "factor" for kind in var_type]
+        return cls(names, np.array(factors), {k: {} for k in range(width) if factors[k]})
+
+    def encode(self, X: Any) -> tuple[Array, Columns]:
+        """X as an (n, d) array, and these columns with the levels that X adds."""
+        if self.names is not None and is_frame(X):
+            if missing := [name for name in self.names if name not in X.columns]:
+                raise ValueError(f"X lacks the columns {missing}, which the model was fitted on")
+            X = X[self.names]
+        table = _table(X)
+        if table.shape[1] != len(self.factors):
+            raise ValueError(
+                f"X has {table.shape[1]} columns, but the model was fitted on {len(self.factors)}"
+            )
+        if not self.codes:
+            return _finite("X", table), self
+        codes = {k: dict(levels) for k, levels in self.codes.items()}
+        coded = table.copy() if table.dtype.kind == "f" else table.astype(object)
+        for k, levels in codes.items():
+            coded[:, k] = [levels.setdefault(level, len(levels)) for level in table[:, k].tolist()]
+            if any(map(is_missing, levels)):
+                row = [is_missing(level) for level in table[:, k].tolist()].index(True)
+                raise ValueError(f"X has a missing level in row {row}, column {k}")
+        return _finite("X", coded), Columns(self.names, self.factors, codes)
+
+
+def as_targets(y: Any, rows: int) -> Array:
+    """y as a finite (n,) array, with a value for each row of X."""
+    targets = _finite("y", _array("y", y))
+    if targets.ndim == 2 and targets.shape[1] == 1:
+        targets = targets[:, 0]
+    if targets.shape != (rows,):
+        raise ValueError(
+            f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
+        )
+    return targets
+
+
+def is_frame(data: Any) -> bool:
+    """Whether `data` is a DataFrame, without importing pandas to find out."""
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
+
+def _holds_numbers(column: Any) -> bool:
+    """Whether a column of Python objects has only floats and ints."""
+    return column.dtype == object and all(type(entry) in (int, float) for entry in column)
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether `cell` is None, NaN or one of pandas's markers."""
+    if isinstance(cell, float | np.floating):
+        return bool(np.isnan(cell))
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def _array(name: str, data: Any) -> Any:
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows must all have the same length") from None
+    # NumPy would turn the numbers in a row with some text into text too.
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _table(X: Any) -> Any:
+    table = _array("X", X)
+    if table.ndim != 2 or table.shape[1] == 0:
+        hint = "; for one variable, use X.reshape(-1, 1)" if table.ndim == 1 else ""
+        raise ValueError(f"X must have shape (points, variables), got {table.shape}{hint}")
+    return table
+
+
+def _finite(name: str, array: Any) -> Array:
+    if array.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype}")
+    try:
+        numbers = np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        hint = "; mark columns of levels with var_type" if name == "X" else ""
+        raise ValueError(f"{name} must hold numbers ({error}){hint}") from None
+    if not np.isfinite(numbers).all():
+        index = np.argwhere(~np.isfinite(np.atleast_1d(numbers)))[0]
+        place = ", column ".join(map(str, index))
+        raise ValueError(f"{name} contains NaN or infinity, first in row {place}")
+    return numbers

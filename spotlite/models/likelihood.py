@@ -1,0 +1,108 @@
+"""The likelihood as a function of the hyperparameters, and the climb to its maximum.
+
+The vector that is optimized is (θ, log₁₀ η), where η is the nugget over the variance. The variance
+needs no entry: it is held, or follows from a held nugget, or has its best value in closed form.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from spotlite._types import Array, Mask
+from spotlite.errors import FactorizationError
+from spotlite.kernels import Kernel
+from spotlite.models.process import Process
+from spotlite.solvers import Exact
+from spotlite.solvers.base import Conditioner, Solver
+
+#: Starts are compared on this many points, where a climb costs milliseconds.
+SCOUTING_POINTS = 256
+#: A fit to many points starts from an exact fit to this many.
+SUBSET_POINTS = 1024
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """What is fitted, within which bounds. `variance` and `nugget` are held unless None."""
+
+    kernel: Kernel
+    factors: Mask
+    lower: Array
+    upper: Array
+    variance: float | None = None
+    nugget: float | None = None
+
+    def prepare(self, solver: Solver, X: Array, Y: Array, at: Array, seed: int) -> Conditioner:
+        """Have `solver` make its discrete choices for the hyperparameters `at`."""
+        return solver.prepare(self.kernel.bind(at[:-1], self.factors), X, Y, self._ratio(at), seed)
+
+    def process(self, condition: Conditioner, at: Array, for_gradient: bool = False) -> Process:
+        """The process with the hyperparameters `at`."""
+        ratio = self._ratio(at)
+        posterior = condition(self.kernel.bind(at[:-1], self.factors), ratio, for_gradient)
+        return Process(posterior, self.variance or (self.nugget / ratio if self.nugget else None))
+
+    def evaluate(self, condition: Conditioner, at: Array) -> tuple[float, Array]:
+        """The log likelihood and its gradient."""
+        process = self.process(condition, at, for_gradient=True)
+        by_theta, by_ratio, by_variance = process.likelihood_gradient()
+        if self.nugget and not self.variance:
+            by_ratio -= by_variance
+        return process.log_likelihood, np.concatenate([by_theta, [math.log(10) * by_ratio]])
+
+    def maximize(self, solver: Solver, X: Array, Y: Array, starts: list[Array], seed: int) -> Array:
+        """The best hyperparameters found from `starts`, fitting to ever more of the points."""
+        order = np.random.default_rng(seed).permutation(len(X))
+        sizes = [size for size in (SCOUTING_POINTS, SUBSET_POINTS) if 1.5 * size < len(X)]
+        for size in (*sizes, len(X)):
+            rows = np.sort(order[:size])
+            method = Exact() if size < len(X) else solver
+            condition = self.prepare(method, X[rows], Y[rows], starts[0], seed)
+            _, best = max(
+                (self._climb(condition, start, size) for start in starts), key=lambda top: top[0]
+            )
+            if size < len(X) and len(starts) > 1:
+                # A subset can look like noise where the whole does not. From there no climb
+                # leads back, so the larger fit starts with a moderate nugget.
+                best = np.append(
+                    best[:-1], np.clip(min(best[-1], -1), self.lower[-1], self.upper[-1])
+                )
+            starts = [best]
+        return starts[0]
+
+    def _climb(self, condition: Conditioner, start: Array, points: int) -> tuple[float, Array]:
+        return climb(lambda at: self.evaluate(condition, at), start, self.lower, self.upper, points)
+
+    def _ratio(self, at: Array) -> float:
+        return 0.0 if self.nugget == 0 else float(10.0 ** at[-1])
+
+
+def climb(
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    points: int,
+) -> tuple[float, Array]:
+    """Maximise a log likelihood of `points` observations by L-BFGS-B. Returns (value, place)."""
+    best = (-math.inf, start)
+
+    def loss(at: Array) -> tuple[float, Array]:
+        nonlocal best
+        try:
+            value, gradient = objective(at)
+        except FactorizationError:
+            return 1e10, np.zeros(len(at))
+        if value > best[0]:
+            best = (value, at.copy())
+        # Per observation, the curvature is about one, which L-BFGS-B's first step assumes.
+        return -value / points, -gradient / points
+
+    options = {"maxiter": 200, "ftol": 1e-8, "gtol": 1e-5, "maxls": 10, "maxcor": 20}
+    minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options)
+    return best

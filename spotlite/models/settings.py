@@ -1,0 +1,88 @@
+"""From a model's arguments to the likelihood that is maximised, and the places to start from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import finite_number, one_of, positive_number
+from spotlite._types import Array, Mask
+from spotlite.kernels import Kernel
+from spotlite.models.likelihood import Likelihood
+
+NAMES = ("theta", "variance", "nugget")
+#: Bounds on log₁₀(nugget / variance). The floor keeps the matrix positive definite in float64.
+RATIO_BOUNDS = (-10.0, 4.0)
+#: That ratio's logarithm when the nugget is neither given nor fitted.
+INTERPOLATING = -8.0
+#: Default starts, as (shift of θ, log₁₀ ratio): a noisy, a wiggly and a smooth explanation.
+STARTS = ((0.0, -1.5), (1.5, -3.0), (-0.5, -5.0))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The hyperparameters that were given, for y divided by its scale, and which are fitted."""
+
+    theta: Array | None
+    variance: float | None
+    nugget: float | None
+    fitted: frozenset[str]
+
+    @classmethod
+    def check(cls, theta: Any, variance: Any, nugget: Any, optimize: Any, scale: float) -> Settings:
+        """Check a model's arguments, which are in the units of y."""
+        if isinstance(optimize, bool | np.bool_):
+            optimize = NAMES if optimize else ()
+        elif isinstance(optimize, str):
+            optimize = [optimize]
+        elif not isinstance(optimize, Collection):
+            raise TypeError(f"optimize must be a bool or a list of names, got {optimize!r}")
+        return cls(
+            None if theta is None else _check_theta(theta),
+            None if variance is None else positive_number("variance", variance) / scale**2,
+            None if nugget is None else finite_number("nugget", nugget, 0) / scale**2,
+            frozenset(one_of("optimize", name, NAMES) for name in optimize),
+        )
+
+    def likelihood(self, kernel: Kernel, X: Array, factors: Mask) -> tuple[Likelihood, list[Array]]:
+        """The likelihood, in which what is held has equal bounds, and its starts."""
+        theta, lower, upper = kernel.theta_range(X, factors)
+        if self.theta is not None:
+            if len(self.theta) not in (1, len(theta)):
+                raise ValueError(
+                    f"theta has {len(self.theta)} values, but the kernel takes {len(theta)}"
+                )
+            theta = self.theta + np.zeros(len(theta))
+            lower, upper = np.minimum(lower, theta), np.maximum(upper, theta)
+        if "theta" not in self.fitted:
+            lower = upper = theta
+        variance = None if "variance" in self.fitted else self.variance
+        nugget = None if "nugget" in self.fitted else self.nugget
+        ratio = math.log10(self.nugget / (self.variance or 1)) if self.nugget else INTERPOLATING
+        if "nugget" in self.fitted:
+            least, most = min(RATIO_BOUNDS[0], ratio), max(RATIO_BOUNDS[1], ratio)
+        elif nugget and not variance:  # the ratio moves because the variance does
+            least, most = ratio - 8, ratio + 8
+        else:
+            least = most = ratio
+        lower, upper = np.append(lower, least), np.append(upper, most)
+        starts = [
+            np.append(theta + shift * (self.theta is None), ratio if self.nugget else usual)
+            for shift, usual in STARTS
+        ]
+        distinct = {tuple(start): start for start in np.clip(starts, lower, upper)}
+        return Likelihood(kernel, factors, lower, upper, variance, nugget), list(distinct.values())
+
+
+def _check_theta(theta: Any) -> Array:
+    try:
+        values = np.array(theta, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"theta must be a number or a list of numbers, got {theta!r}") from None
+    if values.ndim != 1 or not (np.abs(values) < 300).all():
+        raise ValueError(f"theta must list base-10 logarithms between -300 and 300, got {theta!r}")
+    return values

@@ -1,0 +1,109 @@
+"""Acquisitions: how much a point is worth, from the model's mean and deviation there.
+
+best    the value to improve on
+z       (best − mean) / std
+φ, Φ    the standard normal density and distribution
+
+Each returns its score, of which more is better, and the score's derivatives in mean and in std.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from spotlite._checks import one_of
+from spotlite._jit import compiled
+from spotlite._types import Array
+
+Scores: TypeAlias = tuple[Array, Array, Array]
+Acquisition: TypeAlias = Callable[[Array, Array, float], Scores]
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def log_expected_improvement(mean: Array, std: Array, best: float) -> Scores:
+    """log EI, which keeps a slope where EI itself underflows to zero."""
+    scores = np.empty((3, len(mean)))
+    _log_expected_improvement((best - mean) / std, np.ascontiguousarray(std), scores)
+    return scores[0], scores[1], scores[2]
+
+
+@compiled
+def _log_expected_improvement(scaled: Array, std: Array, out: Array) -> None:
+    # EI = std h(z), with h = φ + zΦ, whose derivative is Φ.
+    for i in range(len(scaled)):
+        z = min(max(scaled[i], -1e100), 1e100)
+        log_density = -0.5 * z * z - _LOG_ROOT_2PI
+        if z > -20:
+            density, mass = math.exp(log_density), 0.5 * math.erfc(-z / math.sqrt(2))
+            h = density + z * mass
+            log_h = math.log(h)
+        else:  # φ and zΦ nearly cancel, so expand h/φ in 1/z²; Φ/φ follows from it
+            t = 1 / (z * z)
+            h = t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t * (1 - 9 * t * (1 - 11 * t)))))
+            density, mass, log_h = 1.0, (h - 1) / z, log_density + math.log(h)
+        out[0, i] = math.log(std[i]) + log_h
+        out[1, i] = -mass / h / std[i]
+        out[2, i] = density / h / std[i]
+
+
+def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:
+    """log Φ(z), for a tenth of a deviation's margin: without one, PI takes ever smaller steps."""
+    z = np.clip((best - mean) / std, -1e6, 1e6)
+    score = log_ndtr(z - 0.1)
+    slope = np.exp(-0.5 * (z - 0.1) ** 2 - _LOG_ROOT_2PI - score) / std
+    return score, -slope, -slope * z
+
+
+def lower_confidence_bound(mean: Array, std: Array, best: float) -> Scores:
+    """Two deviations below the mean."""
+    return 2 * std - mean, np.full(len(mean), -1.0), np.full(len(mean), 2.0)
+
+
+def lowest_mean(mean: Array, std: Array, best: float) -> Scores:
+    """The mean alone, which never explores."""
+    return -mean, np.full(len(mean), -1.0), np.zeros(len(mean))
+
+
+BY_NAME: dict[str, Acquisition] = {
+    "ei": log_expected_improvement,
+    "pi": log_probability_of_improvement,
+    "lcb": lower_confidence_bound,
+    "mean": lowest_mean,
+}
+
+
+def as_acquisition(choice: Any) -> Acquisition:
+    """The acquisition of that name, or a user's ``score(mean, std, best)``."""
+    if isinstance(choice, str):
+        return BY_NAME[one_of("acquisition", choice, BY_NAME)]
+    if not callable(choice) or isinstance(choice, type):
+        raise TypeError(
+            f"acquisition must be a name or a callable score(mean, std, best), got {choice!r}"
+        )
+    return _UserAcquisition(choice)
+
+
+class _UserAcquisition:
+    """A user's score, with central differences in mean and std for its derivatives."""
+
+    def __init__(self, score: Callable[[Array, Array, float], Any]) -> None:
+        self._score = score
+
+    def __call__(self, mean: Array, std: Array, best: float) -> Scores:
+        step = 1e-4 * std
+        with np.errstate(invalid="ignore"):
+            by_mean = self._call(mean + step, std, best) - self._call(mean - step, std, best)
+            by_std = self._call(mean, std + step, best) - self._call(mean, std - step, best)
+        return self._call(mean, std, best), by_mean / (2 * step), by_std / (2 * step)
+
+    def _call(self, mean: Array, std: Array, best: float) -> Array:
+        scores = np.asarray(self._score(mean, std, best), dtype=float)
+        if scores.shape != mean.shape:
+            raise ValueError(
+                f"acquisition must return a score for each point, shape {mean.shape}, got {scores.shape}"
+            )
+        return np.where(np.isnan(scores), -np.inf, scores)

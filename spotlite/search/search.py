@@ -1,0 +1,67 @@
+"""The next point: from the initial design, then from a model, and never one that was tried."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import one_of, whole_number
+from spotlite._threads import one_blas_thread
+from spotlite._types import Array
+from spotlite.errors import NumericalWarning, SpaceExhausted
+from spotlite.kernels import Matern
+from spotlite.search.evidence import Evidence
+from spotlite.search.plain import PlainStrategy
+from spotlite.space import Point, Space, designs
+
+#: How many random points compete when the search fills the largest gap.
+GAP_CANDIDATES = 256
+
+
+class Search:
+    """Suggests points. All that it carries from one to the next is in `state`, as JSON data."""
+
+    def __init__(
+        self, space: Space, n_init: int | None, design: str, surrogate: Any, acquisition: Any
+    ) -> None:
+        self._space = space
+        self._design = designs.BY_NAME[one_of("design", design, designs.BY_NAME)]
+        self._strategy = PlainStrategy(space, surrogate, acquisition)
+        self._n_init = (
+            max(8, space.dimension + 2) if n_init is None else whole_number("n_init", n_init, 1)
+        )
+
+    def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
+        """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
+        with one_blas_thread, warnings.catch_warnings():
+            warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
+            for x in self._options(evidence, state, seed, np.random.default_rng([seed, number])):
+                point = self._space.decode(x)
+                if evidence.is_new(np.array(self._space.encode(point))):
+                    return point
+        raise SpaceExhausted("every point of the space has been tried or is pending")
+
+    def _options(
+        self, evidence: Evidence, state: dict[str, Any], seed: int, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """Points in order of preference. Each source is consulted only if the last had no new one."""
+        space, values = self._space, evidence.data[1]
+        if space.dimension:
+            if len(evidence.y) + len(evidence.pending) < self._n_init:
+                unit = self._design(self._n_init, space.dimension, np.random.default_rng(seed))
+                yield from space.from_uniform(unit)
+            elif len(values) and values.min() < values.max():
+                yield from self._strategy.rank(evidence, state, rng)
+            yield from self._gaps(evidence, rng)
+        yield from space.walk()
+
+    def _gaps(self, evidence: Evidence, rng: np.random.Generator) -> Array:
+        """Random points, those furthest from the latest trials first."""
+        space = self._space
+        X = space.from_uniform(rng.random((GAP_CANDIDATES, space.dimension)))
+        closeness = Matern(0.5).bind(np.zeros(space.dimension), space.factors)
+        known = np.vstack([evidence.X[-2000:], evidence.pending])
+        return X[np.argsort(closeness.cross(X, known).max(axis=1, initial=0.0), kind="stable")]

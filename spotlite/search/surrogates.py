@@ -1,0 +1,70 @@
+"""A user's `surrogate=`, behind the three methods of `Kriging` that the search calls."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from typing import Any, Self
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.models import Kriging
+from spotlite.space import Space
+
+
+def as_surrogate(choice: Any, space: Space) -> Kriging | Regressor:
+    """An unfitted model of the space's coordinates. The user's object is never changed."""
+    if choice is None or isinstance(choice, Kriging):
+        var_type = ["factor" if factor else "num" for factor in space.factors]
+        model = copy.copy(choice or Kriging()).set_params(var_type=var_type)
+        if space.dimension:  # find bad settings now, and not after hours of initial design
+            trial = copy.copy(model).set_params(optimize=False)
+            trial.fit(np.zeros((1, space.dimension)), [0.0])
+        return model
+    if isinstance(choice, type) or not (hasattr(choice, "fit") and _gives_std(choice)):
+        raise TypeError(
+            "surrogate must be a Kriging model, or a regressor with fit(X, y) and "
+            f"predict(X, return_std=True), got {choice!r}"
+        )
+    return Regressor(choice, space)
+
+
+def _gives_std(regressor: Any) -> bool:
+    if not hasattr(regressor, "predict"):
+        return False
+    parameters = inspect.signature(regressor.predict).parameters.values()
+    return any(p.name == "return_std" or p.kind == p.VAR_KEYWORD for p in parameters)
+
+
+class Regressor:
+    """Any regressor with a deviation. It sees one-hot factors and standardised values."""
+
+    def __init__(self, template: Any, space: Space) -> None:
+        self._template = template
+        self._levels = [0 if axis.ordered else axis.size for axis in space.axes]
+
+    def fit(self, X: Array, y: Array) -> Self:
+        self._X, self._y = X, y
+        self._offset, self._scale = y.mean(), y.std() or 1.0
+        self.regressor_ = copy.deepcopy(self._template)
+        self.regressor_.fit(self._features(X), (y - self._offset) / self._scale)
+        return self
+
+    def update(self, X: Array, y: Array) -> Self:
+        return self.fit(np.vstack([self._X, X]), np.concatenate([self._y, y]))
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        prediction = self.regressor_.predict(self._features(X), return_std=True)
+        if not isinstance(prediction, tuple | list) or any(
+            np.size(part) != len(X) for part in prediction
+        ):
+            raise TypeError("the surrogate's predict(X, return_std=True) must return (mean, std)")
+        mean, std = (self._scale * np.ravel(part).astype(float) for part in prediction)
+        return (self._offset + mean, std) if return_std else self._offset + mean
+
+    def _features(self, X: Array) -> Array:
+        columns = zip(X.T, self._levels, strict=True)
+        return np.column_stack(
+            [x[:, None] == np.arange(size) if size else x for x, size in columns]
+        ).astype(float)

@@ -1,0 +1,95 @@
+"""The dense solver: K̃ = RᵀR, with a factor that grows as points arrive."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import blas
+
+from spotlite._types import Array
+from spotlite.kernels.base import Block, Kernel
+from spotlite.linalg.cholesky import Cholesky, solve_upper
+from spotlite.solvers.base import Conditioner, Posterior, column_norms
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Cholesky factorization of the whole kernel matrix.
+
+    A fit costs O(n³) time and O(n²) memory. A new point and a predicted variance cost O(n²) each.
+    """
+
+    name: ClassVar[str] = "exact"
+
+    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
+        def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+            return ExactPosterior.of(kernel, X, Y, nugget, for_gradient)
+
+        return condition
+
+
+@dataclass(eq=False)
+class ExactPosterior(Posterior):
+    kernel: Kernel
+    X: Array
+    Y: Array
+    nugget: float
+    factor: Cholesky
+    whitened: Array  # R⁻ᵀY
+    block: Block | None = None
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, X: Array, Y: Array, nugget: float, for_gradient: bool = False
+    ) -> ExactPosterior:
+        block = kernel.linearize(X, X) if for_gradient else None
+        factor = Cholesky.of(block.values if block else kernel.matrix(X), nugget)
+        return cls(kernel, X, Y, nugget, factor, factor.forward(Y), block)
+
+    @property
+    def jitter(self) -> float:
+        return self.factor.jitter
+
+    @property
+    def gram(self) -> Array:
+        return self.whitened.T @ self.whitened
+
+    @property
+    def log_determinant(self) -> float:
+        return self.factor.log_determinant
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        # The derivative is ½ Σ (ccᵀ − K̃⁻¹) ∘ ∂K̃. As ∂K̃ is symmetric, one triangle will do,
+        # with its diagonal halved.
+        c = self.factor.backward(self.whitened @ mix)
+        negated = blas.dsyr(-1.0, c, a=self.factor.inverse_triangle(), overwrite_a=True).T
+        negated.ravel()[:: len(c) + 1] /= 2
+        block = self.block or self.kernel.linearize(self.X, self.X)
+        return -block.theta_gradient(negated), -float(negated.trace())
+
+    def extend(self, X_new: Array, Y_new: Array) -> ExactPosterior:
+        X, Y, n = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new]), len(self.X)
+        cross = self.kernel.cross(X_new, X)
+        factor = self.factor.extend(cross[:, :n].T, cross[:, n:])
+        if factor is None:
+            return ExactPosterior.of(self.kernel, X, Y, self.nugget)
+        above, below = factor.upper[:n, n:], factor.upper[n:, n:]
+        whitened = solve_upper(below, Y_new - above.T @ self.whitened, transposed=True)
+        return ExactPosterior(
+            self.kernel, X, Y, self.nugget, factor, np.vstack([self.whitened, whitened])
+        )
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.asfortranarray(self.X)  # the order in which the builders read them
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.factor.backward(self.whitened)
+
+    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
+        whitened = self.factor.forward(cross)
+        return column_norms(whitened), self.factor.backward(whitened) if derivative else None

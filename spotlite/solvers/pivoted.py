@@ -1,0 +1,48 @@
+"""The pivoted Cholesky solver: each landmark is the point that the earlier ones miss most."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from spotlite._checks import finite_number
+from spotlite._types import Array, Indices
+from spotlite.linalg.pivoted import pivoted_cholesky
+from spotlite.solvers.base import column_norms
+from spotlite.solvers.low_rank import REDUNDANT, LowRank, LowRankPosterior
+
+
+@dataclass(frozen=True)
+class PivotedCholesky(LowRank):
+    """A low-rank kernel matrix, through landmarks chosen greedily from kernel columns alone.
+
+    A fit costs O(nr²) time and O(nr) memory. While there are fewer landmarks than `rank`,
+    `update` adds those that the tolerance calls for.
+
+    Parameters
+    ----------
+    rank : int
+        The most landmarks to take.
+    tolerance : float
+        Stop earlier, once the trace of what the landmarks miss is below ``tolerance × nugget``.
+        The relative error of ``(K + nugget I)⁻¹ y`` is then below `tolerance`.
+    """
+
+    tolerance: float = 1e-2
+    name: ClassVar[str] = "pivoted"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        finite_number("tolerance", self.tolerance, 0)
+
+    def choose(self, posterior: LowRankPosterior, first_new: int) -> Indices:
+        kernel, W, X = posterior.kernel, posterior.features, np.asfortranarray(posterior.X)
+        diagonal, taken = kernel.diagonal(X), len(posterior.landmarks)
+
+        def missed(index: int) -> Array:
+            return kernel.column(X, index) - W @ W[index]
+
+        # However large the nugget, a model needs at least one landmark.
+        tolerance = min(self.tolerance * posterior.nugget, diagonal.sum() / 2)
+        residual, floor = diagonal - column_norms(W.T), REDUNDANT * diagonal.max()
+        return pivoted_cholesky(residual, missed, self.rank - taken, tolerance, floor)[0]

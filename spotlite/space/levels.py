@@ -1,0 +1,138 @@
+"""Variables that take one of a list of objects."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import did_you_mean
+from spotlite._types import Array
+from spotlite.space.variable import Variable
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+class Levels(Variable):
+    """Base of `Ordinal` and `Factor`.
+
+    A level can be any object, so it has two names: a key, which tells it from the others in any
+    process and is what a study stores, and a label for tables, which is the level itself for text.
+    """
+
+    size: int
+
+    def __init__(self, levels: Iterable[Any]) -> None:
+        kind = type(self).__name__
+        if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
+            raise TypeError(f"{kind} takes a list of levels in a fixed order, got {levels!r}")
+        self.levels = tuple(levels.tolist() if isinstance(levels, np.ndarray) else levels)
+        self.size = len(self.levels)
+        if self.size == 0:
+            raise ValueError(f"{kind}([]) has no levels: give it at least one")
+        self.keys: list[str] = []
+        namesakes: dict[str, list[Any]] = {}
+        for level in self.levels:
+            twins = namesakes.setdefault(_key(level), [])
+            if any(_equal(level, twin) for twin in twins):
+                raise ValueError(f"{self!r} lists the level {level!r} twice")
+            twins.append(level)  # such as two lambdas, which only their order tells apart
+            self.keys.append(_key(level) + (f"#{len(twins)}" if len(twins) > 1 else ""))
+        pairs = list(zip(self.levels, self.keys, strict=True))
+        plain = [level if isinstance(level, str) and level else key for level, key in pairs]
+        uses = Counter(plain)
+        self.labels = [
+            text if uses[text] == 1 else key for text, key in zip(plain, self.keys, strict=True)
+        ]
+
+    def code(self, value: Any) -> int:
+        for index, level in enumerate(self.levels):
+            if level is value:
+                return index
+        equal = [index for index, level in enumerate(self.levels) if _equal(level, value)]
+        # Among equals such as 1, 1.0 and True, the type decides. A copy of an object that has no
+        # equality of its own is known by its key.
+        key = _key(value)
+        alike = [index for index, known in enumerate(self.keys) if known == key]
+        if f"{key}#2" in self.keys:
+            alike = []
+        if matches := [index for index in alike if index in equal] or equal or alike:
+            return matches[0]
+        hint = did_you_mean(value, self.labels)
+        raise ValueError(f"{value!r} is not one of the levels {list(self.levels)}{hint}")
+
+    def value(self, code: float) -> Any:
+        return self.levels[int(code)]
+
+    def contains(self, code: float) -> bool:
+        return True
+
+    def encode(self, code: float) -> float:
+        return (code + 0.5) / self.size if self.ordered else float(code)
+
+    def decode(self, coordinate: float) -> int:
+        return int(self.indices(np.array(coordinate)))
+
+    def indices(self, coordinates: Array) -> Array:
+        scaled = np.floor(coordinates * self.size) if self.ordered else np.rint(coordinates)
+        return np.clip(scaled, 0, self.size - 1)
+
+    def coordinates(self, indices: Array) -> Array:
+        return (indices + 0.5) / self.size if self.ordered else indices
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": "ordinal" if self.ordered else "factor", "levels": self.keys}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({list(self.levels)!r})"
+
+
+class Ordinal(Levels):
+    """One of a list of levels whose order matters. Neighbours are equally far apart.
+
+    >>> batch = Ordinal([16, 32, 64])
+    """
+
+
+class Factor(Levels):
+    """One of a list of levels that have no order. The objective gets the very objects.
+
+    >>> features = Factor([0.8, "sqrt", None])
+    """
+
+    ordered = False
+
+
+def _key(level: Any) -> str:
+    """Like `repr`, but without what changes between processes: addresses and the order of sets."""
+    if isinstance(level, np.generic):
+        level = level.item()
+    if isinstance(level, str | bytes):
+        return repr(level)
+    if type(level) in (list, tuple):
+        items = ", ".join(map(_key, level))
+        return f"[{items}]" if type(level) is list else f"({items}{',' * (len(level) == 1)})"
+    if type(level) is dict:
+        return "{" + ", ".join(sorted(f"{_key(k)}: {_key(v)}" for k, v in level.items())) + "}"
+    if isinstance(level, set | frozenset):
+        return "{" + ", ".join(sorted(map(_key, level))) + "}"
+    if callable(level) and isinstance(getattr(level, "__name__", None), str):
+        return level.__name__
+    if repr(level) == object.__repr__(level):
+        return f"<{type(level).__name__}>"
+    return _ADDRESS.sub("", repr(level))
+
+
+def _equal(one: Any, other: Any) -> bool:
+    """Equality under which True is not 1, and arrays compare as a whole."""
+    if isinstance(one, bool | np.bool_) != isinstance(other, bool | np.bool_):
+        return False
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    try:
+        return one is other or bool(one == other)
+    except (TypeError, ValueError):  # their comparison has no single truth value
+        return False

@@ -1,0 +1,175 @@
+"""Variables whose values are numbers."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import finite_number, positive_number
+from spotlite._types import Array
+from spotlite.space.variable import Variable
+
+
+class _Number(Variable):
+    low: float
+    high: float
+    log: bool
+    step: float | None
+
+    @abstractmethod
+    def _cast(self, name: str, number: Any) -> float:
+        """`number` as this variable's Python type."""
+
+    def __post_init__(self) -> None:
+        try:
+            self._check()
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"{type(self).__name__}({self.low!r}, {self.high!r}): {error}"
+            ) from None
+
+    def _check(self) -> None:
+        self.low, self.high = self._cast("low", self.low), self._cast("high", self.high)
+        if not isinstance(self.log, bool | np.bool_):
+            raise TypeError(f"log must be True or False, got {self.log!r}")
+        if self.low > self.high:
+            raise ValueError("the bounds are reversed: low must not exceed high")
+        if self.log and self.low <= 0:
+            raise ValueError("log=True needs low > 0")
+        finite_number("high - low", self.high - self.low)
+        self.size = 1 if self.low == self.high else None
+        if self.step is not None:
+            positive_number("step", self.step)
+            self.step = self._cast("step", self.step)
+            steps = (_exact(self.high) - _exact(self.low)) / _exact(self.step)
+            self.size = math.floor(steps + Fraction(1, 10**9) * isinstance(self.step, float)) + 1
+
+    def code(self, value: Any) -> float:
+        number = self._cast("the value", value)
+        if self.log and number <= 0:
+            raise ValueError(f"the value must be positive on a log scale, got {value}")
+        if self.step is not None:  # 0.1 + 0.2 means the grid's 0.3
+            nearest = self._on_grid(round((_exact(number) - _exact(self.low)) / _exact(self.step)))
+            return nearest if abs(nearest - number) <= 1e-9 * min(self.step, 1e8) else number
+        return number
+
+    def value(self, code: float) -> float:
+        return code
+
+    def contains(self, code: float) -> bool:
+        if self.step is None:
+            return self.low <= code <= self.high
+        return code == self._on_grid(round((_exact(code) - _exact(self.low)) / _exact(self.step)))
+
+    def encode(self, code: float) -> float:
+        left, right = self._ends
+        return ((math.log(code) if self.log else code) - left) / (right - left)
+
+    def decode(self, coordinate: float) -> float:
+        if self.step is not None:
+            return self._on_grid(int(self.indices(np.array(coordinate))))
+        if not 0 < coordinate < 1:
+            return self.low if coordinate <= 0 else self.high
+        return min(max(float(self._number(coordinate)), self.low), self.high)
+
+    def indices(self, coordinates: Array) -> Array:
+        assert self.size and self.step
+        steps = (self._number(np.clip(coordinates, 0, 1)) - float(self.low)) / self.step
+        return np.clip(np.rint(steps), 0.0, self.size - 1.0)
+
+    def coordinates(self, indices: Array) -> Array:
+        assert self.step
+        (left, right), numbers = self._ends, float(self.low) + indices * float(self.step)
+        return ((np.log(numbers) if self.log else numbers) - left) / (right - left)
+
+    def describe(self) -> dict[str, Any]:
+        bounds = {"low": self.low, "high": self.high, "log": bool(self.log), "step": self.step}
+        return {"type": type(self).__name__.lower(), **bounds}
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """What coordinates 0 and 1 stand for. Half a step more gives a grid's ends their share."""
+        left, right = float(self.low), float(self.high)
+        if self.size and self.step:
+            right = self._on_grid(self.size - 1) + self.step / 2
+            left = max(left - self.step / 2, left / 2 if self.log else -math.inf)
+        return (math.log(left), math.log(right)) if self.log else (left, right)
+
+    def _number(self, coordinates: Any) -> Any:
+        left, right = self._ends
+        scaled = left + coordinates * (right - left)
+        return np.exp(scaled) if self.log else scaled
+
+    def _on_grid(self, index: int) -> float:
+        assert self.size and self.step
+        number = _exact(self.low) + min(max(index, 0), self.size - 1) * _exact(self.step)
+        return min(type(self.low)(number), self.high)
+
+
+@dataclass
+class Float(_Number):
+    """A real number from `low` to `high`, both included.
+
+    >>> rate = Float(1e-5, 1e-1, log=True)
+
+    Parameters
+    ----------
+    low, high : float
+        Equal bounds make a constant.
+    log : bool
+        Search on a logarithmic scale. Needs ``low > 0``.
+    step : float, optional
+        Allow only ``low``, ``low + step`` and so on, also with `log`.
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+    def _cast(self, name: str, number: Any) -> float:
+        return finite_number(name, number)
+
+
+@dataclass
+class Int(_Number):
+    """An integer from `low` to `high`, both included.
+
+    >>> units = Int(10, 1000, step=10)
+
+    Parameters
+    ----------
+    low, high : int
+        Equal bounds make a constant.
+    log : bool
+        Search on a logarithmic scale. Needs ``low > 0``.
+    step : int
+        Allow only ``low``, ``low + step`` and so on, also with `log`.
+    """
+
+    low: int
+    high: int
+    _: KW_ONLY
+    log: bool = False
+    step: int = 1
+
+    def _check(self) -> None:
+        positive_number("step", self.step)
+        super()._check()
+
+    def _cast(self, name: str, number: Any) -> int:
+        if not finite_number(name, number).is_integer():
+            raise ValueError(f"{name} must be a whole number, got {number}")
+        return int(number)
+
+
+def _exact(number: float) -> Fraction:
+    """The decimal that was written, so that three steps of 0.1 make 0.3."""
+    return Fraction(repr(number))

@@ -1,0 +1,62 @@
+"""What a space needs of a variable.
+
+value         what the objective gets
+code          what a study keeps: the number itself, or the position of a level
+coordinate    what a model sees: within [0, 1] if ordered, and a whole number for a factor
+index         the position on a discrete variable's grid
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from spotlite._types import Array
+
+
+class Variable(ABC):
+    """One dimension of a space."""
+
+    #: How many values there are, or None for a continuum.
+    size: int | None
+    ordered = True
+
+    @abstractmethod
+    def code(self, value: Any) -> float:
+        """The code of a user's value, which may lie outside the bounds. Raises ValueError."""
+
+    @abstractmethod
+    def value(self, code: float) -> Any:
+        """The value that has this code."""
+
+    @abstractmethod
+    def contains(self, code: float) -> bool:
+        """Whether the search could propose this code."""
+
+    @abstractmethod
+    def encode(self, code: float) -> float:
+        """The coordinate of a code."""
+
+    @abstractmethod
+    def decode(self, coordinate: float) -> float:
+        """The code nearest to a coordinate, among those that the search may propose."""
+
+    @abstractmethod
+    def indices(self, coordinates: Array) -> Array:
+        """The grid index nearest to each coordinate."""
+
+    @abstractmethod
+    def coordinates(self, indices: Array) -> Array:
+        """The coordinate of each grid index."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The variable as JSON data."""
+
+    def from_uniform(self, uniform: Array) -> Array:
+        """Coordinates that are spread evenly over the variable, from numbers in [0, 1)."""
+        if self.size is None:
+            return uniform
+        if self.ordered:
+            return self.coordinates(self.indices(uniform))
+        return np.floor(uniform * self.size)
