@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,9 +36,16 @@ def inlined(function: Function) -> Function:
 def _compile(function: Function, fastmath: set[str]) -> Function:
     # NumPy's error model drops the check for division by zero, which would stop vectorisation.
     dispatcher = numba.njit(function, nogil=True, fastmath=fastmath, error_model="numpy")
-    with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile in each process
+    try:
         dispatcher._cache = _ForgivingCache(function)
+    except (RuntimeError, OSError):  # no folder is writable
+        dispatcher._cache = _NoCache()
     return dispatcher
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce_compilation()
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -65,4 +72,4 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 @functools.cache
 def _announce_compilation() -> None:
     if sys.stderr is not None:
-        print("spotlite: compiling kernels, which later runs will reuse", file=sys.stderr)
+        print("spotlite: compiling its kernels, which takes a few seconds", file=sys.stderr)

@@ -99,7 +99,7 @@ def distances(
         for k in range(0, d, 2):  # two columns a pass halve the stores, which limit the speed
             h = min(k + 1, d - 1)
             a, scale, cap = A[i, k], scales[k], _cap(factors[k])
-            a2, scale2, cap2 = A[i, h], scales[h] * (h > k), _cap(factors[h])
+            a2, scale2, cap2 = A[i, h], scales[h], _cap(factors[h]) if h > k else 0.0
             for j in range(n):
                 total = out[i, j] + scale * min(_term(a - Bt[k, j], power), cap)
                 out[i, j] = total + scale2 * min(_term(a2 - Bt[h, j], power), cap2)

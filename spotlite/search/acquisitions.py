@@ -104,6 +104,6 @@ class _UserAcquisition:
         scores = np.asarray(self._score(mean, std, best), dtype=float)
         if scores.shape != mean.shape:
             raise ValueError(
-                f"acquisition must return a score for each point, shape {mean.shape}, got {scores.shape}"
+                f"acquisition must return scores of shape {mean.shape}, got {scores.shape}"
             )
         return np.where(np.isnan(scores), -np.inf, scores)

@@ -47,7 +47,7 @@ class Search:
     def _options(
         self, evidence: Evidence, state: dict[str, Any], seed: int, rng: np.random.Generator
     ) -> Iterator[Array]:
-        """Points in order of preference. Each source is consulted only if the last had no new one."""
+        """Points in order of preference. A source is consulted only if the last had no new one."""
         space, values = self._space, evidence.data[1]
         if space.dimension:
             if len(evidence.y) + len(evidence.pending) < self._n_init:

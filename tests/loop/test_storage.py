@@ -1,0 +1,126 @@
+import math
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+import spotlite as sl
+from spotlite.loop.storage import Transaction
+
+SPACE = {"a": sl.Float(0, 1), "n": sl.Int(1, 9), "c": sl.Factor(["x", "y"])}
+
+
+def objective(params):
+    if params["a"] > 0.9:
+        return math.nan
+    return math.sin(9 * params["a"]) + (params["n"] - 4) ** 2 / 9 + (params["c"] == "x")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "new folder?" / "study #1.db"
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        return connection.execute(statement).fetchall()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"surrogate": sl.Kriging(threshold=26)}], ids=["default", "plain"]
+)
+@pytest.mark.parametrize("stops", [[5, 40], range(1, 41)], ids=["once", "every trial"])
+def test_restarts_do_not_change_the_history(path, options, stops):
+    options = {"initial": [{"a": 0.5, "n": 1, "c": "x"}] * 2, "seed": 3, **options}
+    for stop in stops:
+        resumed = sl.minimize(objective, SPACE, max_evals=stop, storage=path, **options)
+    assert resumed.trials.equals(sl.minimize(objective, SPACE, max_evals=40, **options).trials)
+
+
+def test_a_study_without_a_seed_keeps_the_one_it_drew(path):
+    for stop in (3, 12):
+        resumed = sl.minimize(objective, SPACE, max_evals=stop, storage=path)
+    seed = int(execute(path, "SELECT value FROM notes WHERE key = 'seed'")[0][0])
+    assert resumed.trials.equals(sl.minimize(objective, SPACE, max_evals=12, seed=seed).trials)
+
+
+def test_a_resumed_study_gives_the_very_objects(path):
+    def levels():
+        return [0.8, "sqrt", None, True, "0", 0, (1, 2), math.sin, lambda: 1, lambda: 2, object()]
+
+    sl.minimize(lambda params: 0, {"c": sl.Factor(levels())}, max_evals=6, storage=path)
+    again = levels()
+    result = sl.minimize(lambda params: 0, {"c": sl.Factor(again)}, storage=path)
+    assert sorted(map(id, result.trials["c"])) == sorted(map(id, again))
+
+
+def test_all_kinds_of_change_are_stored(path):
+    optimizer = sl.Optimizer(SPACE, storage=path)
+    one, two, three, _ = optimizer.ask(4)
+    optimizer.amend(optimizer.tell(one, 0.1), 0.2)
+    optimizer.fail(two, "no such file: \udcff")
+    optimizer.discard(three)
+    optimizer.enqueue({"a": 1 / 3, "n": 2, "c": "y"})
+    reopened = sl.Optimizer(SPACE, storage=path)
+    assert reopened.result().trials.equals(optimizer.result().trials)
+    assert [trial.value for trial in reopened.history(one)] == [None, 0.1, 0.2]
+    assert reopened.ask().params == {"a": 1 / 3, "n": 2, "c": "y"}
+    assert optimizer.ask().id == 5
+
+
+def test_wider_bounds_and_more_levels_in_another_order_resume(path):
+    before = sl.minimize(objective, SPACE, max_evals=12, seed=0, storage=path).trials
+    wider = {"c": sl.Factor(["z", "y", "x"]), "a": sl.Float(-1, 1), "n": sl.Int(1, 20)}
+    after = sl.minimize(objective, wider, max_evals=15, storage=path).trials
+    assert after[before.columns][:12].equals(before)
+
+
+@pytest.mark.parametrize(
+    ("space", "direction", "message"),
+    [
+        ({**SPACE, "b": (0, 1)}, "minimize", "'b' was added"),
+        ({"a": (0, 1)}, "minimize", "'n' was removed"),
+        ({**SPACE, "n": sl.Factor([1, 2])}, "minimize", "'n' changed from int to factor"),
+        ({**SPACE, "c": sl.Factor(["x", "z"])}, "minimize", "no longer has the level 'y'"),
+        (SPACE, "maximize", "direction changed"),
+    ],
+)
+def test_another_problem_is_refused_with_the_difference(path, space, direction, message):
+    sl.minimize(objective, SPACE, max_evals=8, seed=0, storage=path)
+    before = path.read_bytes()
+    with pytest.raises(sl.StorageError, match=message):
+        sl.Optimizer(space, direction=direction, storage=path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_text("my notes\n" * 50), "not a spotlite study"),
+        (lambda path: path.write_text("x"), "not a spotlite study"),
+        (lambda path: execute(path, "PRAGMA application_id = 0"), "not a spotlite study"),
+        (lambda path: execute(path, "PRAGMA user_version = 99"), "format 99.*upgrade"),
+        (lambda path: execute(path, "UPDATE log SET params = '{'"), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "malformed"),
+    ],
+)
+def test_other_files_are_refused_and_unharmed(path, spoil, message):
+    sl.minimize(objective, SPACE, max_evals=2, storage=path)
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(sl.StorageError, match=message):
+        sl.Optimizer(SPACE, storage=path)
+    assert path.read_bytes() == before
+
+
+def test_a_result_that_could_not_be_written_can_be_told_again(path, monkeypatch):
+    def full(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    optimizer = sl.Optimizer(SPACE, storage=path)
+    trial = optimizer.ask()
+    with monkeypatch.context() as patch, pytest.raises(sl.StorageError, match="disk is full"):
+        patch.setattr(Transaction, "write_notes", full)
+        optimizer.tell(trial, 1.0)
+    optimizer.tell(trial, 2.0)
+    assert [t.value for t in sl.Optimizer(SPACE, storage=path).history(trial)] == [None, 2.0]

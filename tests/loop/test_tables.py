@@ -1,0 +1,58 @@
+import math
+
+import pandas as pd
+import pytest
+
+import spotlite as sl
+from spotlite.loop import tables
+
+SPACE = {
+    "value": sl.Float(-1, 1),
+    "param_value": sl.Int(-5, 5),
+    "state": sl.Factor([0.8, "sqrt", None, True, "0", 0, (1, 2), math.sin, "a,\nb"]),
+}
+
+
+@pytest.mark.parametrize("through_file", [False, True])
+def test_clashing_names_and_odd_levels_read_back(tmp_path, through_file):
+    result = sl.minimize(
+        lambda p: p["value"] if p["state"] else math.nan,
+        SPACE,
+        max_evals=18,
+        n_init=18,
+        design="lhs",
+    )
+    table = result.trials
+    assert list(table.columns[2:6]) == ["value", "param_param_value", "param_value", "param_state"]
+    if through_file:
+        table = tmp_path / "trials.csv"
+        with table.open("w", encoding="utf-8", newline="") as file:
+            tables.write_csv(result._records, result._space, "value", file)
+    optimizer = sl.Optimizer(SPACE)
+    optimizer.add_table(table)
+    assert optimizer.result().trials.map(repr).equals(result.trials.map(repr))
+
+
+def test_a_table_from_elsewhere_needs_no_prefix_and_may_lack_results():
+    optimizer = sl.Optimizer({"state": sl.Factor(["solid", "failed"]), "n": sl.Ordinal([1, 2])})
+    table = pd.DataFrame({"n": [1.0, 2.0], "state": ["failed", "solid"], "yield": [0.5, None]})
+    [trial] = optimizer.add_table(table, value="yield")
+    assert (trial.params, trial.value) == ({"state": "failed", "n": 1}, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,value\n0.1,1\nabc,2\n", "row 3: column 'a': 'abc' is not a number"),
+        ("a,value\n0.1,1\n0,2,3\n", "row 3: 3 cells for 2 columns"),
+        ("a,values\n0.1,1\n", "no column 'value'; did you mean 'values'"),
+        ("a,a,value\n0,1,1\n", "repeated column names"),
+        ("", "no column"),
+    ],
+)
+def test_a_bad_table_adds_nothing(tmp_path, text, message):
+    (tmp_path / "old.csv").write_text(text)
+    optimizer = sl.Optimizer({"a": (0, 1)})
+    with pytest.raises(ValueError, match=message):
+        optimizer.add_table(tmp_path / "old.csv")
+    assert optimizer.result().nfev == 0

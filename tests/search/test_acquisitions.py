@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import spotlite as sl
+from spotlite.search import acquisitions
+from spotlite.search.maximiser import rank_points
+from spotlite.search.utility import Utility
+from spotlite.space import Space
+from tests.dense import FACTORS, VAR_TYPE, differences, mixed_data
+
+
+@pytest.mark.parametrize("z", [8, 1, 0, -1, -7, -19.9, -20.1, -45, -1e3, -1e6])
+def test_log_ei_matches_its_integral_far_into_the_tail(z):
+    scale = max(-z, 1)  # EI / (std φ(z)) = ∫ t exp(zt − t²/2) dt over t > 0
+    integral = quad(lambda s: s * np.exp(z * s / scale - (s / scale) ** 2 / 2), 0, 60)[0]
+    expected = np.log(2 * integral / scale**2) + norm.logpdf(z)
+    score = acquisitions.log_expected_improvement(np.array([1 - 2.0 * z]), np.array([2.0]), 1.0)[0]
+    assert score == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("choice", [*acquisitions.BY_NAME, lambda mean, std, best: std**2 - mean])
+def test_gradients_match_finite_differences(choice):
+    X, y = mixed_data(25)
+    model = sl.Kriging(var_type=VAR_TYPE).fit(X, y)
+    utility = Utility(model, acquisitions.as_acquisition(choice), y.min(), 1e-9)
+    Q = mixed_data(12, seed=1)[0]
+    scores, gradient = utility.with_gradient(Q)
+    assert_allclose(scores, utility(Q))
+    assert_allclose(gradient, differences(utility, Q, 1e-5) * ~FACTORS, rtol=1e-4, atol=1e-5)
+
+
+def test_the_maximiser_is_as_good_as_a_fine_grid():
+    space = Space({"a": sl.Float(0, 1), "b": sl.Int(0, 30), "c": sl.Factor(range(5))})
+    rng = np.random.default_rng(0)
+    X = space.from_uniform(rng.random((40, 3)))
+    y = np.sin(9 * X[:, 0]) + np.cos(7 * X[:, 1]) + X[:, 2] % 2
+    model = sl.Kriging(var_type=VAR_TYPE).fit(X, y)
+    utility = Utility(model, acquisitions.log_expected_improvement, y.min(), 1e-9)
+    best = rank_points(utility, space, X[y.argmin()], lambda P: np.ones(len(P), bool), rng)[:1]
+    assert_allclose(space.snap(best), best)
+    assert utility(best) >= utility(space.from_uniform(rng.random((100_000, 3)))).max() - 1e-6

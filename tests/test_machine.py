@@ -1,0 +1,88 @@
+"""Caches, forks, threads and imports."""
+
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import spotlite as sl
+
+PREDICT = """
+import spotlite as sl
+model = sl.Kriging(optimize=False).fit([[0.0], [1.0]], [0.0, 2.0])
+print(round(model.predict([[0.5]])[0], 6))
+"""
+
+
+def test_a_cache_that_is_cold_for_six_processes_and_then_truncated(python, tmp_path):
+    def run(_=None):
+        done = python("-c", PREDICT, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        assert done.stdout == "1.0\n"
+        return done.stderr.count("compiling")
+
+    with ThreadPoolExecutor(6) as pool:
+        assert max(pool.map(run, range(6))) == 1
+    for pattern in ("*.nbc", "*.nbi"):
+        for file in (tmp_path / "cache").rglob(pattern):
+            file.write_bytes(file.read_bytes()[:40])
+        assert run() == 1
+    assert run() == 0
+
+
+def test_no_folder_for_a_cache(python, tmp_path):
+    # Files stand where the folders would go, which stops the superuser too.
+    copy = shutil.copytree(
+        Path(sl.__file__).parent,
+        tmp_path / "spotlite",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    for package in copy.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    nowhere = str(copy / "__pycache__" / "home")
+    done = python("-c", PREDICT, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR="")
+    assert done.stdout == "1.0\n"
+    assert "compiling" in done.stderr
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_fit_fork_and_fit_again(python):
+    script = """
+import os, numpy as np, spotlite as sl
+X = np.random.default_rng(0).random((1500, 3))
+fit = lambda: sl.Kriging(optimize=False).fit(X, X[:, 0]).log_likelihood_
+before = fit()
+if os.fork() == 0:
+    os._exit(int(fit() != before))
+print(os.wait()[1], fit() == before)
+"""
+    assert python("-c", script).stdout == "0 True\n"
+
+
+def test_blas_is_limited_around_the_model_and_not_around_the_objective():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    in_objective, in_model = set(), set()
+    with threadpool_limits(2):
+        unlimited = threads()
+        sl.minimize(
+            lambda x: in_objective.update(threads()) or np.sum(x),
+            [sl.Int(0, 20)],
+            max_evals=10,
+            acquisition=lambda mean, std, best: in_model.update(threads()) or -mean,
+        )
+    assert (in_objective, in_model) == (unlimited, {1})
+
+
+def test_an_optimization_loads_no_heavy_library(python):
+    script = """
+import sys, spotlite as sl
+sl.minimize(sum, [(0, 1)], max_evals=10)
+print([name for name in ("pandas", "matplotlib", "pydantic", "sklearn", "rich") if name in sys.modules])
+"""
+    assert python("-c", script).stdout == "[]\n"
