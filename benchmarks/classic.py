@@ -98,7 +98,7 @@ def rosenbrock(x):
     return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
 
-# function, variables that count, idle variables, low, high, largest shift of the box, optimum, budget
+# function, active and idle variables, low, high, largest shift of the box, optimum, budget
 FUNCTIONS = [
     (branin, 2, 0, [-5, 0], [10, 15], 0.1, 0.39788735772973816, 40),
     (branin, 2, 8, [-5, 0], [10, 15], 0.1, 0.39788735772973816, 60),

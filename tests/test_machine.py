@@ -83,6 +83,6 @@ def test_an_optimization_loads_no_heavy_library(python):
     script = """
 import sys, spotlite as sl
 sl.minimize(sum, [(0, 1)], max_evals=10)
-print([name for name in ("pandas", "matplotlib", "pydantic", "sklearn", "rich") if name in sys.modules])
+print(list({"pandas", "matplotlib", "pydantic", "sklearn", "rich"} & set(sys.modules)))
 """
     assert python("-c", script).stdout == "[]\n"

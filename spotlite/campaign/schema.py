@@ -74,7 +74,7 @@ class RunSection(Section):
     target: float | None = None
     seed: int | None = Field(default=None, ge=0)
     n_init: int | None = Field(default=None, ge=1)
-    design: Literal["sobol", "lhs"] = "sobol"
+    design: Literal["sobol", "lhs"] | None = None
     acquisition: Literal["ei", "pi", "lcb", "mean"] | None = None
     initial: list[dict[str, Any]] | None = None
     progress: bool = True

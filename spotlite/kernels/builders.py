@@ -184,10 +184,55 @@ def matern32(values: Array, slopes: Array) -> None:
         values[j], slopes[j] = (1 + r) * decay, -1.5 * decay
 
 
+@inlined
+def _matern52(r: float) -> tuple[float, float]:
+    decay = _exp(-r)
+    return (1 + r + r * r * (1 / 3)) * decay, -5 / 6 * (1 + r) * decay
+
+
 @compiled
 def matern52(values: Array, slopes: Array) -> None:
     """(1 + r + r²/3) exp(−r), with r = √(5D)."""
     for j in range(len(values)):
-        r = _radius(5 * values[j])
-        decay = _exp(-r)
-        values[j], slopes[j] = (1 + r + r * r * (1 / 3)) * decay, -5 / 6 * (1 + r) * decay
+        values[j], slopes[j] = _matern52(_radius(5 * values[j]))
+
+
+# Main effects are Σₖ sizeₖ m(Dₖ): a Matérn 5/2 kernel in each variable alone, where Dₖ is
+# scale (a − b)², or infinite between two levels of a factor.
+
+
+@inlined
+def _effect(gap: float, scale: float, factor: bool) -> tuple[float, float]:
+    return _matern52(min(abs(gap) * (-_NEGLIGIBLE if factor else math.sqrt(5 * scale)), -_NEGLIGIBLE))
+
+
+@compiled
+def add_main_effects(
+    A: Array, Bt: Array, factors: Mask, sizes: Array, scale: float, out: Array
+) -> None:
+    """Add the main effects to `out`, (m, n)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for k in range(d):
+            a, size, factor = A[i, k], sizes[k], factors[k]
+            for j in range(n):
+                out[i, j] += size * _effect(a - Bt[k, j], scale, factor)[0]
+
+
+@compiled_sum
+def main_effect_sums(
+    A: Array, Bt: Array, factors: Mask, scale: float, weights: Array, out: Array
+) -> None:
+    """Write Σⱼ weightsᵢⱼ times m, m′ (a − b) and m′ (a − b)² into `out`, (3, m, d)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for k in range(d):
+            a, factor = A[i, k], factors[k]
+            values = first = second = 0.0
+            for j in range(n):
+                gap = a - Bt[k, j]
+                value, slope = _effect(gap, scale, factor)
+                values += weights[i, j] * value
+                first += weights[i, j] * slope * gap
+                second += weights[i, j] * slope * gap * gap
+            out[0, i, k], out[1, i, k], out[2, i, k] = values, first, second

@@ -15,7 +15,7 @@ from spotlite.errors import FactorizationError
 
 #: What is tried in turn on a nearly singular matrix, as fractions of its largest diagonal entry.
 JITTERS = (1e-12, 1e-10, 1e-8, 1e-6)
-#: A squared pivot below this fraction of the diagonal is rounding error, whatever its sign.
+#: A squared pivot below this fraction of its diagonal entry is rounding error, whatever its sign.
 SMALLEST_PIVOT = 1e-14
 GROWTH = 1.5
 
@@ -46,7 +46,7 @@ class Cholesky:
         """Factor ``matrix + shift I`` in O(n³), with the least of `JITTERS` that it needs."""
         scale = matrix.diagonal().max() + shift
         for fraction in (0.0, *JITTERS):
-            upper = _factor(matrix, shift + fraction * scale, scale)
+            upper = _factor(matrix, shift + fraction * scale, matrix.diagonal())
             if upper is not None:
                 return cls(_Storage(upper, len(upper)), len(upper), shift, fraction * scale)
         raise FactorizationError(
@@ -61,8 +61,7 @@ class Cholesky:
         """
         n, size = self.size, self.size + len(corner)
         above = self.forward(cross)
-        scale = corner.diagonal().max() + self.shift
-        below = _factor(corner - above.T @ above, self.shift + self.jitter, scale)
+        below = _factor(corner - above.T @ above, self.shift + self.jitter, corner.diagonal())
         if below is None:
             return None
         storage = self._storage
@@ -107,8 +106,8 @@ def solve_upper(upper: Array, right: Array, transposed: bool = False) -> Array:
     return lapack.dtrtrs(upper, right, trans=int(transposed))[0]
 
 
-def _factor(matrix: Array, shift: float, scale: float) -> Array | None:
+def _factor(matrix: Array, shift: float, scales: Array) -> Array | None:
     work = matrix.copy()
     work.ravel()[:: len(work) + 1] += shift
     upper, failed = lapack.dpotrf(work.T, overwrite_a=True)
-    return upper if not failed and upper.diagonal().min() ** 2 > SMALLEST_PIVOT * scale else None
+    return upper if not failed and (upper.diagonal() ** 2 > SMALLEST_PIVOT * scales).all() else None

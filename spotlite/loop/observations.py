@@ -44,11 +44,11 @@ class Observations:
         n, space = self._rows, self._space
         pending = np.array([space.encode(record.point) for record in self.pending.values()])
         pending = pending.reshape(len(self.pending), space.dimension)
-        return Evidence(self._X[:n], self._y[:n], self._inside[:n], pending)
+        return Evidence(self._X[:n], self._y[:n], self._inside[:n], self._ids[:n], pending)
 
     def _forget_rows(self) -> None:
         self._X, self._y = np.zeros((0, self._space.dimension)), np.zeros(0)
-        self._inside = np.zeros(0, dtype=bool)
+        self._inside, self._ids = np.zeros(0, dtype=bool), np.zeros(0, dtype=np.intp)
         self._rows = 0
         self._best: Record | None = None
         self._backlog: list[Record] | None = None  # None stands for all finished trials
@@ -60,13 +60,12 @@ class Observations:
         self._backlog = None  # if this is interrupted, the next call starts afresh
         if (needed := self._rows + len(backlog)) > len(self._y):
             self._X = np.resize(self._X, (2 * needed, self._space.dimension))
-            self._y, self._inside = (
-                np.resize(self._y, 2 * needed),
-                np.resize(self._inside, 2 * needed),
-            )
+            self._y = np.resize(self._y, 2 * needed)
+            self._inside = np.resize(self._inside, 2 * needed)
+            self._ids = np.resize(self._ids, 2 * needed)
         for row, record in enumerate(backlog, self._rows):
             self._X[row] = self._space.encode(record.point)
-            self._y[row] = self._loss(record)
+            self._y[row], self._ids[row] = self._loss(record), record.id
             self._inside[row] = inside = not self._space.outside(record.point)
             if inside and self._loss(record) < (self._loss(self._best) if self._best else math.inf):
                 self._best = record

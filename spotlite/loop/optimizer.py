@@ -44,8 +44,9 @@ class Optimizer:
         Points to try first. A resumed study does not take them twice.
     n_init : int, optional
         The size of the initial design. Added results and `initial` count toward it.
-    design : {"sobol", "lhs"}
-        The initial design: a Sobol sequence or a Latin hypercube.
+    design : {"sobol", "lhs"}, optional
+        Spread the initial design over the whole space, by a Sobol sequence or a Latin hypercube.
+        By default it starts at the centre and keeps away from the faces.
     surrogate : Kriging or regressor, optional
         Any model with ``fit(X, y)`` and ``predict(X, return_std=True)``. Copies of it are fitted.
     acquisition : {"ei", "pi", "lcb", "mean"} or callable, optional
@@ -62,7 +63,7 @@ class Optimizer:
         storage: str | os.PathLike[str] | None = None,
         initial: Iterable[Any] | None = None,
         n_init: int | None = None,
-        design: str = "sobol",
+        design: str | None = None,
         surrogate: Any = None,
         acquisition: Any = None,
     ) -> None:

@@ -7,15 +7,13 @@ needs no entry: it is held, or follows from a held nugget, or has its best value
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from spotlite._types import Array, Mask
-from spotlite.errors import FactorizationError
 from spotlite.kernels import Kernel
+from spotlite.models.ascent import climb
 from spotlite.models.process import Process
 from spotlite.solvers import Exact
 from spotlite.solvers.base import Conditioner, Solver
@@ -76,33 +74,11 @@ class Likelihood:
         return starts[0]
 
     def _climb(self, condition: Conditioner, start: Array, points: int) -> tuple[float, Array]:
-        return climb(lambda at: self.evaluate(condition, at), start, self.lower, self.upper, points)
+        def per_point(at: Array) -> tuple[float, Array]:
+            value, gradient = self.evaluate(condition, at)
+            return value / points, gradient / points  # so that the curvature is about one
+
+        return climb(per_point, start, self.lower, self.upper, evaluations=300, tolerance=1e-8)
 
     def _ratio(self, at: Array) -> float:
         return 0.0 if self.nugget == 0 else float(10.0 ** at[-1])
-
-
-def climb(
-    objective: Callable[[Array], tuple[float, Array]],
-    start: Array,
-    lower: Array,
-    upper: Array,
-    points: int,
-) -> tuple[float, Array]:
-    """Maximise a log likelihood of `points` observations by L-BFGS-B. Returns (value, place)."""
-    best = (-math.inf, start)
-
-    def loss(at: Array) -> tuple[float, Array]:
-        nonlocal best
-        try:
-            value, gradient = objective(at)
-        except FactorizationError:
-            return 1e10, np.zeros(len(at))
-        if value > best[0]:
-            best = (value, at.copy())
-        # Per observation, the curvature is about one, which L-BFGS-B's first step assumes.
-        return -value / points, -gradient / points
-
-    options = {"maxiter": 200, "ftol": 1e-8, "gtol": 1e-5, "maxls": 10, "maxcor": 20}
-    minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options)
-    return best

@@ -60,6 +60,10 @@ class Process:
         by_variance = 0.5 * (self.misfit / self.variance - len(self.posterior.X))
         return by_theta, by_nugget * self.posterior.nugget, by_variance
 
+    def data_gradient(self) -> Array:
+        """The derivative of `log_likelihood` in each y, for the exact solver."""
+        return self.posterior.weights @ self.mix / -self.variance
+
     def mean(self, Q: Array) -> Array:
         """The posterior mean."""
         return self._mean(self.posterior.means(Q))
@@ -71,13 +75,12 @@ class Process:
 
     def linearize(self, Q: Array) -> Prediction:
         """The posterior mean and variance, with their gradients."""
-        means, variance, mean_gradients, variance_gradient = self.posterior.linearize(Q)
+        means, variance, gradient = self.posterior.linearize(Q)
         variance, doubt = self._variance(means, variance)
-        variance_gradient -= 2 * np.einsum("qp,pqd->qd", doubt, mean_gradients[:-1])
-        mean_gradient = np.einsum("m,mqd->qd", self.mix, mean_gradients)
-        return Prediction(
-            self._mean(means), variance, mean_gradient, self.variance * variance_gradient
-        )
+        by_means = np.zeros(means.shape)
+        by_means[:, :-1] = -2 * self.variance * doubt
+        mean_gradient = gradient(self.mix[None].repeat(len(Q), 0), 0.0)
+        return Prediction(self._mean(means), variance, mean_gradient, gradient(by_means, self.variance))
 
     def _mean(self, means: Array) -> Array:
         return means @ self.mix + self.coefficients.sum()

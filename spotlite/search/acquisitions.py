@@ -50,6 +50,18 @@ def _log_expected_improvement(scaled: Array, std: Array, out: Array) -> None:
         out[2, i] = density / h / std[i]
 
 
+def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float, kap=1.) -> Scores:
+    """log EI, times 1 − √(noise / (std² + noise)), after Huang, Allen, Notz and Zeng (2006).
+
+    The factor vanishes where a trial would show mostly noise, so the search keeps its steps wide
+    enough to learn from. Without noise it is one.
+    """
+    score, by_mean, by_std = log_expected_improvement(mean, std * kap, best)
+    total = std * std + noise
+    root = np.sqrt(noise / total)
+    return score + np.log(std * std / total / (1 + root)), by_mean, by_std * kap + root * (1 + root) / std
+
+
 def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:
     """log Φ(z), for a tenth of a deviation's margin: without one, PI takes ever smaller steps."""
     z = np.clip((best - mean) / std, -1e6, 1e6)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spotlite._types import Array, Mask
+from spotlite._types import Array, Indices, Mask
 
 #: Points that are closer than this in every coordinate count as the same point.
 RESOLUTION = 1e-9
@@ -22,6 +22,7 @@ class Evidence:
     X: Array  # (n, d)
     y: Array  # (n,), to be minimised; NaN for a failure
     inside: Mask  # (n,), False for results from outside the space
+    ids: Indices  # (n,), the number of each trial
     pending: Array  # (m, d)
 
     @cached_property

@@ -30,7 +30,7 @@ def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:
     return allowed
 
 
-def with_fantasies(model: Any, pending: Array, failed: Array, best: float) -> Any:
+def with_fantasies(model: Any, pending: Array, failed: Array, best: float, kb=0) -> tuple[Any, float]:
     """A copy of `model` that has seen made-up results, none of them better than `best`.
 
     A pending trial is believed to give its mean, and a failed one two deviations more. That is a
@@ -39,7 +39,8 @@ def with_fantasies(model: Any, pending: Array, failed: Array, best: float) -> An
     failed = failed[-REMEMBERED_FAILURES:]
     X = np.vstack([pending, failed])
     if len(X) == 0:
-        return model
+        return model, best
     mean, std = model.predict(X, return_std=True)
     mean[len(pending) :] += 2 * std[len(pending) :]
-    return copy.copy(model).update(X, np.maximum(mean, best))
+    mean[kb * len(pending):] = np.maximum(mean[kb * len(pending):], best)
+    return copy.copy(model).update(X, mean), min(best, mean.min())

@@ -6,118 +6,101 @@ Every point that is scored is a valid point: nothing is rounded after it has bee
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
+from spotlite._k import C
 from spotlite._types import Array, Mask
+from spotlite.models.ascent import climb
+from spotlite.search.region import Region, mutate, neighbours, scatter
 from spotlite.search.utility import Utility
 from spotlite.space import Space
 
 #: A finite space of up to this many points is scored whole.
 SMALL_GRID = 8192
-CANDIDATES = 800
+CANDIDATES = 150  # of each kind
 FINALISTS = 4
 
 
-def rank_points(
-    utility: Utility,
-    space: Space,
-    centre: Array,
-    allowed: Callable[[Array], Mask],
-    rng: np.random.Generator,
-) -> Array:
-    """Points that `allowed` accepts, best first. Half of the effort goes near `centre`."""
+@dataclass(frozen=True)
+class Maximiser:
+    """Ranks points by `utility`, among those that `allowed` accepts."""
 
-    def ranked(X: Array) -> tuple[Array, Array]:
-        X = X[allowed(X)]
-        scores = utility(X) if len(X) else np.zeros(0)
+    utility: Utility
+    space: Space
+    allowed: Callable[[Array], Mask]
+    rng: np.random.Generator
+
+    def search(self, centre: Array, reach: float = 1.0) -> Array:
+        """Good points, best first: within `reach` of `centre`, or one variable away from it."""
+        space, rng = self.space, self.rng
+        if space.size is not None and space.size <= SMALL_GRID:
+            return self.rank(rng.permutation(space.grid))[0]  # shuffled, so ties favour no level
+        lower = np.where(space.continuous, np.maximum(centre - reach, 0), 0)
+        upper = np.where(space.continuous, np.minimum(centre + reach, 1), 1)
+        region = Region.between(lower, upper)
+        candidates = [
+            space.from_uniform(rng.uniform(lower, upper, (CANDIDATES, space.dimension))),
+            scatter(space, centre, region.axes, CANDIDATES, rng),
+            mutate(space, centre, C['coord'], rng),
+        ]
+        return self.refine(np.vstack(candidates), region, step=True)
+
+    def refine(self, candidates: Array, region: Region, step: bool = False) -> Array:
+        """The candidates, best first, after polished copies of the best few."""
+        space = self.space
+        candidates, scores = self.rank(candidates)
+        finalists = candidates[:FINALISTS]
+        if len(finalists) == 0:
+            return candidates
+        if step and not space.continuous.all():
+            finalists = self._step(finalists)
+        if space.continuous.any() and self.utility.differentiable:
+            finite = scores[np.isfinite(scores)]
+            unit = 1.0 if self.utility.logarithmic or not len(finite) else finite[0] - finite[len(finite) // 20]
+            finalists = np.vstack([finalists, self._polish(finalists, region, unit or 1.0)])
+        elif space.continuous.any():
+            nearby = [scatter(space, x, region.axes / 4, CANDIDATES, self.rng) for x in finalists]
+            finalists = np.vstack([finalists, *nearby])
+        return np.vstack([self.rank(finalists)[0], candidates])
+
+    def rank(self, X: Array) -> tuple[Array, Array]:
+        """The allowed points, best first, and their scores."""
+        X = X[self.allowed(X)]
+        scores = self.utility(X) if len(X) else np.zeros(0)
         order = np.argsort(-scores, kind="stable")
         return X[order], scores[order]
 
-    if space.size is not None and space.size <= SMALL_GRID:
-        return ranked(rng.permutation(space.grid))[0]  # shuffled, so that ties favour no level
-    spread = space.from_uniform(rng.random((CANDIDATES // 2, space.dimension)))
-    candidates, scores = ranked(np.vstack([spread, scatter(space, centre, CANDIDATES // 2, rng)]))
-    finalists = candidates[:FINALISTS]
-    if len(finalists) == 0:
-        return candidates
-    if not space.continuous.all():
-        finalists = _step(utility, space, finalists, allowed)
-    if space.continuous.any() and utility.differentiable:
-        finite = scores[np.isfinite(scores)]
-        unit = finite[0] - finite[len(finite) // 20] if len(finite) else 0.0
-        finalists = np.vstack(
-            [finalists, _polish(utility, space.continuous, finalists, unit or 1.0)]
-        )
-    elif space.continuous.any():
-        nearby = [scatter(space, finalist, CANDIDATES // FINALISTS, rng) for finalist in finalists]
-        finalists = np.vstack([finalists, *nearby])
-    return np.vstack([ranked(finalists)[0], candidates])
+    def _step(self, X: Array) -> Array:
+        """Move each point to its best neighbour, one discrete variable at a time."""
+        X = X.copy()
+        for x in X:
+            for _ in range(2 * self.space.dimension):
+                options = np.vstack([x, neighbours(self.space, x, ~self.space.continuous)])
+                best = self.rank(options)[0][0]
+                if (best == x).all():
+                    break
+                x[:] = best
+        return X
 
+    def _polish(self, X: Array, region: Region, unit: float) -> Array:
+        """Climb in the floats. The points are independent, so one L-BFGS run serves all."""
+        free, X = self.space.continuous, X.copy()
+        middles, axes = region.section(X, free)
+        start = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel()
 
-def scatter(space: Space, centre: Array, count: int, rng: np.random.Generator) -> Array:
-    """Valid points around `centre`, at distances that span several decades."""
-    shape = (count, space.dimension)
-    X = centre + 10 ** rng.uniform(-3.5, -0.5, (count, 1)) * rng.standard_normal(shape)
-    if not space.continuous.all():
-        redrawn = ~space.continuous & (rng.random(shape) < 1 / max(space.dimension, 2))
-        X = np.where(
-            redrawn, space.from_uniform(rng.random(shape)), np.where(space.factors, centre, X)
-        )
-    return space.snap(X)
+        def place(flat: Array) -> Mask:
+            """Move X, and tell which coordinates did not have to be clipped."""
+            moved = middles + flat.reshape(middles.shape) @ axes
+            X[:, free] = clipped = np.minimum(np.maximum(moved, 0), 1)
+            return np.abs(moved - clipped) < 1e-14
 
+        def total(flat: Array) -> tuple[float, Array]:
+            inside = place(flat)
+            scores, gradient = self.utility.with_gradient(X)
+            return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
 
-def neighbours(space: Space, x: Array) -> Array:
-    """x with one discrete variable changed: to any level, or by 1, 2, 4, … steps of its grid."""
-    moved = []
-    for k in np.flatnonzero(~space.continuous):
-        axis = space.axes[k]
-        assert axis.size
-        if axis.ordered:
-            jumps = 2.0 ** np.arange(axis.size.bit_length())
-            indices = axis.indices(x[k]) + np.concatenate([jumps, -jumps])
-            indices = indices[(indices >= 0) & (indices < float(axis.size))]
-        else:
-            indices = np.delete(np.arange(float(axis.size)), int(x[k]))
-        block = np.tile(x, (len(indices), 1))
-        block[:, k] = axis.coordinates(indices)
-        moved.append(block)
-    return np.vstack(moved)
-
-
-def _step(utility: Utility, space: Space, X: Array, allowed: Callable[[Array], Mask]) -> Array:
-    """Move each point to its best neighbour, until none is better."""
-    X = X.copy()
-    for x in X:
-        for _ in range(2 * space.dimension):
-            options = np.vstack([x, neighbours(space, x)])
-            best = np.where(allowed(options), utility(options), -np.inf).argmax()
-            if best == 0:
-                break
-            x[:] = options[best]
-    return X
-
-
-def _polish(utility: Utility, free: Mask, X: Array, unit: float) -> Array:
-    """Climb in the `free` columns. The points are independent, so one L-BFGS run serves all."""
-    X, start = X.copy(), utility(X).sum()
-
-    def loss(flat: Array) -> tuple[float, Array]:
-        X[:, free] = flat.reshape(len(X), -1)
-        scores, gradient = utility.with_gradient(X)
-        if not (np.isfinite(scores).all() and np.isfinite(gradient).all() and np.isfinite(start)):
-            return 1e10, np.zeros(len(flat))
-        return (start - scores.sum()) / unit, -gradient[:, free].ravel() / unit
-
-    flat = X[:, free].ravel()
-    found = minimize(
-        loss,
-        flat,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(0, 1)] * len(flat),
-        options={"maxiter": 30},
-    )
-    X[:, free] = found.x.reshape(len(X), -1)
-    return X
+        lower, upper = np.minimum(start, -1), np.maximum(start, 1)
+        place(climb(total, start, lower, upper, C['pit'], tolerance=1e-3, steps=0.2)[1])
+        return X

@@ -14,7 +14,7 @@ from spotlite.search.acquisitions import as_acquisition
 from spotlite.search.evidence import Evidence
 from spotlite.search.failures import nearer_to_success, with_fantasies
 from spotlite.search.growing import GrowingModel
-from spotlite.search.maximiser import rank_points
+from spotlite.search.maximiser import Maximiser
 from spotlite.search.surrogates import as_surrogate
 from spotlite.search.utility import Utility
 from spotlite.space import Space
@@ -30,7 +30,7 @@ class PlainStrategy:
         self._acquisition = as_acquisition("ei" if acquisition is None else acquisition)
         self._cache = GrowingModel()
 
-    def rank(self, evidence: Evidence, state: dict[str, Any], rng: np.random.Generator) -> Array:
+    def rank(self, evidence: Evidence, state: dict[str, Any], number: int, rng: np.random.Generator) -> Array:
         """Promising points, best first."""
         X, y = evidence.data
         fitted = state.get("fitted", 0)
@@ -38,7 +38,7 @@ class PlainStrategy:
             fitted = state["fitted"] = len(y)
         model = self._cache.get(copy.copy(self._template).fit, X, y, fitted)
         best = float(y[evidence.best])
-        model = with_fantasies(model, evidence.pending, evidence.failed, best)
+        model, best = with_fantasies(model, evidence.pending, evidence.failed, best)
         utility = Utility(model, self._acquisition, best, 1e-12 * float(np.ptp(y)))
         allowed = partial(nearer_to_success, evidence, self._space.factors)
-        return rank_points(utility, self._space, X[evidence.best], allowed, rng)
+        return Maximiser(utility, self._space, allowed, rng).search(X[evidence.best])

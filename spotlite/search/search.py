@@ -13,6 +13,8 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning, SpaceExhausted
 from spotlite.kernels import Matern
+from spotlite._k import C
+from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
 from spotlite.search.plain import PlainStrategy
 from spotlite.space import Point, Space, designs
@@ -25,38 +27,48 @@ class Search:
     """Suggests points. All that it carries from one to the next is in `state`, as JSON data."""
 
     def __init__(
-        self, space: Space, n_init: int | None, design: str, surrogate: Any, acquisition: Any
+        self, space: Space, n_init: int | None, design: str | None, surrogate: Any, acquisition: Any
     ) -> None:
         self._space = space
-        self._design = designs.BY_NAME[one_of("design", design, designs.BY_NAME)]
-        self._strategy = PlainStrategy(space, surrogate, acquisition)
-        self._n_init = (
-            max(8, space.dimension + 2) if n_init is None else whole_number("n_init", n_init, 1)
-        )
+        self._design = design if design is None else one_of("design", design, designs.BY_NAME)
+        plain = surrogate is not None or acquisition is not None
+        self._strategy = PlainStrategy(space, surrogate, acquisition) if plain else AdaptiveStrategy(space)
+        usual = min(space.dimension, 20) + 2
+        if plain or not space.continuous.any(): usual = max(usual, 8)
+        self._n_init = C['ninit'] or usual if n_init is None else whole_number("n_init", n_init, 1)
 
     def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
         """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
         with one_blas_thread, warnings.catch_warnings():
             warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
-            for x in self._options(evidence, state, seed, np.random.default_rng([seed, number])):
+            for x in self._options(evidence, state, seed, number):
                 point = self._space.decode(x)
                 if evidence.is_new(np.array(self._space.encode(point))):
                     return point
         raise SpaceExhausted("every point of the space has been tried or is pending")
 
     def _options(
-        self, evidence: Evidence, state: dict[str, Any], seed: int, rng: np.random.Generator
+        self, evidence: Evidence, state: dict[str, Any], seed: int, number: int
     ) -> Iterator[Array]:
         """Points in order of preference. A source is consulted only if the last had no new one."""
         space, values = self._space, evidence.data[1]
+        rng = np.random.default_rng([seed, number])
         if space.dimension:
             if len(evidence.y) + len(evidence.pending) < self._n_init:
-                unit = self._design(self._n_init, space.dimension, np.random.default_rng(seed))
-                yield from space.from_uniform(unit)
+                yield from self._initial_design(np.random.default_rng(seed))
             elif len(values) and values.min() < values.max():
-                yield from self._strategy.rank(evidence, state, rng)
+                yield from self._strategy.rank(evidence, state, number, rng)
             yield from self._gaps(evidence, rng)
         yield from space.walk()
+
+    def _initial_design(self, rng: np.random.Generator) -> Array:
+        space, shape = self._space, (self._n_init, self._space.dimension)
+        if self._design:
+            return space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
+        inner = 0.5 + C['inner'] * (designs.sobol(*shape, rng) - 0.5)
+        if C['centre']: inner = np.vstack([np.full(shape[1], 0.5), inner[:-1]])
+        coarse = np.array([not a.ordered or (a.size or 99) < C['ws'] for a in space.axes])
+        return space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
 
     def _gaps(self, evidence: Evidence, rng: np.random.Generator) -> Array:
         """Random points, those furthest from the latest trials first."""

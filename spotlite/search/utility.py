@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.search.acquisitions import Acquisition
+from spotlite.search.acquisitions import Acquisition, log_augmented_improvement, log_expected_improvement
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,11 @@ class Utility:
         """Whether `with_gradient` works."""
         return hasattr(self.model, "predict_with_gradients")
 
+    @property
+    def logarithmic(self) -> bool:
+        """Whether a difference of one in the score means the same for every objective."""
+        return getattr(self.acquisition, "func", self.acquisition) in (log_expected_improvement, log_augmented_improvement)
+
     def __call__(self, X: Array) -> Array:
         """The score of each point."""
         mean, std = self.model.predict(X, return_std=True)
@@ -35,6 +40,5 @@ class Utility:
         mean, variance, mean_gradient, variance_gradient = self.model.predict_with_gradients(X)
         std = np.sqrt(variance + self.least_std**2)
         score, by_mean, by_std = self.acquisition(mean, std, self.best)
-        return score, by_mean[:, None] * mean_gradient + (by_std / (2 * std))[
-            :, None
-        ] * variance_gradient
+        by_variance = by_std / (2 * std)
+        return score, by_mean[:, None] * mean_gradient + by_variance[:, None] * variance_gradient

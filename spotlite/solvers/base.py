@@ -13,6 +13,7 @@ in one place for all solvers: `spotlite.models.process`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -38,12 +39,12 @@ class Conditioner(Protocol):
 
 
 class Linearization(NamedTuple):
-    """Predictions with their gradients in the query points."""
+    """Predictions, and the gradient in the query points of any combination of them."""
 
     means: Array  # (q, m)
     variance: Array  # (q,)
-    mean_gradients: Array  # (m, q, d)
-    variance_gradient: Array  # (q, d)
+    #: ``gradient(a, b)`` is that of ``(a * means).sum(axis=1) + b * variance``, of shape (q, d).
+    gradient: Callable[[Array, float], Array]
 
 
 class Posterior(ABC):
@@ -110,12 +111,16 @@ class Posterior(ABC):
         block = self.kernel.linearize(Q, self.centres)
         explained, pull = self._explain(block.values.T, derivative=True)
         assert pull is not None
-        return Linearization(
-            block.values @ self.weights,
-            self.kernel.diagonal(Q) - explained,
-            np.array([block.input_gradient(w[None].repeat(len(Q), 0)) for w in self.weights.T]),
-            self.kernel.diagonal_gradient(Q) - 2 * block.input_gradient(pull.T),
-        )
+
+        def gradient(by_means: Array, by_variance: float) -> Array:
+            weights = by_means @ self.weights.T
+            if not by_variance:
+                return block.input_gradient(weights)
+            own = by_variance * self.kernel.diagonal_gradient(Q)
+            return own + block.input_gradient(weights - 2 * by_variance * pull.T)
+
+        variance = self.kernel.diagonal(Q) - explained
+        return Linearization(block.values @ self.weights, variance, gradient)
 
 
 def column_norms(matrix: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What every solver must do. A new solver joins `SOLVERS`, and `implied` says what it approximates."""
+"""What every solver must do. A new one joins `SOLVERS`, and `implied` gives its kernel."""
 
 import pickle
 

@@ -1,0 +1,53 @@
+"""A monotone map of the values, under which they look more like a Gaussian process.
+
+    u = (y − base) / (shift · spread),    t = ((1 + u)^power − 1) / power
+
+Power 1 changes nothing, 0 is a logarithm, which flattens steep walls, and 2 rounds off a cusp.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spotlite._types import Array
+
+
+class Warp(NamedTuple):
+    base: float
+    spread: float
+    power: float = 1.0
+    log_shift: float = 0.0
+
+    @classmethod
+    def of(cls, y: Array) -> Warp:
+        """No warp yet, but units in which the best value is 0 and a typical one is 1."""
+        base = float(y.min())
+        worse = np.sort(y[y > base])
+        return cls(base, float(worse[len(worse) // 2]) - base if len(worse) else 1.0)
+
+    def __call__(self, y: Array) -> Array:
+        """t. Values that arrive later can lie below the base, where the warp goes on straight."""
+        u, power = self._shifted(y), self.power or 1e-9
+        return np.where(u < 0, u, np.expm1(power * np.log1p(np.abs(u))) / power)
+
+    def linearize(self, y: Array) -> tuple[Array, Array, float, Array]:
+        """t and Σ log dt/dy, each followed by its gradient in (power, log shift). Needs y ≥ base."""
+        u, power = self._shifted(y), self.power if abs(self.power) > 1e-6 else 1e-6
+        logs, logs_slope = np.log1p(u), -u / (1 + u)
+        t = np.expm1(power * logs) / power
+        raised = 1 + power * t
+        t_gradient = np.array([(raised * logs - t) / power, raised * logs_slope])
+        jacobian = (power - 1) * logs.sum() - len(y) * self.log_shift
+        return t, t_gradient, jacobian, np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)])
+
+    @property
+    def unit(self) -> float:
+        """The change in y for a change of one in t, near the base."""
+        return self.spread * math.exp(self.log_shift)
+
+    def _shifted(self, y: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.clip((y - self.base) / self.unit, -1e20, 1e20)
