@@ -4,6 +4,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import get_ident
 
 import numpy as np
 import pytest
@@ -86,3 +87,21 @@ sl.minimize(sum, [(0, 1)], max_evals=10)
 print(list({"pandas", "matplotlib", "pydantic", "sklearn", "rich"} & set(sys.modules)))
 """
     assert python("-c", script).stdout == "[]\n"
+
+
+def test_threads_change_no_bit_of_a_large_block(monkeypatch):
+    X, callers = np.random.default_rng(0).random((1501, 3)), set()
+    kernel, profile = (
+        sl.kernels.Matern().bind(np.zeros(3), np.zeros(3, bool)),
+        sl.kernels.Matern.profile,
+    )
+    monkeypatch.setattr(
+        sl.kernels.Matern, "profile", lambda *a: callers.add(get_ident()) or profile(*a)
+    )
+    blocks = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            blocks.append(kernel.linearize(X, X))
+        assert len(callers) == threads
+    assert np.array_equal(blocks[0].values, blocks[1].values)
+    assert np.array_equal(blocks[0].slopes, blocks[1].slopes)

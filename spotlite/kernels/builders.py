@@ -197,13 +197,69 @@ def matern52(values: Array, slopes: Array) -> None:
         values[j], slopes[j] = _matern52(_radius(5 * values[j]))
 
 
+# A bowl is Matérn 5/2 of D = scale Σₖ min((aₖ − bₖ)², capₖ), plus linear P + quadratic P², where
+# P = Σₖ aₖbₖ over the columns without a cap. `sizes` is (scale, linear, quadratic).
+
+
+@compiled
+def bowl(A: Array, Bt: Array, caps: Array, sizes: Array, out: Array) -> None:
+    """Write the values, the Matérn part's slopes and P into `out`, (3, m, n)."""
+    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
+    values, slopes, products = out[0], out[1], out[2]
+    for i in range(A.shape[0]):
+        for j in range(n):
+            values[i, j] = products[i, j] = 0.0
+        for k in range(d):
+            a, cap = A[i, k], caps[k]
+            uncapped = a if cap == math.inf else 0.0
+            for j in range(n):
+                values[i, j] += min((a - Bt[k, j]) ** 2, cap)
+                products[i, j] += uncapped * Bt[k, j]
+        for j in range(n):
+            value, slopes[i, j] = _matern52(_radius(5 * scale * values[i, j]))
+            values[i, j] = value + products[i, j] * (linear + quadratic * products[i, j])
+
+
+@compiled_sum
+def bowl_gradients(
+    A: Array, Bt: Array, caps: Array, sizes: Array, built: Array, weights: Array, out: Array
+) -> tuple[float, float, float]:
+    """The gradients of Σ weights ∘ k, given what `bowl` has `built`.
+
+    Writes the one in A into ``out[0]`` and, for each row, the one in the logarithm of a factor on
+    each squared column into ``out[1]``, both (m, d). Returns those in the logarithms of the sizes.
+    """
+    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
+    slopes, products = built[1], built[2]
+    by_scale = by_linear = by_quadratic = 0.0
+    for i in range(A.shape[0]):
+        for j in range(n):
+            by_linear += weights[i, j] * products[i, j]
+            by_quadratic += weights[i, j] * products[i, j] ** 2
+        for k in range(d):
+            a, cap = A[i, k], caps[k]
+            first = second = pull = 0.0
+            for j in range(n):
+                gap, sloped = a - Bt[k, j], weights[i, j] * slopes[i, j]
+                first += sloped * gap
+                second += sloped * min(gap * gap, cap)
+                pull += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
+            if cap != math.inf:
+                first = pull = 0.0
+            out[0, i, k], out[1, i, k] = 2 * scale * first + pull, scale * second + a * pull
+            by_scale += scale * second
+    return by_scale, linear * by_linear, quadratic * by_quadratic
+
+
 # Main effects are Σₖ sizeₖ m(Dₖ): a Matérn 5/2 kernel in each variable alone, where Dₖ is
 # scale (a − b)², or infinite between two levels of a factor.
 
 
 @inlined
 def _effect(gap: float, scale: float, factor: bool) -> tuple[float, float]:
-    return _matern52(min(abs(gap) * (-_NEGLIGIBLE if factor else math.sqrt(5 * scale)), -_NEGLIGIBLE))
+    return _matern52(
+        min(abs(gap) * (-_NEGLIGIBLE if factor else math.sqrt(5 * scale)), -_NEGLIGIBLE)
+    )
 
 
 @compiled

@@ -12,109 +12,92 @@ variable drops out of all three at once.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
 from spotlite.kernels import builders
 from spotlite.kernels.base import Block, Kernel, ThetaRange
-from spotlite.kernels.quadratic import Quadratic
-from spotlite.kernels.stationary import Matern
-from spotlite._k import C
+from spotlite.kernels.bowl import Bowl, BowlBlock
 
 SHARED = 5  # the entries of θ before the relevances
+#: Two levels of a factor are as far apart as this share of an ordered variable's range.
+LEVEL_DISTANCE = 0.5
 
 
 class Landscape(Kernel):
+    bowl: Bowl
+    stretch: Array
+    effect_sizes: Array
+    effect_scale: float
+
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         d = len(factors)
+        scale = 8 / max(d, 1)  # so that typical points are about one length apart, whatever d is
         return ThetaRange(
-            np.concatenate([[math.log(8 / d)+C['gmu'], math.log(4)+C['glin'], math.log(64 / d**2)+C['gquad'], C['amu'], 3.4+C['almu']], np.zeros(d)]),
+            np.concatenate([np.log([scale, 4, scale**2, 1, 30]), np.zeros(d)]),
             np.concatenate([[-6, -12, -12, -8, -1], np.full(d, -10)]),
             np.concatenate([[8, 18, 18, 8, 8], np.full(d, 6)]),
         )
 
     def bind(self, theta: Array, factors: Mask) -> Self:
-        bound = super().bind(theta, factors)
-        linear, quadratic, effects, effect_scale = np.exp(theta[1:SHARED])
-        relevance = np.exp(theta[SHARED:])
-        # Two levels count as half a range apart.
-        bound.scales = math.exp(theta[0]) * relevance * np.where(factors, C['fs'], 1.0)
-        bound.matern = Matern().bind(np.log10(bound.scales), factors)
-        bound.quadratic = Quadratic(linear, quadratic)
-        bound.stretch = np.sqrt(relevance) * ~factors
-        bound.effect_sizes, bound.effect_scale = effects * relevance / len(factors), effect_scale
+        bound, sizes = super().bind(theta, factors), np.exp(theta)
+        relevance = sizes[SHARED:]
+        bound.bowl = Bowl(sizes[:3], np.where(factors, LEVEL_DISTANCE**2 * relevance, np.inf))
+        bound.stretch = np.sqrt(relevance)
+        bound.effect_sizes, bound.effect_scale = sizes[3] * relevance / len(factors), sizes[4]
         return bound
 
-    scales: Array
-    matern: Matern
-    quadratic: Quadratic
-    stretch: Array
-    effect_sizes: Array
-    effect_scale: float
-
     def cross(self, A: Array, B: Array) -> Array:
-        return self._add_parts(self.matern.cross(A, B), A, B)[0]
+        return self.linearize(A, B).values
 
     def linearize(self, A: Array, B: Array) -> Block:
-        matern = self.matern.linearize(A, B)
-        return _Block(self, matern, *self._add_parts(matern.values, A, B))
+        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
+        bowl = self.bowl.linearize((A - 0.5) * self.stretch, (Bt.T - 0.5) * self.stretch)
+        values = bowl.values
+        sizes, scale = self.effect_sizes, self.effect_scale
+
+        def add_effects(rows: slice) -> None:
+            builders.add_main_effects(A[rows], Bt, self.factors, sizes, scale, values[rows])
+
+        over_rows(add_effects, len(A), A.size * len(B) // 2)  # each costs half an entry
+        return _Block(self, A, Bt, bowl, values)
 
     def diagonal(self, X: Array) -> Array:
-        return 1 + self.effect_sizes.sum() + self.quadratic.diagonal(self.centred(X))
+        return self.bowl.diagonal(self._ordered(X)) + self.effect_sizes.sum()
 
     def diagonal_gradient(self, X: Array) -> Array:
-        return self.quadratic.diagonal_gradient(self.centred(X)) * self.stretch
+        return self.bowl.diagonal_gradient(self._ordered(X)) * self.stretch
 
-    def centred(self, X: Array) -> Array:
-        """The points as the quadratic sees them."""
-        return (X - 0.5) * self.stretch
-
-    def _add_parts(self, values: Array, A: Array, B: Array) -> tuple[Array, Array, Array, Array]:
-        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-        products = (self.centred(A) * self.stretch) @ (Bt - 0.5)
-        values += self.quadratic.values(products)
-        builders.add_main_effects(A, Bt, self.factors, self.effect_sizes, self.effect_scale, values)
-        return values, products, A, Bt
+    def _ordered(self, X: Array) -> Array:
+        return (X - 0.5) * (self.stretch * ~self.factors)
 
 
 @dataclass(slots=True)
 class _Block:
     kernel: Landscape
-    matern: Block
-    values: Array
-    products: Array
     A: Array
     Bt: Array
+    bowl: BowlBlock
+    values: Array
 
     def theta_gradient(self, weights: Array) -> Array:
-        kernel = self.kernel
-        by_scales = self.matern.theta_gradient(weights) / math.log(10)
-        by_quadratic = (self._quadratic_pull(weights) * kernel.centred(self.A)).sum(axis=0)
+        _, by_relevance, by_sizes = self.bowl.gradients(weights)
         by_effects, _, by_effect_scale = self._effect_sums(weights).sum(axis=1)
-        shared = [
-            by_scales.sum(),
-            *kernel.quadratic.size_gradient(self.products, weights),
-            by_effects.sum(),
-            kernel.effect_scale * by_effect_scale.sum(),
-        ]
-        return np.concatenate([shared, by_scales + by_quadratic + by_effects])
+        by_shared = [*by_sizes, by_effects.sum(), self.kernel.effect_scale * by_effect_scale.sum()]
+        return np.concatenate([by_shared, by_relevance.sum(axis=0) + by_effects])
 
     def input_gradient(self, weights: Array) -> Array:
-        return (
-            self.matern.input_gradient(weights)
-            + self._quadratic_pull(weights) * self.kernel.stretch
-            + 2 * self.kernel.effect_scale * self._effect_sums(weights)[1]
-        )
-
-    def _quadratic_pull(self, weights: Array) -> Array:
-        return self.kernel.quadratic.pull(self.products, weights) @ self.kernel.centred(self.Bt.T)
+        by_effects = 2 * self.kernel.effect_scale * self._effect_sums(weights)[1]
+        return self.bowl.gradients(weights)[0] * self.kernel.stretch + by_effects
 
     def _effect_sums(self, weights: Array) -> Array:
         kernel, sums = self.kernel, np.empty((3, *self.A.shape))
         weights = np.ascontiguousarray(weights)
-        builders.main_effect_sums(self.A, self.Bt, kernel.factors, kernel.effect_scale, weights, sums)
+        builders.main_effect_sums(
+            self.A, self.Bt, kernel.factors, kernel.effect_scale, weights, sums
+        )
         return sums * kernel.effect_sizes

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spotlite._checks import positive_number
+from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
 from spotlite.kernels import builders
 from spotlite.kernels.base import Kernel, ThetaRange
@@ -59,14 +60,19 @@ class Stationary(Kernel):
         if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):  # Numba checks no index
             raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
         step = max(_CHUNK // max(n, 1), 1)
-        values, slopes = np.empty((m, n)), np.empty((m if keep_slopes else min(m, step), n))
-        for start in range(0, m, step):
-            rows = slice(start, start + step)
-            chunk = values[rows]
-            builders.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
-            self.profile(
-                chunk.ravel(), (slopes[rows] if keep_slopes else slopes[: len(chunk)]).ravel()
-            )
+        values, slopes = np.empty((m, n)), np.empty((m * keep_slopes, n))
+
+        def fill(share: slice) -> None:
+            scratch = np.empty((min(step, m), n))
+            for start in range(share.start, share.stop, step):
+                rows = slice(start, min(start + step, share.stop))
+                chunk = values[rows]
+                builders.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
+                self.profile(
+                    chunk.ravel(), (slopes[rows] if keep_slopes else scratch[: len(chunk)]).ravel()
+                )
+
+        over_rows(fill, m, m * n)
         return _Block(self, A, Bt, scales, values, slopes)
 
 

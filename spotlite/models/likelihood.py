@@ -56,6 +56,7 @@ class Likelihood:
     def maximize(self, solver: Solver, X: Array, Y: Array, starts: list[Array], seed: int) -> Array:
         """The best hyperparameters found from `starts`, fitting to ever more of the points."""
         order = np.random.default_rng(seed).permutation(len(X))
+        default = starts[0]
         sizes = [size for size in (SCOUTING_POINTS, SUBSET_POINTS) if 1.5 * size < len(X)]
         for size in (*sizes, len(X)):
             rows = np.sort(order[:size])
@@ -64,21 +65,25 @@ class Likelihood:
             _, best = max(
                 (self._climb(condition, start, size) for start in starts), key=lambda top: top[0]
             )
-            if size < len(X) and len(starts) > 1:
-                # A subset can look like noise where the whole does not. From there no climb
-                # leads back, so the larger fit starts with a moderate nugget.
-                best = np.append(
-                    best[:-1], np.clip(min(best[-1], -1), self.lower[-1], self.upper[-1])
-                )
-            starts = [best]
+            starts = [best if size == len(X) else self._off_plateaus(best, default)]
         return starts[0]
+
+    def _off_plateaus(self, at: Array, default: Array) -> Array:
+        """A subset can miss a variable, or the noise, or see only noise. The likelihood is flat
+        there, so a fit to more points would never find its way back.
+        """
+        moved = np.append(np.maximum(at[:-1], default[:-1] - 3), np.clip(at[-1], -6, -0.5))
+        return np.clip(moved, self.lower, self.upper)
 
     def _climb(self, condition: Conditioner, start: Array, points: int) -> tuple[float, Array]:
         def per_point(at: Array) -> tuple[float, Array]:
             value, gradient = self.evaluate(condition, at)
             return value / points, gradient / points  # so that the curvature is about one
 
-        return climb(per_point, start, self.lower, self.upper, evaluations=300, tolerance=1e-8)
+        # The last digits of the likelihood change no prediction. Chase them only where it is cheap.
+        tolerance = min(3e-11 * points**2, 3e-5)
+        steps = np.append(np.ones(len(start) - 1), 2.0)  # the likelihood is flatter in the nugget
+        return climb(per_point, start, self.lower, self.upper, 300, tolerance, steps)
 
     def _ratio(self, at: Array) -> float:
         return 0.0 if self.nugget == 0 else float(10.0 ** at[-1])

@@ -80,7 +80,9 @@ class Process:
         by_means = np.zeros(means.shape)
         by_means[:, :-1] = -2 * self.variance * doubt
         mean_gradient = gradient(self.mix[None].repeat(len(Q), 0), 0.0)
-        return Prediction(self._mean(means), variance, mean_gradient, gradient(by_means, self.variance))
+        return Prediction(
+            self._mean(means), variance, mean_gradient, gradient(by_means, self.variance)
+        )
 
     def _mean(self, means: Array) -> Array:
         return means @ self.mix + self.coefficients.sum()

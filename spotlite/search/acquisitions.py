@@ -50,16 +50,16 @@ def _log_expected_improvement(scaled: Array, std: Array, out: Array) -> None:
         out[2, i] = density / h / std[i]
 
 
-def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float, kap=1.) -> Scores:
+def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float) -> Scores:
     """log EI, times 1 − √(noise / (std² + noise)), after Huang, Allen, Notz and Zeng (2006).
 
     The factor vanishes where a trial would show mostly noise, so the search keeps its steps wide
     enough to learn from. Without noise it is one.
     """
-    score, by_mean, by_std = log_expected_improvement(mean, std * kap, best)
+    score, by_mean, by_std = log_expected_improvement(mean, std, best)
     total = std * std + noise
     root = np.sqrt(noise / total)
-    return score + np.log(std * std / total / (1 + root)), by_mean, by_std * kap + root * (1 + root) / std
+    return score + np.log(std * std / total / (1 + root)), by_mean, by_std + root * (1 + root) / std
 
 
 def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:

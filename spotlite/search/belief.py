@@ -1,21 +1,20 @@
 """Fits a kernel, a nugget and a warp together, by their posterior density.
 
-The vector that is optimized is (log η, power, log shift, θ). A fit takes a few L-BFGS steps from
-the last one: the data change little between suggestions, and the climb goes on with the next.
+The vector that is optimized is (log η, power, log shift, θ). The density is that of the raw values,
+Jacobian included, so that warps can be compared. A fit takes a few L-BFGS steps from the last one:
+the data change little between suggestions, and the climb goes on with the next.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from spotlite._k import C
 from spotlite._types import Array, Mask
-from spotlite.kernels import Kernel
+from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.models import Kriging
 from spotlite.models.ascent import climb
 from spotlite.models.process import Process, right_sides
@@ -24,6 +23,8 @@ from spotlite.solvers.exact import ExactPosterior
 
 #: Every so many fits also start from the prior, since a warm start can be stuck on a lesser peak.
 FRESH_EVERY = 8
+#: A fresh start has some noise: from none at all, the gradient would never lead to it.
+FRESH_LOG_NUGGET = -6.0
 
 
 class Prior(NamedTuple):
@@ -36,38 +37,31 @@ class Prior(NamedTuple):
     step: Array
 
     @classmethod
-    def of(
-        cls, kernel: Kernel, factors: Mask, power: float, deviations: Array, steps: Array, g=''
-    ) -> Prior:
-        """The kernel's start is the mean of θ. Little noise is expected, but any is allowed."""
-        mean, lower, upper = kernel.theta_range(np.zeros((0, len(factors))), factors)
+    def of(cls, theta: ThetaRange, deviations: Array, steps: Array, power: float) -> Prior:
+        """Centred on the start of θ and on a warp's `power`. Little noise is expected."""
         return cls(
-            np.concatenate([[C[g+'emu'], power, C[g+'smu']], mean]),
-            np.concatenate([[C[g+'esd'], C[g+'lamsd'], C['ssd']], deviations]),
-            np.concatenate([[-25, -1, -6], lower]),
-            np.concatenate([[3, C['glammax'] if g else 2.5, 3], upper]),
+            np.concatenate([[-12, power, -1], theta.start]),
+            np.concatenate([[8, 0.5, 1.5], deviations]),
+            np.concatenate([[-25, -1, -6], theta.lower]),
+            np.concatenate([[3, 2.5, 3], theta.upper]),
             np.concatenate([[2, 0.1, 0.5], steps]),
         )
 
 
-@dataclass
+@dataclass(frozen=True)
 class Belief:
-    """The outcome of a fit, as JSON data."""
+    """The outcome of a fit, as JSON data. `variance` and `nugget` are in warped units."""
 
-    vector: list[float]
-    base: float
-    spread: float
+    log_ratio: float
+    warp_fields: list[float]
+    theta: list[float]
     variance: float
     nugget: float
     fits: int
 
     @property
-    def theta(self) -> Array:
-        return np.array(self.vector[3:])
-
-    @property
     def warp(self) -> Warp:
-        return Warp(self.base, self.spread, *self.vector[1:3])
+        return Warp(*self.warp_fields)
 
     def model(self, kernel: Kernel, factors: Mask) -> Kriging:
         """A model of warped values with these hyperparameters, ready for its data."""
@@ -81,40 +75,57 @@ class Belief:
         )
 
 
+class Density:
+    """The log posterior density of the vector, given the data."""
+
+    def __init__(self, kernel: Kernel, factors: Mask, prior: Prior, X: Array, y: Array) -> None:
+        self._kernel, self._factors, self._prior, self._X, self._y = kernel, factors, prior, X, y
+        self._units = Warp.of(y)
+        # The quadratic can outgrow the Matérn part by far, and rounding errors grow with it.
+        self._outermost = X[[kernel.bind(prior.mean[3:], factors).diagonal(X).argmax()]]
+
+    def __call__(self, at: Array) -> tuple[float, Array]:
+        """The density and its gradient."""
+        t, t_gradient, jacobian, jacobian_gradient = self._warp(at).linearize(self._y)
+        process = self._process(at, t)
+        by_theta, by_nugget, _ = process.likelihood_gradient()
+        by_ratio = by_nugget * math.exp(at[0]) / process.posterior.nugget
+        by_warp = t_gradient @ process.data_gradient() + jacobian_gradient
+        z = (at - self._prior.mean) / self._prior.deviation
+        gradient = np.concatenate([[by_ratio], by_warp, by_theta]) - z / self._prior.deviation
+        return process.log_likelihood + jacobian - float(z @ z) / 2, gradient
+
+    def belief(self, at: Array, fits: int) -> Belief:
+        """What the vector `at` stands for."""
+        warp = self._warp(at)
+        process = self._process(at, warp(self._y))
+        nugget = float(process.posterior.nugget + process.posterior.jitter) * process.variance
+        return Belief(float(at[0]), list(warp), at[3:].tolist(), process.variance, nugget, fits)
+
+    def _warp(self, at: Array) -> Warp:
+        return Warp(self._units.base, self._units.spread, float(at[1]), float(at[2]))
+
+    def _process(self, at: Array, t: Array) -> Process:
+        kernel = self._kernel.bind(at[3:], self._factors)
+        ratio = math.exp(at[0]) + 1e-14 * kernel.diagonal(self._outermost)[0]
+        Y = right_sides(t, "constant")
+        return Process(ExactPosterior.of(kernel, self._X, Y, ratio, for_gradient=True))
+
+
 def fit_belief(
     kernel: Kernel,
     factors: Mask,
     prior: Prior,
     X: Array,
     y: Array,
-    last: Sequence[float] | None,
-    fits: int,
-    evaluations: int,
+    last: Belief | None,
+    effort: int,
 ) -> Belief:
-    """Climb from the vector `last`, which came from `fits` earlier fits, or from the prior."""
-    base, spread, *_ = Warp.of(y)
-
-    def process(at: Array, t: Array) -> Process:
-        bound = kernel.bind(at[3:], factors)
-        # The quadratic can outgrow the Matérn part by far, and rounding errors grow with it.
-        nugget = math.exp(at[0]) + C['nf'] * bound.diagonal(X).max()
-        return Process(ExactPosterior.of(bound, X, right_sides(t, "constant"), nugget, True))
-
-    def density(at: Array) -> tuple[float, Array]:
-        t, t_gradient, jacobian, jacobian_gradient = Warp(base, spread, at[1], at[2]).linearize(y)
-        fitted = process(at, t)
-        by_theta, by_nugget, _ = fitted.likelihood_gradient()
-        by_nugget *= math.exp(at[0]) / fitted.posterior.nugget
-        by_warp = t_gradient @ fitted.data_gradient() + jacobian_gradient
-        z = (at - prior.mean) / prior.deviation
-        gradient = np.concatenate([[by_nugget], by_warp, by_theta]) - z / prior.deviation
-        return fitted.log_likelihood + jacobian - z @ z / 2, gradient
-
-    starts = [] if last is None else [(np.array(last), evaluations)]
-    if last is None or fits % C['fresh'] == 0:
-        starts.append((np.concatenate([[-6], prior.mean[1:]]), 2 * evaluations))
+    """Climb from the `last` belief, or from the prior, with about `effort` evaluations."""
+    density, starts = Density(kernel, factors, prior, X, y), []
+    if last:
+        starts.append((np.array([last.log_ratio, *last.warp_fields[2:], *last.theta]), effort))
+    if last is None or last.fits % FRESH_EVERY == 0:
+        starts.append((np.concatenate([[FRESH_LOG_NUGGET], prior.mean[1:]]), 2 * effort))
     tops = [climb(density, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]
-    _, best = max(tops, key=lambda top: top[0])
-    fitted = process(best, Warp(base, spread, best[1], best[2])(y))
-    nugget = (fitted.posterior.nugget + fitted.posterior.jitter) * fitted.variance
-    return Belief(best.tolist(), base, spread, fitted.variance, nugget, fits + 1)
+    return density.belief(max(tops, key=lambda top: top[0])[1], last.fits + 1 if last else 1)

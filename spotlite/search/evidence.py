@@ -41,10 +41,23 @@ class Evidence:
         return self.X[~self.usable]
 
     @cached_property
+    def losses(self) -> Array:
+        """y where a row could be the best, and infinity elsewhere.
+
+        Rows from outside the space count only as long as there are no others.
+        """
+        eligible = self.usable & self.inside
+        return np.where(eligible if eligible.any() else self.usable, self.y, np.inf)
+
+    @cached_property
     def best(self) -> int:
-        """The row of `data` with the lowest value, inside the space if any row is."""
-        y, inside = self.data[1], self.inside[self.usable]
-        return int(np.where(inside | ~inside.any(), y, np.inf).argmin())
+        """The row with the lowest loss."""
+        return int(self.losses.argmin())
+
+    def leaders(self, count: int) -> Indices:
+        """Up to `count` rows with the lowest losses, in no order."""
+        count = min(count, int(np.isfinite(self.losses).sum()))
+        return np.argpartition(self.losses, count - 1)[:count]
 
     def is_new(self, x: Array) -> bool:
         """Whether no trial, finished or pending, is at x."""

@@ -30,17 +30,16 @@ def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:
     return allowed
 
 
-def with_fantasies(model: Any, pending: Array, failed: Array, best: float, kb=0) -> tuple[Any, float]:
-    """A copy of `model` that has seen made-up results, none of them better than `best`.
+def with_fantasies(model: Any, pending: Array, failed: Array, best: float) -> tuple[Any, float]:
+    """A copy of `model` that has seen made-up results, and the value to beat after them.
 
-    A pending trial is believed to give its mean, and a failed one two deviations more. That is a
-    large penalty in unknown land, and next to none among successes.
+    A pending trial is believed to give its mean, which leaves nothing to gain beside it. A failed
+    one gives two deviations more, and never beats `best`: a large penalty in unknown land, and
+    next to none among successes.
     """
-    failed = failed[-REMEMBERED_FAILURES:]
-    X = np.vstack([pending, failed])
+    X = np.vstack([pending, failed[-REMEMBERED_FAILURES:]])
     if len(X) == 0:
         return model, best
     mean, std = model.predict(X, return_std=True)
-    mean[len(pending) :] += 2 * std[len(pending) :]
-    mean[kb * len(pending):] = np.maximum(mean[kb * len(pending):], best)
-    return copy.copy(model).update(X, mean), min(best, mean.min())
+    made_up = np.where(np.arange(len(X)) < len(pending), mean, np.maximum(mean + 2 * std, best))
+    return copy.copy(model).update(X, made_up), min(best, float(made_up.min()))

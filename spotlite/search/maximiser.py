@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotlite._k import C
 from spotlite._types import Array, Mask
 from spotlite.models.ascent import climb
 from spotlite.search.region import Region, mutate, neighbours, scatter
@@ -21,6 +20,8 @@ from spotlite.space import Space
 SMALL_GRID = 8192
 CANDIDATES = 150  # of each kind
 FINALISTS = 4
+#: Evaluations of the utility's gradient for polishing them.
+EFFORT = 12
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Maximiser:
         candidates = [
             space.from_uniform(rng.uniform(lower, upper, (CANDIDATES, space.dimension))),
             scatter(space, centre, region.axes, CANDIDATES, rng),
-            mutate(space, centre, C['coord'], rng),
+            mutate(space, centre, CANDIDATES, rng),
         ]
         return self.refine(np.vstack(candidates), region, step=True)
 
@@ -57,9 +58,8 @@ class Maximiser:
         if step and not space.continuous.all():
             finalists = self._step(finalists)
         if space.continuous.any() and self.utility.differentiable:
-            finite = scores[np.isfinite(scores)]
-            unit = 1.0 if self.utility.logarithmic or not len(finite) else finite[0] - finite[len(finite) // 20]
-            finalists = np.vstack([finalists, self._polish(finalists, region, unit or 1.0)])
+            unit = 1.0 if self.utility.logarithmic else _lead(scores)
+            finalists = np.vstack([finalists, self._polish(finalists, region, unit)])
         elif space.continuous.any():
             nearby = [scatter(space, x, region.axes / 4, CANDIDATES, self.rng) for x in finalists]
             finalists = np.vstack([finalists, *nearby])
@@ -78,7 +78,7 @@ class Maximiser:
         for x in X:
             for _ in range(2 * self.space.dimension):
                 options = np.vstack([x, neighbours(self.space, x, ~self.space.continuous)])
-                best = self.rank(options)[0][0]
+                best = self.rank(options)[0][:1]
                 if (best == x).all():
                     break
                 x[:] = best
@@ -88,7 +88,7 @@ class Maximiser:
         """Climb in the floats. The points are independent, so one L-BFGS run serves all."""
         free, X = self.space.continuous, X.copy()
         middles, axes = region.section(X, free)
-        start = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel()
+        start: Array = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel().astype(float)
 
         def place(flat: Array) -> Mask:
             """Move X, and tell which coordinates did not have to be clipped."""
@@ -102,5 +102,11 @@ class Maximiser:
             return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
 
         lower, upper = np.minimum(start, -1), np.maximum(start, 1)
-        place(climb(total, start, lower, upper, C['pit'], tolerance=1e-3, steps=0.2)[1])
+        place(climb(total, start, lower, upper, EFFORT, tolerance=1e-3, steps=0.2)[1])
         return X
+
+
+def _lead(scores: Array) -> float:
+    """How far the best of these sorted scores is ahead of the other good ones, or else one."""
+    finite = scores[np.isfinite(scores)]
+    return float(finite[0] - finite[len(finite) // 20]) or 1.0 if len(finite) else 1.0

@@ -30,15 +30,17 @@ class PlainStrategy:
         self._acquisition = as_acquisition("ei" if acquisition is None else acquisition)
         self._cache = GrowingModel()
 
-    def rank(self, evidence: Evidence, state: dict[str, Any], number: int, rng: np.random.Generator) -> Array:
+    def rank(
+        self, evidence: Evidence, state: dict[str, Any], number: int, rng: np.random.Generator
+    ) -> Array:
         """Promising points, best first."""
         X, y = evidence.data
         fitted = state.get("fitted", 0)
         if not (fitted <= len(y) < REFIT_GROWTH * fitted and isinstance(self._template, Kriging)):
             fitted = state["fitted"] = len(y)
         model = self._cache.get(copy.copy(self._template).fit, X, y, fitted)
-        best = float(y[evidence.best])
+        best = float(evidence.y[evidence.best])
         model, best = with_fantasies(model, evidence.pending, evidence.failed, best)
         utility = Utility(model, self._acquisition, best, 1e-12 * float(np.ptp(y)))
         allowed = partial(nearer_to_success, evidence, self._space.factors)
-        return Maximiser(utility, self._space, allowed, rng).search(X[evidence.best])
+        return Maximiser(utility, self._space, allowed, rng).search(evidence.X[evidence.best])

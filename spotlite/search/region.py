@@ -37,7 +37,9 @@ class Region:
         return self.middle[free] - offsets, axes
 
 
-def scatter(space: Space, centre: Array, axes: Array, count: int, rng: np.random.Generator) -> Array:
+def scatter(
+    space: Space, centre: Array, axes: Array, count: int, rng: np.random.Generator
+) -> Array:
     """Valid points around `centre`, at distances from a hundredth of `axes` to nearly all."""
     steps = 2 * 10 ** rng.uniform(-2.5, -0.5, (count, 1)) * rng.standard_normal((count, len(axes)))
     return space.snap(np.where(space.factors, centre, centre + np.clip(steps, -1, 1) @ axes))
@@ -51,7 +53,7 @@ def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) ->
     return np.where(redrawn, space.from_uniform(rng.random((count, d))), centre)
 
 
-def neighbours(space: Space, x: Array, columns: Mask) -> Array:
+def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -> Array:
     """x with one of the discrete `columns` changed: to any level, or by 1, 2, 4, … steps."""
     moved = [np.zeros((0, len(x)))]
     for k in np.flatnonzero(columns):
@@ -59,6 +61,7 @@ def neighbours(space: Space, x: Array, columns: Mask) -> Array:
         assert axis.size
         if axis.ordered:
             jumps = 2.0 ** np.arange(axis.size.bit_length())
+            jumps = jumps[jumps <= longest]
             indices = axis.indices(x[k]) + np.concatenate([jumps, -jumps])
             indices = indices[(indices >= 0) & (indices < float(axis.size))]
         else:

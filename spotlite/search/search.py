@@ -13,7 +13,6 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning, SpaceExhausted
 from spotlite.kernels import Matern
-from spotlite._k import C
 from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
 from spotlite.search.plain import PlainStrategy
@@ -21,6 +20,8 @@ from spotlite.space import Point, Space, designs
 
 #: How many random points compete when the search fills the largest gap.
 GAP_CANDIDATES = 256
+#: An ordered variable with at most this many values is coarse.
+COARSE = 16
 
 
 class Search:
@@ -32,10 +33,11 @@ class Search:
         self._space = space
         self._design = design if design is None else one_of("design", design, designs.BY_NAME)
         plain = surrogate is not None or acquisition is not None
-        self._strategy = PlainStrategy(space, surrogate, acquisition) if plain else AdaptiveStrategy(space)
-        usual = min(space.dimension, 20) + 2
-        if plain or not space.continuous.any(): usual = max(usual, 8)
-        self._n_init = C['ninit'] or usual if n_init is None else whole_number("n_init", n_init, 1)
+        self._strategy = (
+            PlainStrategy(space, surrogate, acquisition) if plain else AdaptiveStrategy(space)
+        )
+        usual = max(min(space.dimension, 20) + 2, 8 if plain or not space.continuous.any() else 0)
+        self._n_init = usual if n_init is None else whole_number("n_init", n_init, 1)
 
     def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
         """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
@@ -65,9 +67,10 @@ class Search:
         space, shape = self._space, (self._n_init, self._space.dimension)
         if self._design:
             return space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
-        inner = 0.5 + C['inner'] * (designs.sobol(*shape, rng) - 0.5)
-        if C['centre']: inner = np.vstack([np.full(shape[1], 0.5), inner[:-1]])
-        coarse = np.array([not a.ordered or (a.size or 99) < C['ws'] for a in space.axes])
+        # Points near the faces say little about the rest. But the few values of a coarse variable
+        # all deserve a trial, so those are balanced.
+        inner = np.vstack([np.full(shape[1], 0.5), 0.2 + 0.6 * designs.sobol(*shape, rng)[:-1]])
+        coarse = [not axis.ordered or (axis.size or np.inf) <= COARSE for axis in space.axes]
         return space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
 
     def _gaps(self, evidence: Evidence, rng: np.random.Generator) -> Array:

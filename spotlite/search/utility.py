@@ -8,27 +8,23 @@ from typing import Any
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.search.acquisitions import Acquisition, log_augmented_improvement, log_expected_improvement
+from spotlite.search.acquisitions import Acquisition
 
 
 @dataclass(frozen=True)
 class Utility:
-    """`least_std` keeps z finite at points that the model is sure of."""
+    """The score of points under a model."""
 
     model: Any
     acquisition: Acquisition
     best: float
-    least_std: float
+    least_std: float  # keeps z finite at points that the model is sure of
+    logarithmic: bool = False  # if so, a difference in scores means the same for any objective
 
     @property
     def differentiable(self) -> bool:
         """Whether `with_gradient` works."""
         return hasattr(self.model, "predict_with_gradients")
-
-    @property
-    def logarithmic(self) -> bool:
-        """Whether a difference of one in the score means the same for every objective."""
-        return getattr(self.acquisition, "func", self.acquisition) in (log_expected_improvement, log_augmented_improvement)
 
     def __call__(self, X: Array) -> Array:
         """The score of each point."""

@@ -34,14 +34,19 @@ class Warp(NamedTuple):
         return np.where(u < 0, u, np.expm1(power * np.log1p(np.abs(u))) / power)
 
     def linearize(self, y: Array) -> tuple[Array, Array, float, Array]:
-        """t and Σ log dt/dy, each followed by its gradient in (power, log shift). Needs y ≥ base."""
+        """t and Σ log dt/dy, each followed by its gradient in (power, log shift); y ≥ base."""
         u, power = self._shifted(y), self.power if abs(self.power) > 1e-6 else 1e-6
         logs, logs_slope = np.log1p(u), -u / (1 + u)
         t = np.expm1(power * logs) / power
         raised = 1 + power * t
         t_gradient = np.array([(raised * logs - t) / power, raised * logs_slope])
         jacobian = (power - 1) * logs.sum() - len(y) * self.log_shift
-        return t, t_gradient, jacobian, np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)])
+        return (
+            t,
+            t_gradient,
+            jacobian,
+            np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)]),
+        )
 
     @property
     def unit(self) -> float:

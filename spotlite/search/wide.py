@@ -1,13 +1,14 @@
-"""The global model: all trials, in the coordinates of the whole space."""
+"""The global model: all trials, in the coordinates of the whole space.
+
+It is refitted as the data grow. In between, the warp stands still and the factor is extended.
+"""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from spotlite._k import C
 from spotlite._types import Array, Indices
 from spotlite.kernels.landscape import SHARED, Landscape
 from spotlite.models import Kriging
@@ -17,7 +18,9 @@ from spotlite.search.growing import GrowingModel
 from spotlite.space import Space
 
 #: Hyperparameters are fitted on at most this many points.
-FITTED_POINTS = 200
+FITTED_POINTS = 160
+#: Evaluations of the likelihood for each refit.
+EFFORT = 14
 
 
 @dataclass
@@ -27,51 +30,53 @@ class Survey:
     belief: Belief | None = None
     rows: int = 0  # how many there were at the last fit
 
+    @property
     def relevance(self) -> Array:
-        """How much a unit of each variable matters, as an inverse length."""
+        """How much a unit of each variable matters, relative to the one that matters most."""
         assert self.belief
-        return np.exp(self.belief.theta[SHARED:] / 2)
+        logs = np.array(self.belief.theta[SHARED:])
+        return np.exp((logs - logs.max()) / 2)
+
+    def is_current(self, y: Array) -> bool:
+        """Whether the last fit still serves. The more points there are, the less one more tells."""
+        if (
+            self.belief is None
+            or not self.rows <= len(y) < (1.04 if len(y) < 100 else 1.1) * self.rows
+        ):
+            return False
+        return len(y) > 500 or y.min() > self.belief.warp.base - self.belief.warp.unit
 
 
 class WideModel:
     def __init__(self, space: Space) -> None:
-        self._factors, self._cache = space.factors, GrowingModel()
-        d = space.dimension
-        deviations = np.concatenate([[C['glsd'], C['ghs'], C['ghs'], C['asd'], 1.5], np.where(space.factors, C['gsdf'], C['gsd'])])
-        steps = np.concatenate([[0.5, 1.5, 1.5, 1, 0.5], np.full(d, 0.5)])
-        self._prior = Prior.of(Landscape(), space.factors, C['glam0'], deviations, steps, 'g')
+        self._kernel, self._factors, self._cache = Landscape(), space.factors, GrowingModel()
+        # Relevances vary around one shared scale, which is what few points in many variables need.
+        each = np.ones(space.dimension)
+        deviations = np.concatenate([[1.5, 6, 6, 3, 1.5], 2 * each])
+        steps = np.concatenate([[0.5, 1.5, 1.5, 1, 0.5], 0.5 * each])
+        theta = self._kernel.theta_range(np.zeros((0, space.dimension)), space.factors)
+        self._prior = Prior.of(theta, deviations, steps, power=0.5)
 
-    def current(self, evidence: Evidence, survey: Survey) -> tuple[Kriging, Array]:
-        """The model of all usable rows, and their warped values. Refits when that is due."""
-        X, y = evidence.data
-        if C['half']:
-            y = half_rank(y); survey.rows = 0
-        if survey.belief is None or not survey.rows <= len(y) < C['grow'] * survey.rows or y.min() < survey.belief.base - survey.belief.warp.unit:
-            rows, last = _fitting_rows(X, y), survey.belief
-            start = (last.vector, last.fits) if last else (None, 0)
-            survey.belief = fit_belief(Landscape(), self._factors, self._prior, X[rows], y[rows], *start, C['git'])
+    def current(self, evidence: Evidence, survey: Survey) -> Kriging:
+        """The model of all usable rows. If a refit is due, `survey` gets its outcome."""
+        kernel, factors, (X, y) = self._kernel, self._factors, evidence.data
+        if not survey.is_current(y):
+            rows = _fitting_rows(y)
+            survey.belief = fit_belief(
+                kernel, factors, self._prior, X[rows], y[rows], survey.belief, EFFORT
+            )
             survey.rows = len(y)
         belief = survey.belief
-        t, model = belief.warp(y), belief.model(Landscape(), self._factors)
-        return self._cache.get(model.fit, X, t, survey.rows, belief), t
+        assert belief
+        return self._cache.get(
+            belief.model(kernel, factors).fit, X, belief.warp(y), survey.rows, belief
+        )
 
 
-def half_rank(y):
-    from scipy.stats import rankdata
-    from scipy.special import ndtri
-    med = np.median(y); q = (rankdata(y) - .5) / len(y); good = y[y <= med]
-    sd = np.sqrt(np.mean((good - med) ** 2)) or 1.
-    return np.where(y > med, med + sd * np.maximum(ndtri(q), 0), y)
-
-
-def _fitting_rows(X, y: Array) -> Indices:
+def _fitting_rows(y: Array) -> Indices:
     """All rows, or the best ones and an even sample of the rest."""
-    order, half = np.argsort(y, kind="stable"), FITTED_POINTS // 2
-    if C['thin'] and len(y) < 400:
-        Z = X[order]; D = np.abs(Z[:, None] - Z).max(2); keep = []
-        for i in range(len(y)):
-            if not keep or D[i, keep].min() > C['thin']: keep.append(i)
-        order = order[keep]
+    order, best = np.argsort(y, kind="stable"), FITTED_POINTS // 4
     if len(order) <= FITTED_POINTS:
         return order
-    return np.concatenate([order[:half], order[np.linspace(half, len(order) - 1, half).astype(int)]])
+    rest = np.linspace(best, len(order) - 1, FITTED_POINTS - best).astype(int)
+    return np.concatenate([order[:best], order[rest]])

@@ -124,3 +124,12 @@ def test_a_result_that_could_not_be_written_can_be_told_again(path, monkeypatch)
         optimizer.tell(trial, 1.0)
     optimizer.tell(trial, 2.0)
     assert [t.value for t in sl.Optimizer(SPACE, storage=path).history(trial)] == [None, 2.0]
+
+
+def test_restarts_do_not_change_a_long_run_through_several_basins(path):
+    def ripples(x):
+        return math.sin(9 * x[0]) * math.cos(7 * x[1]) + 0.1 * x[0]
+
+    for stop in range(7, 141, 7):
+        resumed = sl.minimize(ripples, [(0, 1)] * 2, max_evals=stop, seed=0, storage=path)
+    assert resumed.trials.equals(sl.minimize(ripples, [(0, 1)] * 2, max_evals=140, seed=0).trials)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import spotlite as sl
 from spotlite.search import acquisitions
-from spotlite.search.maximiser import rank_points
+from spotlite.search.maximiser import Maximiser
 from spotlite.search.utility import Utility
 from spotlite.space import Space
 from tests.dense import FACTORS, VAR_TYPE, differences, mixed_data
@@ -39,6 +39,6 @@ def test_the_maximiser_is_as_good_as_a_fine_grid():
     y = np.sin(9 * X[:, 0]) + np.cos(7 * X[:, 1]) + X[:, 2] % 2
     model = sl.Kriging(var_type=VAR_TYPE).fit(X, y)
     utility = Utility(model, acquisitions.log_expected_improvement, y.min(), 1e-9)
-    best = rank_points(utility, space, X[y.argmin()], lambda P: np.ones(len(P), bool), rng)[:1]
+    best = Maximiser(utility, space, lambda P: np.ones(len(P), bool), rng).search(X[y.argmin()])[:1]
     assert_allclose(space.snap(best), best)
     assert utility(best) >= utility(space.from_uniform(rng.random((100_000, 3)))).max() - 1e-6

@@ -1,0 +1,86 @@
+"""What each part of the default search is worth: the regret without it, over the regret with it."""
+
+import argparse
+import contextlib
+import warnings
+from pathlib import Path
+from unittest.mock import patch
+
+from regret import load
+
+# isort: split
+import numpy as np
+
+from spotlite.kernels.landscape import Landscape
+from spotlite.kernels.valley import Valley
+from spotlite.search import acquisitions, adaptive, local, schedule
+from spotlite.search.belief import Prior
+
+
+def pinned(owner, method, values):
+    """Make both bounds that `method` returns equal to `values`, a dict by position."""
+    original = getattr(owner, method)
+
+    def replacement(*arguments, **options):
+        ranges = original(*arguments, **options)
+        for position, value in values.items():
+            ranges.lower[position] = ranges.upper[position] = value
+        return ranges
+
+    return patch.object(owner, method, replacement)
+
+
+def plain_improvement(mean, std, best, noise):
+    return acquisitions.log_expected_improvement(mean, std, best)
+
+
+# The suite on which each part should pay, and the patches that take it out.
+PARTS = {
+    "local model": ("bbob5", [patch.object(adaptive, "fit_patch", lambda *_: None)]),
+    "fitted metric": ("bbob5", [patch.object(local, "TURN", 1e-6)]),
+    "quadratic": (
+        "bbob5",
+        [pinned(k, "theta_range", {1: -30, 2: -30}) for k in (Landscape, Valley)],
+    ),
+    "warp": ("bbob5", [pinned(Prior, "of", {1: 1.0})]),
+    "noise discount": (
+        "noisy5",
+        [patch.object(adaptive, "log_augmented_improvement", plain_improvement)],
+    ),
+    "main effects": ("classic", [pinned(Landscape, "theta_range", {3: -30})]),
+    "leaving basins": ("mixint5", [patch.object(schedule, "PATIENCE", np.inf)]),
+    "rival basins": ("mixint5", [patch.object(adaptive, "SEEK", 0)]),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("arena", type=Path)
+    parser.add_argument("--instances", nargs="+", type=int, default=[2, 3])
+    parser.add_argument("--parts", nargs="+", default=list(PARTS), choices=PARTS)
+    args = parser.parse_args()
+    problems, run = load(args.arena)
+    warnings.simplefilter("ignore")
+
+    def log_regrets(suite, patches):
+        with contextlib.ExitStack() as stack:
+            for change in patches:
+                stack.enter_context(change)
+            tasks = [problem for i in args.instances for problem in problems.suite(suite, i)]
+            return np.log([float(run.measure("spotlite", problem)[3]) for problem in tasks])
+
+    whole = {}
+    for part in args.parts:
+        suite, patches = PARTS[part]
+        if suite not in whole:
+            whole[suite] = log_regrets(suite, [])
+        loss = log_regrets(suite, patches) - whole[suite]
+        error = np.exp(loss.std() / np.sqrt(len(loss)))
+        print(
+            f"without {part}, {suite}: {np.exp(loss.mean()):.2f}× (standard error {error:.2f}×)",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

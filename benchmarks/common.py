@@ -1,0 +1,26 @@
+"""What the benchmark scripts share. Import it first: thread limits must precede NumPy."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+os.environ.update(ONE_THREAD)
+
+
+def use_arena(folder: Path) -> None:
+    """Make the arena's modules importable."""
+    if not (folder / "problems.py").is_file():
+        sys.exit(f"{folder} is not the arena: it has no problems.py")
+    sys.path.insert(0, str(folder))
+
+
+def seconds(work, repeats: int = 1) -> float:
+    """The shortest time that `work` takes, which is the least disturbed one."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import boxcox
+
+from spotlite.kernels.landscape import Landscape
+from spotlite.search.belief import Density, Prior, fit_belief
+from spotlite.search.warps import Warp
+from tests.dense import differences
+
+X = np.random.default_rng(0).random((60, 3))
+FACTORS = np.zeros(3, dtype=bool)
+PRIOR = Prior.of(Landscape().theta_range(X, FACTORS), np.full(8, 3.0), np.ones(8), power=0.5)
+SMOOTH = np.sin(4 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
+
+
+def fit(y):
+    return fit_belief(Landscape(), FACTORS, PRIOR, X, y, None, effort=60)
+
+
+@pytest.mark.parametrize("power", [-0.5, 0, 0.5, 1, 2])
+def test_the_warp_is_box_cox_and_increases_everywhere(power):
+    warp, y = Warp(3.0, 2.0, power, np.log(0.25)), np.array([3.0, 3.1, 5.0, 40.0])
+    assert_allclose(warp(y), boxcox(1 + (y - 3) / 0.5, power), rtol=1e-7)
+    assert (np.diff(warp(np.linspace(-10, 10, 50))) > 0).all()
+    slopes = (warp(y + 1e-7) - warp(y)) / 1e-7
+    assert warp.linearize(y)[2] == pytest.approx(np.log(2.0 * slopes).sum(), abs=1e-4)
+
+
+def test_the_gradient_of_the_density_matches_finite_differences():
+    density = Density(Landscape(), FACTORS, PRIOR, X, np.exp(SMOOTH))
+    at = np.concatenate([[-5], PRIOR.mean[1:]]) + 0.2 * np.random.default_rng(1).normal(size=11)
+    assert_allclose(density(at)[1], differences(lambda p: density(p)[0], at, 1e-5), atol=1e-4)
+
+
+def test_the_warp_undoes_an_exponential_and_leaves_a_smooth_function_alone():
+    assert fit(np.exp(3 * SMOOTH)).warp.power == pytest.approx(0, abs=0.15)
+    assert fit(SMOOTH).warp.power == pytest.approx(1, abs=0.3)
+
+
+def test_noise_is_found_where_there_is_some():
+    def noise(y):
+        belief = fit(y)
+        return np.sqrt(belief.nugget) * belief.warp.unit
+
+    assert noise(SMOOTH) < 0.005
+    assert noise(SMOOTH + 0.1 * np.random.default_rng(1).normal(size=60)) == pytest.approx(
+        0.1, rel=0.5
+    )
+
+
+def test_an_idle_variable_drops_out():
+    relevance = np.exp(fit(SMOOTH).theta[-3:])
+    assert relevance[2] < 0.01 * relevance[:2].min()
