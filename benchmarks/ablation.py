@@ -9,6 +9,7 @@ from unittest.mock import patch
 from regret import load
 
 # isort: split
+import classic
 import numpy as np
 
 from spotlite.kernels.landscape import Landscape
@@ -30,8 +31,8 @@ def pinned(owner, method, values):
     return patch.object(owner, method, replacement)
 
 
-def plain_improvement(mean, std, best, noise):
-    return acquisitions.log_expected_improvement(mean, std, best)
+def plain_improvement(mean, std, best, noise, doubt):
+    return acquisitions.log_augmented_improvement(mean, std, best, 0.0, doubt)
 
 
 # The suite on which each part should pay, and the patches that take it out.
@@ -48,9 +49,16 @@ PARTS = {
         [patch.object(adaptive, "log_augmented_improvement", plain_improvement)],
     ),
     "main effects": ("classic", [pinned(Landscape, "theta_range", {3: -30})]),
-    "leaving basins": ("mixint5", [patch.object(schedule, "PATIENCE", np.inf)]),
-    "rival basins": ("mixint5", [patch.object(adaptive, "SEEK", 0)]),
+    "wider deviation": ("tables", [patch.object(adaptive, "DOUBT", 1.0)]),
+    "leaving basins": ("long", [patch.object(schedule, "PATIENCE", np.inf)]),
+    "filling gaps": ("long", [patch.object(schedule, "GAP_SHARE", 0)]),
 }
+
+
+def long_runs(instance):
+    """Functions whose first basin is often the wrong one, with the budget to find another."""
+    few_basins = [(*f[:-1], 250) for f in classic.FUNCTIONS if f[0] is classic.shekel]
+    return (p for k in range(8) for p in classic.suite(8 * instance + k, few_basins))
 
 
 def main():
@@ -60,6 +68,7 @@ def main():
     parser.add_argument("--parts", nargs="+", default=list(PARTS), choices=PARTS)
     args = parser.parse_args()
     problems, run = load(args.arena)
+    problems.SUITES["long"] = long_runs
     warnings.simplefilter("ignore")
 
     def log_regrets(suite, patches):

@@ -31,9 +31,7 @@ def kernel_matrix():
     assert np.allclose(ours.matrix(X), peer(X))
     rounds = [(seconds(lambda: ours.matrix(X)), seconds(lambda: peer(X))) for _ in range(20)]
     mine, theirs = np.min(rounds, axis=0)
-    print(
-        f"Matérn 5/2 matrix: {mine * 1e3:.1f} ms, scikit-learn {theirs * 1e3:.1f} ms, {theirs / mine:.1f}×"
-    )
+    print(f"matrix: {mine * 1e3:.1f} ms, scikit-learn {theirs * 1e3:.1f} ms, {theirs / mine:.1f}×")
 
 
 def update():

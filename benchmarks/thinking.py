@@ -66,9 +66,7 @@ def start_up():
         environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
         for name, repeats in (("cold", 1), ("warm", 3)):
             time = seconds(lambda: python(FIRST["spotlite"], environment=environment), repeats)
-            print(
-                f"start-up, {name} cache: {time:.2f} s; Optuna {peer:.2f} s; {time / peer:.2f} of that"
-            )
+            print(f"{name} start: {time:.2f} s; Optuna {peer:.2f} s; {time / peer:.2f} as long")
 
 
 def all_cores(arena):

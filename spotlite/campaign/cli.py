@@ -13,7 +13,7 @@ import typer
 from spotlite.campaign.config import Campaign, blame, load
 from spotlite.campaign.objectives import load_function
 from spotlite.errors import ConfigError, OutsideSpaceWarning, StorageError
-from spotlite.loop import Result, minimize, tables
+from spotlite.loop import Optimizer, Result, minimize, tables
 from spotlite.loop.storage import Storage
 from spotlite.loop.study import Study
 
@@ -40,6 +40,11 @@ def run(config: ConfigPath) -> None:
     with blame(config, "objective.function"):
         objective = load_function(campaign.config.objective.function, config.parent)
     plot = (campaign.output / "convergence.png").absolute()  # the objective may change directory
+    with blame(config, "run"):  # so that a later ValueError is the objective's own
+        options = {
+            name: campaign.options[name] for name in ("direction", "seed", "storage", "initial")
+        }
+        Optimizer(campaign.space.variables, **options)
     result = minimize(objective, campaign.space.variables, **campaign.options)
     _print_summary(campaign, result)
     _save_plot(result, campaign.config.objective.name, plot)
@@ -105,7 +110,10 @@ def _save_plot(result: Result, name: str, path: Path) -> None:
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     plot_convergence(result, figure.subplots()).set_ylabel(name, parse_math=False)
-    figure.savefig(path, dpi=150)
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise StorageError(f"cannot write the plot {path}: {error.strerror}") from None
 
 
 def main() -> None:

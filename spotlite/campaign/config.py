@@ -13,7 +13,6 @@ from pydantic import ValidationError
 
 from spotlite.campaign.schema import Config
 from spotlite.errors import ConfigError
-from spotlite.loop import Optimizer
 from spotlite.space import Space
 
 _EXPECTED = {
@@ -60,7 +59,8 @@ def load(path: Path) -> Campaign:
     with blame(path, "space"):
         space = Space(variables)
     with blame(path, "run.initial"):
-        Optimizer(variables, initial=config.run.initial)
+        for params in config.run.initial or ():
+            space.point(params)
     if config.objective.name in ("trial", "state", "error"):
         raise ConfigError(
             f"{path}: objective.name: tables have a column {config.objective.name!r} already"

@@ -37,6 +37,10 @@ class Evaluator:
         error: Exception | None = None
         try:
             value = as_number(self._objective(trial.x if self._positional else trial.params))
+        except SystemExit as raised:  # a wrapped script's exit would end the run with no word
+            error = RuntimeError(f"the objective called sys.exit({raised.code!r})")
+            error.__cause__ = raised
+            self._optimizer.fail(trial, error)
         except Exception as raised:
             error = raised
             self._optimizer.fail(trial, raised)

@@ -10,6 +10,9 @@ from spotlite.loop.trial import FINISHED, Record
 from spotlite.search import Evidence
 from spotlite.space import Space
 
+#: The search sees no value beyond this, so that differences cannot overflow.
+LARGEST = 1e300
+
 
 class Observations:
     """Follows a study's log. `sign` is −1 when maximising, since the search always minimises."""
@@ -65,7 +68,8 @@ class Observations:
             self._ids = np.resize(self._ids, 2 * needed)
         for row, record in enumerate(backlog, self._rows):
             self._X[row] = self._space.encode(record.point)
-            self._y[row], self._ids[row] = self._loss(record), record.id
+            self._y[row] = min(max(self._loss(record), -LARGEST), LARGEST)  # NaN stays NaN
+            self._ids[row] = record.id
             self._inside[row] = inside = not self._space.outside(record.point)
             if inside and self._loss(record) < (self._loss(self._best) if self._best else math.inf):
                 self._best = record

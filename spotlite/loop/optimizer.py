@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import Any, overload
 
 from spotlite._checks import one_of, whole_number
-from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
+from spotlite.errors import OutsideSpaceWarning, SpaceExhausted, WrongStudy
 from spotlite.loop import tables
 from spotlite.loop.result import Result
 from spotlite.loop.storage import Storage
@@ -132,7 +132,7 @@ class Optimizer:
 
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
-        point = self._proposable(params)
+        self._check_inside(point := self._space.point(params))
         with self._study.transaction():
             self._push({"params": self._study.dump_point(point)})
 
@@ -161,7 +161,7 @@ class Optimizer:
                     f"trial {record.id} is complete: use amend to correct it, "
                     "or enqueue its params to repeat it"
                 )
-            self._proposable(self._space.params(record.point))
+            self._check_inside(record.point)
             self._push({"trial": record.id}, first=True)
             return self._write(Record(record.id, record.point))
 
@@ -193,7 +193,10 @@ class Optimizer:
             if "trial" in entry:
                 record = study.trials[entry["trial"]]
             else:
-                record = Record(len(study.trials), study.load_point(entry["params"]))
+                try:
+                    record = Record(len(study.trials), study.load_point(entry["params"]))
+                except WrongStudy:  # its level has been removed
+                    continue
             # It may have been told while it waited, or the bounds may have been narrowed.
             if record.state == "pending" and not self._space.outside(record.point):
                 return record if "trial" in entry else study.write(record)
@@ -234,7 +237,12 @@ class Optimizer:
             )
         if not 0 <= number < len(self._study.trials):
             raise ValueError(f"there is no trial {number}: the study has {len(self._study.trials)}")
-        return self._study.trials[number]
+        record = self._study.trials[number]
+        if isinstance(trial, Trial) and trial._point not in (None, record.point):
+            raise ValueError(
+                f"trial {number} has other params here: it is from another optimizer; use add"
+            )
+        return record
 
     def _pending(self, trial: Trial | int) -> Record:
         record = self._find(trial)
@@ -244,12 +252,10 @@ class Optimizer:
             )
         return record
 
-    def _proposable(self, params: Any) -> Point:
-        point = self._space.point(params)
+    def _check_inside(self, point: Point, source: str = "") -> None:
         for name in self._space.outside(point):
-            value = self._space.params(point)[name]
-            raise ValueError(f"variable {name!r}: {value} is outside {self._space.variables[name]}")
-        return point
+            value, variable = self._space.params(point)[name], self._space.variables[name]
+            raise ValueError(f"{source}variable {name!r}: {value} is outside {variable}")
 
     def _warn_if_outside(self, records: Iterable[Record], stacklevel: int) -> None:
         names = dict.fromkeys(
@@ -275,7 +281,7 @@ class Optimizer:
         points = []
         for position, params in enumerate(initial):
             try:
-                points.append(self._proposable(params))
+                points.append(self._space.point(params))
             except (TypeError, ValueError) as error:
                 raise type(error)(f"initial[{position}]: {error}") from None
         return points
@@ -283,10 +289,11 @@ class Optimizer:
     def _take_initial(self, points: list[Point]) -> None:
         taken = self._study.note("initial", [])
         unmatched = list(taken)
-        for stored in map(self._study.dump_point, points):
-            if stored in unmatched:
+        for point in points:
+            if (stored := self._study.dump_point(point)) in unmatched:
                 unmatched.remove(stored)
             else:
+                self._check_inside(point, "initial: ")
                 taken.append(stored)
                 self._push({"params": stored})
                 self._study.write_note("initial", taken)

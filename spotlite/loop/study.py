@@ -131,6 +131,11 @@ class Study:
             for name in new
             if name in old and old[name]["type"] != new[name]["type"]
         ]
+        changes += [
+            f"{name!r} has another number of levels that only their order tells apart"
+            for name in new
+            if name in old and _namesakes(old[name]) != _namesakes(new[name], among=old[name])
+        ]
         if stored["direction"] != self.direction:
             changes.append(f"the direction changed from {stored['direction']} to {self.direction}")
         if changes:
@@ -151,3 +156,10 @@ class Study:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
+
+
+def _namesakes(variable: dict[str, Any], among: dict[str, Any] | None = None) -> set[str]:
+    """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
+    known = (among or variable).get("levels", ())
+    splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))
+    return {key for key, (first, _, number) in splits if number.isdigit() and first in known}

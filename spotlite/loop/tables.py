@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import os
 from collections.abc import Iterable, Sequence
@@ -54,7 +55,7 @@ def as_frame(records: Sequence[Record], space: Space) -> pd.DataFrame:
 
 def write_csv(records: Iterable[Record], space: Space, value: str, file: TextIO) -> None:
     """The trials as CSV, with every digit of the numbers and the labels of the levels."""
-    writer = csv.writer(file, lineterminator="\n")
+    writer = csv.writer(file)
     writer.writerow(["trial", "state", value, *column_names(space, value).values(), "error"])
     for record in records:
         codes = zip(space.variables.values(), record.point, strict=True)
@@ -77,6 +78,9 @@ def frame_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """The rows of a DataFrame, each cell with the type of its own column."""
     if not frame.columns.is_unique:
         raise ValueError(f"the table has repeated column names: {list(frame.columns)}")
+    # In single precision, 0.2 is beyond the bound 0.2. Its shortest decimal is what was meant.
+    singles = [name for name, dtype in frame.dtypes.items() if dtype == "float32"]
+    frame = frame.astype(dict.fromkeys(singles, str)).astype(dict.fromkeys(singles, float))
     return [
         dict(zip(frame.columns, row, strict=True))
         for row in frame.itertuples(index=False, name=None)
@@ -143,13 +147,12 @@ def _read_cell(cell: Any, variable: Variable, column: str, text: bool) -> Any:
     if not isinstance(variable, Levels):
         return _read_number(cell, column)
     if not text:
-        try:
+        with contextlib.suppress(ValueError):
             return variable.value(variable.code(cell))
-        except ValueError:
-            if _is_blank(cell) and "None" in variable.keys:  # pandas turns None into NaN
-                return None
-    if isinstance(cell, str) and cell in variable.labels:
-        return variable.value(variable.labels.index(cell))
+    if str(cell) in variable.labels:
+        return variable.value(variable.labels.index(str(cell)))
+    if _is_blank(cell):  # which is how pandas writes None
+        return None if "None" in variable.keys else ""
     try:
         return _read_number(cell, column)  # 16.0 for the level 16
     except ValueError:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from spotlite._types import Array
+from spotlite.models.inputs import is_missing
 from spotlite.space import Params, Point, Space
 
 State: TypeAlias = Literal["pending", "complete", "failed", "discarded"]
 FINISHED = ("complete", "failed")
+#: A longer cause, such as a whole log, loses its middle, so that it fits in a table's cell.
+LONGEST_ERROR = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Trial:
     state: State = "pending"
     value: float | None = None
     error: str | None = None
+    _point: Point | None = field(default=None, repr=False, compare=False)
 
     @property
     def x(self) -> Array:
@@ -54,7 +58,7 @@ class Record(NamedTuple):
 
     def trial(self, space: Space) -> Trial:
         """The user's view."""
-        return Trial(self.id, space.params(self.point), self.state, self.value, self.error)
+        return Trial(self.id, space.params(self.point), *self[2:], self.point)
 
     def with_result(self, result: Any) -> Record:
         """Complete if `result` is a finite number, and failed if it is None, NaN or infinite."""
@@ -68,6 +72,11 @@ class Record(NamedTuple):
         text = (
             f"{type(cause).__name__}: {cause}" if isinstance(cause, BaseException) else str(cause)
         )
+        text = (
+            text
+            if len(text) <= LONGEST_ERROR
+            else f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
+        )
         # A file name that is not valid Unicode would otherwise be refused by the database.
         return Record(self.id, self.point, "failed", None, text.encode(errors="replace").decode())
 
@@ -78,7 +87,7 @@ def as_number(result: Any) -> float | None:
     try:
         while isinstance(value, list | tuple):
             (value,) = value
-        if np.ma.is_masked(value):
+        if np.ma.is_masked(value) or (value is not None and is_missing(value)):
             return math.nan
         if hasattr(value, "item"):
             value = value.item()

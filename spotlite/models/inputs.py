@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,14 @@ class Columns:
         codes = {k: dict(levels) for k, levels in self.codes.items()}
         coded = table.copy() if table.dtype.kind == "f" else table.astype(object)
         for k, levels in codes.items():
-            coded[:, k] = [levels.setdefault(level, len(levels)) for level in table[:, k].tolist()]
+            try:
+                coded[:, k] = [
+                    levels.setdefault(cell, len(levels)) for cell in table[:, k].tolist()
+                ]
+            except TypeError as error:
+                raise ValueError(
+                    f"X has a cell that cannot be a level in column {k}: {error}"
+                ) from None
             if any(map(is_missing, levels)):
                 row = [is_missing(level) for level in table[:, k].tolist()].index(True)
                 raise ValueError(f"X has a missing level in row {row}, column {k}")
@@ -89,7 +97,8 @@ def is_frame(data: Any) -> bool:
 
 def _holds_numbers(column: Any) -> bool:
     """Whether a column of Python objects has only floats and ints."""
-    return column.dtype == object and all(type(entry) in (int, float) for entry in column)
+    numbers = (isinstance(entry, Real) and not isinstance(entry, bool) for entry in column)
+    return column.dtype == object and all(numbers)
 
 
 def is_missing(cell: Any) -> bool:
@@ -100,6 +109,8 @@ def is_missing(cell: Any) -> bool:
 
 
 def _array(name: str, data: Any) -> Any:
+    if np.ma.is_masked(data):
+        raise ValueError(f"{name} has masked entries: drop their rows first")
     try:
         array = np.asarray(data)
     except ValueError:

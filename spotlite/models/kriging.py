@@ -184,9 +184,9 @@ class Kriging(Regressor):
             at = fit.process.linearize(fit.columns.encode(X)[0])
         return Prediction(
             fit.offset + fit.scale * at.mean,
-            fit.scale**2 * at.variance,
+            fit.scale * (fit.scale * at.variance),
             fit.scale * at.mean_gradient,
-            fit.scale**2 * at.variance_gradient,
+            fit.scale * (fit.scale * at.variance_gradient),
         )
 
     def _kernel(self) -> kernels.Kernel:

@@ -43,8 +43,8 @@ class Settings:
             raise TypeError(f"optimize must be a bool or a list of names, got {optimize!r}")
         return cls(
             None if theta is None else _check_theta(theta),
-            None if variance is None else positive_number("variance", variance) / scale**2,
-            None if nugget is None else finite_number("nugget", nugget, 0) / scale**2,
+            None if variance is None else positive_number("variance", variance) / scale / scale,
+            None if nugget is None else finite_number("nugget", nugget, 0) / scale / scale,
             frozenset(one_of("optimize", name, NAMES) for name in optimize),
         )
 

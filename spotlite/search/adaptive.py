@@ -14,20 +14,24 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import log_augmented_improvement
-from spotlite.search.basins import best_rival
 from spotlite.search.evidence import Evidence
 from spotlite.search.failures import nearer_to_success, with_fantasies
-from spotlite.search.local import Basin, Patch, fit_patch
+from spotlite.search.gaps import widest_gaps
+from spotlite.search.local import Patch, fit_patch
 from spotlite.search.maximiser import SMALL_GRID, Maximiser
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.utility import Utility
 from spotlite.search.wide import WideModel
 from spotlite.space import Space
 
-#: Without a basin, the chances that a step returns to a stalled one, and that it seeks a rival.
-RETURN, SEEK = 0.25, 0.5
 #: An ordered variable with fewer values has no detail to zoom in on.
 FINE_GRID = 8
+#: Once a basin is finished, a global step must promise this share of the first trials' spread.
+#: Otherwise the slightest doubt beside the best point would outbid all unknown land.
+AMBITION = 0.2
+#: With no local model, the global one's steps are all there is. They find more when its deviation,
+#: which leaves out the doubt in the hyperparameters, is widened by this factor.
+DOUBT = 1.6
 
 
 class AdaptiveStrategy:
@@ -42,37 +46,24 @@ class AdaptiveStrategy:
         """Promising points for trial `number`, best first."""
         schedule = Schedule.restore(state, evidence)
         schedule.review(evidence)
-        if patch := self._patch(evidence, schedule, rng):
+        kind = schedule.draw(rng)
+        if kind == "local" and (patch := self._patch(evidence, schedule)):
             ranked, step = self._local_step(evidence, patch, rng)
+        elif kind == "gap":
+            ranked, step = widest_gaps(self._space, evidence, rng), Step(local=False)
         else:
             ranked, step = self._global_step(evidence, schedule, rng)
         schedule.steps[str(number)] = step
         state.update(schedule.dump())
         return ranked
 
-    def _patch(
-        self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
-    ) -> Patch | None:
-        """The local model, if this step is to be a local one."""
+    def _patch(self, evidence: Evidence, schedule: Schedule) -> Patch | None:
+        """The local model, once there are trials enough and a global model to start it from."""
         early = len(evidence.y) < 3 * min(self._space.dimension, 10) + 2
-        if early or not self._zooms or schedule.survey.belief is None:
-            return None
-        if schedule.basin is None:
-            self._seek_basin(evidence, schedule, rng)
-        if schedule.basin is None or not schedule.prefers_local(rng):
+        inside = evidence.inside[schedule.basin.centre]
+        if early or not (self._zooms and inside and schedule.survey.belief):
             return None
         return fit_patch(self._space, evidence, schedule.basin, schedule.survey.relevance)
-
-    def _seek_basin(self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator) -> None:
-        if schedule.stalled and rng.random() < RETURN:
-            schedule.basin, schedule.stalled = Basin(evidence.best, schedule.stalled.metric), None
-        elif rng.random() < SEEK:
-            model = self._wide.current(evidence, schedule.survey)
-            relevance, factors = schedule.survey.relevance, self._space.factors
-            if (
-                row := best_rival(evidence, model, relevance, factors, schedule.finished)
-            ) is not None:
-                schedule.enter(Basin(row, rival=True))
 
     def _local_step(
         self, evidence: Evidence, patch: Patch, rng: np.random.Generator
@@ -88,11 +79,16 @@ class AdaptiveStrategy:
     def _global_step(
         self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
     ) -> tuple[Array, Step]:
-        model, basin = self._wide.current(evidence, schedule.survey), schedule.basin
+        model = self._wide.current(evidence, schedule.survey)
         # The lowest mean, and not the luckiest observation, is what must be beaten.
         best = float(model.predict(evidence.X[evidence.leaders(64)]).min())
-        utility = _improvement(model, evidence.pending, evidence.failed, best)
-        centre = evidence.X[basin.centre if basin and not basin.rival else evidence.best]
+        if schedule.finished:
+            best -= AMBITION * schedule.survey.warped_gap(
+                evidence.y[evidence.best], schedule.spread
+            )
+        doubt = 1.0 if self._zooms else DOUBT
+        utility = _improvement(model, evidence.pending, evidence.failed, best, doubt)
+        centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
         reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
         return self._maximiser(evidence, utility, rng).search(centre, reach), Step(local=False)
@@ -104,9 +100,11 @@ class AdaptiveStrategy:
         return Maximiser(utility, self._space, allowed, rng)
 
 
-def _improvement(model: Kriging, pending: Array, failed: Array, best: float) -> Utility:
+def _improvement(
+    model: Kriging, pending: Array, failed: Array, best: float, doubt: float = 1.0
+) -> Utility:
     """Expected improvement, discounted by the noise that the model has found."""
     believer, best = with_fantasies(model, pending, failed, best)
-    acquisition = partial(log_augmented_improvement, noise=model.nugget_)
+    acquisition = partial(log_augmented_improvement, noise=model.nugget_, doubt=doubt)
     rounding = 3e-8 * math.sqrt(model.variance_)  # no smaller deviation survives in float64
     return Utility(believer, acquisition, best, rounding, logarithmic=True)

@@ -24,7 +24,7 @@ def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:
     """
     allowed = np.ones(len(X), dtype=bool)
     if len(evidence.failed):
-        closeness = Matern(0.5).bind(np.zeros(len(factors)), factors)
+        closeness = Matern().bind(np.zeros(len(factors)), factors)
         for rows in row_blocks(len(X), 64):
             allowed[rows] = evidence.usable[closeness.cross(X[rows], evidence.X).argmax(axis=1)]
     return allowed

@@ -36,8 +36,6 @@ class Basin:
     metric: list[list[float]] | None = None  # symmetric, over the ordered variables
     belief: Belief | None = None
     radius: float = 1.0  # of the region, relative to the spacing of the trials
-    stalls: int = 0
-    rival: bool = False  # whether a better trial is known elsewhere
 
     def resize(self, succeeded: bool) -> None:
         """Widen the region after a success, and narrow it after a failure."""
@@ -111,8 +109,6 @@ def _nearest(space: Space, evidence: Evidence, basin: Basin, frame: Array) -> tu
     """The nearest usable rows that have the centre's levels, and their distances, in order."""
     X, centre, d = evidence.X, evidence.X[basin.centre], frame.shape[1]
     eligible = evidence.usable & (X[:, space.factors] == centre[space.factors]).all(axis=1)
-    if basin.rival:  # or else the model would only point the way back to the better basin
-        eligible &= evidence.y >= evidence.y[basin.centre]
     whitened = (X - centre) @ frame
     squares = np.where(eligible, np.einsum("ij,ij->i", whitened, whitened), np.inf)
     wanted = max(8 * d, 3 * (d + 1) * (d + 2) // 4)  # half as many again as a quadratic has terms

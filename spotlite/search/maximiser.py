@@ -38,6 +38,7 @@ class Maximiser:
         space, rng = self.space, self.rng
         if space.size is not None and space.size <= SMALL_GRID:
             return self.rank(rng.permutation(space.grid))[0]  # shuffled, so ties favour no level
+        centre = space.snap(centre[None])[0]  # the best result may be from outside the space
         lower = np.where(space.continuous, np.maximum(centre - reach, 0), 0)
         upper = np.where(space.continuous, np.minimum(centre + reach, 1), 1)
         region = Region.between(lower, upper)

@@ -12,14 +12,12 @@ from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning, SpaceExhausted
-from spotlite.kernels import Matern
 from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
+from spotlite.search.gaps import widest_gaps
 from spotlite.search.plain import PlainStrategy
 from spotlite.space import Point, Space, designs
 
-#: How many random points compete when the search fills the largest gap.
-GAP_CANDIDATES = 256
 #: An ordered variable with at most this many values is coarse.
 COARSE = 16
 
@@ -60,7 +58,7 @@ class Search:
                 yield from self._initial_design(np.random.default_rng(seed))
             elif len(values) and values.min() < values.max():
                 yield from self._strategy.rank(evidence, state, number, rng)
-            yield from self._gaps(evidence, rng)
+            yield from widest_gaps(space, evidence, rng)
         yield from space.walk()
 
     def _initial_design(self, rng: np.random.Generator) -> Array:
@@ -72,11 +70,3 @@ class Search:
         inner = np.vstack([np.full(shape[1], 0.5), 0.2 + 0.6 * designs.sobol(*shape, rng)[:-1]])
         coarse = [not axis.ordered or (axis.size or np.inf) <= COARSE for axis in space.axes]
         return space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
-
-    def _gaps(self, evidence: Evidence, rng: np.random.Generator) -> Array:
-        """Random points, those furthest from the latest trials first."""
-        space = self._space
-        X = space.from_uniform(rng.random((GAP_CANDIDATES, space.dimension)))
-        closeness = Matern(0.5).bind(np.zeros(space.dimension), space.factors)
-        known = np.vstack([evidence.X[-2000:], evidence.pending])
-        return X[np.argsort(closeness.cross(X, known).max(axis=1, initial=0.0), kind="stable")]

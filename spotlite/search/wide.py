@@ -37,6 +37,11 @@ class Survey:
         logs = np.array(self.belief.theta[SHARED:])
         return np.exp((logs - logs.max()) / 2)
 
+    def warped_gap(self, value: float, gap: float) -> float:
+        """How much larger ``value + gap`` is than `value`, in the model's units."""
+        assert self.belief
+        return float(np.ptp(self.belief.warp(np.array([value, value + gap]))))
+
     def is_current(self, y: Array) -> bool:
         """Whether the last fit still serves. The more points there are, the less one more tells."""
         if (

@@ -29,7 +29,9 @@ class Levels(Variable):
         kind = type(self).__name__
         if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
             raise TypeError(f"{kind} takes a list of levels in a fixed order, got {levels!r}")
-        self.levels = tuple(levels.tolist() if isinstance(levels, np.ndarray) else levels)
+        if isinstance(levels, np.ndarray) and levels.dtype.kind in "biufU":
+            levels = levels.tolist()  # Python's numbers and text
+        self.levels = tuple(levels)
         self.size = len(self.levels)
         if self.size == 0:
             raise ValueError(f"{kind}([]) has no levels: give it at least one")

@@ -57,7 +57,9 @@ class _Number(Variable):
         if self.step is not None:  # 0.1 + 0.2 means the grid's 0.3
             nearest = self._on_grid(round((_exact(number) - _exact(self.low)) / _exact(self.step)))
             return nearest if abs(nearest - number) <= 1e-9 * min(self.step, 1e8) else number
-        return number
+        # exp(log(high)) can miss high by a rounding error.
+        nearest = min(max(number, self.low), self.high)
+        return nearest if math.isclose(nearest, number, rel_tol=1e-14) else number
 
     def value(self, code: float) -> float:
         return code
@@ -69,24 +71,24 @@ class _Number(Variable):
 
     def encode(self, code: float) -> float:
         left, right = self._ends
-        return ((math.log(code) if self.log else code) - left) / (right - left)
+        return ((math.log(code) if self.log else code - self.low) - left) / (right - left)
 
     def decode(self, coordinate: float) -> float:
         if self.step is not None:
             return self._on_grid(int(self.indices(np.array(coordinate))))
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high
-        return min(max(float(self._number(coordinate)), self.low), self.high)
+        return min(max(self.low + float(self._above_low(coordinate)), self.low), self.high)
 
     def indices(self, coordinates: Array) -> Array:
         assert self.size and self.step
-        steps = (self._number(np.clip(coordinates, 0, 1)) - float(self.low)) / self.step
+        steps = self._above_low(np.clip(coordinates, 0, 1)) / self.step
         return np.clip(np.rint(steps), 0.0, self.size - 1.0)
 
     def coordinates(self, indices: Array) -> Array:
         assert self.step
-        (left, right), numbers = self._ends, float(self.low) + indices * float(self.step)
-        return ((np.log(numbers) if self.log else numbers) - left) / (right - left)
+        (left, right), above = self._ends, indices * float(self.step)
+        return ((np.log(float(self.low) + above) if self.log else above) - left) / (right - left)
 
     def describe(self) -> dict[str, Any]:
         bounds = {"low": self.low, "high": self.high, "log": bool(self.log), "step": self.step}
@@ -94,17 +96,22 @@ class _Number(Variable):
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        """What coordinates 0 and 1 stand for. Half a step more gives a grid's ends their share."""
-        left, right = float(self.low), float(self.high)
-        if self.size and self.step:
-            right = self._on_grid(self.size - 1) + self.step / 2
-            left = max(left - self.step / 2, left / 2 if self.log else -math.inf)
-        return (math.log(left), math.log(right)) if self.log else (left, right)
+        """What coordinates 0 and 1 stand for: logarithms, or else distances from `low`.
 
-    def _number(self, coordinates: Any) -> Any:
+        Half a step beyond the bounds gives the ends of a grid their share.
+        """
+        margin = (self.step or 0) / 2
+        span = (self.size - 1) * self.step if self.size and self.step else self.high - self.low
+        if self.log:
+            return math.log(max(self.low - margin, self.low / 2)), math.log(
+                self.low + span + margin
+            )
+        return -margin, span + margin
+
+    def _above_low(self, coordinates: Any) -> Any:
         left, right = self._ends
         scaled = left + coordinates * (right - left)
-        return np.exp(scaled) if self.log else scaled
+        return np.exp(scaled) - float(self.low) if self.log else scaled
 
     def _on_grid(self, index: int) -> float:
         assert self.size and self.step

@@ -32,7 +32,7 @@ def test_a_config_as_editors_save_it(tmp_path, encoding):
         ("[space]", "[spaces]", "unknown key 'spaces'"),
         ("= 5", '= "five"', "run.max_evals: must be a valid integer, got 'five'"),
         ("= 5", "= 0", "run.max_evals: must be greater than or equal to 1"),
-        ("= 5", "= 5\ninitial = [{ n = 1 }]", r"run.initial: initial\[0\]: params lacks"),
+        ("= 5", "= 5\ninitial = [{ n = 1 }]", "run.initial: params lacks"),
         ("low = 1e-3", "low = 0", "space.débit: .*log=True needs low > 0"),
         ("low = 1,", "", "space.n.low: this key is required"),
         ("low = 1,", "low = 1.5,", "space.n.low: must be a valid integer"),

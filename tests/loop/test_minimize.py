@@ -89,6 +89,12 @@ def test_a_failure_keeps_its_cause():
     assert (result.value, result.nfev) == (0.5, 3)
 
 
+@pytest.mark.parametrize("outcome", [lambda: sys.exit(0), lambda: pd.NA, lambda: np.ma.masked])
+def test_other_ways_to_have_no_result(outcome):
+    result = sl.minimize(lambda x: x[0] or outcome(), [sl.Int(0, 2)], initial=[[1]])
+    assert (result.value, result.trials["state"].tolist().count("failed")) == (1, 1)
+
+
 def test_the_objective_cannot_change_the_study():
     def vandal(params):
         return params.pop("a")

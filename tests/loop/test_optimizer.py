@@ -159,3 +159,13 @@ def test_threads_can_share_an_optimizer():
             pool.map(lambda _: optimizer.tell(t := optimizer.ask(), wave(t.params)), range(12))
         )
     assert sorted(trial.id for trial in told) == list(range(15, 27))
+
+
+def test_a_trial_of_another_optimizer_is_refused():
+    one, other = (
+        sl.Optimizer(SPACE, seed=1, design="lhs"),
+        sl.Optimizer(SPACE, seed=2, design="lhs"),
+    )
+    one.ask()
+    with pytest.raises(ValueError, match="another optimizer"):
+        one.tell(other.ask(), 0.0)

@@ -133,3 +133,18 @@ def test_restarts_do_not_change_a_long_run_through_several_basins(path):
     for stop in range(7, 141, 7):
         resumed = sl.minimize(ripples, [(0, 1)] * 2, max_evals=stop, seed=0, storage=path)
     assert resumed.trials.equals(sl.minimize(ripples, [(0, 1)] * 2, max_evals=140, seed=0).trials)
+
+
+def test_one_more_level_that_has_no_name_of_its_own_is_refused(path):
+    levels = [lambda: 1, lambda: 2]
+    sl.minimize(lambda params: params["f"](), {"f": sl.Factor(levels)}, storage=path)
+    with pytest.raises(sl.StorageError, match="only their order tells apart"):
+        sl.Optimizer({"f": sl.Factor([lambda: 3, *levels])}, storage=path)
+
+
+def test_waiting_points_that_left_the_space_are_dropped(path):
+    initial = [{"a": 0.9, "n": 1, "c": "x"}]
+    sl.Optimizer(SPACE, storage=path, initial=initial).enqueue({"a": 0.1, "n": 1, "c": "y"})
+    narrower = {**SPACE, "a": (0, 0.5), "c": sl.Factor(["x"])}
+    params = sl.Optimizer(narrower, storage=path, initial=initial).ask().params
+    assert (params["a"] <= 0.5, params["c"]) == (True, "x")

@@ -56,3 +56,19 @@ def test_a_bad_table_adds_nothing(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         optimizer.add_table(tmp_path / "old.csv")
     assert optimizer.result().nfev == 0
+
+
+def test_tables_that_went_through_pandas(tmp_path):
+    space = {"c": sl.Factor([None, "a"]), "d": sl.Factor(["1", "2"]), "x": sl.Float(0, 0.2)}
+    table = pd.DataFrame({"c": [None], "d": [2], "x": [0.2], "value": [1]}).astype({"x": "float32"})
+    table.to_csv(tmp_path / "t.csv")
+    for source in (table, tmp_path / "t.csv"):
+        assert sl.Optimizer(space).add_table(source)[0].params == {"c": None, "d": "2", "x": 0.2}
+
+
+def test_a_whole_log_as_the_cause_of_a_failure_reads_back(tmp_path):
+    optimizer = sl.Optimizer([(0, 1)])
+    failed = optimizer.fail(optimizer.ask(), "10%\r" * 100_000 + "died")
+    with (tmp_path / "t.csv").open("w", encoding="utf-8", newline="") as file:
+        tables.write_csv(optimizer.result()._records, optimizer._space, "value", file)
+    assert optimizer.add_table(tmp_path / "t.csv")[0].error.endswith(failed.error[-1000:])

@@ -68,6 +68,14 @@ def test_text_and_category_columns_are_factors():
     assert_allclose(model.predict(Q), expected)
 
 
+def test_numbers_in_a_column_of_objects_are_numbers():
+    table = pd.DataFrame({"a": pd.Series(list(X[:, 0]), dtype=object)})
+    assert_allclose(
+        sl.Kriging().fit(table, y).predict(Q[:, :1]),
+        sl.Kriging().fit(X[:, :1], y).predict(Q[:, :1]),
+    )
+
+
 def test_an_unseen_level_is_uncertain_until_it_is_learned():
     model, new = sl.Kriging(var_type=VAR_TYPE).fit(X, y), [[0.5, 2.0, 9]]
     before = model.predict(new, True)[1]
@@ -101,6 +109,7 @@ def test_works_in_scikit_learn():
         ([[0, 1], [2, np.nan]], [1, 2], "X contains NaN or infinity, first in row 1, column 1"),
         ([[0, 1], [2, 3]], [1, np.inf], "y contains NaN"),
         ([[0, 1], [2, 3]], [1, None], "y contains NaN"),
+        ([[0, 1], [2, 3]], np.ma.masked_equal([1, 9], 9), "y has masked entries"),
         ([[0, 1], [2]], [1, 2], "X is ragged"),
         ([[0, 1], [2, 3]], [1, [2, 3]], "y is ragged"),
         ([[0, 1], [2, 3]], [1, 2, 3], r"y must have shape \(2,\)"),

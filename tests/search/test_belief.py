@@ -44,9 +44,8 @@ def test_noise_is_found_where_there_is_some():
         return np.sqrt(belief.nugget) * belief.warp.unit
 
     assert noise(SMOOTH) < 0.005
-    assert noise(SMOOTH + 0.1 * np.random.default_rng(1).normal(size=60)) == pytest.approx(
-        0.1, rel=0.5
-    )
+    draws = 0.1 * np.random.default_rng(1).normal(size=(5, 60))
+    assert np.median([noise(SMOOTH + draw) for draw in draws]) == pytest.approx(0.1, rel=0.3)
 
 
 def test_an_idle_variable_drops_out():

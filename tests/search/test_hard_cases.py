@@ -63,7 +63,7 @@ def test_fewer_points_than_variables(run, n_init):
     assert pdist(points(result)).min() > 1e-3
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e9, 0), (1e-9, 0), (1, 1e9)])
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e9, 0), (1e-9, 0), (1, 1e9), (1e100, 0)])
 def test_the_scale_of_the_values_does_not_matter(run, scale, offset):
     result = run(lambda x: scale * bowl(x) + offset, CUBE, max_evals=40)
     assert bowl(result.x) < 1e-4
@@ -110,3 +110,15 @@ def test_constants_are_passed_through(run):
     assert result.params == {"a": 0.01, "b": "only", "x": pytest.approx(0.3, abs=1e-2)}
     result = run(lambda params: 1.0, {"a": sl.Int(2, 2)}, max_evals=5)
     assert (result.nfev, result.reason) == (1, "exhausted")
+
+
+def test_all_earlier_results_lie_outside_the_bounds(run, tmp_path):
+    run(bowl, [(-5, 0)] * 3, max_evals=15, storage=tmp_path / "study.db")
+    with pytest.warns(sl.OutsideSpaceWarning):
+        result = run(bowl, [(5, 6)] * 3, max_evals=30, storage=tmp_path / "study.db")
+    assert result.x.tolist() == [5, 5, 5]
+
+
+def test_values_at_the_limits_of_a_float():
+    result = sl.minimize(lambda x: 1.7e308 * (2 * x[0] - 1), CUBE, max_evals=15, seed=0)
+    assert result.value < -1e300

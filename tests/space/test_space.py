@@ -15,6 +15,7 @@ NUMBERS = [
     sl.Int(0, 10, step=3),
     sl.Int(1, 10**6, log=True),
     sl.Int(0, 2**63 - 1),
+    sl.Int(2**60, 2**60 + 10),
 ]
 
 
@@ -28,6 +29,11 @@ def test_numbers_are_inside_on_the_grid_and_of_pythons_types(variable):
         if variable.step:
             steps = (value - variable.low) / variable.step
             assert steps == pytest.approx(round(steps), abs=1e-9)
+
+
+def test_a_bound_that_is_missed_by_rounding_is_the_bound():
+    assert sl.Float(1e-5, 0.1, log=True).code(np.nextafter(0.1, 1)) == 0.1
+    assert sl.Float(1e-5, 0.1, log=True).code(0.1001) == 0.1001
 
 
 def test_a_decimal_step_gives_decimal_values():
