@@ -32,6 +32,8 @@ AMBITION = 0.2
 #: With no local model, the global one's steps are all there is. They find more when its deviation,
 #: which leaves out the doubt in the hyperparameters, is widened by this factor.
 DOUBT = 1.6
+#: Beyond this many trials a global candidate costs ever more, so fewer are scored.
+FULL_EFFORT = 80
 
 
 class AdaptiveStrategy:
@@ -91,13 +93,16 @@ class AdaptiveStrategy:
         centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
         reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
-        return self._maximiser(evidence, utility, rng).search(centre, reach), Step(local=False)
+        effort = min(max(FULL_EFFORT / len(evidence.y), 0.2), 1.0)
+        return self._maximiser(evidence, utility, rng, effort).search(centre, reach), Step(
+            local=False
+        )
 
     def _maximiser(
-        self, evidence: Evidence, utility: Utility, rng: np.random.Generator
+        self, evidence: Evidence, utility: Utility, rng: np.random.Generator, effort: float = 1.0
     ) -> Maximiser:
         allowed = partial(nearer_to_success, evidence, self._space.factors)
-        return Maximiser(utility, self._space, allowed, rng)
+        return Maximiser(utility, self._space, allowed, rng, effort)
 
 
 def _improvement(

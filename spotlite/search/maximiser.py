@@ -21,7 +21,7 @@ SMALL_GRID = 8192
 CANDIDATES = 150  # of each kind
 FINALISTS = 4
 #: Evaluations of the utility's gradient for polishing them.
-EFFORT = 12
+POLISHING = 12
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Maximiser:
     space: Space
     allowed: Callable[[Array], Mask]
     rng: np.random.Generator
+    effort: float = 1.0  # the share of candidates and of polishing that a costly model gets
 
     def search(self, centre: Array, reach: float = 1.0) -> Array:
         """Good points, best first: within `reach` of `centre`, or one variable away from it."""
@@ -42,10 +43,11 @@ class Maximiser:
         lower = np.where(space.continuous, np.maximum(centre - reach, 0), 0)
         upper = np.where(space.continuous, np.minimum(centre + reach, 1), 1)
         region = Region.between(lower, upper)
+        count = round(self.effort * CANDIDATES)
         candidates = [
-            space.from_uniform(rng.uniform(lower, upper, (CANDIDATES, space.dimension))),
-            scatter(space, centre, region.axes, CANDIDATES, rng),
-            mutate(space, centre, CANDIDATES, rng),
+            space.from_uniform(rng.uniform(lower, upper, (count, space.dimension))),
+            scatter(space, centre, region.axes, count, rng),
+            mutate(space, centre, count, rng),
         ]
         return self.refine(np.vstack(candidates), region, step=True)
 
@@ -53,7 +55,7 @@ class Maximiser:
         """The candidates, best first, after polished copies of the best few."""
         space = self.space
         candidates, scores = self.rank(candidates)
-        finalists = candidates[:FINALISTS]
+        finalists = candidates[: max(round(self.effort * FINALISTS), 2)]
         if len(finalists) == 0:
             return candidates
         if step and not space.continuous.all():
@@ -102,8 +104,9 @@ class Maximiser:
             scores, gradient = self.utility.with_gradient(X)
             return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
 
+        evaluations = round(POLISHING * (1 + self.effort) / 2)
         lower, upper = np.minimum(start, -1), np.maximum(start, 1)
-        place(climb(total, start, lower, upper, EFFORT, tolerance=1e-3, steps=0.2)[1])
+        place(climb(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
         return X
 
 

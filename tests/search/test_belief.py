@@ -8,14 +8,18 @@ from spotlite.search.belief import Density, Prior, fit_belief
 from spotlite.search.warps import Warp
 from tests.dense import differences
 
-X = np.random.default_rng(0).random((60, 3))
+X = np.random.default_rng(0).random((160, 3))  # with far fewer, noise and ripples look alike
 FACTORS = np.zeros(3, dtype=bool)
 PRIOR = Prior.of(Landscape().theta_range(X, FACTORS), np.full(8, 3.0), np.ones(8), power=0.5)
 SMOOTH = np.sin(4 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
 
 
 def fit(y):
-    return fit_belief(Landscape(), FACTORS, PRIOR, X, y, None, effort=60)
+    """As in a run, where each fit goes on from the last."""
+    belief = None
+    for _ in range(4):
+        belief = fit_belief(Landscape(), FACTORS, PRIOR, X, y, belief, effort=30)
+    return belief
 
 
 @pytest.mark.parametrize("power", [-0.5, 0, 0.5, 1, 2])
@@ -44,7 +48,7 @@ def test_noise_is_found_where_there_is_some():
         return np.sqrt(belief.nugget) * belief.warp.unit
 
     assert noise(SMOOTH) < 0.005
-    draws = 0.1 * np.random.default_rng(1).normal(size=(5, 60))
+    draws = 0.1 * np.random.default_rng(1).normal(size=(5, 160))
     assert np.median([noise(SMOOTH + draw) for draw in draws]) == pytest.approx(0.1, rel=0.3)
 
 
