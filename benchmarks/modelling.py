@@ -29,9 +29,13 @@ def kernel_matrix():
         Matern(np.ones(10), nu=2.5),
     )
     assert np.allclose(ours.matrix(X), peer(X))
-    rounds = [(seconds(lambda: ours.matrix(X)), seconds(lambda: peer(X))) for _ in range(20)]
-    mine, theirs = np.min(rounds, axis=0)
-    print(f"matrix: {mine * 1e3:.1f} ms, scikit-learn {theirs * 1e3:.1f} ms, {theirs / mine:.1f}×")
+    Y = X[::-1].copy()
+    for name, mine, theirs in (
+        ("k(X, Y)", lambda: ours.cross(X, Y), lambda: peer(X, Y)),
+        ("k(X, X)", lambda: ours.matrix(X), lambda: peer(X)),
+    ):
+        one, other = 1e3 * seconds(mine, repeats=20), 1e3 * seconds(theirs, repeats=20)
+        print(f"{name}: {one:.1f} ms, scikit-learn {other:.1f} ms, {other / one:.1f}×")
 
 
 def update():

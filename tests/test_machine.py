@@ -90,7 +90,7 @@ print(list({"pandas", "matplotlib", "pydantic", "sklearn", "rich"} & set(sys.mod
 
 
 def test_threads_change_no_bit_of_a_large_block(monkeypatch):
-    X, callers = np.random.default_rng(0).random((1501, 3)), set()
+    X, callers = np.random.default_rng(0).random((2050, 3)), set()
     kernel, profile = (
         sl.kernels.Matern().bind(np.zeros(3), np.zeros(3, bool)),
         sl.kernels.Matern.profile,
@@ -102,6 +102,8 @@ def test_threads_change_no_bit_of_a_large_block(monkeypatch):
     for threads in (1, 2):
         with threadpool_limits(threads):
             blocks.append(kernel.linearize(X, X))
-        assert len(callers) == threads
+            assert len(callers) == threads
+            assert np.array_equal(kernel.matrix(X), blocks[0].values)
+        callers.clear()
     assert np.array_equal(blocks[0].values, blocks[1].values)
     assert np.array_equal(blocks[0].slopes, blocks[1].slopes)

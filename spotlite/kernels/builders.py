@@ -82,27 +82,59 @@ def _term_slope(gap: float, power: float | None) -> float:
 
 
 @inlined
-def _cap(factor: bool) -> float:
-    """Levels are coded as whole numbers, so min(|a − b|ᵖ, 1) is [a ≠ b], without a branch."""
-    return 1.0 if factor else math.inf
+def _column(
+    A: Array, i: int, k: int, scales: Array, factors: Mask
+) -> tuple[int, float, float, float]:
+    """(index, entry, scale, cap) of column k. One beyond the last has a cap of zero.
+
+    Levels are coded as whole numbers, so min(|a − b|ᵖ, 1) is [a ≠ b], without a branch.
+    """
+    index = min(k, len(scales) - 1)
+    return index, A[i, index], scales[index], 0.0 if k > index else 1.0 if factors[k] else math.inf
+
+
+@inlined
+def _share(
+    column: tuple[int, float, float, float], Bt: Array, j: int, power: float | None
+) -> float:
+    index, entry, scale, cap = column
+    return scale * min(_term(entry - Bt[np.uint64(index), j], power), cap)
 
 
 @compiled
 def distances(
     A: Array, Bt: Array, scales: Array, factors: Mask, power: float | None, out: Array
 ) -> None:
-    """Write D into `out`, (m, n)."""
-    d, n = Bt.shape
+    """Write D into `out`, (m, n). If `out` is narrower, only the first points of Bt count."""
+    d, n = Bt.shape[0], out.shape[1]
     for i in range(A.shape[0]):
         for j in range(n):
             out[i, j] = 0.0
-        for k in range(0, d, 2):  # two columns a pass halve the stores, which limit the speed
-            h = min(k + 1, d - 1)
-            a, scale, cap = A[i, k], scales[k], _cap(factors[k])
-            a2, scale2, cap2 = A[i, h], scales[h], _cap(factors[h]) if h > k else 0.0
+        for k in range(0, d, 5):  # several columns a pass, as the stores limit the speed
+            one, two = _column(A, i, k, scales, factors), _column(A, i, k + 1, scales, factors)
+            three, four = (
+                _column(A, i, k + 2, scales, factors),
+                _column(A, i, k + 3, scales, factors),
+            )
+            five = _column(A, i, k + 4, scales, factors)
             for j in range(n):
-                total = out[i, j] + scale * min(_term(a - Bt[k, j], power), cap)
-                out[i, j] = total + scale2 * min(_term(a2 - Bt[h, j], power), cap2)
+                total = out[i, j] + _share(one, Bt, j, power) + _share(two, Bt, j, power)
+                total = total + _share(three, Bt, j, power) + _share(four, Bt, j, power)
+                out[i, j] = total + _share(five, Bt, j, power)
+
+
+@compiled
+def mirror(panel: Array, start: int, out: Array) -> None:
+    """Copy a panel of rows of a symmetric matrix into `out`, and into the matching columns."""
+    m, n = panel.shape
+    for i in range(m):
+        row = out[start + i]
+        for j in range(n):
+            row[j] = panel[i, j]
+    for j in range(start):
+        row = out[j, start:]
+        for i in range(m):
+            row[i] = panel[i, j]
 
 
 @compiled_sum

@@ -21,6 +21,8 @@ from spotlite.kernels.base import Kernel, ThetaRange
 
 #: Entries built at a time, so that the distances are still in the cache for the profile.
 _CHUNK = 16_384
+#: Rows of a symmetric matrix that are built at a time, up to the diagonal, and then mirrored.
+_PANEL = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,12 +55,35 @@ class Stationary(Kernel):
     def linearize(self, A: Array, B: Array) -> _Block:
         return self._build(A, B, keep_slopes=True)
 
-    def _build(self, A: Array, B: Array, keep_slopes: bool) -> _Block:
+    def matrix(self, X: Array) -> Array:
+        A, Bt, scales = self._operands(X, X)
+        n = len(X)
+        out, starts = np.empty((n, n)), range(0, n, _PANEL)
+
+        def fill(share: slice) -> None:
+            values, slopes = np.empty((2, _PANEL * n))
+            # Panels grow toward the bottom. Short and long ones in turn give threads equal shares.
+            for number in range(share.start, share.stop):
+                start = starts[-1 - number // 2 if number % 2 else number // 2]
+                stop = min(start + _PANEL, n)
+                panel = values[: (stop - start) * stop].reshape(-1, stop)
+                builders.distances(A[start:stop], Bt, scales, self.factors, self._power, panel)
+                self.profile(panel.ravel(), slopes[: panel.size])
+                builders.mirror(panel, start, out)
+
+        over_rows(fill, len(starts), n * n // 2)
+        return out
+
+    def _operands(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         A, Bt = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(B.T, dtype=float)
-        m, n = len(A), len(B)
         scales = np.full(len(Bt), 10.0 ** self.theta[0]) if self.isotropic else 10.0**self.theta
         if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):  # Numba checks no index
             raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
+        return A, Bt, scales
+
+    def _build(self, A: Array, B: Array, keep_slopes: bool) -> _Block:
+        A, Bt, scales = self._operands(A, B)
+        m, n = len(A), len(B)
         step = max(_CHUNK // max(n, 1), 1)
         values, slopes = np.empty((m, n)), np.empty((m * keep_slopes, n))
 

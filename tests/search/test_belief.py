@@ -8,18 +8,14 @@ from spotlite.search.belief import Density, Prior, fit_belief
 from spotlite.search.warps import Warp
 from tests.dense import differences
 
-X = np.random.default_rng(0).random((160, 3))  # with far fewer, noise and ripples look alike
+X = np.random.default_rng(0).random((160, 3))
 FACTORS = np.zeros(3, dtype=bool)
 PRIOR = Prior.of(Landscape().theta_range(X, FACTORS), np.full(8, 3.0), np.ones(8), power=0.5)
 SMOOTH = np.sin(4 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
 
 
 def fit(y):
-    """As in a run, where each fit goes on from the last."""
-    belief = None
-    for _ in range(4):
-        belief = fit_belief(Landscape(), FACTORS, PRIOR, X, y, belief, effort=30)
-    return belief
+    return fit_belief(Landscape(), FACTORS, PRIOR, X[: len(y)], y, None, effort=60)
 
 
 @pytest.mark.parametrize("power", [-0.5, 0, 0.5, 1, 2])
@@ -38,11 +34,13 @@ def test_the_gradient_of_the_density_matches_finite_differences():
 
 
 def test_the_warp_undoes_an_exponential_and_leaves_a_smooth_function_alone():
-    assert fit(np.exp(3 * SMOOTH)).warp.power == pytest.approx(0, abs=0.15)
-    assert fit(SMOOTH).warp.power == pytest.approx(1, abs=0.3)
+    assert fit(np.exp(3 * SMOOTH[:60])).warp.power == pytest.approx(0, abs=0.15)
+    assert fit(SMOOTH[:60]).warp.power == pytest.approx(1, abs=0.3)
 
 
 def test_noise_is_found_where_there_is_some():
+    """On 160 points. On 60, noise and fine ripples are equally likely."""
+
     def noise(y):
         belief = fit(y)
         return np.sqrt(belief.nugget) * belief.warp.unit
