@@ -10,12 +10,14 @@ from numbers import Integral
 from typing import Any, overload
 
 from spotlite._checks import one_of, whole_number
-from spotlite.errors import OutsideSpaceWarning, SpaceExhausted, WrongStudy
+from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
 from spotlite.loop import tables
+from spotlite.loop.queue import Queue
 from spotlite.loop.result import Result
 from spotlite.loop.storage import Storage
 from spotlite.loop.study import Study
 from spotlite.loop.trial import FINISHED, Record, Trial
+from spotlite.models.inputs import is_frame
 from spotlite.search import Search
 from spotlite.space import Point, Space
 
@@ -72,19 +74,15 @@ class Optimizer:
         one_of("direction", direction, ("minimize", "maximize"))
         seed = None if seed is None else whole_number("seed", seed, 0)
         first = self._check_initial(initial)
-        study = self._study = Study(
-            self._space, direction, None if storage is None else Storage(storage)
-        )
+        file = None if storage is None else Storage(storage)
+        study = self._study = Study(self._space, direction, file)
+        self._queue = Queue(study)
         with study.transaction():
             self._seed: int = study.note("seed", secrets.randbits(32)) if seed is None else seed
             study.write_note("seed", self._seed)
-            if list(study.note("problem", {}).get("space", {}).items()) != list(
-                study.describe()["space"].items()
-            ):
-                study.write_note("problem", study.describe())
-                study.write_note("search", {})  # its state is in the old coordinates
+            if study.adopt_problem():
                 self._warn_if_outside(study.observations.finished.values(), stacklevel=3)
-            self._take_initial(first)
+            self._queue.add_initial(first)
 
     @overload
     def ask(self) -> Trial: ...
@@ -99,7 +97,8 @@ class Optimizer:
         with self._study.transaction():
             try:
                 for _ in range(count):
-                    trials.append(self._next().trial(self._space))
+                    record = self._queue.pop() or self._suggest()
+                    trials.append(record.trial(self._space))
             except SpaceExhausted:
                 if not trials:
                     raise
@@ -132,9 +131,8 @@ class Optimizer:
 
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
-        self._check_inside(point := self._space.point(params))
         with self._study.transaction():
-            self._push({"params": self._study.dump_point(point)})
+            self._queue.add_point(self._space.point(params))
 
     def amend(self, trial: Trial | int, value: Any) -> Trial:
         """Correct a result, or restore a discarded trial. The model forgets the old value."""
@@ -148,9 +146,7 @@ class Optimizer:
         """Withdraw a trial. The model forgets it, and it no longer counts as an evaluation."""
         with self._study.transaction():
             record = self._find(trial)
-            return self._write(
-                Record(record.id, record.point, "discarded", record.value, record.error)
-            )
+            return self._write(record._replace(state="discarded"))
 
     def retry(self, trial: Trial | int) -> Trial:
         """Make a trial pending again, under the same id, and have `ask` give it next."""
@@ -161,8 +157,7 @@ class Optimizer:
                     f"trial {record.id} is complete: use amend to correct it, "
                     "or enqueue its params to repeat it"
                 )
-            self._check_inside(record.point)
-            self._push({"trial": record.id}, first=True)
+            self._queue.add_trial(record)
             return self._write(Record(record.id, record.point))
 
     def history(self, trial: Trial | int) -> list[Trial]:
@@ -175,45 +170,20 @@ class Optimizer:
     def pending(self) -> list[Trial]:
         """The trials that wait for a result."""
         with self._study.transaction(write=False):
-            return [
-                record.trial(self._space) for record in self._study.observations.pending.values()
-            ]
+            waiting = self._study.observations.pending.values()
+            return [record.trial(self._space) for record in waiting]
 
     def result(self) -> Result:
         """The study as it stands now."""
         with self._study.transaction(write=False):
             return Result(self._study, self._surrogate)
 
-    def _next(self) -> Record:
-        study = self._study
-        queue = study.note("queue", [])
-        while queue:
-            entry = queue.pop(0)
-            study.write_note("queue", queue)
-            if "trial" in entry:
-                record = study.trials[entry["trial"]]
-            else:
-                try:
-                    record = Record(len(study.trials), study.load_point(entry["params"]))
-                except WrongStudy:  # its level has been removed
-                    continue
-            # It may have been told while it waited, or the bounds may have been narrowed.
-            if record.state == "pending" and not self._space.outside(record.point):
-                return record if "trial" in entry else study.write(record)
+    def _suggest(self) -> Record:
+        study, number = self._study, len(self._study.trials)
         state = study.note("search", {})
-        point = self._search.suggest(
-            study.observations.evidence(), state, self._seed, len(study.trials)
-        )
+        point = self._search.suggest(study.observations.evidence(), state, self._seed, number)
         study.write_note("search", state)
-        return study.write(Record(len(study.trials), point))
-
-    def _push(self, entry: dict[str, Any], first: bool = False) -> None:
-        queue = self._study.note("queue", [])
-        if "params" in entry or entry not in queue:
-            queue.insert(
-                sum("trial" in waiting for waiting in queue) if first else len(queue), entry
-            )
-        self._study.write_note("queue", queue)
+        return study.write(Record(number, point))
 
     def _write(self, record: Record) -> Trial:
         if self._study.trials[record.id].state in FINISHED:
@@ -222,12 +192,10 @@ class Optimizer:
 
     def _add(self, records: list[Record]) -> list[Trial]:
         self._warn_if_outside(records, stacklevel=4)
-        with self._study.transaction():
-            numbered = enumerate(records, len(self._study.trials))
-            return [
-                self._study.write(r._replace(id=number)).trial(self._space)
-                for number, r in numbered
-            ]
+        study = self._study
+        with study.transaction():
+            added = [study.write(record._replace(id=len(study.trials))) for record in records]
+        return [record.trial(self._space) for record in added]
 
     def _find(self, trial: Trial | int) -> Record:
         number = trial.id if isinstance(trial, Trial) else trial
@@ -252,11 +220,6 @@ class Optimizer:
             )
         return record
 
-    def _check_inside(self, point: Point, source: str = "") -> None:
-        for name in self._space.outside(point):
-            value, variable = self._space.params(point)[name], self._space.variables[name]
-            raise ValueError(f"{source}variable {name!r}: {value} is outside {variable}")
-
     def _warn_if_outside(self, records: Iterable[Record], stacklevel: int) -> None:
         names = dict.fromkeys(
             name for record in records for name in self._space.outside(record.point)
@@ -272,11 +235,8 @@ class Optimizer:
     def _check_initial(self, initial: Any) -> list[Point]:
         if initial is None:
             return []
-        if (
-            isinstance(initial, Mapping | str)
-            or hasattr(initial, "columns")
-            or not isinstance(initial, Iterable)
-        ):
+        single = isinstance(initial, Mapping | str) or is_frame(initial)
+        if single or not isinstance(initial, Iterable):
             raise TypeError(f"initial must be a list of params, got {type(initial).__name__}")
         points = []
         for position, params in enumerate(initial):
@@ -285,15 +245,3 @@ class Optimizer:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"initial[{position}]: {error}") from None
         return points
-
-    def _take_initial(self, points: list[Point]) -> None:
-        taken = self._study.note("initial", [])
-        unmatched = list(taken)
-        for point in points:
-            if (stored := self._study.dump_point(point)) in unmatched:
-                unmatched.remove(stored)
-            else:
-                self._check_inside(point, "initial: ")
-                taken.append(stored)
-                self._push({"params": stored})
-                self._study.write_note("initial", taken)

@@ -84,8 +84,15 @@ class Study:
                 )
         return tuple(codes)
 
-    def describe(self) -> dict[str, Any]:
-        """The problem, as the note of that name holds it."""
+    def adopt_problem(self) -> bool:
+        """Record the space and the direction. Returns whether they differ from the stored ones."""
+        stored = self._notes.get("problem")
+        self.write_note("problem", self._describe())
+        if changed := self._notes["problem"] != stored:
+            self.write_note("search", {})  # its state is in the old coordinates
+        return changed
+
+    def _describe(self) -> dict[str, Any]:
         space = {name: variable.describe() for name, variable in self.space.variables.items()}
         return {"direction": self.direction, "space": space}
 
@@ -123,7 +130,7 @@ class Study:
 
     def _check_problem(self, stored: dict[str, Any]) -> None:
         """Refuse a change that would make the stored trials meaningless."""
-        old, new = stored["space"], self.describe()["space"]
+        old, new = stored["space"], self._describe()["space"]
         changes = [f"{name!r} was removed" for name in old if name not in new]
         changes += [f"{name!r} was added" for name in new if name not in old]
         changes += [

@@ -15,7 +15,7 @@ from spotlite._types import Array
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import log_augmented_improvement
 from spotlite.search.evidence import Evidence
-from spotlite.search.failures import nearer_to_success, with_fantasies
+from spotlite.search.failures import Clearance, with_fantasies
 from spotlite.search.gaps import widest_gaps
 from spotlite.search.local import Patch, fit_patch
 from spotlite.search.maximiser import SMALL_GRID, Maximiser
@@ -34,6 +34,8 @@ AMBITION = 0.2
 DOUBT = 1.6
 #: Beyond this many trials a global candidate costs ever more, so fewer are scored.
 FULL_EFFORT = 80
+#: A local step keeps this far from pending trials, in the median distance to the model's trials.
+LOCAL_SPACING = 0.2
 
 
 class AdaptiveStrategy:
@@ -71,9 +73,9 @@ class AdaptiveStrategy:
         self, evidence: Evidence, patch: Patch, rng: np.random.Generator
     ) -> tuple[Array, Step]:
         pending, failed = patch.within_reach(evidence.pending), patch.within_reach(evidence.failed)
-        maximiser = self._maximiser(
-            evidence, _improvement(patch.model, pending, failed, patch.best), rng
-        )
+        utility = _improvement(patch.model, pending, failed, patch.best)
+        allowed = Clearance(evidence, self._space.factors, patch.kernel.metric / LOCAL_SPACING)
+        maximiser = Maximiser(utility, self._space, allowed, rng)
         ranked = maximiser.refine(patch.candidates(self._space, rng), patch.region)
         log_hope = maximiser.utility(ranked[:1]).max(initial=-np.inf)
         return ranked, Step(local=True, hope=math.exp(min(log_hope, 50.0)) * patch.unit)
@@ -85,24 +87,17 @@ class AdaptiveStrategy:
         # The lowest mean, and not the luckiest observation, is what must be beaten.
         best = float(model.predict(evidence.X[evidence.leaders(64)]).min())
         if schedule.finished:
-            best -= AMBITION * schedule.survey.warped_gap(
-                evidence.y[evidence.best], schedule.spread
-            )
+            lowest, spread = evidence.y[evidence.best], schedule.spread(evidence)
+            best -= AMBITION * schedule.survey.warped_gap(lowest, spread)
         doubt = 1.0 if self._zooms else DOUBT
         utility = _improvement(model, evidence.pending, evidence.failed, best, doubt)
         centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
         reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
         effort = min(max(FULL_EFFORT / len(evidence.y), 0.2), 1.0)
-        return self._maximiser(evidence, utility, rng, effort).search(centre, reach), Step(
-            local=False
-        )
-
-    def _maximiser(
-        self, evidence: Evidence, utility: Utility, rng: np.random.Generator, effort: float = 1.0
-    ) -> Maximiser:
-        allowed = partial(nearer_to_success, evidence, self._space.factors)
-        return Maximiser(utility, self._space, allowed, rng, effort)
+        allowed = Clearance(evidence, self._space.factors)
+        ranked = Maximiser(utility, self._space, allowed, rng, effort).search(centre, reach)
+        return ranked, Step(local=False)
 
 
 def _improvement(

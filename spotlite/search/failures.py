@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from spotlite._types import Array, Mask
 from spotlite.kernels import Matern
@@ -14,6 +16,27 @@ from spotlite.search.evidence import Evidence
 
 #: Only the latest failures are shown to the model, which bounds the cost of a suggestion.
 REMEMBERED_FAILURES = 100
+SPACING = 0.05
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """Accepts points that are neither beside a failure nor beside a pending trial.
+
+    A model that is sure of its optimum would put a whole batch on nearly one spot. `metric` maps
+    the distance to keep to one, and is `SPACING` in every variable by default.
+    """
+
+    evidence: Evidence
+    factors: Mask
+    metric: Array | None = None
+
+    def __call__(self, X: Array) -> Mask:
+        allowed, pending = nearer_to_success(self.evidence, self.factors, X), self.evidence.pending
+        if len(pending):
+            metric = np.eye(X.shape[1]) / SPACING if self.metric is None else self.metric
+            allowed &= cdist(X @ metric, pending @ metric).min(axis=1) >= 1
+        return allowed
 
 
 def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from spotlite._types import Array
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import as_acquisition
 from spotlite.search.evidence import Evidence
-from spotlite.search.failures import nearer_to_success, with_fantasies
+from spotlite.search.failures import Clearance, with_fantasies
 from spotlite.search.growing import GrowingModel
 from spotlite.search.maximiser import Maximiser
 from spotlite.search.surrogates import as_surrogate
@@ -42,5 +41,5 @@ class PlainStrategy:
         best = float(evidence.y[evidence.best])
         model, best = with_fantasies(model, evidence.pending, evidence.failed, best)
         utility = Utility(model, self._acquisition, best, 1e-12 * float(np.ptp(y)))
-        allowed = partial(nearer_to_success, evidence, self._space.factors)
+        allowed = Clearance(evidence, self._space.factors)
         return Maximiser(utility, self._space, allowed, rng).search(evidence.X[evidence.best])

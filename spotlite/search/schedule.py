@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Schedule:
-    spread: float  # of the first trials' values
+    early: int  # how many usable trials there were at the start
     seen: int  # the rows of the evidence that have been reviewed
     basin: Basin
     survey: Survey = field(default_factory=Survey)
@@ -50,10 +50,7 @@ class Schedule:
     def restore(cls, state: dict[str, Any], evidence: Evidence) -> Schedule:
         """The schedule that `dump` gave, or for an empty state a new one."""
         if not state:
-            y = evidence.data[1]
-            return cls(
-                float(np.median(y[y > y.min()]) - y.min()), len(evidence.y), Basin(evidence.best)
-            )
+            return cls(len(evidence.data[1]), len(evidence.y), Basin(evidence.best))
         parts = {
             name: kind(
                 **{**state[name], "belief": (data := state[name]["belief"]) and Belief(**data)}
@@ -76,6 +73,12 @@ class Schedule:
         """Whether the basin has nothing more to give. A gain from a global step opens another."""
         return self.hopeless >= PATIENCE
 
+    def spread(self, evidence: Evidence) -> float:
+        """How far the first trials typically lie above their best: the scale of the objective."""
+        y = evidence.data[1]
+        y = y[: self.early] if np.ptp(y[: self.early]) else y
+        return float(np.median(y[y > y.min()]) - y.min())
+
     def draw(self, rng: np.random.Generator) -> Literal["local", "global", "gap"]:
         """The kind of the next step, in proportion to the recent successes of each."""
         if self.finished:
@@ -87,7 +90,7 @@ class Schedule:
 
     def review(self, evidence: Evidence) -> None:
         """Learn from the results that have arrived since the last suggestion."""
-        losses, negligible = evidence.losses, NEGLIGIBLE * self.spread
+        losses, negligible = evidence.losses, NEGLIGIBLE * self.spread(evidence)
         if losses[self.basin.centre] == np.inf:  # a penalty after all, or from outside the space
             self.basin = Basin(evidence.best)
         for row in range(self.seen, len(losses)):

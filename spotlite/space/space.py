@@ -92,6 +92,12 @@ class Space:
         """The variables in which a point is beyond the bounds or off the grid."""
         return [name for name, variable, code in self._parts(point) if not variable.contains(code)]
 
+    def check_inside(self, point: Point, source: str = "") -> None:
+        """Raise ValueError unless the search could propose the point."""
+        for name in self.outside(point):
+            value, variable = self.params(point)[name], self.variables[name]
+            raise ValueError(f"{source}variable {name!r}: {value} is outside {variable}")
+
     def encode(self, point: Point) -> list[float]:
         """The coordinates of a point."""
         return [v.encode(code) for _, v, code in self._parts(point) if v.size != 1]

@@ -169,3 +169,11 @@ def test_a_trial_of_another_optimizer_is_refused():
     one.ask()
     with pytest.raises(ValueError, match="another optimizer"):
         one.tell(other.ask(), 0.0)
+
+
+@pytest.mark.parametrize("acquisition", [None, "ei"])
+def test_a_batch_is_spread_even_where_the_model_is_sure(acquisition):
+    optimizer = sl.Optimizer(SPACE, seed=0, acquisition=acquisition)
+    for a, b in np.random.default_rng(0).random((20, 2)):
+        optimizer.add({"a": a, "b": b}, (a - 0.3) ** 2 + (b - 0.6) ** 2)
+    assert pdist([trial.x for trial in optimizer.ask(8)]).min() > 0.03

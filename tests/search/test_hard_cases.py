@@ -122,3 +122,9 @@ def test_all_earlier_results_lie_outside_the_bounds(run, tmp_path):
 def test_values_at_the_limits_of_a_float():
     result = sl.minimize(lambda x: 1.7e308 * (2 * x[0] - 1), CUBE, max_evals=15, seed=0)
     assert result.value < -1e300
+
+
+def test_a_penalty_on_nearly_all_of_the_first_trials(run):
+    initial = [[0.3, 0.3, 0.3], *([0.9, 0.1 * k, 0.5] for k in range(7))]
+    result = run(lambda x: 1e12 if x[0] > 0.5 else bowl(x), CUBE, max_evals=60, initial=initial)
+    assert result.value < 1e-4

@@ -1,0 +1,68 @@
+"""What `ask` gives before it consults the search: retried trials, then enqueued points."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+from spotlite.errors import WrongStudy
+from spotlite.loop.study import Study
+from spotlite.loop.trial import Record
+from spotlite.space import Point
+
+
+class Queue:
+    """A view of the study's notes. Use it inside a transaction."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    def add_point(self, point: Point) -> None:
+        """Put a point at the end."""
+        self._study.space.check_inside(point)
+        self._save([*self._entries(), {"params": self._study.dump_point(point)}])
+
+    def add_trial(self, record: Record) -> None:
+        """Put a trial ahead of all points, unless it is waiting already."""
+        self._study.space.check_inside(record.point)
+        entries = self._entries()
+        if {"trial": record.id} not in entries:
+            entries.insert(sum("trial" in entry for entry in entries), {"trial": record.id})
+            self._save(entries)
+
+    def add_initial(self, points: list[Point]) -> None:
+        """Add those of the points that no earlier run has added."""
+        taken = self._study.note("initial", [])
+        unmatched = list(taken)
+        for point in points:
+            if (stored := self._study.dump_point(point)) in unmatched:
+                unmatched.remove(stored)
+            else:
+                self._study.space.check_inside(point, "initial: ")
+                self.add_point(point)
+                self._study.write_note("initial", taken := [*taken, stored])
+
+    def pop(self) -> Record | None:
+        """The next pending trial, if one is waiting.
+
+        Those that were told in the meantime, or that the space no longer holds, are passed over.
+        """
+        study, entries = self._study, self._entries()
+        while entries:
+            entry = entries.pop(0)
+            self._save(entries)
+            if "trial" in entry:
+                record = study.trials[entry["trial"]]
+                if record.state == "pending" and not study.space.outside(record.point):
+                    return record
+                continue
+            with contextlib.suppress(WrongStudy):  # its level has been removed
+                if not study.space.outside(point := study.load_point(entry["params"])):
+                    return study.write(Record(len(study.trials), point))
+        return None
+
+    def _entries(self) -> list[dict[str, Any]]:
+        return self._study.note("queue", [])
+
+    def _save(self, entries: list[dict[str, Any]]) -> None:
+        self._study.write_note("queue", entries)
