@@ -127,6 +127,8 @@ def main() -> None:
             show_warning(message, *details, **more)  # type: ignore[arg-type]
 
     warnings.showwarning = show_briefly
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not crash
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="spotlite")
     except (ConfigError, StorageError) as error:

@@ -103,9 +103,9 @@ def read_records(table: Any, space: Space, value: str) -> list[Record]:
     needed = [column for name, column in columns.items() if space.variables[name].size != 1]
     for column in [value, *needed]:
         if column not in header:
-            raise ValueError(
-                f"{source} has no column {column!r}{did_you_mean(column, list(map(str, header)))}"
-            )
+            found = list(map(str, header))
+            hint = did_you_mean(column, found) or f"; its columns are {found}"
+            raise ValueError(f"{source} has no column {column!r}{hint}")
     records = []
     for number, row in enumerate(rows, 2 if text else 0):  # a file's first row is its header
         own = {
