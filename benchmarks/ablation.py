@@ -31,8 +31,8 @@ def pinned(owner, method, values):
     return patch.object(owner, method, replacement)
 
 
-def plain_improvement(mean, std, best, noise, doubt):
-    return acquisitions.log_augmented_improvement(mean, std, best, 0.0, doubt)
+def plain_improvement(mean, std, best, noise):
+    return acquisitions.log_expected_improvement(mean, std, best)
 
 
 # The suite on which each part should pay, and the patches that take it out.
@@ -49,16 +49,25 @@ PARTS = {
         [patch.object(adaptive, "log_augmented_improvement", plain_improvement)],
     ),
     "main effects": ("classic", [pinned(Landscape, "theta_range", {3: -30})]),
-    "wider deviation": ("tables", [patch.object(adaptive, "DOUBT", 1.0)]),
     "leaving basins": ("long", [patch.object(schedule, "PATIENCE", np.inf)]),
-    "filling gaps": ("long", [patch.object(schedule, "GAP_SHARE", 0)]),
 }
+
+
+def two_wells(x):
+    """A broad well, and a narrow one that is twice as deep. The minimum is at zero."""
+    broad, narrow = np.sum((x - 0.4) ** 2) / 0.1, np.sum((x - 0.8) ** 2) / 0.01
+    return (2 - np.exp(-broad)) * (1 - np.exp(-narrow))
 
 
 def long_runs(instance):
     """Functions whose first basin is often the wrong one, with the budget to find another."""
-    few_basins = [(*f[:-1], 250) for f in classic.FUNCTIONS if f[0] is classic.shekel]
-    return (p for k in range(8) for p in classic.suite(8 * instance + k, few_basins))
+    shekel = next((*f[:-1], 250) for f in classic.FUNCTIONS if f[0] is classic.shekel)
+    functions = [
+        shekel,
+        (two_wells, 2, 0, 0, 1, 0.1, 0.0, 120),
+        (two_wells, 3, 0, 0, 1, 0.1, 0.0, 250),
+    ]
+    return (p for k in range(4) for p in classic.suite(4 * instance + k, functions))
 
 
 def main():

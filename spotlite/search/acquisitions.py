@@ -50,19 +50,17 @@ def _log_expected_improvement(scaled: Array, std: Array, out: Array) -> None:
         out[2, i] = density / h / std[i]
 
 
-def log_augmented_improvement(
-    mean: Array, std: Array, best: float, noise: float, doubt: float = 1.0
-) -> Scores:
-    """log EI with `doubt` times the deviation, and a discount of 1 − √(noise / (std² + noise)).
+def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float) -> Scores:
+    """log EI, with a discount of 1 − √(noise / (std² + noise)).
 
     The discount is total where a trial would show only noise, so the search keeps its steps wide
     enough to learn from. Without noise there is none.
     """
-    score, by_mean, by_std = log_expected_improvement(mean, doubt * std, best)
+    score, by_mean, by_std = log_expected_improvement(mean, std, best)
     total = std * std + noise
     root = np.sqrt(noise / total)
     discount = np.log(std * std / total / (1 + root))  # log(1 − root), without cancellation
-    return score + discount, by_mean, doubt * by_std + root * (1 + root) / std
+    return score + discount, by_mean, by_std + root * (1 + root) / std
 
 
 def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:

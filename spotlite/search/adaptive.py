@@ -16,7 +16,6 @@ from spotlite.models import Kriging
 from spotlite.search.acquisitions import log_augmented_improvement
 from spotlite.search.evidence import Evidence
 from spotlite.search.failures import Clearance, with_fantasies
-from spotlite.search.gaps import widest_gaps
 from spotlite.search.local import Patch, fit_patch
 from spotlite.search.maximiser import SMALL_GRID, Maximiser
 from spotlite.search.schedule import Schedule, Step
@@ -29,9 +28,6 @@ FINE_GRID = 8
 #: Once a basin is finished, a global step must promise this share of the first trials' spread.
 #: Otherwise the slightest doubt beside the best point would outbid all unknown land.
 AMBITION = 0.2
-#: With no local model, the global one's steps are all there is. They find more when its deviation,
-#: which leaves out the doubt in the hyperparameters, is widened by this factor.
-DOUBT = 1.6
 #: Beyond this many trials a global candidate costs ever more, so fewer are scored.
 FULL_EFFORT = 80
 #: A local step keeps this far from pending trials, in the median distance to the model's trials.
@@ -50,11 +46,8 @@ class AdaptiveStrategy:
         """Promising points for trial `number`, best first."""
         schedule = Schedule.restore(state, evidence)
         schedule.review(evidence)
-        kind = schedule.draw(rng)
-        if kind == "local" and (patch := self._patch(evidence, schedule)):
+        if schedule.draws_local(rng) and (patch := self._patch(evidence, schedule)):
             ranked, step = self._local_step(evidence, patch, rng)
-        elif kind == "gap":
-            ranked, step = widest_gaps(self._space, evidence, rng), Step(local=False)
         else:
             ranked, step = self._global_step(evidence, schedule, rng)
         schedule.steps[str(number)] = step
@@ -89,8 +82,7 @@ class AdaptiveStrategy:
         if schedule.finished:
             lowest, spread = evidence.y[evidence.best], schedule.spread(evidence)
             best -= AMBITION * schedule.survey.warped_gap(lowest, spread)
-        doubt = 1.0 if self._zooms else DOUBT
-        utility = _improvement(model, evidence.pending, evidence.failed, best, doubt)
+        utility = _improvement(model, evidence.pending, evidence.failed, best)
         centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
         reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
@@ -100,11 +92,9 @@ class AdaptiveStrategy:
         return ranked, Step(local=False)
 
 
-def _improvement(
-    model: Kriging, pending: Array, failed: Array, best: float, doubt: float = 1.0
-) -> Utility:
+def _improvement(model: Kriging, pending: Array, failed: Array, best: float) -> Utility:
     """Expected improvement, discounted by the noise that the model has found."""
     believer, best = with_fantasies(model, pending, failed, best)
-    acquisition = partial(log_augmented_improvement, noise=model.nugget_, doubt=doubt)
+    acquisition = partial(log_augmented_improvement, noise=model.nugget_)
     rounding = 3e-8 * math.sqrt(model.variance_)  # no smaller deviation survives in float64
     return Utility(believer, acquisition, best, rounding, logarithmic=True)

@@ -1,4 +1,4 @@
-"""Exploration that needs no model."""
+"""Exploration for when there is no model, or it has no new point to offer."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ data between them, so that a study can store it.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,6 @@ LEARNING_RATE = 0.15
 NEGLIGIBLE = 1e-13
 #: A basin is finished after so many hopeless local steps in a row.
 PATIENCE = 4
-#: Once it is, this share of the steps fills gaps, in case the global model is wrongly sure.
-GAP_SHARE = 0.3
 
 
 class Step(NamedTuple):
@@ -79,14 +77,10 @@ class Schedule:
         y = y[: self.early] if np.ptp(y[: self.early]) else y
         return float(np.median(y[y > y.min()]) - y.min())
 
-    def draw(self, rng: np.random.Generator) -> Literal["local", "global", "gap"]:
-        """The kind of the next step, in proportion to the recent successes of each."""
-        if self.finished:
-            return "gap" if rng.random() < GAP_SHARE else "global"
+    def draws_local(self, rng: np.random.Generator) -> bool:
+        """Draw the kind of the next step, in proportion to the recent successes of each."""
         share = self.local_success / (self.local_success + self.global_success)
-        return (
-            "local" if rng.random() < min(max(share, LOCAL_SHARE[0]), LOCAL_SHARE[1]) else "global"
-        )
+        return not self.finished and rng.random() < min(max(share, LOCAL_SHARE[0]), LOCAL_SHARE[1])
 
     def review(self, evidence: Evidence) -> None:
         """Learn from the results that have arrived since the last suggestion."""

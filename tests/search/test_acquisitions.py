@@ -34,10 +34,10 @@ def test_gradients_match_finite_differences(choice):
 
 def test_the_noise_discount_and_its_derivatives():
     def scores(at):
-        return acquisitions.log_augmented_improvement(at[:1], at[1:], 0.0, noise=0.5, doubt=1.6)
+        return acquisitions.log_augmented_improvement(at[:1], at[1:], 0.0, noise=0.5)
 
-    at, z = np.array([0.3, 0.4]), -0.3 / 0.64
-    improvement = 0.64 * (norm.pdf(z) + z * norm.cdf(z))
+    at, z = np.array([0.3, 0.4]), -0.3 / 0.4
+    improvement = 0.4 * (norm.pdf(z) + z * norm.cdf(z))
     assert_allclose(scores(at)[0], np.log(improvement * (1 - np.sqrt(0.5 / 0.66))))
     assert_allclose(np.ravel(scores(at)[1:]), differences(lambda p: scores(p)[0][0], at))
 
