@@ -41,5 +41,5 @@ for suite, ax in zip(SUITES, figure.subplots(2, 3, sharex=True).flat, strict=Tru
     ax.grid(alpha=0.3)
 figure.supxlabel("budget spent, %")
 figure.supylabel("regret, geometric mean")
-figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines), frameon=False)
+figure.legend(lines.values(), lines, loc="outside upper center", ncols=4, frameon=False)
 figure.savefig(args.picture, dpi=100)

@@ -20,8 +20,8 @@ from spotlite.solvers.base import Conditioner, Solver
 
 #: Starts are compared on this many points, where a climb costs milliseconds.
 SCOUTING_POINTS = 256
-#: A fit to many points starts from an exact fit to this many.
-SUBSET_POINTS = 1024
+#: A fit to many points goes through exact fits to this many.
+SUBSET_POINTS = (512, 1024)
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,14 @@ class Likelihood:
         """The best hyperparameters found from `starts`, fitting to ever more of the points."""
         order = np.random.default_rng(seed).permutation(len(X))
         default = starts[0]
-        sizes = [size for size in (SCOUTING_POINTS, SUBSET_POINTS) if 1.5 * size < len(X)]
+        sizes = [size for size in (SCOUTING_POINTS, *SUBSET_POINTS) if 1.5 * size < len(X)]
         for size in (*sizes, len(X)):
             rows = np.sort(order[:size])
             method = Exact() if size < len(X) else solver
             condition = self.prepare(method, X[rows], Y[rows], starts[0], seed)
             _, best = max(
-                (self._climb(condition, start, size) for start in starts), key=lambda top: top[0]
+                (self._climb(condition, start, size, len(X)) for start in starts),
+                key=lambda top: top[0],
             )
             starts = [best if size == len(X) else self._off_plateaus(best, default)]
         return starts[0]
@@ -75,13 +76,15 @@ class Likelihood:
         moved = np.append(np.maximum(at[:-1], default[:-1] - 3), np.clip(at[-1], -6, -0.5))
         return np.clip(moved, self.lower, self.upper)
 
-    def _climb(self, condition: Conditioner, start: Array, points: int) -> tuple[float, Array]:
+    def _climb(
+        self, condition: Conditioner, start: Array, points: int, total: int
+    ) -> tuple[float, Array]:
         def per_point(at: Array) -> tuple[float, Array]:
             value, gradient = self.evaluate(condition, at)
             return value / points, gradient / points  # so that the curvature is about one
 
         # The last digits of the likelihood change no prediction. Chase them only where it is cheap.
-        tolerance = min(3e-11 * points**2, 3e-5)
+        tolerance = min(3e-13 * total**3, 3e-4)
         steps = np.append(np.ones(len(start) - 1), 2.0)  # the likelihood is flatter in the nugget
         return climb(per_point, start, self.lower, self.upper, 300, tolerance, steps)
 

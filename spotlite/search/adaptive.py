@@ -30,8 +30,6 @@ FINE_GRID = 8
 AMBITION = 0.2
 #: Beyond this many trials a global candidate costs ever more, so fewer are scored.
 FULL_EFFORT = 80
-#: A local step keeps this far from pending trials, in the median distance to the model's trials.
-LOCAL_SPACING = 0.2
 
 
 class AdaptiveStrategy:
@@ -67,7 +65,7 @@ class AdaptiveStrategy:
     ) -> tuple[Array, Step]:
         pending, failed = patch.within_reach(evidence.pending), patch.within_reach(evidence.failed)
         utility = _improvement(patch.model, pending, failed, patch.best)
-        allowed = Clearance(evidence, self._space.factors, patch.kernel.metric / LOCAL_SPACING)
+        allowed = Clearance(evidence, self._space.factors, patch.clearance)
         maximiser = Maximiser(utility, self._space, allowed, rng)
         ranked = maximiser.refine(patch.candidates(self._space, rng), patch.region)
         log_hope = maximiser.utility(ranked[:1]).max(initial=-np.inf)

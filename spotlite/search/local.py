@@ -53,6 +53,16 @@ class Patch:
     unit: float  # of the model's values, in those of y
     extent: float  # the distance to the furthest of its trials
 
+    @property
+    def clearance(self) -> Array:
+        """The metric in which a step keeps a distance of one from pending trials.
+
+        While the model spans much of the space, a batch should too. Once it has zoomed in, wide
+        gaps would cost its precision.
+        """
+        span = 1 / np.linalg.norm(self.kernel.metric)
+        return self.kernel.metric / np.clip(span, 0.05, 0.2)
+
     def within_reach(self, X: Array) -> Array:
         """The points about which the model has something to say."""
         same_levels = (self.region.middle == X)[:, ~self.kernel.frame.any(axis=1)].all(axis=1)
