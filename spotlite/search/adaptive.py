@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from spotlite._types import Array
 from spotlite.models import Kriging
@@ -18,6 +19,7 @@ from spotlite.search.evidence import Evidence
 from spotlite.search.failures import Clearance, with_fantasies
 from spotlite.search.local import Patch, fit_patch
 from spotlite.search.maximiser import SMALL_GRID, Maximiser
+from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.utility import Utility
 from spotlite.search.wide import WideModel
@@ -86,8 +88,23 @@ class AdaptiveStrategy:
         reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
         effort = min(max(FULL_EFFORT / len(evidence.y), 0.2), 1.0)
         allowed = Clearance(evidence, self._space.factors)
-        ranked = Maximiser(utility, self._space, allowed, rng, effort).search(centre, reach)
+        maximiser = Maximiser(utility, self._space, allowed, rng, effort)
+        ranked = maximiser.search(centre, reach)
+        if schedule.polishing and self._space.factors.any():
+            untried = _untried_levels(self._space, evidence, centre)
+            ranked = np.vstack([maximiser.rank(untried)[0], ranked])
         return ranked, Step(local=False)
+
+
+def _untried_levels(space: Space, evidence: Evidence, centre: Array) -> Array:
+    """The centre with one factor changed, where no trial is near.
+
+    A level may have been written off for a trial whose other settings were to blame. Checking that
+    is worth more than further digits in the present basin.
+    """
+    centre = space.snap(centre[None])[0]
+    options = neighbours(space, centre, space.factors)
+    return options[cdist(options, evidence.X, "chebyshev").min(axis=1) > 0.05]
 
 
 def _improvement(model: Kriging, pending: Array, failed: Array, best: float) -> Utility:

@@ -22,6 +22,8 @@ LOCAL_SHARE = (0.5, 0.85)
 LEARNING_RATE = 0.15
 #: A gain below this fraction of the first trials' spread is none.
 NEGLIGIBLE = 1e-13
+#: A local step that hopes for less than this fraction is polishing.
+SLIGHT = 1e-3
 #: A basin is finished after so many hopeless local steps in a row.
 PATIENCE = 4
 
@@ -43,6 +45,7 @@ class Schedule:
     local_success: float = 0.5
     global_success: float = 0.5
     hopeless: int = 0  # local steps in a row that neither promised nor brought a gain
+    polishing: bool = False  # whether the latest local step was after mere digits
 
     @classmethod
     def restore(cls, state: dict[str, Any], evidence: Evidence) -> Schedule:
@@ -84,7 +87,8 @@ class Schedule:
 
     def review(self, evidence: Evidence) -> None:
         """Learn from the results that have arrived since the last suggestion."""
-        losses, negligible = evidence.losses, NEGLIGIBLE * self.spread(evidence)
+        losses, spread = evidence.losses, self.spread(evidence)
+        negligible = NEGLIGIBLE * spread
         if losses[self.basin.centre] == np.inf:  # a penalty after all, or from outside the space
             self.basin = Basin(evidence.best)
         for row in range(self.seen, len(losses)):
@@ -99,6 +103,7 @@ class Schedule:
                 self.local_success += LEARNING_RATE * (reward - self.local_success)
                 self.basin.resize(succeeded=gain > 0)
                 self.hopeless = self.hopeless + 1 if step.hope < negligible else 0
+                self.polishing = step.hope < SLIGHT * spread
             elif step:
                 self.global_success += LEARNING_RATE * (reward - self.global_success)
             if gain > negligible:

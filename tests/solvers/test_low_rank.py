@@ -65,9 +65,13 @@ def test_update_at_full_rank_reads_only_the_new_rows(solver, monkeypatch):
 @both
 def test_a_failure_never_builds_the_dense_matrix(solver):
     class Broken(sl.kernels.Gauss):
-        def cross(self, A, B):
+        def _operands(self, A, B):  # every block and matrix passes through here
             assert len(A) * len(B) < len(X) ** 2
-            return -super().cross(A, B)
+            return super()._operands(A, B)
+
+        def profile(self, values, slopes):
+            super().profile(values, slopes)
+            values *= -1
 
     with pytest.raises(sl.FactorizationError):
         sl.Kriging(Broken(), solver=solver(3), **HELD).fit(X, y)
