@@ -162,6 +162,26 @@ def scale_gradient(
 
 
 @compiled_sum
+def scale_products(
+    A: Array,
+    Bt: Array,
+    factors: Mask,
+    power: float | None,
+    vector: Array,
+    slopes: Array,
+    out: Array,
+) -> None:
+    """Write the gradient of Σⱼ k(aᵢ, bⱼ) vectorⱼ in the scales into `out`, (m, d)."""
+    d, n = Bt.shape
+    for i in range(A.shape[0]):
+        for k in range(d):
+            a, cap, total = A[i, k], 1.0 if factors[k] else math.inf, 0.0
+            for j in range(n):
+                total += vector[j] * slopes[i, j] * min(_term(a - Bt[k, j], power), cap)
+            out[i, k] = total
+
+
+@compiled_sum
 def input_gradient(
     A: Array,
     Bt: Array,

@@ -113,13 +113,25 @@ class _Block:
     def theta_gradient(self, weights: Array) -> Array:
         gradient = np.zeros(len(self.scales))
         builders.scale_gradient(*self._operands(weights), gradient)
-        gradient *= math.log(10) * self.scales
-        return gradient.sum(keepdims=True) if self.kernel.isotropic else gradient
+        return self._in_theta(gradient)
+
+    def theta_products(self, vector: Array) -> Array:
+        """The gradient in θ of each entry of ``values @ vector``, (m, p)."""
+        kernel, products = self.kernel, np.empty(self.A.shape)
+        vector = np.ascontiguousarray(vector, dtype=float).reshape(self.values.shape[1])
+        builders.scale_products(
+            self.A, self.Bt, kernel.factors, kernel._power, vector, self.slopes, products
+        )
+        return self._in_theta(products)
 
     def input_gradient(self, weights: Array) -> Array:
         gradient = np.empty(self.A.shape)
         builders.input_gradient(*self._operands(weights), gradient)
         return gradient * self.scales
+
+    def _in_theta(self, by_scales: Array) -> Array:
+        by_logs = by_scales * (math.log(10) * self.scales)
+        return by_logs.sum(axis=-1, keepdims=True) if self.kernel.isotropic else by_logs
 
     def _operands(self, weights: Array) -> tuple[Array, Array, Mask, float | None, Array, Array]:
         if weights.shape != self.values.shape:

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.kernels import Kernel
+from spotlite.kernels.stationary import Stationary
 from spotlite.models.ascent import climb
+from spotlite.models.newton import newton
 from spotlite.models.process import Process
 from spotlite.solvers import Exact
 from spotlite.solvers.base import Conditioner, Solver
@@ -47,11 +50,8 @@ class Likelihood:
 
     def evaluate(self, condition: Conditioner, at: Array) -> tuple[float, Array]:
         """The log likelihood and its gradient."""
-        process = self.process(condition, at, for_gradient=True)
-        by_theta, by_ratio, by_variance = process.likelihood_gradient()
-        if self.nugget and not self.variance:
-            by_ratio -= by_variance
-        return process.log_likelihood, np.concatenate([by_theta, [math.log(10) * by_ratio]])
+        here = _Expansion(self, condition, at)
+        return here.value, here.gradient
 
     def maximize(self, solver: Solver, X: Array, Y: Array, starts: list[Array], seed: int) -> Array:
         """The best hyperparameters found from `starts`, fitting to ever more of the points."""
@@ -63,7 +63,7 @@ class Likelihood:
             method = Exact() if size < len(X) else solver
             condition = self.prepare(method, X[rows], Y[rows], starts[0], seed)
             _, best = max(
-                (self._climb(condition, start, size, len(X)) for start in starts),
+                (self._climb(method, condition, start, size, len(X)) for start in starts),
                 key=lambda top: top[0],
             )
             starts = [best if size == len(X) else self._off_plateaus(best, default)]
@@ -77,16 +77,49 @@ class Likelihood:
         return np.clip(moved, self.lower, self.upper)
 
     def _climb(
-        self, condition: Conditioner, start: Array, points: int, total: int
+        self, solver: Solver, condition: Conditioner, start: Array, points: int, total: int
     ) -> tuple[float, Array]:
+        # The last digits of the likelihood change no prediction. Chase them only where it is cheap.
+        informed = isinstance(solver, Exact) and isinstance(self.kernel, Stationary)
+        if informed and total > SCOUTING_POINTS:
+            tolerance = 2.0 if points < total else min(total / 1000, 1.0) ** 3
+            expand = partial(_Expansion, self, condition)
+            return newton(expand, start, self.lower, self.upper, tolerance)
+
         def per_point(at: Array) -> tuple[float, Array]:
             value, gradient = self.evaluate(condition, at)
             return value / points, gradient / points  # so that the curvature is about one
 
-        # The last digits of the likelihood change no prediction. Chase them only where it is cheap.
-        tolerance = min(3e-13 * total**3, 3e-4)
         steps = np.append(np.ones(len(start) - 1), 2.0)  # the likelihood is flatter in the nugget
+        tolerance = min(3e-13 * total**3, 3e-4)
         return climb(per_point, start, self.lower, self.upper, 300, tolerance, steps)
 
     def _ratio(self, at: Array) -> float:
         return 0.0 if self.nugget == 0 else float(10.0 ** at[-1])
+
+
+class _Expansion:
+    """The log likelihood at one place, and on demand its derivatives in the vector."""
+
+    def __init__(self, likelihood: Likelihood, condition: Conditioner, at: Array) -> None:
+        self._process = likelihood.process(condition, at, for_gradient=True)
+        self._profiled = not (likelihood.variance or likelihood.nugget)
+        # The derivative of (θ, log η, log σ²) in each entry of the vector.
+        self._chain = np.eye(len(at), len(at) + 1)
+        self._chain[-1, -1] = -1 if likelihood.nugget and not likelihood.variance else 0
+        self._chain[-1] *= math.log(10)
+
+    @property
+    def value(self) -> float:
+        return self._process.log_likelihood
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._chain @ np.hstack(self._process.likelihood_gradient())
+
+    @cached_property
+    def curvature(self) -> Array:
+        information = self._process.information()
+        if self._profiled:  # the variance follows the rest to its best value
+            information -= np.outer(information[-1], information[-1]) / information[-1, -1]
+        return self._chain @ information @ self._chain.T

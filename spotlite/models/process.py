@@ -17,6 +17,7 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.solvers.base import Posterior
+from spotlite.solvers.exact import ExactPosterior
 
 
 class Prediction(NamedTuple):
@@ -59,6 +60,11 @@ class Process:
         by_theta, by_nugget = self.posterior.gradient(self.mix / math.sqrt(self.variance))
         by_variance = 0.5 * (self.misfit / self.variance - len(self.posterior.X))
         return by_theta, by_nugget * self.posterior.nugget, by_variance
+
+    def information(self) -> Array:
+        """Nearly the negated Hessian in the same variables, for the exact solver."""
+        assert isinstance(self.posterior, ExactPosterior)
+        return self.posterior.information(self.mix / math.sqrt(self.variance))
 
     def data_gradient(self) -> Array:
         """The derivative of `log_likelihood` in each y, for the exact solver."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import blas
@@ -69,6 +69,18 @@ class ExactPosterior(Posterior):
         negated.ravel()[:: len(c) + 1] /= 2
         block = self.block or self.kernel.linearize(self.X, self.X)
         return -block.theta_gradient(negated), -float(negated.trace())
+
+    def information(self, mix: Array) -> Array:
+        """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), in O(n²p).
+
+        It is the mean of the observed and the expected information, in which their costly traces
+        cancel: ``½ (∂ᵢK̃ c)ᵀ K̃⁻¹ (∂ⱼK̃ c)``. It needs a stationary kernel.
+        """
+        c = self.factor.backward(self.whitened @ mix)
+        block: Any = self.block or self.kernel.linearize(self.X, self.X)
+        changes = np.column_stack([block.theta_products(c), self.nugget * c, self.Y @ mix])
+        whitened = self.factor.forward(changes)
+        return 0.5 * whitened.T @ whitened
 
     def extend(self, X_new: Array, Y_new: Array) -> ExactPosterior:
         X, Y, n = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new]), len(self.X)
