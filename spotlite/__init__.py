@@ -10,7 +10,7 @@ from spotlite.errors import (
     SpotliteError,
     StorageError,
 )
-from spotlite.loop import Optimizer, Result, Trial, maximize, minimize
+from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
 from spotlite.models import Kriging
 from spotlite.space import Factor, Float, Int, Ordinal
 
@@ -26,6 +26,7 @@ __all__ = [
     "NumericalWarning",
     "Optimizer",
     "Ordinal",
+    "Outcome",
     "OutsideSpaceWarning",
     "Result",
     "SpaceExhausted",

@@ -23,6 +23,22 @@ class ConfigError(SpotliteError, ValueError):
     """A config file is unreadable or invalid. The message names the file and the key."""
 
 
+class TableError(SpotliteError, ValueError):
+    """A table is unreadable or ambiguous. The message names the row and the column."""
+
+
+class ExecutorError(SpotliteError):
+    """An executor broke down. The trials that it held stay pending."""
+
+
+class TrialLost(SpotliteError):
+    """A trial ran into its timeout, or its worker died."""
+
+
+class CommandError(SpotliteError):
+    """An external command failed, or printed no result."""
+
+
 class NotFittedError(SpotliteError, ValueError, AttributeError):
     """A model was used before it had any data."""
 

@@ -1,8 +1,45 @@
 import os
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def scratch(tmp_path_factory):
+    """A folder for property tests, whose examples all write the same files."""
+    return tmp_path_factory.mktemp("scratch")
+
+
+@pytest.fixture
+def eventually():
+    """Waits until a condition holds, and fails if it never does."""
+
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not (value := condition()):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return value
+
+    return wait
+
+
+@pytest.fixture
+def gone():
+    def is_gone(pid):
+        try:
+            return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return is_gone
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,8 +10,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spotlite.campaign.schema import Config
+from spotlite._checks import did_you_mean
+from spotlite.campaign import formats
+from spotlite.campaign.schema import Config, Settings
 from spotlite.errors import ConfigError
+from spotlite.loop.goal import Goal
 from spotlite.space import Space
 
 _EXPECTED = {
@@ -26,81 +28,110 @@ _EXPECTED = {
 
 
 @dataclass(frozen=True)
-class Campaign:
-    """A checked config."""
+class Arm:
+    """One study of a campaign: a variant of the settings, with one seed."""
 
-    path: Path
-    config: Config
-    space: Space
-    output: Path
+    variant: str | None
+    seed: int | None
+    settings: Settings
+    folder: Path  # absolute, since an objective may change the directory
 
     @property
     def study(self) -> Path:
         """The study's file."""
-        return self.output / "study.db"
+        return self.folder / "study.db"
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The options of `minimize`."""
-        run = self.config.run.model_dump(exclude={"output"})
-        return {**run, "direction": self.config.objective.direction, "storage": self.study}
+    def label(self) -> str:
+        """What tells it from the others."""
+        seed = None if self.seed is None else f"seed {self.seed}"
+        return ", ".join(filter(None, (self.variant, seed)))
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """A checked config."""
+
+    path: Path  # as the user gave it
+    config: Config
+    space: Space
+    goal: Goal
+    folder: Path  # the config's, absolute
+    output: Path  # absolute
+
+    @property
+    def compares(self) -> bool:
+        """Whether it has a study for each variant and seed."""
+        return bool(self.config.variants or self.config.run.seeds)
+
+    def arms(self, variant: str | None = None, seed: int | None = None) -> list[Arm]:
+        """All studies, or those of one variant or seed. Seeds go first, to compare early."""
+        run, arms = self.config.run, []
+        variants: dict[Any, Settings] = self.config.variants or {None: Settings()}
+        seeds: list[Any] = run.seeds or [run.seed]
+        for option, wanted, known in (("variant", variant, variants), ("seed", seed, seeds)):
+            if wanted is not None and wanted not in known:
+                hint = did_you_mean(wanted, self.config.variants)
+                raise ConfigError(f"{self.path} has no {option} {wanted!r}{hint}")
+        for each in seeds if seed is None else [seed]:
+            for name in variants if variant is None else [variant]:
+                changes = {k: getattr(variants[name], k) for k in variants[name].model_fields_set}
+                folder = self.output / (name or "") / (f"seed-{each}" if run.seeds else "")
+                arms.append(Arm(name, each, run.model_copy(update=changes), folder))
+        return arms
+
+    def arm(self, variant: str | None, seed: int | None) -> Arm:
+        """The one study that is meant."""
+        arm, *others = self.arms(variant, seed)
+        if others:
+            raise ConfigError(f"{self.path} has several studies: choose by --variant and --seed")
+        return arm
 
 
 def load(path: Path) -> Campaign:
     """Read and check the config at `path`, without running or writing anything."""
+    with blame(path):
+        data = formats.read(path)
     try:
-        config = Config.model_validate(_read(path))
+        config = Config.model_validate(data)
     except ValidationError as invalid:
-        raise ConfigError("\n".join(f"{path}: {_explain(e)}" for e in invalid.errors())) from None
+        errors = invalid.errors()[:20]
+        raise ConfigError("\n".join(f"{path}: {_explain(error)}" for error in errors)) from None
     variables = {}
     for name, entry in config.space.items():
         with blame(path, f"space.{name}"):
             variables[name] = entry.build()
     with blame(path, "space"):
         space = Space(variables)
-    with blame(path, "run.initial"):
-        for params in config.run.initial or ():
-            space.point(params)
-    if config.objective.name in ("trial", "state", "error"):
-        raise ConfigError(
-            f"{path}: objective.name: tables have a column {config.objective.name!r} already"
-        )
-    output = Path(config.run.output or Path("runs", path.stem)).expanduser()
-    return Campaign(path, config, space, output)
+    sections = {"run": config.run, **{f"variants.{k}": v for k, v in config.variants.items()}}
+    for key, settings in sections.items():
+        with blame(path, f"{key}.initial"):
+            for params in settings.initial if isinstance(settings.initial, list) else ():
+                space.point(params)
+    with blame(path, "objective"):
+        goal = Goal.of(config.objective.direction, config.objective.name)
+    with blame(path, "run.output"):
+        output = Path(config.run.output or Path("runs", path.stem)).expanduser().absolute()
+    return Campaign(path, config, space, goal, path.absolute().parent, output)
 
 
 @contextmanager
-def blame(path: Path, key: str) -> Iterator[None]:
+def blame(path: Path, key: str | None = None) -> Iterator[None]:
     """Turn a bad argument into an error of the config's `key`."""
     try:
         yield
-    except (TypeError, ValueError) as error:
-        raise ConfigError(f"{path}: {key}: {error}") from None
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-        # Windows editors write a byte-order mark, and PowerShell writes UTF-16.
-        return tomllib.loads(
-            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
-    except OSError as error:
-        raise ConfigError(f"{path}: cannot read the config: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise ConfigError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    except (ValueError, RecursionError) as error:
-        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ConfigError(": ".join(filter(None, (str(path), key, str(error))))) from None
 
 
 def _explain(error: Any) -> str:
     place = list(map(str, error["loc"]))
     if place[:1] == ["space"]:
         del place[2:3]  # pydantic puts the variable's type here
+    place = [part for part in place if not (part.startswith(("<", "[")) and part[-1] in ">]")]
     if error["type"] == "value_error":
         message = str(error["ctx"]["error"])
     else:
-        usual = f"{error['msg'].replace('Input should', 'must')}, got {error['input']!r}"
+        usual = f"{error['msg'].replace('Input should', 'must')}, got {error['input']!r:.200}"
         message = _EXPECTED.get(error["type"], usual)
     return f"{'.'.join(place)}: {message}" if place else message

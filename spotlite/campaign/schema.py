@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+import json
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
 from spotlite._checks import did_you_mean
 from spotlite.space import Factor, Float, Int, Ordinal, Variable
+
+
+def _without_fraction(number: Any) -> Any:
+    """1e3 is a float in all three formats."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+Whole = Annotated[int, BeforeValidator(_without_fraction)]
 
 
 class Section(BaseModel):
@@ -23,7 +42,7 @@ class Section(BaseModel):
                     or f"; the keys are {', '.join(cls.model_fields)}"
                 )
                 raise ValueError(f"unknown key {key!r}{hint}")
-        return data
+        return {} if data is None else data  # a YAML section with nothing in it
 
 
 class FloatEntry(Section):
@@ -39,16 +58,10 @@ class FloatEntry(Section):
 
 class IntEntry(Section):
     type: Literal["int"]
-    low: int
-    high: int
+    low: Whole
+    high: Whole
     log: bool = False
-    step: int = 1
-
-    @field_validator("low", "high", "step", mode="before")
-    @classmethod
-    def _allow_exponents(cls, number: Any) -> Any:
-        """1e3 is a float in TOML."""
-        return int(number) if isinstance(number, float) and number.is_integer() else number
+    step: Whole = 1
 
     def build(self) -> Variable:
         return Int(self.low, self.high, log=self.log, step=self.step)
@@ -63,25 +76,94 @@ class LevelsEntry(Section):
 
 
 class ObjectiveSection(Section):
-    function: str
-    name: str = Field(default="value", min_length=1)
+    function: str | None = None
+    command: list[str] | None = Field(default=None, min_length=1)
+    name: str = "value"
     direction: Literal["minimize", "maximize"] = "minimize"
 
+    @field_validator("command", mode="before")
+    @classmethod
+    def _allow_numbers(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            raise ValueError(f"must be a list of arguments, such as {json.dumps(command.split())}")
+        if isinstance(command, list):
+            return [str(each) if type(each) in (int, float) else each for each in command]
+        return command
 
-class RunSection(Section):
-    max_evals: int | None = Field(default=None, ge=1)
+    @model_validator(mode="after")
+    def _allow_one_kind(self) -> Self:
+        if self.function is not None and self.command is not None:
+            raise ValueError("give a function or a command, not both")
+        return self
+
+
+class TableEntry(Section):
+    table: str
+    value: str | None = None
+    sheet: str | None = None
+
+
+def _kind_of_initial(entry: Any) -> str:
+    return "<points>" if isinstance(entry, list) else "<table>"
+
+
+Initial = Annotated[
+    Annotated[list[dict[str, Any]], Tag("<points>")] | Annotated[TableEntry, Tag("<table>")],
+    Discriminator(_kind_of_initial),
+    BeforeValidator(lambda entry: {"table": entry} if isinstance(entry, str) else entry),
+]
+
+
+class Settings(Section):
+    """What a variant can change."""
+
+    max_evals: Whole | None = Field(default=None, ge=1)
     max_time: float | None = Field(default=None, gt=0)
     target: float | None = None
-    seed: int | None = Field(default=None, ge=0)
-    n_init: int | None = Field(default=None, ge=1)
+    n_init: Whole | None = Field(default=None, ge=1)
     design: Literal["sobol", "lhs"] | None = None
     acquisition: Literal["ei", "pi", "lcb", "mean"] | None = None
-    initial: list[dict[str, Any]] | None = None
+    initial: Initial | None = None
+    n_jobs: Whole | None = None
+    timeout: float | None = Field(default=None, gt=0)
+    scheduler: str | None = Field(default=None, min_length=1)
     progress: bool = True
+
+    @field_validator("n_jobs")
+    @classmethod
+    def _allow_all_cores(cls, n_jobs: int | None) -> int | None:
+        if n_jobs is not None and n_jobs < 1 and n_jobs != -1:
+            raise ValueError(f"must be at least 1, or -1 for all cores, got {n_jobs}")
+        return n_jobs
+
+
+class RunSection(Settings):
+    seed: Whole | None = Field(default=None, ge=0)
+    seeds: list[Annotated[Whole, Field(ge=0)]] | None = Field(default=None, min_length=1)
     output: str | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _check_seeds(self) -> Self:
+        if self.seeds and self.seed is not None:
+            raise ValueError("give seed or seeds, not both")
+        if self.seeds and len(set(self.seeds)) < len(self.seeds):
+            raise ValueError("seeds lists a seed twice")
+        return self
 
 
 class Config(Section):
-    objective: ObjectiveSection
+    objective: ObjectiveSection = ObjectiveSection()
     space: dict[str, Annotated[FloatEntry | IntEntry | LevelsEntry, Field(discriminator="type")]]
     run: RunSection = RunSection()
+    variants: dict[str, Settings] = {}
+
+    @field_validator("variants")
+    @classmethod
+    def _check_names(cls, variants: dict[str, Settings]) -> dict[str, Settings]:
+        """Each names a folder, on any system."""
+        for name in variants:
+            if not re.fullmatch(r"[^\W_][\w-]{0,60}", name):
+                raise ValueError(f"the name {name!r} must consist of letters, digits, - and _")
+        if len({name.casefold() for name in variants}) < len(variants):
+            raise ValueError("two names differ in their letter case alone")
+        return variants

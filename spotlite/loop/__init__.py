@@ -2,7 +2,8 @@
 
 from spotlite.loop.minimize import maximize, minimize
 from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.outcome import Outcome
 from spotlite.loop.result import Result
 from spotlite.loop.trial import Trial
 
-__all__ = ["Optimizer", "Result", "Trial", "maximize", "minimize"]
+__all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize"]

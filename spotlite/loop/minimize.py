@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import inspect
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
-from spotlite._checks import did_you_mean, finite_number, positive_number, whole_number
-from spotlite.errors import SpaceExhausted
-from spotlite.loop.evaluation import Evaluator
+from spotlite._checks import did_you_mean
 from spotlite.loop.optimizer import Optimizer
-from spotlite.loop.progress import progress_bar
 from spotlite.loop.result import Result
+from spotlite.loop.run import Limits, run
+from spotlite.loop.trial import Trial
+from spotlite.loop.workers import choose_workers
 from spotlite.space import Space
 
 
@@ -24,6 +24,9 @@ def minimize(
     max_evals: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    timeout: float | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = True,
     **options: Any,
@@ -37,9 +40,10 @@ def minimize(
     Parameters
     ----------
     objective : callable
-        Takes a dict of params, or an array if `space` is a list of bounds, and returns a number.
-        An exception, NaN, infinity or None fails that trial alone. If the first few trials all
-        raise, the last exception is raised again. Ctrl-C ends the run and returns its result.
+        Takes a dict of params, or an array if `space` is a list of bounds, and returns a number
+        or an `Outcome`. An exception, NaN, infinity or None fails that trial alone. If the first
+        few trials all raise, the last exception is raised again. Ctrl-C ends the run and returns
+        its result.
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds.
     max_evals : int, optional
@@ -48,47 +52,32 @@ def minimize(
         Start no trial once this call has taken so many seconds.
     target : float, optional
         Stop when the best value is at least this good.
+    n_jobs : int, optional
+        Evaluate this many trials at once, each in a process, or with -1 one for each core. With
+        an `executor`, it is the number of trials in flight, by default one for each of its workers.
+    executor : concurrent.futures.Executor, optional
+        Evaluate there, such as on Dask's ``client.get_executor()``. It is not shut down.
+    timeout : float, optional
+        Fail a trial after so many seconds, and kill it with all that it has started. On an
+        `executor` it is abandoned, and not killed.
     callback : callable, optional
         Gets the `Result` after each trial, and stops the run by returning True.
     progress : bool
         Show a progress bar on a terminal or in a notebook. A pipe never gets one.
     **options
-        Those of `Optimizer`: `seed`, `storage`, `initial`, `n_init`, `design`, `surrogate`,
-        `acquisition` and `direction`.
+        Those of `Optimizer`, such as `seed`, `storage` and `initial`.
     """
-    for name, function in (("objective", objective), ("callback", callback or print)):
-        if not callable(function):
-            raise TypeError(f"{name} must be callable, got {function!r}")
+    if not callable(objective):
+        raise TypeError(f"objective must be callable, got {objective!r}")
     known = [*inspect.signature(Optimizer).parameters, *inspect.signature(minimize).parameters]
     for name in options:
         if name not in known:
             raise TypeError(f"unknown option {name!r}{did_you_mean(name, known)}")
-    limits = _Limits(max_evals, max_time, target)
-    if Space(space).size is None and all(
-        limit is None for limit in (max_evals, max_time, target, callback)
-    ):
-        raise ValueError("the run would never stop: give max_evals, max_time, target or callback")
-    optimizer = Optimizer(space, **options)
-    evaluator = Evaluator(objective, optimizer, positional=not isinstance(space, Mapping))
-    try:
-        evaluator.resume()
-        with progress_bar(progress, max_evals) as show:
-            show(result := optimizer.result())
-            while not (reason := limits.reached(result)):
-                evaluator.run(optimizer.ask())
-                show(result := optimizer.result())
-                if callback and callback(result):
-                    reason = "callback"
-                    break
-    except SpaceExhausted:
-        reason = "exhausted"
-    except KeyboardInterrupt:
-        reason = "interrupted"
-    result = optimizer.result()
-    result.reason = reason
-    if result.params is None and reason != "interrupted":
-        evaluator.raise_if_broken(patience=1)
-    return result
+    limits = Limits(max_evals, max_time, target, callback)
+    limits.check(checked := Space(space))
+    task = partial(_call, objective, checked.positional)
+    workers = choose_workers(task, n_jobs, executor, timeout)
+    return run(Optimizer(space, **options), workers, limits, progress)
 
 
 def maximize(objective: Callable[[Any], Any], space: Any, **options: Any) -> Result:
@@ -98,27 +87,5 @@ def maximize(objective: Callable[[Any], Any], space: Any, **options: Any) -> Res
     return minimize(objective, space, direction="maximize", **options)
 
 
-@dataclass
-class _Limits:
-    max_evals: int | None
-    max_time: float | None
-    target: float | None
-    started: float = field(default_factory=time.monotonic)
-
-    def __post_init__(self) -> None:
-        if self.max_evals is not None:
-            whole_number("max_evals", self.max_evals, 1)
-        if self.max_time is not None:
-            positive_number("max_time", self.max_time)
-        if self.target is not None:
-            finite_number("target", self.target)
-
-    def reached(self, result: Result) -> str | None:
-        sign = -1 if result.direction == "maximize" else 1
-        if self.target is not None and sign * result.value <= sign * self.target:
-            return "target"
-        if self.max_evals is not None and result.nfev >= self.max_evals:
-            return "max_evals"
-        if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
-            return "max_time"
-        return None
+def _call(objective: Callable[[Any], Any], positional: bool, trial: Trial) -> Any:
+    return objective(trial.x if positional else dict(trial.params))

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from spotlite.loop.goal import Goal
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.search import Evidence
 from spotlite.space import Space
@@ -15,10 +16,10 @@ LARGEST = 1e300
 
 
 class Observations:
-    """Follows a study's log. `sign` is −1 when maximising, since the search always minimises."""
+    """Follows a study's log. Values are negated when maximising, as the search minimises."""
 
-    def __init__(self, space: Space, sign: float) -> None:
-        self._space, self._sign = space, sign
+    def __init__(self, space: Space, goal: Goal) -> None:
+        self._space, self._sign = space, goal.signs[0]
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
         self._forget_rows()
@@ -76,4 +77,4 @@ class Observations:
         self._rows, self._backlog = needed, []
 
     def _loss(self, record: Record) -> float:
-        return math.nan if record.value is None else self._sign * record.value
+        return self._sign * record.values[0] if record.values else math.nan

@@ -9,15 +9,16 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, overload
 
-from spotlite._checks import one_of, whole_number
+from spotlite._checks import whole_number
 from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
 from spotlite.loop import tables
+from spotlite.loop.claims import Claims, Owner
+from spotlite.loop.goal import Goal
 from spotlite.loop.queue import Queue
 from spotlite.loop.result import Result
 from spotlite.loop.storage import Storage
 from spotlite.loop.study import Study
-from spotlite.loop.trial import FINISHED, Record, Trial
-from spotlite.models.inputs import is_frame
+from spotlite.loop.trial import Record, Trial
 from spotlite.search import Search
 from spotlite.space import Point, Space
 
@@ -37,13 +38,15 @@ class Optimizer:
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds, which are named x0, x1, …
     direction : {"minimize", "maximize"}
+    name : str, optional
+        What the result is called in tables and plots. By default ``"value"``.
     seed : int, optional
         The same seed and the same results give the same suggestions, also after a restart.
         By default a stored study keeps its seed, and a new one draws one.
     storage : path, optional
         An SQLite file, which is created or resumed. Each change is committed at once.
-    initial : list of params, optional
-        Points to try first. A resumed study does not take them twice.
+    initial : list of params, path or DataFrame, optional
+        Points to try first, or a table of earlier results. A resumed study takes neither twice.
     n_init : int, optional
         The size of the initial design. Added results and `initial` count toward it.
     design : {"sobol", "lhs"}, optional
@@ -61,9 +64,10 @@ class Optimizer:
         space: Any,
         *,
         direction: str = "minimize",
+        name: str | None = None,
         seed: int | None = None,
         storage: str | os.PathLike[str] | None = None,
-        initial: Iterable[Any] | None = None,
+        initial: Any = None,
         n_init: int | None = None,
         design: str | None = None,
         surrogate: Any = None,
@@ -71,17 +75,21 @@ class Optimizer:
     ) -> None:
         self._space, self._surrogate = Space(space), surrogate
         self._search = Search(self._space, n_init, design, surrogate, acquisition)
-        one_of("direction", direction, ("minimize", "maximize"))
+        goal = Goal.of(direction, name)
         seed = None if seed is None else whole_number("seed", seed, 0)
+        earlier = []
+        if tables.is_table(initial):
+            earlier, initial = tables.read(initial, self._space, goal), None
         first = self._check_initial(initial)
         file = None if storage is None else Storage(storage)
-        study = self._study = Study(self._space, direction, file)
-        self._queue = Queue(study)
+        study = self._study = Study(self._space, goal, file)
+        self._queue, self._claims = Queue(study), Claims(study)
         with study.transaction():
             self._seed: int = study.note("seed", secrets.randbits(32)) if seed is None else seed
             study.write_note("seed", self._seed)
             if study.adopt_problem():
                 self._warn_if_outside(study.observations.finished.values(), stacklevel=3)
+            self._add_once(earlier)
             self._queue.add_initial(first)
 
     @overload
@@ -94,10 +102,12 @@ class Optimizer:
         The list is shorter if a finite space runs out. With none left, it raises `SpaceExhausted`.
         """
         count, trials = 1 if n is None else whole_number("n", n, 1), []
+        owner = Owner.this_process()
         with self._study.transaction():
             try:
                 for _ in range(count):
                     record = self._queue.pop() or self._suggest()
+                    self._claims.claim(record.id, owner)
                     trials.append(record.trial(self._space))
             except SpaceExhausted:
                 if not trials:
@@ -105,7 +115,10 @@ class Optimizer:
         return trials[0] if n is None else trials
 
     def tell(self, trial: Trial | int, value: Any) -> Trial:
-        """Record the result of a pending trial. NaN, infinity and None mark a failure."""
+        """Record the result of a pending trial: a number or an `Outcome`.
+
+        NaN, infinity and None mark a failure.
+        """
         with self._study.transaction():
             return self._write(self._pending(trial).with_result(value))
 
@@ -121,13 +134,24 @@ class Optimizer:
         """
         return self._add([Record(0, self._space.point(params)).with_result(value)])[0]
 
-    def add_table(self, table: Any, *, value: str = "value") -> list[Trial]:
-        """Record the rows of a DataFrame or a CSV file: all of them, or on an error none.
+    def add_table(
+        self, table: Any, *, value: str | None = None, sheet: str | int | None = None
+    ) -> list[Trial]:
+        """Record the rows of a table: all of them, or on an error none.
 
-        The table has a column for each variable, and the results in the column named `value`.
         Rows without a result are passed over, unless their ``state`` is ``failed``.
+
+        Parameters
+        ----------
+        table : DataFrame or path
+            A CSV, TSV or XLSX file, with a column for each variable.
+        value : str, optional
+            The column of the results. By default the study's `name`.
+        sheet : str or int, optional
+            A workbook's sheet, by name or counted from 0. Needed if several have the columns.
         """
-        return self._add(tables.read_records(table, self._space, value))
+        rows = tables.read(table, self._space, self._study.goal.named(value, "value"), sheet)
+        return self._add([row.record for row in rows])
 
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
@@ -158,6 +182,7 @@ class Optimizer:
                     "or enqueue its params to repeat it"
                 )
             self._queue.add_trial(record)
+            self._claims.drop(record.id)
             return self._write(Record(record.id, record.point))
 
     def history(self, trial: Trial | int) -> list[Trial]:
@@ -186,16 +211,17 @@ class Optimizer:
         return study.write(Record(number, point))
 
     def _write(self, record: Record) -> Trial:
-        if self._study.trials[record.id].state in FINISHED:
-            self._study.write_note("search", {})  # its state was learned from the old value
         return self._study.write(record).trial(self._space)
 
     def _add(self, records: list[Record]) -> list[Trial]:
         self._warn_if_outside(records, stacklevel=4)
-        study = self._study
-        with study.transaction():
-            added = [study.write(record._replace(id=len(study.trials))) for record in records]
+        with self._study.transaction():
+            added = [self._study.add(record) for record in records]
         return [record.trial(self._space) for record in added]
+
+    def _add_once(self, rows: list[tables.Entry]) -> None:
+        with self._study.transaction(write=bool(rows)):
+            self._add(tables.not_yet_in(self._study, [row.record for row in rows]))
 
     def _find(self, trial: Trial | int) -> Record:
         number = trial.id if isinstance(trial, Trial) else trial
@@ -235,9 +261,10 @@ class Optimizer:
     def _check_initial(self, initial: Any) -> list[Point]:
         if initial is None:
             return []
-        single = isinstance(initial, Mapping | str) or is_frame(initial)
-        if single or not isinstance(initial, Iterable):
-            raise TypeError(f"initial must be a list of params, got {type(initial).__name__}")
+        if isinstance(initial, Mapping) or not isinstance(initial, Iterable):
+            raise TypeError(
+                f"initial must be a list of params or a table, got {type(initial).__name__}"
+            )
         points = []
         for position, params in enumerate(initial):
             try:

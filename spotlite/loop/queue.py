@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from typing import Any
 
-from spotlite.errors import WrongStudy
+from spotlite.loop.problem import Mismatch, dump_point, load_point
 from spotlite.loop.study import Study
 from spotlite.loop.trial import Record
 from spotlite.space import Point
@@ -20,7 +20,7 @@ class Queue:
     def add_point(self, point: Point) -> None:
         """Put a point at the end."""
         self._study.space.check_inside(point)
-        self._save([*self._entries(), {"params": self._study.dump_point(point)}])
+        self._save([*self._entries(), {"params": dump_point(self._study.space, point)}])
 
     def add_trial(self, record: Record) -> None:
         """Put a trial ahead of all points, unless it is waiting already."""
@@ -35,7 +35,7 @@ class Queue:
         taken = self._study.note("initial", [])
         unmatched = list(taken)
         for point in points:
-            if (stored := self._study.dump_point(point)) in unmatched:
+            if (stored := dump_point(self._study.space, point)) in unmatched:
                 unmatched.remove(stored)
             else:
                 self._study.space.check_inside(point, "initial: ")
@@ -56,9 +56,9 @@ class Queue:
                 if record.state == "pending" and not study.space.outside(record.point):
                     return record
                 continue
-            with contextlib.suppress(WrongStudy):  # its level has been removed
-                if not study.space.outside(point := study.load_point(entry["params"])):
-                    return study.write(Record(len(study.trials), point))
+            with contextlib.suppress(Mismatch):  # its level has been removed
+                if not study.space.outside(point := load_point(study.space, entry["params"])):
+                    return study.add(Record(0, point))
         return None
 
     def _entries(self) -> list[dict[str, Any]]:

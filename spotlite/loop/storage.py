@@ -31,7 +31,7 @@ _SCHEMA = (
         trial INTEGER NOT NULL,
         params TEXT NOT NULL,
         state TEXT NOT NULL,
-        value REAL,
+        outcome TEXT,
         error TEXT,
         time REAL NOT NULL
     )""",
@@ -45,8 +45,8 @@ class Transaction:
         self._connection = connection
 
     def entries(self, start: int) -> list[Any]:
-        """(entry, trial, params, state, value, error) of the log, from entry `start` on."""
-        columns = "entry, trial, params, state, value, error"
+        """(entry, trial, params, state, outcome, error) of the log, from entry `start` on."""
+        columns = "entry, trial, params, state, outcome, error"
         query = f"SELECT {columns} FROM log WHERE entry >= ? ORDER BY entry"
         return self._connection.execute(query, (start,)).fetchall()
 
@@ -81,6 +81,7 @@ class Storage:
             raise StorageError(f"cannot make the folder of {self.path}: {error.strerror}") from None
         with self._connect("rwc", write=False) as connection:
             blank = self._is_blank(connection)
+            self._check_sound(connection)
         if blank:
             with self._connect("rw", write=True) as connection:
                 for statement in _SCHEMA if self._is_blank(connection) else ():
@@ -105,9 +106,24 @@ class Storage:
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
                 raise WrongStudy(f"{self.path} is not a spotlite study") from None
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_CORRUPT":
+                raise self._damaged(error) from None
+            locked = not os.access(self.path.parent, os.W_OK) and self.path.parent.is_dir()
             raise StorageError(
                 f"cannot {'write to' if write else 'open'} the study {self.path}: {error}"
+                + "; its folder is read-only" * locked
             ) from None
+
+    def _check_sound(self, connection: sqlite3.Connection) -> None:
+        """Writing to a damaged file could spoil what can still be rescued from it."""
+        if (finding := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise self._damaged(finding.splitlines()[-1])
+
+    def _damaged(self, finding: object) -> StorageError:
+        return StorageError(
+            f"the study {self.path} is damaged: {finding}. It was left as it is: restore a copy, "
+            "or rescue its rows with the sqlite3 shell's .recover"
+        )
 
     def _is_blank(self, connection: sqlite3.Connection) -> bool:
         """Whether the file is empty. Raises unless it is that, or a study in a known format."""
@@ -115,9 +131,8 @@ class Storage:
             connection.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "schema_version")
         )
-        if (
-            application == changes == 0 and self.path.stat().st_size != 1
-        ):  # SQLite takes one byte for none
+        # SQLite takes a file of one byte for an empty one.
+        if application == changes == 0 and self.path.stat().st_size != 1:
             return True
         if application != APPLICATION_ID:
             raise WrongStudy(f"{self.path} is not a spotlite study")

@@ -9,30 +9,37 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from spotlite.errors import StorageError, WrongStudy
+from spotlite.loop import problem
+from spotlite.loop.goal import Goal
 from spotlite.loop.observations import Observations
+from spotlite.loop.outcome import Outcome
 from spotlite.loop.storage import Storage, Transaction
-from spotlite.loop.trial import Record
-from spotlite.space import Point, Space
-from spotlite.space.levels import Levels
+from spotlite.loop.trial import FINISHED, STATES, Record
+from spotlite.space import Space
 
 
 class Study:
     """Read and change it inside `transaction`, so that memory and file never disagree."""
 
-    def __init__(self, space: Space, direction: str, storage: Storage | None) -> None:
-        self.space, self.direction, self._storage = space, direction, storage
+    def __init__(self, space: Space, goal: Goal, storage: Storage | None) -> None:
+        self.space, self.goal, self._storage = space, goal, storage
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
-        self._lock = threading.RLock()
+        self._lock, self._depth = threading.RLock(), 0
         self._replay()
 
     @contextmanager
     def transaction(self, write: bool = True) -> Iterator[None]:
-        """Catch up with the file, then keep all changes made inside, or none of them."""
+        """Catch up with the file, then keep all changes made inside, or none of them.
+
+        One that is begun inside another is committed with the outer one.
+        """
         with self._lock:
-            entries, notes = len(self.log), dict(self._notes)
+            entries, notes, depth = len(self.log), dict(self._notes), self._depth
+            storage = None if depth else self._storage
             try:
-                with self._storage.transaction(write) if self._storage else nullcontext() as file:
+                self._depth = depth + 1
+                with storage.transaction(write) if storage else nullcontext() as file:
                     if file:
                         self._load(file)
                         entries, notes = len(self.log), dict(self._notes)
@@ -45,12 +52,26 @@ class Study:
                     del self.log[entries:]
                     self._replay()
                 raise
+            finally:
+                self._depth = depth
+
+    def check(self, record: Record) -> None:
+        """Raise ValueError if a result does not have the shape of the study's others."""
+        if record.state == "complete":
+            assert record.outcome
+            self.goal.check(record.outcome)
 
     def write(self, record: Record) -> Record:
         """Append to the log. The record supersedes its trial's earlier ones, which are kept."""
-        self.log.append(record)
-        self._apply(record)
+        self.check(record)
+        if record.id < len(self.trials) and self.trials[record.id].state in FINISHED:
+            self.write_note("search", {})  # its state was learned from the old value
+        self._append(record)
         return record
+
+    def add(self, record: Record) -> Record:
+        """Write a new trial, under the next id."""
+        return self.write(record._replace(id=len(self.trials)))
 
     def note(self, key: str, default: Any = None) -> Any:
         """A fresh copy of a note."""
@@ -60,41 +81,17 @@ class Study:
         """Replace a note with JSON data."""
         self._notes[key] = json.dumps(value)
 
-    def dump_point(self, point: Point) -> dict[str, Any]:
-        """A point as JSON data that keeps its meaning when variables or levels are reordered."""
-        return {
-            name: variable.keys[int(code)] if isinstance(variable, Levels) else code
-            for (name, variable), code in zip(self.space.variables.items(), point, strict=True)
-        }
-
-    def load_point(self, stored: dict[str, Any]) -> Point:
-        """The inverse of `dump_point`."""
-        codes = []
-        for name, variable in self.space.variables.items():
-            entry = stored[name]
-            if not isinstance(variable, Levels):
-                if getattr(variable, "log", False) and entry <= 0:
-                    raise self._mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
-                codes.append(entry)
-            elif entry in variable.keys:
-                codes.append(variable.keys.index(entry))
-            else:
-                raise self._mismatch(
-                    f"{name!r} no longer has the level {entry}, which a trial uses"
-                )
-        return tuple(codes)
-
     def adopt_problem(self) -> bool:
         """Record the space and the direction. Returns whether they differ from the stored ones."""
         stored = self._notes.get("problem")
-        self.write_note("problem", self._describe())
+        self.write_note("problem", problem.describe(self.space, self.goal))
         if changed := self._notes["problem"] != stored:
             self.write_note("search", {})  # its state is in the old coordinates
         return changed
 
-    def _describe(self) -> dict[str, Any]:
-        space = {name: variable.describe() for name, variable in self.space.variables.items()}
-        return {"direction": self.direction, "space": space}
+    def _append(self, record: Record) -> None:
+        self.log.append(record)
+        self._apply(record)
 
     def _apply(self, record: Record) -> None:
         self.trials[record.id : record.id + 1] = [record]
@@ -102,71 +99,54 @@ class Study:
 
     def _replay(self) -> None:
         self.trials: list[Record] = []  # the latest record of each
-        self.observations = Observations(self.space, -1.0 if self.direction == "maximize" else 1.0)
+        self.observations = Observations(self.space, self.goal)
         for record in self.log:
             self._apply(record)
 
     def _load(self, file: Transaction) -> None:
-        notes = file.notes()
+        notes, path = file.notes(), self._storage and self._storage.path
         try:
-            if notes.get("problem") != self._notes.get("problem"):
-                self._check_problem(json.loads(notes["problem"]))
-            for entry, trial, params, *rest in file.entries(len(self.log)):
-                if entry != len(self.log) or trial > len(self.trials):
+            for key, text in notes.items() - self._notes.items():
+                note = json.loads(text)
+                if key == "problem":
+                    problem.check_compatible(note, problem.describe(self.space, self.goal))
+            for entry, *row in file.entries(len(self.log)):
+                if entry != len(self.log):
                     raise ValueError(f"entry {len(self.log)} of its log is missing")
-                self.write(Record(trial, self.load_point(json.loads(params)), *rest))
-        except WrongStudy:
-            raise
+                self._append(self._parse(*row))
+        except problem.Mismatch as difference:
+            raise WrongStudy(
+                f"the study {path} belongs to another problem: {difference}. "
+                "Restore that, or start a new study in another file"
+            ) from None
         except (KeyError, TypeError, ValueError) as error:
-            raise StorageError(f"the study {self._path} is damaged: {error}") from None
+            raise StorageError(f"the study {path} is damaged: {error}") from None
         self._notes = notes
+
+    def _parse(self, trial: int, params: str, state: Any, told: str, error: str | None) -> Record:
+        point = problem.load_point(self.space, json.loads(params))
+        record = Record(trial, point, state, Outcome(**json.loads(told)) if told else None, error)
+        sound = state in STATES and 0 <= trial <= len(self.trials)
+        if not sound or (state == "complete" and len(record.values) != len(self.goal.names)):
+            raise ValueError(f"entry {len(self.log)} of its log makes no sense")
+        return record
 
     def _save(self, file: Transaction, entries: int, notes: dict[str, str]) -> None:
         file.append(
-            (entry, record.id, json.dumps(self.dump_point(record.point)), *record[2:])
+            (
+                entry,
+                record.id,
+                json.dumps(problem.dump_point(self.space, record.point)),
+                record.state,
+                record.outcome and json.dumps(record.outcome._given()),
+                record.error,
+            )
             for entry, record in enumerate(self.log[entries:], entries)
         )
         file.write_notes(self._notes.items() - notes.items())
-
-    def _check_problem(self, stored: dict[str, Any]) -> None:
-        """Refuse a change that would make the stored trials meaningless."""
-        old, new = stored["space"], self._describe()["space"]
-        changes = [f"{name!r} was removed" for name in old if name not in new]
-        changes += [f"{name!r} was added" for name in new if name not in old]
-        changes += [
-            f"{name!r} changed from {old[name]['type']} to {new[name]['type']}"
-            for name in new
-            if name in old and old[name]["type"] != new[name]["type"]
-        ]
-        changes += [
-            f"{name!r} has another number of levels that only their order tells apart"
-            for name in new
-            if name in old and _namesakes(old[name]) != _namesakes(new[name], among=old[name])
-        ]
-        if stored["direction"] != self.direction:
-            changes.append(f"the direction changed from {stored['direction']} to {self.direction}")
-        if changes:
-            raise self._mismatch("; ".join(changes))
-
-    def _mismatch(self, difference: str) -> WrongStudy:
-        return WrongStudy(
-            f"the study {self._path} belongs to another problem: {difference}. "
-            "Restore that, or start a new study in another file"
-        )
-
-    @property
-    def _path(self) -> object:
-        return self._storage and self._storage.path
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
-
-
-def _namesakes(variable: dict[str, Any], among: dict[str, Any] | None = None) -> set[str]:
-    """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
-    known = (among or variable).get("levels", ())
-    splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))
-    return {key for key, (first, _, number) in splits if number.isdigit() and first in known}
+        vars(self).update(state, _lock=threading.RLock(), _depth=0)

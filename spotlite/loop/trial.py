@@ -1,19 +1,20 @@
-"""A trial as the study records it and as the user sees it, and what counts as its result."""
+"""A trial, as the study records it and as the user sees it."""
 
 from __future__ import annotations
 
+import copy
 import math
-import reprlib
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.models.inputs import is_missing
+from spotlite.loop.outcome import Outcome
 from spotlite.space import Params, Point, Space
 
 State: TypeAlias = Literal["pending", "complete", "failed", "discarded"]
+STATES: tuple[State, ...] = ("complete", "failed", "pending", "discarded")
 FINISHED = ("complete", "failed")
 #: A longer cause, such as a whole log, loses its middle, so that it fits in a table's cell.
 LONGEST_ERROR = 20_000
@@ -29,16 +30,19 @@ class Trial:
         Counts from 0.
     params : dict
     state : {"pending", "complete", "failed", "discarded"}
-    value : float or None
+    value : float, tuple of float or None
     error : str or None
         Why the trial failed.
+    outcome : Outcome or None
+        All that was told.
     """
 
     id: int
     params: Params
     state: State = "pending"
-    value: float | None = None
+    value: Any = None
     error: str | None = None
+    outcome: Outcome | None = field(default=None, repr=False)
     _point: Point | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -53,51 +57,41 @@ class Record(NamedTuple):
     id: int
     point: Point
     state: State = "pending"
-    value: float | None = None
+    outcome: Outcome | None = None
     error: str | None = None
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The result for each objective, or none if the trial failed or has none yet."""
+        return self.outcome.values if self.outcome and self.error is None else ()
 
     def trial(self, space: Space) -> Trial:
         """The user's view."""
-        return Trial(self.id, space.params(self.point), *self[2:], self.point)
+        outcome = copy.deepcopy(self.outcome)
+        value = outcome.value if outcome and self.values else None
+        params = space.params(self.point)
+        return Trial(self.id, params, self.state, value, self.error, outcome, self.point)
 
     def with_result(self, result: Any) -> Record:
-        """Complete if `result` is a finite number, and failed if it is None, NaN or infinite."""
-        value = as_number(result)
-        if value is None or not math.isfinite(value):
-            return self.with_failure(f"the result was {value}")
-        return Record(self.id, self.point, "complete", value)
+        """Complete, unless a value is None, NaN or infinite, or a constraint is NaN."""
+        outcome = Outcome.of(result)
+        if not (outcome.values and all(map(math.isfinite, outcome.values))):
+            failure = self.with_failure(f"the result was {outcome.value}")
+        elif any(map(math.isnan, outcome.constraints)):
+            failure = self.with_failure(f"the constraints were {outcome.constraints}")
+        else:
+            return Record(self.id, self.point, "complete", outcome)
+        return failure._replace(outcome=outcome)
 
     def with_failure(self, cause: object) -> Record:
         """Failed, for a cause that is text or an exception."""
         text = (
             f"{type(cause).__name__}: {cause}" if isinstance(cause, BaseException) else str(cause)
         )
-        text = (
-            text
-            if len(text) <= LONGEST_ERROR
-            else f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
-        )
+        if len(text) > LONGEST_ERROR:
+            text = f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
         # A file name that is not valid Unicode would otherwise be refused by the database.
         return Record(self.id, self.point, "failed", None, text.encode(errors="replace").decode())
-
-
-def as_number(result: Any) -> float | None:
-    """A float from a number, or from an array, list or tensor that holds exactly one."""
-    value = result
-    try:
-        while isinstance(value, list | tuple):
-            (value,) = value
-        if np.ma.is_masked(value) or (value is not None and is_missing(value)):
-            return math.nan
-        if hasattr(value, "item"):
-            value = value.item()
-        if not isinstance(value, str | bytes):
-            return None if value is None else float(value)
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError, RuntimeError):  # tensors of several numbers raise the last
-        pass
-    raise TypeError(f"a result must be a single number, got {reprlib.repr(result)}")
 
 
 def as_array(params: Params) -> Array:

@@ -189,6 +189,27 @@ class Kriging(Regressor):
             fit.scale * (fit.scale * at.variance_gradient),
         )
 
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """How well each observation is predicted from the others, without refitting. O(n³).
+
+        The hyperparameters stay, and the trend is estimated anew. It needs the exact solver.
+
+        Returns
+        -------
+        residual : (n,) array
+            Each y minus its prediction.
+        std : (n,) array
+            The deviation that the model expects of that residual, with the nugget.
+        """
+        fit = self._fitted()
+        if fit.solver.name != "exact":
+            raise ValueError(f"leave_one_out needs solver='exact', not {fit.solver.name!r}")
+        if len(fit.process.posterior.X) < 2:
+            raise ValueError("leave_one_out needs at least two observations")
+        with one_blas_thread:
+            residual, variance = fit.process.leave_one_out()
+        return fit.scale * residual, fit.scale * np.sqrt(variance)
+
     def _kernel(self) -> kernels.Kernel:
         if isinstance(self.kernel, kernels.Kernel):
             return self.kernel

@@ -70,6 +70,15 @@ class Process:
         """The derivative of `log_likelihood` in each y, for the exact solver."""
         return self.posterior.weights @ self.mix / -self.variance
 
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each y minus its prediction from the others, and that residual's variance."""
+        posterior = self.posterior
+        assert isinstance(posterior, ExactPosterior)
+        basis = posterior.weights[:, :-1]
+        by_trend = np.einsum("np,np->n", basis @ self.trend_covariance, basis)
+        precision = posterior.factor.inverse_triangle().diagonal() - by_trend
+        return posterior.weights @ self.mix / precision, self.variance / precision
+
     def mean(self, Q: Array) -> Array:
         """The posterior mean."""
         return self._mean(self.posterior.means(Q))

@@ -66,7 +66,7 @@ class WideModel:
         """The model of all usable rows. If a refit is due, `survey` gets its outcome."""
         kernel, factors, (X, y) = self._kernel, self._factors, evidence.data
         if not survey.is_current(y):
-            rows = _fitting_rows(y)
+            rows = best_and_sample(y, FITTED_POINTS)
             survey.belief = fit_belief(
                 kernel, factors, self._prior, X[rows], y[rows], survey.belief, EFFORT
             )
@@ -78,10 +78,10 @@ class WideModel:
         )
 
 
-def _fitting_rows(y: Array) -> Indices:
+def best_and_sample(y: Array, most: int) -> Indices:
     """All rows, or the best ones and an even sample of the rest."""
-    order, best = np.argsort(y, kind="stable"), FITTED_POINTS // 4
-    if len(order) <= FITTED_POINTS:
+    order, best = np.argsort(y, kind="stable"), most // 4
+    if len(order) <= most:
         return order
-    rest = np.linspace(best, len(order) - 1, FITTED_POINTS - best).astype(int)
+    rest = np.linspace(best, len(order) - 1, most - best).astype(int)
     return np.concatenate([order[:best], order[rest]])

@@ -69,6 +69,10 @@ class Levels(Variable):
     def value(self, code: float) -> Any:
         return self.levels[int(code)]
 
+    def cell(self, code: float) -> Any:
+        level, label = self.levels[int(code)], self.labels[int(code)]
+        return level if type(level) in (int, float) and label == repr(level) else label
+
     def contains(self, code: float) -> bool:
         return True
 

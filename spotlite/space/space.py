@@ -86,11 +86,11 @@ class Space:
 
     def params(self, point: Point) -> Params:
         """A new dict with the values of a point."""
-        return {name: variable.value(code) for name, variable, code in self._parts(point)}
+        return {name: variable.value(code) for name, variable, code in self.parts(point)}
 
     def outside(self, point: Point) -> list[str]:
         """The variables in which a point is beyond the bounds or off the grid."""
-        return [name for name, variable, code in self._parts(point) if not variable.contains(code)]
+        return [name for name, variable, code in self.parts(point) if not variable.contains(code)]
 
     def check_inside(self, point: Point, source: str = "") -> None:
         """Raise ValueError unless the search could propose the point."""
@@ -100,7 +100,7 @@ class Space:
 
     def encode(self, point: Point) -> list[float]:
         """The coordinates of a point."""
-        return [v.encode(code) for _, v, code in self._parts(point) if v.size != 1]
+        return [v.encode(code) for _, v, code in self.parts(point) if v.size != 1]
 
     def decode(self, x: Array) -> Point:
         """The point of the space that is nearest to the coordinates x."""
@@ -138,7 +138,8 @@ class Space:
                 x[k] = axis.coordinates(np.array(float(index)))
             yield x
 
-    def _parts(self, point: Point) -> Iterator[tuple[str, Variable, float]]:
+    def parts(self, point: Point) -> Iterator[tuple[str, Variable, float]]:
+        """Each variable's name, the variable, and its code."""
         return zip(self.variables, self.variables.values(), point, strict=True)
 
 

@@ -53,6 +53,10 @@ class Variable(ABC):
     def describe(self) -> dict[str, Any]:
         """The variable as JSON data."""
 
+    def cell(self, code: float) -> Any:
+        """A code as a number or as text, for tables, commands and plots."""
+        return code
+
     def from_uniform(self, uniform: Array) -> Array:
         """Coordinates that are spread evenly over the variable, from numbers in [0, 1)."""
         if self.size is None:

@@ -1,9 +1,12 @@
 import io
+import json
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from spotlite.report import page
 
 BRANIN = Path(__file__).parents[2] / "configs" / "branin.toml"
 
@@ -25,7 +28,7 @@ def campaign(folder, source):
 def test_run_resume_and_export(spotlite, tmp_path):
     summary = spotlite("run", BRANIN).stdout
     assert "study.db" in summary
-    assert (tmp_path / "runs/branin/convergence.png").read_bytes().startswith(b"\x89PNG")
+    assert "Convergence" in (tmp_path / "runs/branin/report.html").read_text("utf-8")
     assert spotlite("run", BRANIN).stdout == summary
     table = pd.read_csv(io.StringIO(spotlite("export", BRANIN).stdout))
     assert list(table.columns) == ["trial", "state", "value", "x1", "x2", "error"]
@@ -55,6 +58,41 @@ def test_ctrl_c_exits_with_130_and_keeps_the_trials(spotlite, tmp_path):
         "def f(p):\n    seen.append(p)\n"
         "    if len(seen) == 3: signal.raise_signal(signal.SIGINT)\n    return 1"
     )
-    assert "after 2 trials" in spotlite("run", campaign(tmp_path, source), status=130).stdout
+    assert "after 2 of 6 trials" in spotlite("run", campaign(tmp_path, source), status=130).stdout
     spotlite("export", "c.toml", "-o", "out.csv")
     assert pd.read_csv(tmp_path / "out.csv")["loss"].count() == 2
+
+
+@pytest.mark.parametrize("name", ["a.toml", "new/a.yaml", "a.json"])
+def test_init_writes_a_config_that_runs_and_overwrites_nothing(cli, monkeypatch, name):
+    monkeypatch.setattr(page, "_plots", lambda result: {})
+    Path("objective.py").write_text("mine")
+    cli("init", name)
+    assert "30 complete" in cli("run", name).stdout
+    assert "exists already" in cli("init", name, status=2).stderr
+    assert Path("objective.py").read_text() == "mine"
+
+
+def test_a_comparison_runs_in_parts_and_resumes(cli, tmp_path):
+    config = campaign(tmp_path, "def f(p): return p['a']")
+    Path("old.csv").write_text("A;score\n0,5;0,5\n")
+    with Path(config).open("a") as file:
+        file.write("seeds = [1, 2]\n[variants.cold]\n[variants.warm]\n")
+        file.write("initial = { table = 'old.csv', value = 'score' }")
+    cli("run", config, "--variant", "warm", "--seed", 2)
+    studies = json.loads(cli("status", config, "--json").stdout)["studies"]
+    assert [study["nfev"] for study in studies] == [0, 0, 0, 6]
+    cli("run", config)
+    table = pd.read_csv(io.StringIO(cli("export", config).stdout))
+    assert table.groupby(["variant", "seed"]).size().tolist() == [6] * 4
+    assert table.query("variant == 'warm' and trial == 0")["a"].tolist() == [0.5, 0.5]
+    assert "cold" in Path("runs/c/report.html").read_text("utf-8")
+    assert "did you mean 'warm'" in cli("status", config, "--variant", "warn", status=2).stderr
+
+
+def test_the_example_of_each_kind_of_objective(cli, monkeypatch):
+    monkeypatch.setattr(page, "_plots", lambda result: {})
+    assert "25 complete" in cli("run", BRANIN.with_name("command.yaml")).stdout
+    plan = cli("ask", BRANIN.with_name("lab.toml"), "-n", 3).stdout
+    assert pd.read_csv(io.StringIO(plan))["yield"].isna().tolist() == [True] * 3
+    assert len(cli("status", BRANIN.with_name("comparison.toml")).stdout.splitlines()) == 15

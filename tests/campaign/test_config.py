@@ -1,7 +1,13 @@
+import json
+from pathlib import Path
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from ruamel.yaml import YAML
 
 from spotlite.campaign.config import load
-from spotlite.campaign.objectives import load_function
+from spotlite.campaign.function import load_function
 from spotlite.errors import ConfigError
 
 GOOD = """
@@ -22,7 +28,7 @@ def test_a_config_as_editors_save_it(tmp_path, encoding):
     campaign = load(tmp_path / "c.toml")
     assert list(campaign.space.variables) == ["débit", "n", "c"]
     assert campaign.space.variables["n"].high == 1000
-    assert campaign.study.as_posix() == "runs/c/study.db"
+    assert campaign.arms()[0].study == Path("runs/c/study.db").absolute()
 
 
 @pytest.mark.parametrize(
@@ -38,7 +44,12 @@ def test_a_config_as_editors_save_it(tmp_path, encoding):
         ("low = 1,", "low = 1.5,", "space.n.low: must be a valid integer"),
         ('"int"', '"integer"', "space.n: its type must be"),
         ('["a", 1, true]', "[]", "space.c: .*no levels"),
-        ('function = "f.py:f"', "", "objective.function: this key is required"),
+        ('"f.py:f"', '"f.py:f"\ncommand = ["a"]', "objective: give a function or a command"),
+        ('function = "f.py:f"', 'command = "a b"', r'objective.command: .* \["a", "b"\]'),
+        ("= 5", "= 5\nseeds = [1, 1]", "run: seeds lists a seed twice"),
+        ("= 5", "= 5\ninitial = { tabel = 'a' }", "run.initial: .*did you mean 'table'"),
+        ("= 5", "= 5\n[variants.a]\nn_job = 2", "variants.a: .*did you mean 'n_jobs'"),
+        ("= 5", "= 5\n[variants.'../a']", "variants: the name '../a' must"),
         ("[run]", "[run", "not valid TOML.*line 8"),
     ],
 )
@@ -62,3 +73,117 @@ def test_an_objective_that_cannot_be_loaded(tmp_path, monkeypatch, reference, so
     (tmp_path / "f.py").write_text(source)
     with pytest.raises(ValueError, match=message):
         load_function(reference, tmp_path)
+
+
+def test_yaml_reads_exponents_as_numbers_and_on_as_text(tmp_path):
+    (tmp_path / "c.yml").write_text(
+        "objective:\nspace:\n  no: &a {type: float, low: 1e-6, high: 1E3}\n"
+        "  b: {<<: *a, log: true}\n"
+        "  c: {type: factor, levels: [on, no, 12:30, null, true]}\n"
+    )
+    variables = load(tmp_path / "c.yml").space.variables
+    assert (variables["no"].low, variables["b"].high, variables["b"].log) == (1e-6, 1000, True)
+    assert variables["c"].levels == ("on", "no", "12:30", None, True)
+
+
+def test_variants_and_seeds_each_get_a_study(tmp_path):
+    extra = "seeds = [3, 4]\n[variants.usual]\n[variants.long]\nmax_evals = 9\n"
+    (tmp_path / "c.toml").write_text(GOOD + extra, encoding="utf-8")
+    campaign = load(tmp_path / "c.toml")
+    arms = [
+        (a.folder.relative_to(campaign.output).parts, a.settings.max_evals) for a in campaign.arms()
+    ]
+    assert arms == [((v, f"seed-{s}"), n) for s in (3, 4) for v, n in (("usual", 5), ("long", 9))]
+    with pytest.raises(ConfigError, match="choose by --variant and --seed"):
+        campaign.arm("long", None)
+
+
+LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(60))
+HOSTILE = {
+    "laughs.yaml": (LAUGHS, "limit of 100,000 values"),
+    "merges.yaml": (
+        LAUGHS.replace("[x, x]", "{x: 1}").replace("[", "{<<: [").replace("]", "]}"),
+        "limit",
+    ),
+    "cycle.yaml": ("a: &a [*a]", "contains itself"),
+    "code.yaml": ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
+    "twice.yaml": ("run: {}\nrun: {}", "duplicate key.*line 2"),
+    "twice.json": ('{"run": {}, "run": {}}', "'run' is given twice"),
+    "deep.yaml": ("[" * 100_000, "nested"),
+    "deep.json": ("[" * 100_000, "nested"),
+    "deeper.json": ("[" * 40 + "]" * 40, "nested"),
+    "deep.toml": ("a = " + "[" * 100_000, "nested"),
+    "dotted.toml": ("a." * 400_000 + "a = 1", "nested"),
+    "large.toml": ("#" * 1_000_001, "limit of 1 MB"),
+    "list.json": ("[]", "must be a table"),
+    "c.ini": ("", "must end in one of"),
+}
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_what_is_beyond_the_limits_is_refused(tmp_path, name):
+    (tmp_path / name).write_text(HOSTILE[name][0])
+    with pytest.raises(ConfigError, match=HOSTILE[name][1]):
+        load(tmp_path / name)
+
+
+WORDS = st.text(st.characters(exclude_categories=["C", "Zl", "Zp"]), min_size=1, max_size=6)
+BOUNDS = st.lists(st.floats(-1e30, 1e30), min_size=2, max_size=2).map(sorted)
+VARIABLES = BOUNDS.map(lambda ends: {"type": "float", "low": ends[0], "high": ends[1]}) | st.lists(
+    WORDS | st.sampled_from(["on", "no", "1e3", "null"]) | st.integers(), min_size=1, unique=True
+).map(lambda levels: {"type": "factor", "levels": levels})
+
+
+@given(st.dictionaries(WORDS, VARIABLES, min_size=1, max_size=3))
+def test_all_formats_give_the_same_space(scratch, space):
+    def toml(data):
+        return json.dumps(data, ensure_ascii=False)
+
+    tables = (
+        f"[space.{toml(name)}]\n" + "".join(f"{k} = {toml(v)}\n" for k, v in entry.items())
+        for name, entry in space.items()
+    )
+    (scratch / "c.toml").write_text("".join(tables), encoding="utf-8")
+    (scratch / "c.json").write_text(json.dumps({"space": space}))
+    YAML().dump({"space": space}, scratch / "c.yaml")
+    for name in ("c.toml", "c.json", "c.yaml"):
+        read = load(scratch / name).config.space
+        assert [(k, v.model_dump(exclude_unset=True)) for k, v in read.items()] == [*space.items()]
+
+
+KEYS = st.sampled_from(
+    [
+        "objective",
+        "space",
+        "run",
+        "variants",
+        "type",
+        "low",
+        "high",
+        "levels",
+        "initial",
+        "table",
+        "seeds",
+        "name",
+        "command",
+    ]
+)
+ANYTHING = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.sampled_from(["int", "factor", ""]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
+    max_leaves=8,
+)
+
+
+@given(st.sampled_from(["objective", "space", "run", "variants"]), ANYTHING)
+def test_any_data_gives_a_campaign_or_an_error_that_names_the_file(scratch, section, data):
+    config = {"space": {"a": {"type": "int", "low": 0, "high": 1}}, section: data}
+    (scratch / "c.json").write_text(json.dumps(config))
+    try:
+        assert load(scratch / "c.json").arms()
+    except ConfigError as error:
+        assert str(error).startswith(f"{scratch / 'c.json'}: ")

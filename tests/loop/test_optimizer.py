@@ -50,11 +50,21 @@ def test_one_number_in_any_wrapping_is_a_result(value):
     assert (told.state, type(told.value), told.value) == ("complete", float, 0.5)
 
 
-@pytest.mark.parametrize("value", ["0.5", [1, 2], np.zeros(2), {"loss": 1}, 1j], ids=repr)
-def test_a_refused_result_can_be_told_again(value):
+@pytest.mark.parametrize(
+    ("value", "error"),
+    [
+        ("0.5", TypeError),
+        ({"loss": 1}, TypeError),
+        (1j, TypeError),
+        ([1, 2], ValueError),
+        (np.zeros(2), ValueError),
+    ],
+    ids=repr,
+)
+def test_a_refused_result_can_be_told_again(value, error):
     optimizer = sl.Optimizer(SPACE)
     trial = optimizer.ask()
-    with pytest.raises(TypeError, match="single number"):
+    with pytest.raises(error, match="single number"):
         optimizer.tell(trial, value)
     assert optimizer.tell(trial, 1).state == "complete"
 

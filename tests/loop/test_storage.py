@@ -1,7 +1,9 @@
 import math
 import sqlite3
+import sys
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 import spotlite as sl
@@ -101,7 +103,14 @@ def test_another_problem_is_refused_with_the_difference(path, space, direction, 
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a spotlite study"),
         (lambda path: execute(path, "PRAGMA user_version = 99"), "format 99.*upgrade"),
         (lambda path: execute(path, "UPDATE log SET params = '{'"), "damaged"),
-        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "malformed"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (lambda path: execute(path, "UPDATE log SET state = 'odd'"), "damaged"),
+        (lambda path: execute(path, "UPDATE log SET outcome = NULL"), "damaged"),
+        (
+            lambda path: execute(path, "UPDATE notes SET value = '{' WHERE key = 'search'"),
+            "damaged",
+        ),
+        (lambda path: execute(path, "DELETE FROM log WHERE entry = 1"), "damaged"),
     ],
 )
 def test_other_files_are_refused_and_unharmed(path, spoil, message):
@@ -148,3 +157,58 @@ def test_waiting_points_that_left_the_space_are_dropped(path):
     narrower = {**SPACE, "a": (0, 0.5), "c": sl.Factor(["x"])}
     params = sl.Optimizer(narrower, storage=path, initial=initial).ask().params
     assert (params["a"] <= 0.5, params["c"]) == (True, "x")
+
+
+def test_all_of_an_outcome_is_stored(path):
+    optimizer = sl.Optimizer(SPACE, storage=path)
+    info = {"'; DROP TABLE log; --": np.arange(2), "file": path.relative_to(path.parent)}
+    told = sl.Outcome(np.float32(0.5), variance=0.1, gradient={"a": 2}, info=info)
+    optimizer.tell(optimizer.ask(), told)
+    optimizer.tell(optimizer.ask(), sl.Outcome(None, info="diverged"))
+    reopened = sl.Optimizer(SPACE, storage=path)
+    assert reopened.history(0)[-1].outcome == told
+    assert reopened.result().trials["info"].tolist() == [
+        {"'; DROP TABLE log; --": [0, 1], "file": "study #1.db"},
+        "diverged",
+    ]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_disk_that_fills_up_loses_nothing_in_silence(python, tmp_path):
+    script = (
+        "import resource, signal, spotlite as sl\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+        "def f(x):\n"
+        "    if x[0] == 2: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))\n"
+        "    return sl.Outcome(x[0] + 0.5, info='x' * 99_000 if x[0] == 2 else None)\n"
+        "sl.minimize(f, [(0, 9)], initial=[[0], [1], [2]], max_evals=3, storage='s.db')"
+    )
+    error = python("-c", script, status=1).stderr
+    assert "cannot write to the study" in error
+    assert "The result of trial 2 is not stored. It was Outcome(2.5" in error
+    trials = sl.Optimizer([(0, 9)], storage=tmp_path / "s.db").result().trials
+    assert trials["state"].tolist() == ["complete", "complete", "pending"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_a_read_only_folder_is_named_as_the_cause(python):
+    script = """
+import os, pathlib, shutil, tempfile, pytest, spotlite as sl
+folder = pathlib.Path(tempfile.mkdtemp())
+optimizer = sl.Optimizer([(0, 1)], storage=folder / "s.db")
+trial, before = optimizer.ask(), (folder / "s.db").read_bytes()
+folder.chmod(0o555)
+if root := os.getuid() == 0:  # who may write anywhere
+    os.setresuid(65534, 65534, 0)
+with pytest.raises(sl.StorageError, match="its folder is read-only"):
+    optimizer.tell(trial, 1)
+with pytest.raises(sl.StorageError, match="its folder is read-only"):
+    sl.Optimizer([(0, 1)], storage=folder / "new.db")
+assert optimizer.result().nfev == 0 and (folder / "s.db").read_bytes() == before
+if root:
+    os.setresuid(0, 0, 0)
+folder.chmod(0o755)
+print(optimizer.tell(trial, 1).state)
+shutil.rmtree(folder)
+"""
+    assert python("-c", script).stdout == "complete\n"

@@ -156,3 +156,13 @@ def test_use_before_fit_and_other_columns_are_refused():
         sl.Kriging().fit(X, y).predict(X[:, :2])
     with pytest.raises(ValueError, match="X has a missing level in row 1"):
         sl.Kriging().fit(pd.DataFrame({"c": ["a", None]}), [1, 2])
+
+
+@pytest.mark.parametrize("trend", [None, "constant"])
+def test_leave_one_out_agrees_with_refitting(trend):
+    held = {"theta": 0.0, "variance": 2.0, "nugget": 0.1, "optimize": False, "trend": trend}
+    residual, std = sl.Kriging(**held).fit(X[:12], y[:12]).leave_one_out()
+    for k in range(12):
+        others = np.delete(np.arange(12), k)
+        mean, spread = sl.Kriging(**held).fit(X[others], y[others]).predict(X[[k]], True)
+        assert_allclose([residual[k], std[k] ** 2], [y[k] - mean[0], spread[0] ** 2 + 0.1])

@@ -13,6 +13,10 @@ SPACE = {
 }
 
 
+def grid(result):
+    return tables.as_grid(result._records, result._space, result._goal)
+
+
 @pytest.mark.parametrize("through_file", [False, True])
 def test_clashing_names_and_odd_levels_read_back(tmp_path, through_file):
     result = sl.minimize(
@@ -26,8 +30,7 @@ def test_clashing_names_and_odd_levels_read_back(tmp_path, through_file):
     assert list(table.columns[2:6]) == ["value", "param_param_value", "param_value", "param_state"]
     if through_file:
         table = tmp_path / "trials.csv"
-        with table.open("w", encoding="utf-8", newline="") as file:
-            tables.write_csv(result._records, result._space, "value", file)
+        table.write_bytes(tables.as_csv(grid(result)))
     optimizer = sl.Optimizer(SPACE)
     optimizer.add_table(table)
     assert optimizer.result().trials.map(repr).equals(result.trials.map(repr))
@@ -69,6 +72,5 @@ def test_tables_that_went_through_pandas(tmp_path):
 def test_a_whole_log_as_the_cause_of_a_failure_reads_back(tmp_path):
     optimizer = sl.Optimizer([(0, 1)])
     failed = optimizer.fail(optimizer.ask(), "10%\r" * 100_000 + "died")
-    with (tmp_path / "t.csv").open("w", encoding="utf-8", newline="") as file:
-        tables.write_csv(optimizer.result()._records, optimizer._space, "value", file)
+    (tmp_path / "t.csv").write_bytes(tables.as_csv(grid(optimizer.result())))
     assert optimizer.add_table(tmp_path / "t.csv")[0].error.endswith(failed.error[-1000:])

@@ -1,7 +1,8 @@
-"""Finds the objective that a config names."""
+"""A Python function as the objective."""
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 import sys
 import traceback
@@ -11,6 +12,20 @@ from types import ModuleType
 from typing import Any
 
 from spotlite._checks import did_you_mean
+from spotlite.loop import Trial
+
+
+class Function:
+    """The function that a config names. A worker gets the name, and imports the file itself."""
+
+    def __init__(self, reference: str, folder: Path) -> None:
+        self._source, self._function = (reference, folder), load_function(reference, folder)
+
+    def __call__(self, trial: Trial) -> Any:
+        return self._function(dict(trial.params))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, self._source
 
 
 def load_function(reference: str, folder: Path) -> Callable[..., Any]:
@@ -27,6 +42,7 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
     return getattr(module, name)
 
 
+@functools.cache
 def _import(path: Path) -> ModuleType:
     """Import the file as Python would a script: it can import its neighbours."""
     name = f"_spotlite_objective_{path.stem}" if path.stem in sys.modules else path.stem

@@ -1,0 +1,55 @@
+"""Files of a bounded size, in the encodings that editors choose, and written all or nothing."""
+
+import codecs
+import os
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    """The content of a file. Raises ValueError if it is larger than `megabytes`."""
+    with path.open("rb") as file:
+        data = file.read(megabytes * 10**6 + 1)
+    if len(data) > megabytes * 10**6:
+        raise ValueError(f"it is larger than the limit of {megabytes} MB")
+    return data
+
+
+def decode(data: bytes, fallback: str | None = None) -> str:
+    """Text in a Unicode encoding, or else in `fallback`. Raises ValueError."""
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if not encodings and max(even, odd) > 4 * min(even, odd) + 2:  # UTF-16 without its mark
+        encodings = ["utf-16-be" if even > odd else "utf-16-le"]
+    for encoding in encodings or filter(None, ("utf-8", fallback)):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].count(b"\n") + 1
+        else:
+            if "\0" in text:
+                raise ValueError("it is not a text file")
+            return text
+    raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8")
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a file whole. A full disk or a kill leaves the old one, and never half of the new."""
+    if path.exists() and not path.is_file():  # such as /dev/stdout
+        path.write_bytes(data)
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        scratch.write_bytes(data)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,163 @@
+"""The commands for experiments that people run, and for corrections."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spotlite.campaign import studies
+from spotlite.campaign.cli import shared
+from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
+from spotlite.campaign.config import Campaign, blame, load
+from spotlite.errors import ConfigError, TableError
+from spotlite.loop import Optimizer, tables
+from spotlite.loop.study import Study
+from spotlite.loop.tables.cells import read_number
+from spotlite.loop.trial import Record
+
+Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' numbers.")]
+
+
+def ask(
+    config: ConfigPath,
+    n: Annotated[int, typer.Option("-n", metavar="N", min=1, help="How many experiments.")] = 1,
+    output: TableOutput = None,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List the trials that wait for a result, and no new.")
+    ] = False,
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Print the next experiments as CSV, with a blank column for their results."""
+    campaign = load(config)
+    shared.check_output(campaign, output)
+    optimizer = studies.open_optimizer(campaign, campaign.arm(variant, seed))
+    study = optimizer._study
+    with study.transaction():  # if the plan cannot be written, nothing was asked
+        if output and output.is_file():
+            _check_nothing_is_untold(campaign, study, output)
+        records = [study.trials[t.id] for t in (optimizer.pending if pending else optimizer.ask(n))]
+        for record in () if pending else records:
+            optimizer._claims.drop(record.id)  # it is in people's hands, so no run takes it over
+        shared.write_table(tables.as_plan(records, campaign.space, campaign.goal), output)
+    if not pending and len(records) < n:
+        say(f"The space has only {len(records)} points left.")
+    if output:
+        say(f"Wrote {_ids(records)} to {output}. Fill in the results, and then:")
+        say(f"  spotlite tell {config} {output}")
+
+
+def tell(
+    config: ConfigPath,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or XLSX file.")],
+    value: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="The results' column, if not the objective's name."),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Record the results in a table: all of them, or on an error none."""
+    campaign = load(config)
+    arm = campaign.arm(variant, seed)
+    with blame(config):
+        goal = campaign.goal.named(value or None, "--value")
+    entries = studies.read_table(campaign, file, goal, sheet)
+    optimizer = studies.open_optimizer(campaign, arm)
+    with (study := optimizer._study).transaction():
+        merger = tables.merge(study, entries)
+    optimizer._warn_if_outside([*merger.changed, *merger.added], stacklevel=1)
+    new = [*merger.told, *merger.added]
+    say(f"Recorded {_ids(new)}." if new else "There is no new result.")
+    for records, text in (
+        (merger.changed, "With settings other than those asked for"),
+        ([record for record in new if record.state == "failed"], "Failed"),
+        (list(study.observations.pending.values()), "Still pending"),
+    ):
+        if records:
+            say(f"{text}: {_ids(records)}.")
+    if merger.known:
+        say(f"Rows that the study had already: {merger.known}.")
+
+
+def amend(
+    config: ConfigPath,
+    trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's number.")],
+    value: Annotated[
+        list[str], typer.Argument(metavar="VALUE", help="The right result, or nan for a failure.")
+    ],
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Correct a trial's result, or restore a discarded one. The old value stays on record."""
+    with _correcting(config, variant, seed) as optimizer:
+        old = optimizer.history(trial)[-1]
+        new = optimizer.amend(trial, [read_number(text, set()) for text in value])
+    before, after = (each.value if each.state == "complete" else each.state for each in (old, new))
+    say(f"Trial {trial}: {before} is now {after}.")
+
+
+def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: Seed = None) -> None:
+    """Withdraw trials, such as cancelled experiments. The model forgets them."""
+    with _correcting(config, variant, seed) as optimizer:
+        records = [optimizer._find(optimizer.discard(trial)) for trial in trials]
+    say(f"Discarded {_ids(records)}.")
+
+
+def retry(
+    config: ConfigPath,
+    trials: Annotated[
+        list[int] | None, typer.Argument(metavar="[TRIAL]...", help="The trials' numbers.")
+    ] = None,
+    failed: Annotated[bool, typer.Option("--failed", help="All that have failed.")] = False,
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Have the next run or ask begin with these trials again."""
+    if not (trials or failed):
+        raise ConfigError("name the trials to retry, or give --failed")
+    with _correcting(config, variant, seed) as optimizer:
+        study = optimizer._study
+        lost = [
+            r.id for r in study.trials if r.state == "failed" and not study.space.outside(r.point)
+        ]
+        numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
+        records = [optimizer._find(optimizer.retry(trial)) for trial in numbers]
+    say(f"Queued {_ids(records)}.")
+
+
+@contextmanager
+def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator[Optimizer]:
+    """The study, for changes that are all made or else none."""
+    campaign = load(config)
+    shared.require_study(campaign, [arm := campaign.arm(variant, seed)])
+    optimizer = studies.open_optimizer(campaign, arm)
+    with blame(config), optimizer._study.transaction():
+        yield optimizer
+
+
+def _check_nothing_is_untold(campaign: Campaign, study: Study, plan: Path) -> None:
+    """A new plan must not replace the only copy of a day's results."""
+    try:
+        entries = (
+            studies.read_table(campaign, plan, campaign.goal, None) if plan.stat().st_size else []
+        )
+    except TableError as error:
+        raise ConfigError(
+            f"--output: {plan} may hold results, so remove it or name another file ({error})"
+        ) from None
+    if tables.not_yet_in(study, [entry.record for entry in entries]):
+        raise ConfigError(
+            f"--output: {plan} has results that are not told yet: tell it, or name another file"
+        )
+
+
+def _ids(records: list[Record]) -> str:
+    if not 0 < len(records) <= 12:
+        return f"{len(records) or 'no'} trials"
+    return f"trial{'s' * (len(records) > 1)} {', '.join(str(record.id) for record in records)}"

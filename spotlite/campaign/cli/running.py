@@ -1,0 +1,87 @@
+"""The commands that set up a campaign and run it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import signal
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spotlite.campaign import studies, summary
+from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, say
+from spotlite.campaign.config import Arm, Campaign, load
+from spotlite.campaign.formats import FORMATS
+from spotlite.errors import ConfigError, SpotliteError, StorageError
+from spotlite.loop import Result
+
+INTERRUPTED = 130
+
+
+def init(
+    config: Annotated[
+        Path, typer.Argument(metavar="[CONFIG]", help="A .toml, .yaml or .json file, or a folder.")
+    ] = Path("spotlite.toml"),
+) -> None:
+    """Write a commented config and an objective, which run as they are."""
+    if config.is_dir() or not config.suffix:
+        config /= "spotlite.toml"
+    if (kind := FORMATS.get(config.suffix.lower())) is None:
+        raise ConfigError(f"{config}: a config's name must end in one of {', '.join(FORMATS)}")
+    if config.exists():
+        raise ConfigError(f"{config} exists already: name another file")
+    templates = resources.files("spotlite.campaign") / "templates"
+    text = (templates / f"config.{'yaml' if kind == 'YAML' else 'toml'}").read_text("utf-8")
+    source = (templates / "objective.py.txt").read_text("utf-8").encode()
+    script = config.with_name("objective.py")
+    while script.exists() and script.read_bytes() != source:  # the user's own
+        script = script.with_stem(f"example_{script.stem}")
+    text = text.replace("objective.py:", f"{script.name}:")
+    if kind == "JSON":
+        text = json.dumps(tomllib.loads(text), indent=2) + "\n"
+    try:
+        config.parent.mkdir(parents=True, exist_ok=True)
+        script.write_bytes(source)
+        config.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise StorageError(f"cannot write {error.filename}: {error.strerror}") from None
+    say(f"Wrote {config} and {script}. Next: spotlite run {config}")
+
+
+def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
+    """Run a campaign, or resume it where it stopped."""
+    campaign = load(config)
+    arms = campaign.arms(variant, seed)
+    studies.check_runnable(campaign, arms)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's notice to stop
+    results: list[Result] = []
+    try:
+        for arm in arms:
+            results.append(result := studies.run_arm(campaign, arm))
+            print((summary.as_line if campaign.compares else summary.as_text)(arm, result))
+            if result.reason == "interrupted":
+                break
+    except BaseException:
+        with contextlib.suppress(SpotliteError):  # the first error is the one to show
+            _report(campaign, arms, None)
+        raise
+    _report(campaign, arms, results[0])
+    if results[-1].reason == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+    if any(result.params is None for result in results):
+        raise typer.Exit(1)
+
+
+def _report(campaign: Campaign, arms: list[Arm], result: Result | None) -> None:
+    if not any(arm.study.exists() for arm in arms):
+        return
+    if campaign.compares or result is None:
+        results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms()]
+    else:
+        results = [(arms[0], result)]
+        print(f"Study:  {summary.shown(arms[0].study)}")
+    print(f"Report: {summary.shown(summary.leave_report(campaign, results, None))}")

@@ -1,0 +1,69 @@
+"""The commands that only read a campaign's studies, and so work while it runs."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spotlite.campaign import studies, summary
+from spotlite.campaign.cli import shared
+from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant
+from spotlite.campaign.config import load
+from spotlite.loop import tables
+from spotlite.loop.tables.columns import Layout
+
+
+def status(
+    config: ConfigPath,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Count the trials, and show the best."""
+    campaign = load(config)
+    results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms(variant, seed)]
+    if as_json:
+        data = [summary.as_data(*pair) for pair in results]
+        print(
+            json.dumps({"studies": data} if campaign.compares else data[0], indent=2, default=str)
+        )
+    elif len(results) == 1:
+        print(summary.as_text(*results[0]))
+    else:
+        print(*(summary.as_line(*pair) for pair in results), sep="\n")
+
+
+def report(
+    config: ConfigPath,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write here, not beside the study."),
+    ] = None,
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    """Write report.html, with plots and a table of the trials."""
+    campaign = load(config)
+    shared.require_study(campaign, arms := campaign.arms(variant, seed))
+    shared.check_output(campaign, output)
+    results = [(arm, studies.peek(campaign, arm)) for arm in arms]
+    print(summary.shown(summary.leave_report(campaign, results, output)))
+
+
+def export(
+    config: ConfigPath, output: TableOutput = None, variant: Variant = None, seed: Seed = None
+) -> None:
+    """Print all trials as CSV."""
+    campaign = load(config)
+    shared.require_study(campaign, arms := campaign.arms(variant, seed))
+    shared.check_output(campaign, output)
+    trials = [(arm, record) for arm in arms for record in studies.peek(campaign, arm)._records]
+    grid: dict[str, list[Any]] = {}
+    for name in ("variant", "seed") if campaign.compares else ():
+        column = Layout(campaign.space, campaign.goal).extra(name)
+        grid[column] = [getattr(arm, name) for arm, _ in trials]
+    grid |= tables.as_grid([record for _, record in trials], campaign.space, campaign.goal)
+    shared.write_table(grid, output)

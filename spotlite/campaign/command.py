@@ -1,0 +1,138 @@
+"""An external program as the objective."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+import shutil
+import signal
+import subprocess
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, ClassVar
+
+from spotlite._checks import did_you_mean
+from spotlite.errors import CommandError
+from spotlite.loop import Outcome, Trial
+from spotlite.space import Space
+
+OWN_FIELDS = ("trial_dir", "trial")
+#: The result is looked for in so many bytes at the end of the output.
+TAIL = 4_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Command:
+    """Runs `arguments` in `folder`, without a shell. Each trial gets a folder in `trials`."""
+
+    arguments: tuple[str, ...]
+    space: Space
+    folder: Path
+    trials: Path
+    #: So it runs in a worker, which ends the program if spotlite itself is killed.
+    starts_processes: ClassVar[bool] = True
+
+    def check(self, local: bool) -> None:
+        """Raise ValueError for a placeholder that is unknown, or a program that is not there."""
+        fields = [*self.space.variables, *OWN_FIELDS]
+        for argument in self.arguments:
+            rest = _placeholders(fields).sub("", argument)
+            if unknown := re.search(r"\{(\w+)(:[\d.]+[defg]|![rs])?\}", rest):
+                name, text = unknown[1], unknown[0]
+                if name in fields:
+                    raise ValueError(f"{text} cannot have a format: write {{{name}}}")
+                hint = did_you_mean(name, fields) or f"; for the text itself, write {{{text}}}"
+                raise ValueError(f"{text} is neither a variable nor {{trial_dir}}{hint}")
+        if "trial_dir" in self.space.variables:
+            raise ValueError("a variable cannot be named 'trial_dir', which is the trial's folder")
+        program = self.arguments[0]
+        if local and "{" not in program and not self._find(program):
+            hint = "; give each argument as an entry of its own" if " " in program else ""
+            raise ValueError(f"there is no program {program!r} that can be run{hint}")
+
+    def __call__(self, trial: Trial) -> Outcome:
+        directory = self.trials / str(trial.id)
+        directory.mkdir(parents=True, exist_ok=True)
+        params = json.dumps(trial.params, indent=2, default=str)
+        (directory / "params.json").write_text(params + "\n", encoding="utf-8")
+        program, *rest = self._fill(trial, directory)
+        output, errors = directory / "stdout.txt", directory / "stderr.txt"
+        with output.open("wb") as stdout, errors.open("wb") as stderr:
+            status = subprocess.call(
+                [self._find(program) or program, *rest],
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+            )
+        if status:
+            said = "\n".join(_last_lines(errors)[-5:])[-2000:]
+            raise CommandError(f"{_ending(status)}; see {directory}\n{said}".rstrip())
+        try:
+            return _parse((_last_lines(output) or [""])[-1])
+        except (TypeError, ValueError) as error:
+            raise CommandError(f"{error}; see {output}") from None
+
+    def _fill(self, trial: Trial, directory: Path) -> list[str]:
+        assert trial._point is not None
+        cells = {
+            name: variable.cell(code) for name, variable, code in self.space.parts(trial._point)
+        }
+        texts = {name: value for name, value in trial.params.items() if isinstance(value, str)}
+        fields = {"trial": trial.id, "trial_dir": directory, **cells, **texts}
+
+        def fill(match: re.Match[str]) -> str:
+            return match["escaped"] or str(fields[match["name"]])
+
+        return [_placeholders(fields).sub(fill, argument) for argument in self.arguments]
+
+    def _find(self, program: str) -> str | None:
+        """A path is relative to the folder on every system, and a bare name is on the PATH."""
+        return shutil.which(
+            program if Path(program).name == program else str(self.folder / program)
+        )
+
+
+def _placeholders(fields: Collection[str]) -> re.Pattern[str]:
+    """``{name}``, or ``{{name}}`` for that very text. Other braces, as of JSON, mean nothing."""
+    names = "|".join(map(re.escape, fields))
+    return re.compile(rf"\{{(?P<escaped>\{{(?:\w+|{names})\}})\}}|\{{(?P<name>{names})\}}")
+
+
+def _ending(status: int) -> str:
+    if status < 0:
+        return f"the command was ended by signal {-status} ({signal.strsignal(-status)})"
+    return f"the command exited with status {status}"
+
+
+def _last_lines(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - TAIL, 0))
+        text = file.read().decode("utf-8-sig", errors="replace")
+    plain = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text)  # colours
+    return [line for line in re.split(r"[\r\n]", plain) if line.strip()]
+
+
+def _parse(line: str) -> Outcome:
+    try:
+        return Outcome(float(line))
+    except ValueError:
+        pass
+    try:
+        data: Any = json.loads(line)
+    except (ValueError, RecursionError):
+        shown = f"ends with {line[-200:]!r}" if line else "is empty"
+        raise ValueError(
+            f"the last line must be a number or JSON, but the output {shown}"
+        ) from None
+    if not isinstance(data, dict):
+        return Outcome(data)
+    known = [field.name for field in dataclasses.fields(Outcome)]
+    if "value" not in data:
+        raise ValueError(f'the JSON in the last line has no "value", but {list(data)}')
+    for key in data:
+        if key not in known:
+            hint = did_you_mean(key, known) or '; put other data under "info"'
+            raise ValueError(f"the JSON in the last line has the unknown key {key!r}{hint}")
+    return Outcome(**data)

@@ -1,0 +1,151 @@
+"""What counts as the result of an evaluation."""
+
+from __future__ import annotations
+
+import json
+import math
+import reprlib
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from spotlite.models.inputs import is_missing
+
+#: `info` of more characters than this, as JSON, belongs in a file of its own.
+LONGEST_INFO = 1_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    """A result with more to it than a number. An objective may return one, and `tell` takes one.
+
+    >>> Outcome(0.25, info={"epochs": 12})
+    Outcome(0.25, info={'epochs': 12})
+
+    Parameters
+    ----------
+    value : float or sequence of float
+        One number for each objective. NaN, infinity and None mark a failure.
+    variance : float or sequence of float, optional
+        That of the noise in `value`, such as a squared standard error.
+    constraints : sequence of float or bool, optional
+        What was measured beside the value. Each holds at ``<= 0``, or, if a bool, when true.
+    gradient : sequence or dict of float, optional
+        The derivatives of `value`, in the order of the space or by name. They are stored with the
+        trial, and the search does not use them.
+    info : optional
+        Anything else to keep, as JSON data. What JSON has no form for is kept as text.
+    """
+
+    value: Any
+    _: KW_ONLY
+    variance: Any = None
+    constraints: Any = ()
+    gradient: Any = None
+    info: Any = None
+
+    def __post_init__(self) -> None:
+        plain = {
+            "value": _one_or_several("a result", self.value),
+            "variance": _one_or_several("variance", self.variance),
+            "constraints": tuple(map(_constraint, _entries(self.constraints))),
+            "gradient": _gradient(self.gradient),
+            "info": _info(self.info),
+        }
+        vars(self).update(plain)
+        if not all(0 <= variance < math.inf for variance in _entries(self.variance)):
+            raise ValueError(f"variance must be finite and not negative, got {self.variance}")
+        if self.variance is not None and len(self.variances) != len(self.values) and self.values:
+            raise ValueError(f"variance needs one entry for each of {len(self.values)} values")
+
+    @classmethod
+    def of(cls, result: Any) -> Outcome:
+        """`result` itself, or the outcome that has it as its value."""
+        return result if isinstance(result, Outcome) else cls(result)
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """`value` as a tuple, also for one objective."""
+        return _entries(self.value)
+
+    @property
+    def variances(self) -> tuple[float, ...]:
+        """`variance` as a tuple, which is empty if there is none."""
+        return _entries(self.variance)
+
+    def _given(self) -> dict[str, Any]:
+        """The fields that are set, as JSON data."""
+        extras = {k: v for k, v in vars(self).items() if v is not None and v != ()}
+        return {"value": self.value, **extras}
+
+    def __repr__(self) -> str:
+        extras = "".join(f", {k}={v!r}" for k, v in self._given().items() if k != "value")
+        return f"Outcome({self.value!r}{extras})"
+
+
+def _entries(data: Any) -> tuple[Any, ...]:
+    if type(data) is float:
+        return (data,)
+    if data is np.ma.masked:
+        return (math.nan,)
+    if hasattr(data, "tolist"):  # arrays, tensors and series
+        data = data.tolist()
+    if isinstance(data, list | tuple):
+        return tuple(data)
+    return () if data is None else (data,)
+
+
+def _one_or_several(name: str, data: Any) -> float | tuple[float, ...] | None:
+    if data is None:
+        return None
+    numbers = tuple(_number(name, entry) for entry in _entries(data) or [data])
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _number(name: str, data: Any) -> float:
+    """A float from a number, or from an array, list or tensor that holds exactly one."""
+    value = data
+    try:
+        while isinstance(value, list | tuple):
+            (value,) = value
+        if np.ma.is_masked(value) or is_missing(value):
+            return math.nan
+        if hasattr(value, "item"):
+            value = value.item()
+        if not isinstance(value, str | bytes):
+            return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError, RuntimeError):  # tensors of several numbers raise the last
+        pass
+    raise TypeError(f"{name} must be a single number, got {reprlib.repr(data)}")
+
+
+def _constraint(entry: Any) -> float | bool:
+    (plain, *more) = _entries(entry) or [None]
+    return plain if isinstance(plain, bool) and not more else _number("each constraint", entry)
+
+
+def _gradient(data: Any) -> dict[str, float] | tuple[float, ...] | None:
+    if isinstance(data, Mapping):
+        return {str(name): _number("each derivative", entry) for name, entry in data.items()}
+    return tuple(_number("each derivative", entry) for entry in _entries(data)) or None
+
+
+def _info(data: Any) -> Any:
+    if data is None:
+        return None
+    try:
+        text = json.dumps(data, default=_as_json)
+    except (TypeError, ValueError, RecursionError):  # keys that JSON lacks, or a cycle
+        text = json.dumps(repr(data))
+    # The value is paid for, so even too much information does not refuse it.
+    return json.loads(text) if len(text) <= LONGEST_INFO else text[:LONGEST_INFO] + " …"
+
+
+def _as_json(item: Any) -> Any:
+    if hasattr(item, "tolist"):
+        return item.tolist()
+    return list(item) if isinstance(item, set | frozenset) else str(item)

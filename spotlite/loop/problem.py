@@ -1,0 +1,68 @@
+"""A problem as JSON data, and which changes to it would make stored trials meaningless."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from spotlite.loop.goal import Goal
+from spotlite.space import Point, Space
+from spotlite.space.levels import Levels
+
+
+class Mismatch(Exception):
+    """Stored data does not fit the present problem. The message is the difference."""
+
+
+def describe(space: Space, goal: Goal) -> dict[str, Any]:
+    """The problem as it is stored."""
+    variables = {name: variable.describe() for name, variable in space.variables.items()}
+    return {"direction": goal.direction, "space": variables}
+
+
+def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
+    """Raise `Mismatch` unless trials of the one problem can be read as trials of the other."""
+    old, new = stored["space"], present["space"]
+    changes = [f"{name!r} was removed" for name in old if name not in new]
+    changes += [f"{name!r} was added" for name in new if name not in old]
+    for name in (name for name in new if name in old):
+        if old[name]["type"] != new[name]["type"]:
+            changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
+        elif _namesakes(old[name], among=old[name]) != _namesakes(new[name], among=old[name]):
+            changes.append(
+                f"{name!r} has another number of levels that only their order tells apart"
+            )
+    if (before := stored["direction"]) != (now := present["direction"]):
+        changes.append(f"the direction changed from {before} to {now}")
+    if changes:
+        raise Mismatch("; ".join(changes))
+
+
+def dump_point(space: Space, point: Point) -> dict[str, Any]:
+    """A point as JSON data that keeps its meaning when variables or levels are reordered."""
+    return {
+        name: variable.keys[int(code)] if isinstance(variable, Levels) else code
+        for name, variable, code in space.parts(point)
+    }
+
+
+def load_point(space: Space, stored: dict[str, Any]) -> Point:
+    """The inverse of `dump_point`. Raises `Mismatch`."""
+    codes = []
+    for name, variable in space.variables.items():
+        entry = stored[name]
+        if not isinstance(variable, Levels):
+            if entry <= 0 and getattr(variable, "log", False):
+                raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
+            codes.append(entry)
+        elif entry in variable.keys:
+            codes.append(variable.keys.index(entry))
+        else:
+            raise Mismatch(f"{name!r} no longer has the level {entry}, which a trial uses")
+    return tuple(codes)
+
+
+def _namesakes(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:
+    """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
+    known = among.get("levels", ())
+    splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))
+    return {key for key, (first, _, number) in splits if number.isdigit() and first in known}

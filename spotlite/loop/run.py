@@ -1,0 +1,212 @@
+"""The loop of `minimize`: hand out trials, record what comes back, and decide when to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from spotlite._checks import finite_number, positive_number, whole_number
+from spotlite.errors import SpaceExhausted, StorageError, TrialLost
+from spotlite.loop.claims import Claims, Owner, new_run
+from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.progress import Show, progress_bar
+from spotlite.loop.result import Result
+from spotlite.loop.trial import Record, Trial
+from spotlite.loop.workers import Verdict, Workers
+from spotlite.space import Space
+
+#: A run stops if this many of its first trials all raise. A mistake in the code is likely,
+#: but it could be a region that fails, so errors that do not look like typos get more trials.
+PATIENCE_WITH_TYPOS, PATIENCE = 4, 8
+TYPOS = (AttributeError, ImportError, KeyError, NameError, SyntaxError, TypeError)
+#: Seconds between looks at the study, while other processes hold its last trials.
+WATCH = 0.2
+
+
+@dataclass
+class Limits:
+    """When to stop."""
+
+    max_evals: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    callback: Callable[[Result], Any] | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    def check(self, space: Space) -> None:
+        """Refuse bad limits, and a run without an end."""
+        if self.max_evals is not None:
+            whole_number("max_evals", self.max_evals, 1)
+        if self.max_time is not None:
+            positive_number("max_time", self.max_time)
+        if self.target is not None:
+            finite_number("target", self.target)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable, got {self.callback!r}")
+        ends = (space.size, self.max_evals, self.max_time, self.target, self.callback)
+        if all(end is None for end in ends):
+            raise ValueError("the run would never stop: give max_evals, max_time or target")
+
+    def reached(self, result: Result) -> str | None:
+        """The reason to stop, if there is one."""
+        sign = -1 if result.direction == "maximize" else 1
+        if self.target is not None and sign * result.value <= sign * self.target:
+            return "target"
+        if self.max_evals is not None and result.nfev >= self.max_evals:
+            return "max_evals"
+        if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
+            return "max_time"
+        return None
+
+
+def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) -> Result:
+    """Evaluate trials until a limit is reached, and then wait for those in flight."""
+    with new_run() as owner:
+        loop = _Loop(optimizer, workers, limits, owner)
+        try:
+            with progress_bar(progress, limits.max_evals) as show:
+                reason = loop.go(show)
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        finally:
+            loop.wind_up()
+    result = optimizer.result()
+    result.reason = reason
+    if result.params is None and reason != "interrupted":
+        loop.streak.raise_if_all_raised()
+    return result
+
+
+class _Loop:
+    def __init__(
+        self, optimizer: Optimizer, workers: Workers, limits: Limits, owner: Owner
+    ) -> None:
+        self._optimizer, self._workers, self._limits = optimizer, workers, limits
+        self._study, self._claims, self._owner = optimizer._study, Claims(optimizer._study), owner
+        self._flying: dict[int, Trial] = {}
+        self._landed: dict[int, Verdict] = {}  # not yet stored
+        self._reason: str | None = None
+        self.streak = _Streak()
+
+    def go(self, show: Show) -> str:
+        show(self._optimizer.result())
+        while self._flying or not self._reason:
+            free = not self._reason and len(self._flying) < self._workers.width
+            if trial := self._next() if free else None:
+                self._flying[trial.id] = trial
+                self._workers.start(trial)
+            if not self._flying:
+                time.sleep(0 if self._reason else WATCH)
+                continue
+            self._landed.update(self._workers.collect(block=trial is None))
+            for result in self._store():
+                show(result)
+                self.streak.raise_if_broken()
+                callback = self._limits.callback
+                if callback and callback(result):
+                    self._reason = self._reason or "callback"
+        return self._reason
+
+    def wind_up(self) -> None:
+        """Keep the results that are in, since they are paid for, and give up the rest."""
+        try:
+            self._landed.update(self._workers.collect(block=False))
+            self._store()
+        finally:
+            self._workers.close()
+        if self._flying:
+            with contextlib.suppress(StorageError), self._study.transaction():
+                self._claims.release(self._owner)
+
+    def _next(self) -> Trial | None:
+        """A trial to run, unless a limit is reached or running trials will use up the budget."""
+        study, claims, budget = self._study, self._claims, self._limits.max_evals
+        with study.transaction():
+            self._reason = self._limits.reached(self._optimizer.result())
+            running = claims.running()
+            finished = len(study.observations.finished)
+            if self._reason or (budget and finished + running >= budget):
+                return None
+            if record := claims.take_over(self._owner):
+                return record.trial(study.space)
+            if len(study.observations.finished) > finished:  # one was given up: count again
+                return None
+            try:
+                trial = self._optimizer.ask()
+            except SpaceExhausted:
+                self._reason = None if running else "exhausted"
+                return None
+            claims.claim(trial.id, self._owner)
+            return trial
+
+    def _store(self) -> list[Result]:
+        """Commit the verdicts that have landed. Returns the study as it stood after each."""
+        if not self._landed:
+            return []
+        results = []
+        try:
+            with self._study.transaction():
+                for number, verdict in self._landed.items():
+                    self._write(self._flying[number], verdict)
+                    results.append(self._optimizer.result())
+        except Exception as error:
+            for number, (outcome, _) in self._landed.items():
+                if outcome:
+                    told = f"{outcome!r}, for {self._flying[number].params}"
+                    error.add_note(f"The result of trial {number} is not stored. It was {told}.")
+            self._landed = {}
+            raise
+        landed, self._landed = self._landed, {}
+        for number in landed:
+            del self._flying[number]
+        return results
+
+    def _write(self, trial: Trial, verdict: Verdict) -> None:
+        assert trial._point is not None
+        study, (outcome, error), blank = self._study, verdict, Record(trial.id, trial._point)
+        record = blank.with_failure(error) if error else blank.with_result(outcome)
+        try:
+            study.check(record)
+        except ValueError as refusal:
+            record, error = blank.with_failure(refusal)._replace(outcome=outcome), refusal
+        if outcome and outcome.value is None:
+            error = ValueError("the objective returned None: does it lack a return statement?")
+        self.streak.count(error)
+        # People may have dealt with the trial while it ran. The result is kept all the same.
+        present = study.trials[trial.id]
+        if present.state == "pending":
+            study.write(record)
+        elif present.state == "discarded":
+            study.write(record._replace(state="discarded"))
+        elif record.state == "complete" and record != present:
+            study.add(record)
+
+
+class _Streak:
+    """Watches for an objective that has never worked in this run."""
+
+    def __init__(self) -> None:
+        self._trials = 0
+        self._error: Exception | None = None  # the latest, as long as every trial has had one
+
+    def count(self, error: Exception | None) -> None:
+        self._error = error if self._error or self._trials == 0 else None
+        self._trials += 1
+
+    def raise_if_broken(self) -> None:
+        if self._trials >= (PATIENCE_WITH_TYPOS if isinstance(self._error, TYPOS) else PATIENCE):
+            self._raise()
+
+    def raise_if_all_raised(self) -> None:
+        if not isinstance(self._error, TrialLost):
+            self._raise()
+
+    def _raise(self) -> None:
+        if self._error:
+            self._error.add_note(
+                f"spotlite stopped, because all {self._trials} trials of this run failed."
+            )
+            raise self._error

@@ -1,0 +1,128 @@
+"""The names of a study's columns, and where they are in a table that people have made."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from spotlite._checks import did_you_mean
+from spotlite.loop.goal import OWN_COLUMNS, Goal
+from spotlite.loop.tables.cells import as_text, is_blank, loosely
+from spotlite.loop.tables.files import Row
+from spotlite.space import Space
+
+PREFIX = "param_"
+#: The header is among the first so many rows.
+HEADER_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a study's tables."""
+
+    space: Space
+    goal: Goal
+
+    @property
+    def variables(self) -> dict[str, str]:
+        """Each variable's column: its name, with a prefix if the study's own have that name."""
+        own = {*OWN_COLUMNS, *self.goal.names}
+        taken, columns = own | set(self.space.variables), {}
+        for name in self.space.variables:
+            column = name
+            while name in own and column in taken:
+                column = PREFIX + column
+            taken.add(column)
+            columns[name] = column
+        return columns
+
+    def extra(self, name: str) -> str:
+        """The column for another field of an outcome. It gives way to variables and results."""
+        while name in self.space.variables or name in self.goal.names:
+            name += "_"
+        return name
+
+    @property
+    def variances(self) -> list[str]:
+        """The column for the variance of each result."""
+        return [self.extra(f"{name}_variance") for name in self.goal.names]
+
+    def constraint(self, index: int) -> str:
+        """The column of a measured constraint."""
+        return self.extra(f"constraint_{index}")
+
+
+class Header:
+    """Where a layout's columns are in one row, which may or may not be the header."""
+
+    def __init__(self, row: Row, layout: Layout, results: bool = True) -> None:
+        self.names = ["" if is_blank(cell) else as_text(cell) for cell in row]
+        self._loose = [loosely(name) for name in self.names]
+        self._repeated: list[str] = []
+        self._taken: set[int] = set()
+        columns, goal = layout.variables, layout.goal
+        self._known = {*columns.values(), *goal.names}
+        values = [self._find(name) for name in goal.names if results]
+        # A table from elsewhere has no prefixes.
+        variables = {name: self._find(column) for name, column in columns.items()}
+        variables = {name: self._find(name) if k is None else k for name, k in variables.items()}
+        self.values = [k for k in values if k is not None]
+        self.variables = {name: k for name, k in variables.items() if k is not None}
+        self.missing = [name for name, k in zip(goal.names, values, strict=False) if k is None]
+        self.missing += [
+            columns[name]
+            for name, variable in layout.space.variables.items()
+            if name not in self.variables and variable.size != 1
+        ]
+        self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
+        self.variances = self._find_all(layout.variances)
+        self.constraints = self._find_all(map(layout.constraint, itertools.count()))
+
+    @property
+    def found(self) -> int:
+        """How many of the needed columns the row has."""
+        return len(self.values) + len(self.variables)
+
+    def check(self) -> None:
+        """Raise ValueError unless each needed column is there, once."""
+        if self._repeated:
+            raise ValueError(f"it has repeated column names: {self._repeated[0]!r}")
+        if self.missing:
+            others = [name for k, name in enumerate(self.names) if name and k not in self._taken]
+            listed = f"; its columns are {[name for name in self.names if name][:40]}"
+            hint = did_you_mean(self.missing[0], others) or listed
+            raise ValueError(f"it has no column {self.missing[0]!r}{hint}")
+
+    def _find(self, column: str) -> int | None:
+        """The column of that very name, or else one that differs in case and spaces alone."""
+        free = [k for k in range(len(self.names)) if k not in self._taken]
+        wanted = loosely(column)
+        matches = [k for k in free if self.names[k] == column] or [
+            k for k in free if self._loose[k] == wanted and self.names[k] not in self._known
+        ]
+        if len(matches) > 1:
+            self._repeated.append(column)
+        self._taken.update(matches)
+        return matches[0] if matches else None
+
+    def _find_all(self, columns: Iterable[str]) -> list[int]:
+        found: Any = itertools.takewhile(lambda k: k is not None, map(self._find, columns))
+        return list(found)
+
+
+def find_header(rows: Iterable[Row], layout: Layout) -> tuple[int, Header]:
+    """The index of the first row with all needed columns, or else of the one with the most."""
+    best = 0, Header([], layout)
+    for index, row in enumerate(itertools.islice(rows, HEADER_ROWS)):
+        header = Header(row, layout)
+        if not header.missing:
+            return index, header
+        best = max(best, (index, header), key=lambda pair: closeness(pair[1]))
+    return best
+
+
+def closeness(header: Header) -> tuple[int, int]:
+    """How much a row looks like the header. An error speaks of the closest."""
+    return header.found, sum(map(bool, header.names))

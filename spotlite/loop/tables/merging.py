@@ -1,0 +1,149 @@
+"""Brings a table's rows into a study, so that the same table twice adds nothing.
+
+Use these inside a transaction.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spotlite.errors import TableError
+from spotlite.loop.study import Study
+from spotlite.loop.tables.cells import read_number
+from spotlite.loop.tables.reading import Entry
+from spotlite.loop.trial import FINISHED, Record
+from spotlite.space import Point, Space
+
+#: A spreadsheet drops digits when it saves. A change below this share of the range is only that.
+ROUNDING = 1e-6
+
+
+@dataclass
+class Merger:
+    """What a table has brought."""
+
+    told: list[Record] = field(default_factory=list)
+    changed: list[Record] = field(default_factory=list)  # those of `told` that were run otherwise
+    added: list[Record] = field(default_factory=list)
+    known: int = 0
+
+
+def not_yet_in(study: Study, records: list[Record], besides: Container[int] = ()) -> list[Record]:
+    """The records, less one for each trial that has ever had the same point and result."""
+    unmatched: dict[tuple[str, ...], dict[int, Record]] = defaultdict(dict)
+    for old in study.log if records else ():
+        if old.state in FINISHED and old.id not in besides:
+            unmatched[_key(old)][old.id] = old
+    new = []
+    for record in records:
+        alike = unmatched[_key(record)]
+        if twin := next((old for old in alike.values() if _same(study.space, record, old)), None):
+            del alike[twin.id]
+        else:
+            new.append(record)
+    return new
+
+
+def merge(study: Study, entries: list[Entry]) -> Merger:
+    """Tell the rows of pending trials, and add those of none. Raises `TableError`."""
+    merger, history = Merger(), defaultdict(list)
+    places: dict[int, str] = {}
+    for record in study.log:
+        history[record.id].append(record)
+    for place, cell, record in (entry for entry in entries if entry.trial is not None):
+        trial = _trial(study, place, cell)
+        if trial.id in places:
+            raise TableError(
+                f"{place}: trial {trial.id} is also in {places[trial.id]}; "
+                "for a repeat of it, leave the trial column blank"
+            )
+        places[trial.id] = place.rpartition(", ")[2]
+        if trial.state == "pending":
+            _tell(study, trial, record, merger, place)
+        elif any(_same(study.space, record, old) for old in history[trial.id]):
+            merger.known += 1
+        else:
+            raise TableError(f"{place}: {_conflict(trial, record)}")
+
+    unnumbered = {id(entry.record): entry for entry in entries if entry.trial is None}
+    new = not_yet_in(study, [entry.record for entry in unnumbered.values()], besides=places)
+    merger.known += len(unnumbered) - len(new)
+    for record in new:
+        waiting = study.observations.pending.values()
+        asked = next((t for t in waiting if _same_point(study.space, t.point, record.point)), None)
+        place = unnumbered[id(record)].place
+        if asked:
+            _tell(study, asked, record, merger, place)
+        else:
+            _check(study, record, place)
+            merger.added.append(study.add(record))
+    return merger
+
+
+def _tell(study: Study, trial: Record, record: Record, merger: Merger, place: str) -> None:
+    _check(study, record, place)
+    as_asked = _same_point(study.space, trial.point, record.point)
+    told = study.write(
+        record._replace(id=trial.id, point=trial.point if as_asked else record.point)
+    )
+    merger.told.append(told)
+    if not as_asked:
+        merger.changed.append(told)
+
+
+def _check(study: Study, record: Record, place: str) -> None:
+    try:
+        study.check(record)
+    except ValueError as error:
+        raise TableError(f"{place}: {error}") from None
+
+
+def _trial(study: Study, place: str, cell: Any) -> Record:
+    try:
+        number = read_number(cell, {"."})
+    except ValueError:
+        number = math.nan
+    if not (0 <= number < len(study.trials) and number == int(number)):
+        raise TableError(
+            f"{place}: column 'trial': the study has no trial {cell}; "
+            "for an experiment of your own, leave that cell blank"
+        )
+    return study.trials[int(number)]
+
+
+def _conflict(trial: Record, record: Record) -> str:
+    if trial.state == "discarded":
+        return f"trial {trial.id} was discarded; use amend to restore it"
+    if _same_result(trial, record):
+        return (
+            f"trial {trial.id} is recorded with other settings; "
+            "to correct them, discard it and leave the trial column blank"
+        )
+    result = f"the result {', '.join(map(str, trial.values))}" if trial.values else "failed"
+    return f"trial {trial.id} has {result} already; use amend to change that"
+
+
+def _key(record: Record) -> tuple[str, ...]:
+    return tuple(f"{value:.9g}" for value in record.values)
+
+
+def _same(space: Space, one: Record, other: Record) -> bool:
+    return _same_result(one, other) and _same_point(space, one.point, other.point)
+
+
+def _same_result(one: Record, other: Record) -> bool:
+    return one.state == other.state and np.allclose(one.values, other.values, rtol=1e-9, atol=0)
+
+
+def _same_point(space: Space, one: Point, other: Point) -> bool:
+    return all(
+        a == b
+        or (variable.size is None and abs(variable.encode(a) - variable.encode(b)) < ROUNDING)
+        for variable, a, b in zip(space.variables.values(), one, other, strict=True)
+    )

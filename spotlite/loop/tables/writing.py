@@ -1,0 +1,133 @@
+"""Trials as a DataFrame, as CSV and as a workbook. No text becomes a formula."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from spotlite.loop.goal import Goal
+from spotlite.loop.tables.cells import guarded
+from spotlite.loop.tables.columns import Layout
+from spotlite.loop.trial import Record
+from spotlite.space import Space
+from spotlite.space.levels import Levels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFrame:
+    """The trials, with the very objects of the levels in their cells."""
+    import pandas as pd
+
+    layout = Layout(space, goal)
+    table = {
+        "trial": pd.Series([record.id for record in records], dtype=int),
+        "state": pd.Series([record.state for record in records], dtype=str),
+        **{name: pd.Series(cells, dtype=float) for name, cells in _results(records, goal).items()},
+    }
+    for k, (name, column) in enumerate(layout.variables.items()):
+        variable = space.variables[name]
+        # Left to itself, pandas would turn None into NaN and, beside a float, 1 into 1.0.
+        mixed = isinstance(variable, Levels) and len(set(map(type, variable.levels))) > 1
+        values = [variable.value(record.point[k]) for record in records]
+        table[column] = pd.Series(values, dtype=object if mixed else None)
+    table["error"] = pd.Series([record.error for record in records], dtype=object)
+    for name, cells in _extras(records, layout).items():
+        table[name] = pd.Series(cells, dtype=object if name == layout.extra("info") else None)
+    return pd.DataFrame(table)
+
+
+def as_grid(records: Sequence[Record], space: Space, goal: Goal) -> dict[str, list[Any]]:
+    """The columns of `as_frame` as numbers and text, for a file."""
+    layout = Layout(space, goal)
+    extras = _extras(records, layout)
+    if (info := layout.extra("info")) in extras:
+        extras[info] = [None if cell is None else json.dumps(cell) for cell in extras[info]]
+    return {
+        "trial": [record.id for record in records],
+        "state": [record.state for record in records],
+        **_results(records, goal),
+        **_settings(records, layout),
+        "error": [record.error for record in records],
+        **extras,
+    }
+
+
+def as_plan(
+    records: Sequence[Record], space: Space, goal: Goal, constraints: int = 0
+) -> dict[str, list[Any]]:
+    """What to run, with blank columns for what to measure."""
+    layout = Layout(space, goal)
+    measured = (*goal.names, *map(layout.constraint, range(constraints)))
+    blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
+    return {"trial": [record.id for record in records], **_settings(records, layout), **blanks}
+
+
+def as_csv(grid: dict[str, list[Any]], delimiter: str = ",") -> bytes:
+    """UTF-8, with every digit of the numbers."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(
+        [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(grid)
+    )
+    return text.getvalue().encode(errors="replace")
+
+
+def as_workbook(grid: dict[str, list[Any]]) -> bytes:
+    """XLSX, in which each cell has its type, and so needs no guard."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "trials", "A2"
+    for row, cells in enumerate(_rows(grid), 1):
+        for column, value in enumerate(cells, 1):
+            cell = sheet.cell(row, column)
+            if isinstance(value, str):
+                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+                cell.data_type, cell.quotePrefix = "s", guarded(value) != value
+            else:
+                cell.value = value
+    for cell in sheet[1]:
+        sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 14)
+    book.save(data)
+    return data.getvalue()
+
+
+def _rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
+    return [tuple(grid), *zip(*grid.values(), strict=True)]
+
+
+def _results(records: Sequence[Record], goal: Goal) -> dict[str, list[Any]]:
+    return _spread(goal.names, [record.values for record in records])
+
+
+def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
+    columns = {}
+    for k, (name, column) in enumerate(layout.variables.items()):
+        variable, codes = layout.space.variables[name], [record.point[k] for record in records]
+        columns[column] = [variable.cell(code) for code in codes]
+    return columns
+
+
+def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
+    """The other fields of the outcomes, as far as any has them."""
+    outcomes = [record.outcome for record in records]
+    constraints = [outcome.constraints if outcome else () for outcome in outcomes]
+    names = [layout.constraint(k) for k in range(max(map(len, constraints), default=0))]
+    columns = {
+        **_spread(layout.variances, [outcome.variances if outcome else () for outcome in outcomes]),
+        **_spread(names, constraints),
+        layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
+    }
+    return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
+
+
+def _spread(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
+    return {
+        name: [row[k] if k < len(row) else None for row in rows] for k, name in enumerate(names)
+    }

@@ -1,0 +1,33 @@
+"""Where trials are evaluated: in this process, in processes of our own, or on an executor."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from spotlite._checks import positive_number, whole_number
+from spotlite.loop.workers.base import InProcess, Task, Verdict, Workers
+
+__all__ = ["Task", "Verdict", "Workers", "choose_workers"]
+
+
+def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Workers:
+    """The workers that a user's options ask for. Nothing is started yet."""
+    if n_jobs is not None:
+        n_jobs = _cores() if n_jobs == -1 else whole_number("n_jobs", n_jobs, 1)
+    if timeout is not None:
+        timeout = positive_number("timeout", timeout)
+    if executor is not None:
+        from spotlite.loop.workers.executor import OnExecutor
+
+        return OnExecutor(task, executor, n_jobs, timeout)
+    if (n_jobs or 1) > 1 or timeout or getattr(task, "starts_processes", False):
+        from spotlite.loop.workers.processes import InProcesses
+
+        return InProcesses(task, n_jobs or 1, timeout)
+    return InProcess(task)
+
+
+def _cores() -> int:
+    """Those that this process may use, which under Slurm are not all."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,167 @@
+"""Workers in processes of our own, which can be killed.
+
+Each is a loky pool of one, so that a crash or a timeout touches one trial alone. loky starts a
+fresh interpreter on every system, and does not import the user's main script again.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import re
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
+
+import loky
+import psutil
+
+from spotlite.errors import TrialLost
+from spotlite.loop.trial import Trial
+from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, pack
+
+
+class InProcesses:
+    def __init__(self, task: Task, width: int, timeout: float | None) -> None:
+        self.width, self._timeout = width, timeout
+        self._payload = pack(task)
+        self._workers: list[_Worker] = []
+
+    def start(self, trial: Trial) -> None:
+        idle = next((worker for worker in self._workers if worker.trial is None), None)
+        if idle is None:
+            self._workers.append(idle := _Worker(self._payload, self._timeout))
+        idle.begin(trial)
+
+    def collect(self, block: bool) -> dict[int, Verdict]:
+        while True:
+            busy = {worker.trial.id: worker for worker in self._workers if worker.trial}
+            done = {key: verdict for key, worker in busy.items() if (verdict := worker.poll())}
+            if done or not block:
+                return done
+            wait([worker.future for worker in busy.values()], TICK, FIRST_COMPLETED)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+
+
+class _Worker:
+    """A trial takes two calls: one that finds the process ready, and then the timed one."""
+
+    def __init__(self, payload: bytes, timeout: float | None) -> None:
+        self._payload, self._timeout = payload, timeout or float("inf")
+        self._pool: Any = None
+        self._pid: int | None = None
+        self._deadline: float | None = None  # None until the process is ready
+        self._fresh = True  # whether the process was started for this trial
+        self.trial: Trial | None = None
+        self.future: Future[Any] = Future()
+
+    def begin(self, trial: Trial) -> None:
+        self.trial, self._deadline, self._fresh = trial, None, self._pool is None
+        if self._fresh:
+            setup = {"initializer": _settle, "initargs": (os.getpid(), self._payload)}
+            self._pool = loky.ProcessPoolExecutor(1, **setup)
+        self._submit(_ready)
+
+    def poll(self) -> Verdict | None:
+        """Move the trial on, and give its verdict once it has one."""
+        assert self.trial
+        if not self.future.done():
+            if self._deadline is None or time.monotonic() < self._deadline:
+                return None
+            self.kill()
+            verdict = Verdict(error=TrialLost(f"killed at the timeout of {self._timeout:g} s"))
+        elif isinstance(error := self.future.exception(), BrokenExecutor):
+            self.kill()
+            if self._deadline is None and not self._fresh:  # it died between two trials
+                self.begin(self.trial)
+                return None
+            verdict = Verdict(error=TrialLost(_cause_of_death(error)))
+        elif error:
+            verdict = Verdict(
+                error=error if isinstance(error, Exception) else TrialLost(repr(error))
+            )
+        elif self._deadline is None:
+            self._pid, self._deadline = self.future.result(), time.monotonic() + self._timeout
+            self._submit(_evaluate, self.trial)
+            return None
+        else:
+            verdict = self.future.result()
+        self.trial = None
+        return verdict
+
+    def kill(self) -> None:
+        """End the process and all that it has started."""
+        pool, pid, self._pool, self._pid = self._pool, self._pid, None, None
+        if pool:
+            pool.shutdown(kill_workers=True)
+        if pid:
+            _kill_group(pid)
+
+    def _submit(self, *call: Any) -> None:
+        try:
+            self.future = self._pool.submit(*call)
+        except BrokenExecutor as error:
+            self.future = Future()
+            self.future.set_exception(error)
+
+
+def _cause_of_death(error: BaseException) -> str:
+    status = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+    hint = ", as when memory runs out" if status and "SIGKILL" in status[1] else ""
+    return f"its worker process died{f' with {status[1]}' if status else ''}{hint}"
+
+
+def _kill_group(leader: int) -> None:
+    """This also reaches descendants whose own parent has ended."""
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+# The rest runs in the worker.
+
+_state: dict[str, Any] = {}
+
+
+def _settle(parent: int, payload: bytes) -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    if hasattr(os, "setsid"):
+        os.setsid()
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    _state["payload"] = payload
+
+
+def _follow(parent: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(TICK)
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    _kill_group(os.getpid())
+    os._exit(1)
+
+
+def _ready() -> int:
+    """Load the task, so that its imports do not count against a timeout."""
+    if "task" not in _state:
+        _state["task"] = pickle.loads(_state["payload"])
+    return os.getpid()
+
+
+def _evaluate(trial: Trial) -> Verdict:
+    try:
+        return attempt_remotely(_state["task"], trial)
+    finally:  # a kill would lose what it has printed
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()

@@ -1,0 +1,78 @@
+"""What all plots share: axes in original units, and labels that are never read as formulas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from spotlite._types import Array
+from spotlite.space import Int, Variable
+from spotlite.space.levels import Levels
+
+TRIAL, BEST, FAILED, COLOURS = "0.55", "C1", "C3", "viridis"
+#: With more points than this, they are drawn as one image, which keeps a page small.
+MANY = 300
+MOST_TICKS = 24
+
+
+def or_new(ax: Axes | None) -> Axes:
+    """`ax`, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def short(text: object, longest: int = 28) -> str:
+    """One line of at most `longest` characters. Both ends stay, since either may tell it apart."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    return line if len(line) <= longest else f"{line[: longest // 2]}…{line[1 - longest // 2 :]}"
+
+
+def label(axis: Axis, text: str) -> None:
+    """Name an axis."""
+    axis.set_label_text(short(text, 48), parse_math=False)
+
+
+def ticks(axis: Axis, texts: Sequence[object], longest: int = 28) -> None:
+    """Name the positions 0, 1, … along an axis."""
+    shown = range(0, len(texts), math.ceil(len(texts) / MOST_TICKS) or 1)
+    names = [short(texts[k], longest) for k in shown]
+    inches = axis.figure.bbox.width / axis.figure.dpi * axis.axes.get_position().width
+    crowded = axis is axis.axes.xaxis and max(map(len, names), default=0) * len(names) > 11 * inches
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(shown, names, parse_math=False, **(slant if crowded else {}))
+
+
+def show_variable(ax: Axes, which: str, name: str, variable: Variable) -> None:
+    """Set up the x or y axis for a variable's codes: its numbers, or the places of its levels."""
+    axis = getattr(ax, f"{which}axis")
+    label(axis, name)
+    if isinstance(variable, Levels):
+        ticks(axis, variable.labels, longest=20)
+        ax.set(**{f"{which}lim": (-0.5, variable.size - 0.5)})
+    elif getattr(variable, "log", False):
+        ax.set(**{f"{which}scale": "log"})
+    elif isinstance(variable, Int):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def sweep(variable: Variable, points: int) -> tuple[Array, Array]:
+    """Codes that cover a variable, and their coordinates."""
+    if isinstance(variable, Levels):
+        codes: Iterable[float] = range(variable.size)
+    else:
+        codes = dict.fromkeys(variable.decode(x) for x in np.linspace(0, 1, points).tolist())
+    return np.array(list(codes), dtype=float), np.array([variable.encode(code) for code in codes])
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether a logarithmic axis would show the values better."""
+    return len(values) > 0 and bool(0 < 100 * values.min() < values.max())

@@ -1,0 +1,185 @@
+"""Plots of the trials themselves, which need no model."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from spotlite._types import Array
+from spotlite.loop import Result
+from spotlite.loop.trial import FINISHED, Record
+from spotlite.report import axes
+from spotlite.space import Variable
+from spotlite.space.levels import Levels
+
+#: Parallel coordinates show at most so many variables, and about so many trials.
+MOST_COLUMNS, MOST_LINES = 12, 1000
+
+
+def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """Each trial's value, and the best so far. Failed trials are marked along the bottom.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+        By default, those of a new figure.
+    """
+    ax, complete, failed = axes.or_new(ax), _in(result, "complete"), _in(result, "failed")
+    ids, values = [record.id for record in complete], _values(complete)
+    many = len(ids) > axes.MANY
+    lines = ax.plot(ids, values, "o", color=axes.TRIAL, ms=4, label="trial", rasterized=many)
+    best = best_so_far(result, complete)
+    lines += ax.step(ids, best, where="post", linewidth=2, label="best so far")
+    if failed:
+        along: dict[str, Any] = {
+            "transform": ax.get_xaxis_transform(),
+            "rasterized": len(failed) > axes.MANY,
+        }
+        bottom = [record.id for record in failed], [0.02] * len(failed)
+        lines += ax.plot(*bottom, "x", color=axes.FAILED, label="failed", **along)
+    _show_progress(ax, lines, result, values, "trial")
+    return ax
+
+
+def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = None) -> Axes:
+    """The median best value of each group of runs, with a band between its quartiles.
+
+    Parameters
+    ----------
+    results : dict
+        For each name, the results of one or more runs, such as with several seeds.
+    ax : Axes, optional
+        By default, those of a new figure.
+    """
+    if not (everything := [result for group in results.values() for result in group]):
+        raise ValueError("there are no results to compare")
+    ax, shown, lines = axes.or_new(ax), [np.zeros(0)], []
+    for name, group in results.items():
+        curves = [best_so_far(run, _in(run, *FINISHED)) for run in group if run.nfev]
+        length = max(map(len, curves), default=0)
+        # A run that has stopped keeps its best value.
+        table = np.array([np.pad(curve, (0, length - len(curve)), "edge") for curve in curves])
+        quartiles = np.percentile(table, [25, 50, 75], axis=0) if curves else np.zeros((3, 0))
+        counts = np.arange(1, length + 1)
+        lines += ax.step(counts, quartiles[1], where="post", label=axes.short(name))
+        band: dict[str, Any] = {"color": lines[-1].get_color(), "alpha": 0.15, "linewidth": 0}
+        ax.fill_between(counts, quartiles[0], quartiles[2], step="post", **band)
+        shown.append(quartiles[np.isfinite(quartiles)])
+    _show_progress(ax, lines, everything[0], np.concatenate(shown), "evaluations")
+    return ax
+
+
+def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
+    """A line for each complete trial through its settings, in the colour of its result.
+
+    Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
+    """
+    ax, space, sign = axes.or_new(ax), result._space, result._goal.signs[0]
+    records = sorted(_in(result, "complete"), key=lambda record: sign * record.values[0])
+    records = records[:: len(records) // MOST_LINES + 1][::-1]  # the best is drawn last
+    columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
+    columns = columns[:MOST_COLUMNS]
+    values = _values(records)
+    paths: list[list[tuple[float, float]]] = [
+        [(x, _height(variable, record.point[k])) for x, (k, _, variable) in enumerate(columns)]
+        for record in records
+    ]
+    if len(columns) == 1:
+        paths = [[(-0.1, height), (0.1, height)] for [(_, height)] in paths]
+    lines = LineCollection(
+        paths if columns else [],
+        array=values,
+        cmap=axes.COLOURS + "_r" * (sign > 0),
+        norm=LogNorm() if sign > 0 and axes.spans_decades(values) else None,
+        linewidth=1.2,
+        alpha=0.8,
+        rasterized=len(records) > axes.MANY,
+    )
+    ax.add_collection(lines)
+    if records:
+        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, result._goal.names[0])
+    for x, (_, _, variable) in enumerate(columns):
+        _draw_column(ax, x, variable)
+    axes.ticks(ax.xaxis, [name for _, name, _ in columns], longest=20)
+    ax.set(xlim=(-0.5, max(len(columns), 1) - 0.5), ylim=(-0.06, 1.06), yticks=[], frame_on=False)
+    return ax
+
+
+def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
+    """How many trials failed for each cause."""
+    ax, groups = axes.or_new(ax), failures(result)[:10]
+    ax.barh(range(len(groups)), [len(group) for group in groups], color=axes.FAILED)
+    axes.ticks(ax.yaxis, [group[0].error for group in groups], longest=48)
+    ax.set(xlabel="failed trials", ylim=(max(len(groups), 1) - 0.4, -0.6))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def failures(result: Result) -> list[list[Record]]:
+    """The failed trials in groups, largest first. Causes that differ in numbers alone are one."""
+    groups = defaultdict(list)
+    for record in _in(result, "failed"):
+        groups[re.sub(r"-?\d[\d.e+-]*", "#", (record.error or "")[:300])].append(record)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def best_so_far(result: Result, records: list[Record]) -> Array:
+    """The best value up to each of the records, or NaN before the first that counts."""
+    sign, outside = result._goal.signs[0], result._space.outside
+    counted = [r.values[0] if r.values and not outside(r.point) else np.nan for r in records]
+    return sign * np.fmin.accumulate(sign * np.array(counted))
+
+
+def _in(result: Result, *states: str) -> list[Record]:
+    return [record for record in result._records if record.state in states]
+
+
+def _values(records: list[Record]) -> Array:
+    return np.array([record.values[0] for record in records])
+
+
+def _show_progress(
+    ax: Axes, lines: list[Line2D], result: Result, values: Array, along: str
+) -> None:
+    minimizing = result._goal.signs[0] > 0
+    if minimizing and axes.spans_decades(values):
+        ax.set_yscale("log")
+    ax.set_xlabel(along)
+    axes.label(ax.yaxis, result._goal.names[0])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    place = "upper right" if minimizing else "lower right"
+    legend = ax.legend(lines, [" "] * len(lines), loc=place)  # it would drop a name like _this
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set_text(str(line.get_label()))
+        text.set_parse_math(False)
+
+
+def _height(variable: Variable, code: float) -> float:
+    return code / (variable.size - 1) if isinstance(variable, Levels) else variable.encode(code)
+
+
+def _draw_column(ax: Axes, x: int, variable: Variable) -> None:
+    ax.plot([x, x], [0, 1], color="0.2", linewidth=1)
+    codes = axes.sweep(variable, 5)[0].tolist()
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    for code in codes[:: len(codes) // 13 + 1]:
+        text = variable.labels[int(code)] if isinstance(variable, Levels) else f"{code:.4g}"
+        place = x, _height(variable, code)
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "center",
+            "fontsize": "small",
+            "parse_math": False,
+        }
+        ax.text(*place, axes.short(text, 16), bbox=backing, **style)

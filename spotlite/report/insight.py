@@ -1,0 +1,90 @@
+"""The model behind the plots, fitted once for each result."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.linalg
+
+from spotlite._checks import one_of
+from spotlite._types import Array
+from spotlite.errors import NotFittedError, NumericalWarning
+from spotlite.loop import Result
+from spotlite.models import Kriging
+from spotlite.search.wide import best_and_sample
+from spotlite.space import designs
+
+#: A larger study is modelled by its best trials and a sample of the rest.
+MOST_TRIALS = 1000
+#: Points that are drawn to estimate the importance.
+DRAWS = 1024
+
+_known: WeakKeyDictionary[Result, Insight] = WeakKeyDictionary()
+
+
+def deviation(values: Array) -> float:
+    """The standard deviation, also of values whose squares float64 cannot hold."""
+    return float(scipy.linalg.norm(values - values.mean())) / math.sqrt(len(values))
+
+
+class Insight:
+    """Kriging of the complete trials, in model coordinates and the user's values."""
+
+    def __init__(self, result: Result) -> None:
+        self.space, self.name = result._space, result._goal.names[0]
+        X, y = result._evidence.data
+        if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
+            raise NotFittedError("a model needs three complete trials, with different results")
+        #: The variables that are not constant, in the order of the coordinates.
+        self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
+        self.best = X[y.argmin()]
+        if result._best:
+            self.best = np.array(self.space.encode(result._best.point))
+        rows = best_and_sample(y, MOST_TRIALS)
+        self.y = result._goal.signs[0] * y[rows]
+        var_type = ["factor" if factor else "num" for factor in self.space.factors]
+        with warnings.catch_warnings(action="ignore", category=NumericalWarning):
+            self.model = Kriging(var_type=var_type).fit(X[rows], self.y)
+
+    @classmethod
+    def of(cls, result: Result) -> Insight:
+        """Raises `NotFittedError` if there is too little to model."""
+        if result not in _known:
+            _known[result] = cls(result)
+        return _known[result]
+
+    @cached_property
+    def importance(self) -> dict[str, float]:
+        """Each variable's total Sobol index in the model's mean, largest first.
+
+        It is half the mean squared change when that variable alone is drawn again, over the
+        variance.
+        """
+        space = self.space
+        draws = designs.sobol(DRAWS, 2 * space.dimension, np.random.default_rng(0))
+        X, other = map(space.from_uniform, np.hsplit(draws, 2))
+        mean, shares = self.model.predict(X), {}
+        scale = deviation(mean) or 1.0
+        for k, name in enumerate(self.variables):
+            changed = self.model.predict(np.where(np.arange(space.dimension) == k, other, X))
+            shares[name] = min(float(np.mean(((changed - mean) / scale) ** 2)) / 2, 1.0)
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    def choose(self, argument: str, name: str | None, besides: str | None = None) -> str:
+        """A user's choice of a variable, or by default the most important."""
+        if name is not None:
+            return one_of(argument, name, [each for each in self.variables if each != besides])
+        if not (others := [each for each in self.importance if each != besides]):
+            raise ValueError("a contour needs two variables that vary")
+        return others[0]
+
+    def through_best(self, coordinates: dict[str, Array]) -> Array:
+        """The best point, with these variables set to each of their coordinates in turn."""
+        X = np.tile(self.best, (len(next(iter(coordinates.values()))), 1))
+        for name, column in coordinates.items():
+            X[:, self.variables.index(name)] = column
+        return X

@@ -1,0 +1,104 @@
+import io
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+CONFIG = """
+[objective]
+name = "yield"
+direction = "maximize"
+[space]
+temp = { type = "float", low = -20, high = 80 }
+salt = { type = "factor", levels = ["-", "NaCl", "=KCl"] }
+[run]
+seed = 0
+"""
+
+
+@pytest.fixture
+def plan(cli):
+    Path("c.toml").write_text(CONFIG)
+    cli("ask", "c.toml", "-n", 4, "-o", "plan.csv")
+    return pd.read_csv("plan.csv")
+
+
+def trials(cli):
+    return pd.read_csv(io.StringIO(cli("export", "c.toml").stdout))
+
+
+def test_a_round_through_a_spreadsheet(cli, plan):
+    assert list(plan.columns) == ["trial", "temp", "salt", "yield"]
+    asked = trials(cli)
+    plan["yield"], plan.loc[1, "temp"] = [12.5, -3, None, 7], 25
+    plan.loc[4] = [None, 30, "nacl ", 9]
+    plan.to_csv("plan.csv", sep=";", decimal=",", index=False, float_format="%.9g")
+    assert "not told yet" in cli("ask", "c.toml", "-o", "plan.csv", status=2).stderr
+    assert "Still pending: trial 2." in cli("tell", "c.toml", "plan.csv").stderr
+    told = trials(cli)
+    assert told["state"].tolist() == ["complete", "complete", "pending", "complete", "complete"]
+    assert told["temp"].tolist() == [asked["temp"][0], 25, *asked["temp"][2:], 30]
+    assert told["salt"].tolist() == [*asked["salt"], "NaCl"]
+    assert "no new result" in cli("tell", "c.toml", "plan.csv").stderr
+    assert trials(cli).equals(told)
+    assert cli("ask", "c.toml", "--pending").stdout.splitlines()[1].startswith("2,")
+
+    cli("amend", "c.toml", 0, "-1,5")
+    cli("discard", "c.toml", 2, 4)
+    assert "no new result" in cli("tell", "c.toml", "plan.csv").stderr
+    status = json.loads(cli("status", "c.toml", "--json").stdout)
+    assert (status["best"]["trial"], status["best"]["value"], status["discarded"]) == (3, 7, 2)
+    cli("ask", "c.toml", "-o", "plan.csv")
+    assert pd.read_csv("plan.csv")["trial"].tolist() == [5]
+
+
+def test_rows_without_ids_find_their_pending_trials(cli, plan):
+    plan.assign(**{"yield": 1.0}).drop(columns="trial")[::-1].to_excel("done.xlsx", index=False)
+    for _ in range(2):
+        cli("tell", "c.toml", "done.xlsx")
+        assert trials(cli)["state"].tolist() == ["complete"] * 4
+
+
+def test_a_failed_experiment_is_asked_for_again_after_retry(cli, plan):
+    plan.assign(**{"yield": [1, "failed", 2, 3]}).to_csv("plan.csv", index=False)
+    cli("tell", "c.toml", "plan.csv")
+    assert "complete" in cli("retry", "c.toml", 1, 2, status=2).stderr
+    assert trials(cli)["state"][1] == "failed"
+    cli("retry", "c.toml", "--failed")
+    cli("ask", "c.toml", "-o", "next.xlsx")
+    assert pd.read_excel("next.xlsx").loc[0, ["trial", "temp"]].tolist() == pytest.approx(
+        plan.loc[1, ["trial", "temp"]].tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        ("yield", "l2", "row 4: column 'yield': 'l2' is not a number"),
+        ("salt", "NaCI", "row 4: column 'salt': .*did you mean 'NaCl'"),
+        ("trial", 9, "row 4: column 'trial': the study has no trial 9"),
+        ("trial", 1, "row 4: trial 1 is also in row 3"),
+    ],
+)
+def test_one_bad_row_records_nothing(cli, plan, column, cell, message):
+    plan = plan.assign(**{"yield": 1}).astype(object)
+    plan.loc[2, column] = cell
+    plan.to_csv("plan.csv", index=False)
+    assert re.search(message, cli("tell", "c.toml", "plan.csv", status=2).stderr)
+    assert set(trials(cli)["state"]) == {"pending"}
+
+
+def test_a_changed_result_points_to_amend(cli, plan):
+    for value, status in ((1, 0), (2, 2)):
+        plan.assign(**{"yield": value}).to_csv("plan.csv", index=False)
+        error = cli("tell", "c.toml", "plan.csv", status=status).stderr
+    assert "row 2: trial 0 has the result 1.0 already; use amend" in error
+
+
+def test_a_plan_that_cannot_be_written_asks_nothing(cli, plan):
+    assert "cannot write" in cli("ask", "c.toml", "-o", "c.toml/plan.csv", status=1).stderr
+    assert len(trials(cli)) == 4
+    assert "use spotlite ask" in cli("run", "c.toml", status=2).stderr
+    assert "cannot read" in cli("tell", "c.toml", "none.csv", status=2).stderr
