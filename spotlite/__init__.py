@@ -2,6 +2,7 @@
 
 from spotlite import kernels, solvers
 from spotlite.errors import (
+    ExecutorError,
     FactorizationError,
     NotFittedError,
     NumericalWarning,
@@ -9,6 +10,7 @@ from spotlite.errors import (
     SpaceExhausted,
     SpotliteError,
     StorageError,
+    TableError,
 )
 from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
 from spotlite.models import Kriging
@@ -17,6 +19,7 @@ from spotlite.space import Factor, Float, Int, Ordinal
 __version__ = "0.1.0"
 
 __all__ = [
+    "ExecutorError",
     "Factor",
     "FactorizationError",
     "Float",
@@ -32,6 +35,7 @@ __all__ = [
     "SpaceExhausted",
     "SpotliteError",
     "StorageError",
+    "TableError",
     "Trial",
     "kernels",
     "maximize",

@@ -158,7 +158,7 @@ def _show_progress(
     axes.label(ax.yaxis, result._goal.names[0])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
-    place = "upper right" if minimizing else "lower right"
+    place: Any = "upper right" if minimizing else "lower right"
     legend = ax.legend(lines, [" "] * len(lines), loc=place)  # it would drop a name like _this
     for text, line in zip(legend.get_texts(), lines, strict=True):
         text.set_text(str(line.get_label()))

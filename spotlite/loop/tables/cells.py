@@ -19,6 +19,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r]")
 #: 1,234 could be either of two numbers.
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
+_LOOKALIKES = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 
 
 def guarded(text: str) -> str:
@@ -118,5 +119,5 @@ def _same_number(cell: Any, label: str, marks: set[str]) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    """Without the apostrophe that keeps a number as text, and with plain spaces and minus."""
-    return " ".join(cell.split()).removeprefix("'").replace("−", "-").replace("–", "-")
+    """Without the apostrophe that keeps a number as text, and with plain signs."""
+    return " ".join(cell.split()).removeprefix("'").translate(_LOOKALIKES)
