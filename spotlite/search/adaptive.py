@@ -16,9 +16,10 @@ from spotlite._types import Array
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import log_augmented_improvement
 from spotlite.search.evidence import Evidence
-from spotlite.search.failures import Clearance, with_fantasies
+from spotlite.search.failures import Clearance, runners_up, with_fantasies
 from spotlite.search.local import Patch, fit_patch
 from spotlite.search.maximiser import SMALL_GRID, Maximiser
+from spotlite.search.ranks import rank_model
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.utility import Utility
@@ -32,6 +33,11 @@ FINE_GRID = 8
 AMBITION = 0.2
 #: Beyond this many trials a global candidate costs ever more, so fewer are scored.
 FULL_EFFORT = 80
+#: For every so many pending trials, a step also supplies one of the following suggestions. Its
+#: model is that far behind in any case, and many workers would otherwise wait for the search.
+PENDING_PER_SPARE = 8
+#: On a coarse grid, this share of the steps follows ranks, up to so many trials.
+RANK_SHARE, MOST_RANKED = 0.75, 200
 
 
 class AdaptiveStrategy:
@@ -46,11 +52,19 @@ class AdaptiveStrategy:
         """Promising points for trial `number`, best first."""
         schedule = Schedule.restore(state, evidence)
         schedule.review(evidence)
-        if schedule.draws_local(rng) and (patch := self._patch(evidence, schedule)):
-            ranked, step = self._local_step(evidence, patch, rng)
+        if schedule.spares:
+            x, step = schedule.spares.pop(0)
+            ranked = np.array([x])
         else:
-            ranked, step = self._global_step(evidence, schedule, rng)
-        schedule.steps[str(number)] = step
+            patch = self._patch(evidence, schedule) if schedule.draws_local(rng) else None
+            if patch:
+                ranked, step = self._local_step(evidence, patch, rng)
+            else:
+                ranked, step = self._global_step(evidence, schedule, rng)
+            count = len(evidence.pending) // PENDING_PER_SPARE
+            spares = runners_up(ranked, count, patch.clearance if patch else None)
+            schedule.spares = [(x, step) for x in spares.tolist()]
+        schedule.steps[str(number)] = Step(*step)
         state.update(schedule.dump())
         return ranked
 
@@ -76,7 +90,10 @@ class AdaptiveStrategy:
     def _global_step(
         self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
     ) -> tuple[Array, Step]:
-        model = self._wide.current(evidence, schedule.survey)
+        if not self._zooms and len(evidence.y) <= MOST_RANKED and rng.random() < RANK_SHARE:
+            model = rank_model(self._space.factors, *evidence.data)
+        else:
+            model = self._wide.current(evidence, schedule.survey)
         # The lowest mean, and not the luckiest observation, is what must be beaten.
         best = float(model.predict(evidence.X[evidence.leaders(64)]).min())
         if schedule.finished:

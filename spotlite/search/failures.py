@@ -39,6 +39,16 @@ class Clearance:
         return allowed
 
 
+def runners_up(ranked: Array, count: int, metric: Array | None) -> Array:
+    """The best points after the first that keep their `Clearance` from it and from each other."""
+    Z = ranked / SPACING if metric is None else ranked @ metric
+    rows, chosen = np.arange(len(ranked)), []
+    while len(rows) and len(chosen) <= count:
+        chosen.append(rows[0])
+        rows = rows[np.linalg.norm(Z[rows] - Z[rows[0]], axis=1) >= 1] if count else rows
+    return ranked[chosen[1:]]
+
+
 def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:
     """Whether the nearest finished trial to each point succeeded.
 

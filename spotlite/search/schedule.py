@@ -42,6 +42,7 @@ class Schedule:
     basin: Basin
     survey: Survey = field(default_factory=Survey)
     steps: dict[str, Step] = field(default_factory=dict)  # by the trial's number
+    spares: list[tuple[list[float], Step]] = field(default_factory=list)  # the next suggestions
     local_success: float = 0.5
     global_success: float = 0.5
     hopeless: int = 0  # local steps in a row that neither promised nor brought a gain
