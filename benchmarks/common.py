@@ -1,6 +1,7 @@
 """What the benchmark scripts share. Import it first: thread limits must precede NumPy."""
 
 import os
+import resource
 import sys
 import time
 from pathlib import Path
@@ -24,3 +25,9 @@ def seconds(work, repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
