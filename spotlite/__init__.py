@@ -4,6 +4,7 @@ from spotlite import kernels, solvers
 from spotlite.errors import (
     ExecutorError,
     FactorizationError,
+    NoFeasiblePoint,
     NotFittedError,
     NumericalWarning,
     OutsideSpaceWarning,
@@ -25,6 +26,7 @@ __all__ = [
     "Float",
     "Int",
     "Kriging",
+    "NoFeasiblePoint",
     "NotFittedError",
     "NumericalWarning",
     "Optimizer",

@@ -11,6 +11,10 @@ class SpaceExhausted(SpotliteError):
     """Every point of a finite space has been tried or is pending."""
 
 
+class NoFeasiblePoint(SpotliteError, ValueError):
+    """No point was found that satisfies the known constraints."""
+
+
 class StorageError(SpotliteError):
     """A study file cannot be read or written."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 import re
 import shutil
@@ -85,7 +86,13 @@ class Command:
         def fill(match: re.Match[str]) -> str:
             return match["escaped"] or str(fields[match["name"]])
 
-        return [_placeholders(fields).sub(fill, argument) for argument in self.arguments]
+        pattern, kept = _placeholders([*self.space.variables, *OWN_FIELDS]), []
+        for before, argument in itertools.pairwise(["", *self.arguments]):
+            if all(m["escaped"] or m["name"] in fields for m in pattern.finditer(argument)):
+                kept.append(pattern.sub(fill, argument))
+            elif re.fullmatch(r"--?[^\W\d][\w.-]*", before) and pattern.fullmatch(argument):
+                kept.pop()  # an inactive variable takes its flag along
+        return kept
 
     def _find(self, program: str) -> str | None:
         """A path is relative to the folder on every system, and a bare name is on the PATH."""

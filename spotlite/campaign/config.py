@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +80,10 @@ class Campaign:
                 arms.append(Arm(name, each, run.model_copy(update=changes), folder))
         return arms
 
+    def goal_of(self, arm: Arm) -> Goal:
+        """A variant can change whether it counts as noisy."""
+        return replace(self.goal, noisy=arm.settings.noisy)
+
     def arm(self, variant: str | None, seed: int | None) -> Arm:
         """The one study that is meant."""
         arm, *others = self.arms(variant, seed)
@@ -102,7 +106,9 @@ def load(path: Path) -> Campaign:
         with blame(path, f"space.{name}"):
             variables[name] = entry.build()
     with blame(path, "space"):
-        space = Space(variables)
+        Space(variables)
+    with blame(path, "run.constraints"):
+        space = Space(variables, config.run.constraints)
     sections = {"run": config.run, **{f"variants.{k}": v for k, v in config.variants.items()}}
     for key, settings in sections.items():
         with blame(path, f"{key}.initial"):

@@ -27,6 +27,8 @@ def _without_fraction(number: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_without_fraction)]
+#: One entry needs no brackets.
+Listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
 
 
 class Section(BaseModel):
@@ -45,7 +47,11 @@ class Section(BaseModel):
         return {} if data is None else data  # a YAML section with nothing in it
 
 
-class FloatEntry(Section):
+class Entry(Section):
+    when: dict[str, Any] | None = None
+
+
+class FloatEntry(Entry):
     type: Literal["float"]
     low: float
     high: float
@@ -53,10 +59,10 @@ class FloatEntry(Section):
     step: float | None = None
 
     def build(self) -> Variable:
-        return Float(self.low, self.high, log=self.log, step=self.step)
+        return Float(self.low, self.high, log=self.log, step=self.step, when=self.when)
 
 
-class IntEntry(Section):
+class IntEntry(Entry):
     type: Literal["int"]
     low: Whole
     high: Whole
@@ -64,22 +70,22 @@ class IntEntry(Section):
     step: Whole = 1
 
     def build(self) -> Variable:
-        return Int(self.low, self.high, log=self.log, step=self.step)
+        return Int(self.low, self.high, log=self.log, step=self.step, when=self.when)
 
 
-class LevelsEntry(Section):
+class LevelsEntry(Entry):
     type: Literal["ordinal", "factor"]
     levels: list[Any]
 
     def build(self) -> Variable:
-        return Ordinal(self.levels) if self.type == "ordinal" else Factor(self.levels)
+        return (Ordinal if self.type == "ordinal" else Factor)(self.levels, when=self.when)
 
 
 class ObjectiveSection(Section):
     function: str | None = None
     command: list[str] | None = Field(default=None, min_length=1)
-    name: str = "value"
-    direction: Literal["minimize", "maximize"] = "minimize"
+    name: Annotated[list[str], Listed] | None = None
+    direction: Annotated[list[Literal["minimize", "maximize"]], Listed] = ["minimize"]
 
     @field_validator("command", mode="before")
     @classmethod
@@ -99,7 +105,7 @@ class ObjectiveSection(Section):
 
 class TableEntry(Section):
     table: str
-    value: str | None = None
+    value: Annotated[list[str], Listed] | None = None
     sheet: str | None = None
 
 
@@ -120,6 +126,7 @@ class Settings(Section):
     max_evals: Whole | None = Field(default=None, ge=1)
     max_time: float | None = Field(default=None, gt=0)
     target: float | None = None
+    noisy: bool = False
     n_init: Whole | None = Field(default=None, ge=1)
     design: Literal["sobol", "lhs"] | None = None
     acquisition: Literal["ei", "pi", "lcb", "mean"] | None = None
@@ -140,6 +147,7 @@ class Settings(Section):
 class RunSection(Settings):
     seed: Whole | None = Field(default=None, ge=0)
     seeds: list[Annotated[Whole, Field(ge=0)]] | None = Field(default=None, min_length=1)
+    constraints: Annotated[list[str], Listed] = []
     output: str | None = Field(default=None, min_length=1)
 
     @model_validator(mode="after")

@@ -35,6 +35,8 @@ def open_optimizer(campaign: Campaign, arm: Arm) -> Optimizer:
             campaign.space.variables,
             direction=campaign.config.objective.direction,
             name=campaign.config.objective.name,
+            constraints=campaign.config.run.constraints,
+            noisy=settings.noisy,
             seed=arm.seed,
             storage=arm.study,
             initial=initial,
@@ -57,7 +59,7 @@ def read_table(campaign: Campaign, path: Any, goal: Any, sheet: str | None) -> l
 def peek(campaign: Campaign, arm: Arm) -> Result:
     """A study as it stands, which is empty before its first run. Nothing is written."""
     started = arm.study.exists() and arm.study.stat().st_size > 0
-    study = Study(campaign.space, campaign.goal, Storage(arm.study) if started else None)
+    study = Study(campaign.space, campaign.goal_of(arm), Storage(arm.study) if started else None)
     with study.transaction(write=False):
         return Result(study, None)
 
@@ -72,7 +74,7 @@ def check_runnable(campaign: Campaign, arms: list[Arm]) -> None:
         )
     for arm in {arm.variant: arm for arm in arms}.values():
         with blame(campaign.path, f"variants.{arm.variant}" if arm.variant else "run"):
-            _limits(arm).check(campaign.space)
+            _limits(arm).check(campaign.space, campaign.goal_of(arm))
         _task(campaign, arm)
 
 

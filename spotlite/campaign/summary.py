@@ -6,6 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spotlite.campaign.config import Arm, Campaign
 from spotlite.errors import StorageError
 from spotlite.loop import Result
@@ -15,6 +17,9 @@ from spotlite.loop.trial import STATES
 def as_data(arm: Arm, result: Result) -> dict[str, Any]:
     """The status of a study."""
     counts, best = Counter(record.state for record in result._records), result._best
+    lucky, std = result.best_observed, result.std
+    if std is not None and np.isnan(std).any():  # JSON has no NaN
+        std = None
     return {
         "variant": arm.variant,
         "seed": arm.seed,
@@ -22,7 +27,12 @@ def as_data(arm: Arm, result: Result) -> dict[str, Any]:
         "nfev": result.nfev,
         "max_evals": arm.settings.max_evals,
         **{state: counts[state] for state in STATES},
-        "best": best and {"trial": best.id, "value": result.value, "params": result.params},
+        "message": result.message,
+        "best": best
+        and {"trial": best.id, "value": result.value, "std": std, "params": result.params},
+        "best_observed": lucky
+        and {"trial": lucky.id, "value": lucky.value, "params": lucky.params},
+        "pareto": result._evidence.ids[result._front.rows].tolist(),
     }
 
 
@@ -36,15 +46,26 @@ def as_text(arm: Arm, result: Result) -> str:
     if failed := [record for record in result._records if record.state == "failed"]:
         lines.append(f"The last failure, trial {failed[-1].id}: {_line(failed[-1].error)}")
     if result._best is None or result.params is None:
-        return "\n".join([*lines, "No trial has a result yet."])
-    lines.append(f"Best {result._goal.names[0]}: {result.value:.10g}, in trial {result._best.id}")
-    return "\n".join(lines + [f"  {name} = {value!r}" for name, value in result.params.items()])
+        return "\n".join([*lines, f"{result.message}."])
+    noisy, figures = result._evidence.noisy, result._figures(6 if result._evidence.noisy else 10)
+    told = ", ".join(f"{name}: {figure}" for name, figure in figures.items())
+    opening = f"{result.message} has" if noisy or result._several else "Best"
+    lines.append(f"{opening} {told}, in trial {result._best.id}")
+    lines += [f"  {name} = {value!r}" for name, value in result.params.items()]
+    if noisy and (lucky := result.best_observed):
+        lines.append(f"The best single observation is {lucky.value:.6g}, in trial {lucky.id}")
+    return "\n".join(lines)
 
 
 def as_line(arm: Arm, result: Result) -> str:
     """One study of several."""
     budget = f" of {arm.settings.max_evals}" if arm.settings.max_evals else ""
-    best = f"best {result._goal.names[0]} {result.value:.6g}" if result._best else "no result yet"
+    if result._best is None:
+        best = result.message.lower()
+    elif result._several:
+        best = f"{len(result._front.rows)} on the Pareto front"
+    else:
+        best = "best {} {}".format(*result._figures().popitem())
     return f"{arm.label}: {result.nfev}{budget} trials, {best}"
 
 

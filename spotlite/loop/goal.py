@@ -1,9 +1,11 @@
-"""The objectives of a study: their names, and which way is better."""
+"""The objectives of a study: their names, which way is better, and whether they are noisy."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from spotlite._checks import one_of
 from spotlite.loop.outcome import Outcome
@@ -16,12 +18,17 @@ OWN_COLUMNS = ("trial", "state", "error")
 class Goal:
     directions: tuple[str, ...]
     names: tuple[str, ...]
+    noisy: bool = False
 
     @classmethod
-    def of(cls, direction: Any, name: Any = None) -> Goal:
-        """Check a user's `direction` and `name`."""
-        directions = (one_of("direction", direction, ("minimize", "maximize")),)
-        return cls(directions, ("value",)).named(name, "name")
+    def of(cls, direction: Any, name: Any = None, noisy: Any = False) -> Goal:
+        """Check a user's options."""
+        listed = direction if isinstance(direction, list | tuple) and direction else [direction]
+        directions = tuple(one_of("direction", each, ("minimize", "maximize")) for each in listed)
+        if not isinstance(noisy, bool | np.bool_):
+            raise TypeError(f"noisy must be True or False, got {noisy!r}")
+        names = [f"value_{k}" for k in range(len(listed))] if len(listed) > 1 else ["value"]
+        return cls(directions, tuple(names), bool(noisy)).named(name, "name")
 
     def named(self, name: Any, argument: str) -> Goal:
         """The same goal under a user's names for the results, unless those are None."""
@@ -37,7 +44,7 @@ class Goal:
             )
         if taken := [each for each in names if each in OWN_COLUMNS]:
             raise ValueError(f"{argument} cannot be {taken[0]!r}: tables have that column already")
-        return Goal(self.directions, names)
+        return replace(self, names=names)
 
     @property
     def direction(self) -> str | list[str]:
@@ -53,4 +60,5 @@ class Goal:
         """Refuse a result that has another number of values."""
         if len(outcome.values) != (count := len(self.directions)):
             wanted = "a single number" if count == 1 else f"{count} numbers, one for each direction"
-            raise ValueError(f"a result must be {wanted}, got {outcome.value}")
+            hint = "; for several objectives, give a list as direction" * (count == 1)
+            raise ValueError(f"a result must be {wanted}, got {outcome.value}{hint}")

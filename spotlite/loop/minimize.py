@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from spotlite._checks import did_you_mean
+from spotlite.loop.goal import Goal
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.result import Result
 from spotlite.loop.run import Limits, run
@@ -40,10 +41,10 @@ def minimize(
     Parameters
     ----------
     objective : callable
-        Takes a dict of params, or an array if `space` is a list of bounds, and returns a number
-        or an `Outcome`. An exception, NaN, infinity or None fails that trial alone. If the first
-        few trials all raise, the last exception is raised again. Ctrl-C ends the run and returns
-        its result.
+        Takes a dict of params, or an array if `space` is a list of bounds, and returns a number,
+        one for each objective, or an `Outcome`. An exception, NaN, infinity or None fails that
+        trial alone. If the first few trials all raise, the last exception is raised again. Ctrl-C
+        ends the run and returns its result.
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds.
     max_evals : int, optional
@@ -65,7 +66,7 @@ def minimize(
     progress : bool
         Show a progress bar on a terminal or in a notebook. A pipe never gets one.
     **options
-        Those of `Optimizer`, such as `seed`, `storage` and `initial`.
+        Those of `Optimizer`, such as `seed`, `storage`, `constraints` and `noisy`.
     """
     if not callable(objective):
         raise TypeError(f"objective must be callable, got {objective!r}")
@@ -74,7 +75,8 @@ def minimize(
         if name not in known:
             raise TypeError(f"unknown option {name!r}{did_you_mean(name, known)}")
     limits = Limits(max_evals, max_time, target, callback)
-    limits.check(checked := Space(space))
+    goal = Goal.of(options.get("direction", "minimize"), noisy=options.get("noisy", False))
+    limits.check(checked := Space(space), goal)
     task = partial(_call, objective, checked.positional)
     workers = choose_workers(task, n_jobs, executor, timeout)
     return run(Optimizer(space, **options), workers, limits, progress)

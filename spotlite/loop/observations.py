@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from spotlite.loop.goal import Goal
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.search import Evidence
-from spotlite.space import Space
+from spotlite.space import Point, Space
 
 #: The search sees no value beyond this, so that differences cannot overflow.
 LARGEST = 1e300
@@ -19,16 +20,23 @@ class Observations:
     """Follows a study's log. Values are negated when maximising, as the search minimises."""
 
     def __init__(self, space: Space, goal: Goal) -> None:
-        self._space, self._sign = space, goal.signs[0]
+        self._space, self._goal, self._signs = space, goal, goal.signs
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
+        self._complete: dict[int, Record] = {}
+        self._backlog: list[Record] | None = None  # None stands for all finished trials
         self._forget_rows()
 
     def apply(self, record: Record) -> None:
         """Take in the next entry of the log."""
         if record.id in self.finished:
-            self._forget_rows()
-        for group, states in ((self.finished, FINISHED), (self.pending, ("pending",))):
+            self._backlog = None
+        groups = (
+            (self.finished, FINISHED),
+            (self.pending, ["pending"]),
+            (self._complete, ["complete"]),
+        )
+        for group, states in groups:
             if record.state in states:
                 group[record.id] = record
             else:
@@ -36,45 +44,67 @@ class Observations:
         if record.state in FINISHED and self._backlog is not None:
             self._backlog.append(record)
 
+    def constraints(self, besides: int | None = None) -> int | None:
+        """How many measured constraints the complete trials have, or None if there is no trial."""
+        others = (record for record in self._complete.values() if record.id != besides)
+        return next((len(record.excess) for record in others), None)
+
     @property
     def best(self) -> Record | None:
-        """The first trial with the best value, among those inside the space."""
+        """The first trial with the best first value, among the feasible ones inside the space."""
         self._catch_up()
         return self._best
 
     def evidence(self) -> Evidence:
         """What the search needs. Its arrays are never written to again."""
         self._catch_up()
-        n, space = self._rows, self._space
+        space = self._space
         pending = np.array([space.encode(record.point) for record in self.pending.values()])
-        pending = pending.reshape(len(self.pending), space.dimension)
-        return Evidence(self._X[:n], self._y[:n], self._inside[:n], self._ids[:n], pending)
+        return Evidence(
+            **{name: column[: self._rows] for name, column in self._columns.items()},
+            pending=pending.reshape(len(self.pending), space.dimension),
+            noisy=self._noisy,
+        )
 
     def _forget_rows(self) -> None:
-        self._X, self._y = np.zeros((0, self._space.dimension)), np.zeros(0)
-        self._inside, self._ids = np.zeros(0, dtype=bool), np.zeros(0, dtype=np.intp)
-        self._rows = 0
+        m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
+        widths = {"X": d, "Y": m, "C": c, "variances": m}
+        self._columns: dict[str, Any] = {
+            **{name: np.zeros((0, width)) for name, width in widths.items()},
+            **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
+            "inside": np.zeros(0, dtype=bool),
+        }
+        self._rows, self._noisy = 0, self._goal.noisy
+        self._firsts: dict[Point, int] = {}
         self._best: Record | None = None
-        self._backlog: list[Record] | None = None  # None stands for all finished trials
 
     def _catch_up(self) -> None:
-        if self._backlog is None:
+        backlog, self._backlog = self._backlog, None  # after an interruption, it starts afresh
+        if backlog is None or (self.constraints() or 0) != self._columns["C"].shape[1]:
             self._forget_rows()
-        backlog = list(self.finished.values()) if self._backlog is None else self._backlog
-        self._backlog = None  # if this is interrupted, the next call starts afresh
-        if (needed := self._rows + len(backlog)) > len(self._y):
-            self._X = np.resize(self._X, (2 * needed, self._space.dimension))
-            self._y = np.resize(self._y, 2 * needed)
-            self._inside = np.resize(self._inside, 2 * needed)
-            self._ids = np.resize(self._ids, 2 * needed)
+            backlog = list(self.finished.values())
+        if (needed := self._rows + len(backlog)) > len(self._columns["ids"]):
+            columns = self._columns.items()
+            self._columns = {k: np.resize(c, (2 * needed, *c.shape[1:])) for k, c in columns}
         for row, record in enumerate(backlog, self._rows):
-            self._X[row] = self._space.encode(record.point)
-            self._y[row] = min(max(self._loss(record), -LARGEST), LARGEST)  # NaN stays NaN
-            self._ids[row] = record.id
-            self._inside[row] = inside = not self._space.outside(record.point)
-            if inside and self._loss(record) < (self._loss(self._best) if self._best else math.inf):
-                self._best = record
+            self._write(row, record)
         self._rows, self._backlog = needed, []
 
-    def _loss(self, record: Record) -> float:
-        return self._sign * record.values[0] if record.values else math.nan
+    def _write(self, row: int, record: Record) -> None:
+        columns, outcome, signs = self._columns, record.outcome, self._signs
+        columns["X"][row] = self._space.encode(record.point)
+        columns["inside"][row] = inside = not self._space.outside(record.point)
+        columns["ids"][row] = record.id
+        if not (outcome and record.values):
+            columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan
+            columns["firsts"][row] = row
+            return
+        losses = [sign * value for sign, value in zip(signs, record.values, strict=True)]
+        columns["Y"][row] = [min(max(loss, -LARGEST), LARGEST) for loss in losses]
+        columns["C"][row] = record.excess
+        columns["variances"][row] = outcome.variances or math.nan
+        columns["firsts"][row] = self._firsts.setdefault(record.point, row)
+        self._noisy = self._noisy or any(outcome.variances)
+        better = self._best is None or losses[0] < signs[0] * self._best.values[0]
+        if better and inside and record.feasible:
+            self._best = record

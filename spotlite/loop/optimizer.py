@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, overload
 
@@ -37,9 +37,15 @@ class Optimizer:
     ----------
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds, which are named x0, x1, …
-    direction : {"minimize", "maximize"}
-    name : str, optional
-        What the result is called in tables and plots. By default ``"value"``.
+    direction : {"minimize", "maximize"}, or a list of them
+        With a list, each result has a number for each entry.
+    name : str or list of str, optional
+        What the result is called in tables and plots. By default ``"value"``, or ``"value_0"``, …
+    constraints : list of str or callable, optional
+        What every proposed point must satisfy: expressions such as ``"a + b <= 0.1"``, and
+        callables that take what the objective takes and give True or a number that is at most 0.
+    noisy : bool
+        Whether results vary by chance. If so, points can be repeated, and the best is the model's.
     seed : int, optional
         The same seed and the same results give the same suggestions, also after a restart.
         By default a stored study keeps its seed, and a new one draws one.
@@ -63,8 +69,10 @@ class Optimizer:
         self,
         space: Any,
         *,
-        direction: str = "minimize",
-        name: str | None = None,
+        direction: str | Sequence[str] = "minimize",
+        name: str | Sequence[str] | None = None,
+        constraints: Any = None,
+        noisy: bool = False,
         seed: int | None = None,
         storage: str | os.PathLike[str] | None = None,
         initial: Any = None,
@@ -73,9 +81,11 @@ class Optimizer:
         surrogate: Any = None,
         acquisition: Any = None,
     ) -> None:
-        self._space, self._surrogate = Space(space), surrogate
+        self._space, self._surrogate = Space(space, constraints), surrogate
         self._search = Search(self._space, n_init, design, surrogate, acquisition)
-        goal = Goal.of(direction, name)
+        goal = Goal.of(direction, name, noisy)
+        if acquisition is not None and len(goal.names) > 1:
+            raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)
         earlier = []
         if tables.is_table(initial):
@@ -106,16 +116,14 @@ class Optimizer:
         with self._study.transaction():
             try:
                 for _ in range(count):
-                    record = self._queue.pop() or self._suggest()
-                    self._claims.claim(record.id, owner)
-                    trials.append(record.trial(self._space))
+                    trials.append(self._next_for(owner))
             except SpaceExhausted:
                 if not trials:
                     raise
         return trials[0] if n is None else trials
 
     def tell(self, trial: Trial | int, value: Any) -> Trial:
-        """Record the result of a pending trial: a number or an `Outcome`.
+        """Record a pending trial's result: a number, one for each objective, or an `Outcome`.
 
         NaN, infinity and None mark a failure.
         """
@@ -135,7 +143,7 @@ class Optimizer:
         return self._add([Record(0, self._space.point(params)).with_result(value)])[0]
 
     def add_table(
-        self, table: Any, *, value: str | None = None, sheet: str | int | None = None
+        self, table: Any, *, value: Any = None, sheet: str | int | None = None
     ) -> list[Trial]:
         """Record the rows of a table: all of them, or on an error none.
 
@@ -145,7 +153,7 @@ class Optimizer:
         ----------
         table : DataFrame or path
             A CSV, TSV or XLSX file, with a column for each variable.
-        value : str, optional
+        value : str or list of str, optional
             The column of the results. By default the study's `name`.
         sheet : str or int, optional
             A workbook's sheet, by name or counted from 0. Needed if several have the columns.
@@ -203,6 +211,11 @@ class Optimizer:
         with self._study.transaction(write=False):
             return Result(self._study, self._surrogate)
 
+    def _next_for(self, owner: Owner) -> Trial:
+        record = self._queue.pop() or self._suggest()
+        self._claims.claim(record.id, owner)
+        return record.trial(self._space)
+
     def _suggest(self) -> Record:
         study, number = self._study, len(self._study.trials)
         state = study.note("search", {})
@@ -252,7 +265,7 @@ class Optimizer:
         )
         if names:
             warnings.warn(
-                f"results lie outside the bounds or off the grid of {', '.join(map(repr, names))}; "
+                f"results lie outside {' and '.join(names)}; "
                 "the model uses them, but they are never proposed and never the best",
                 OutsideSpaceWarning,
                 stacklevel=stacklevel,

@@ -6,7 +6,7 @@ import json
 import math
 import reprlib
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Outcome:
     value : float or sequence of float
         One number for each objective. NaN, infinity and None mark a failure.
     variance : float or sequence of float, optional
-        That of the noise in `value`, such as a squared standard error.
+        That of the noise in `value`, such as a squared standard error. It makes a study noisy.
     constraints : sequence of float or bool, optional
         What was measured beside the value. Each holds at ``<= 0``, or, if a bool, when true.
     gradient : sequence or dict of float, optional
@@ -74,6 +74,13 @@ class Outcome:
     def variances(self) -> tuple[float, ...]:
         """`variance` as a tuple, which is empty if there is none."""
         return _entries(self.variance)
+
+    def _only(self, objective: int) -> Outcome:
+        """With one of its values."""
+        value, variance = (
+            each[objective : objective + 1] for each in (self.values, self.variances)
+        )
+        return replace(self, value=value or None, variance=(value and variance) or None)
 
     def _given(self) -> dict[str, Any]:
         """The fields that are set, as JSON data."""

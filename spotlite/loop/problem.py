@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from spotlite.loop.goal import Goal
-from spotlite.space import Point, Space
+from spotlite.space import Point, Space, Variable
 from spotlite.space.levels import Levels
 
 
@@ -16,6 +16,10 @@ class Mismatch(Exception):
 def describe(space: Space, goal: Goal) -> dict[str, Any]:
     """The problem as it is stored."""
     variables = {name: variable.describe() for name, variable in space.variables.items()}
+    for name, rule in space.rules.items():
+        for parent, codes in rule.items():
+            stored = [_dump_code(space.variables[parent], code) for code in sorted(codes)]
+            variables[name].setdefault("when", {})[parent] = stored
     return {"direction": goal.direction, "space": variables}
 
 
@@ -23,7 +27,8 @@ def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
     """Raise `Mismatch` unless trials of the one problem can be read as trials of the other."""
     old, new = stored["space"], present["space"]
     changes = [f"{name!r} was removed" for name in old if name not in new]
-    changes += [f"{name!r} was added" for name in new if name not in old]
+    # A variable can be added if it is inactive in all trials, which `load_point` checks.
+    changes += [f"{n!r} was added" for n in new if n not in old and "when" not in new[n]]
     for name in (name for name in new if name in old):
         if old[name]["type"] != new[name]["type"]:
             changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
@@ -39,26 +44,33 @@ def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
 
 def dump_point(space: Space, point: Point) -> dict[str, Any]:
     """A point as JSON data that keeps its meaning when variables or levels are reordered."""
-    return {
-        name: variable.keys[int(code)] if isinstance(variable, Levels) else code
-        for name, variable, code in space.parts(point)
-    }
+    return {name: _dump_code(variable, code) for name, variable, code in space.parts(point)}
 
 
 def load_point(space: Space, stored: dict[str, Any]) -> Point:
     """The inverse of `dump_point`. Raises `Mismatch`."""
-    codes = []
-    for name, variable in space.variables.items():
+
+    def code(name: str, variable: Variable) -> float:
+        if name not in stored:
+            raise Mismatch(f"{name!r} would be active in a trial that has no value for it")
         entry = stored[name]
         if not isinstance(variable, Levels):
             if entry <= 0 and getattr(variable, "log", False):
                 raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
-            codes.append(entry)
-        elif entry in variable.keys:
-            codes.append(variable.keys.index(entry))
-        else:
+            return entry
+        if entry not in variable.keys:
             raise Mismatch(f"{name!r} no longer has the level {entry}, which a trial uses")
-    return tuple(codes)
+        return variable.keys.index(entry)
+
+    point = space.assemble(code)
+    for name, each in zip(space.variables, point, strict=True) if space.conditional else ():
+        if each is None and name in stored:
+            raise Mismatch(f"{name!r} would be inactive in a trial that has a value for it")
+    return point
+
+
+def _dump_code(variable: Variable, code: float) -> Any:
+    return variable.keys[int(code)] if isinstance(variable, Levels) else code
 
 
 def _namesakes(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:

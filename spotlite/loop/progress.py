@@ -23,7 +23,13 @@ def progress_bar(enabled: bool, total: int | None) -> AbstractContextManager[Sho
 
 
 def _caption(result: Result, total: int | None) -> str:
-    best = "no result yet" if result.params is None else f"best {result.value:.6g}"
+    """It fits no model, so under noise it shows the best observation."""
+    if result._observed is None:
+        best = f"no {'feasible ' * bool(result._evidence.C.size)}result yet"
+    elif result._several:
+        best = f"{len(result._evidence.front)} on the front"
+    else:
+        best = f"best {'observed ' * result._evidence.noisy}{result._observed.values[0]:.6g}"
     return f"{result.nfev}{f'/{total}' if total else ''} trials, {best}"
 
 

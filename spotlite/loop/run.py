@@ -11,6 +11,7 @@ from typing import Any
 from spotlite._checks import finite_number, positive_number, whole_number
 from spotlite.errors import SpaceExhausted, StorageError, TrialLost
 from spotlite.loop.claims import Claims, Owner, new_run
+from spotlite.loop.goal import Goal
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.progress import Show, progress_bar
 from spotlite.loop.result import Result
@@ -24,6 +25,8 @@ PATIENCE_WITH_TYPOS, PATIENCE = 4, 8
 TYPOS = (AttributeError, ImportError, KeyError, NameError, SyntaxError, TypeError)
 #: Seconds between looks at the study, while other processes hold its last trials.
 WATCH = 0.2
+#: Seconds for which a trial may wait, so as to be committed along with others.
+GATHERING = 0.05
 
 
 @dataclass
@@ -36,19 +39,25 @@ class Limits:
     callback: Callable[[Result], Any] | None = None
     started: float = field(default_factory=time.monotonic)
 
-    def check(self, space: Space) -> None:
+    def check(self, space: Space, goal: Goal) -> None:
         """Refuse bad limits, and a run without an end."""
         if self.max_evals is not None:
             whole_number("max_evals", self.max_evals, 1)
         if self.max_time is not None:
             positive_number("max_time", self.max_time)
         if self.target is not None:
+            if len(goal.names) > 1:
+                raise ValueError("target needs a single objective; with several, use a callback")
             finite_number("target", self.target)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
-        ends = (space.size, self.max_evals, self.max_time, self.target, self.callback)
-        if all(end is None for end in ends):
+        if self.none and (space.size is None or goal.noisy):
             raise ValueError("the run would never stop: give max_evals, max_time or target")
+
+    @property
+    def none(self) -> bool:
+        """Whether only the end of a finite space is to stop the run."""
+        return (self.max_evals, self.max_time, self.target, self.callback) == (None,) * 4
 
     def reached(self, result: Result) -> str | None:
         """The reason to stop, if there is one."""
@@ -59,6 +68,8 @@ class Limits:
             return "max_evals"
         if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
             return "max_time"
+        if self.none and result._evidence.noisy and result.nfev >= (result._space.size or 0):
+            return "exhausted"  # a variance was told, so the search would repeat points for ever
         return None
 
 
@@ -75,7 +86,9 @@ def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) 
             loop.wind_up()
     result = optimizer.result()
     result.reason = reason
-    if result.params is None and reason != "interrupted":
+    if loop.refusal:
+        raise loop.refusal
+    if result._observed is None and reason != "interrupted":
         loop.streak.raise_if_all_raised()
     return result
 
@@ -90,18 +103,18 @@ class _Loop:
         self._landed: dict[int, Verdict] = {}  # not yet stored
         self._reason: str | None = None
         self.streak = _Streak()
+        self.refusal: ValueError | None = None  # of a result, which ends the run
 
     def go(self, show: Show) -> str:
         show(self._optimizer.result())
         while self._flying or not self._reason:
-            free = not self._reason and len(self._flying) < self._workers.width
-            if trial := self._next() if free else None:
+            for trial in (fresh := self._hand_out()):
                 self._flying[trial.id] = trial
                 self._workers.start(trial)
             if not self._flying:
                 time.sleep(0 if self._reason else WATCH)
                 continue
-            self._landed.update(self._workers.collect(block=trial is None))
+            self._landed.update(self._workers.collect(block=not fresh))
             for result in self._store():
                 show(result)
                 self.streak.raise_if_broken()
@@ -121,26 +134,33 @@ class _Loop:
             with contextlib.suppress(StorageError), self._study.transaction():
                 self._claims.release(self._owner)
 
+    def _hand_out(self) -> list[Trial]:
+        """Trials for the free workers. Those that come quickly share the cost of one commit."""
+        trials: list[Trial] = []
+        free, deadline = self._workers.width - len(self._flying), time.monotonic() + GATHERING
+        with self._study.transaction() if free and not self._reason else contextlib.nullcontext():
+            while len(trials) < free and not self._reason and (trial := self._next()):
+                trials.append(trial)
+                if time.monotonic() > deadline:
+                    break
+        return trials
+
     def _next(self) -> Trial | None:
         """A trial to run, unless a limit is reached or running trials will use up the budget."""
         study, claims, budget = self._study, self._claims, self._limits.max_evals
-        with study.transaction():
-            self._reason = self._limits.reached(self._optimizer.result())
-            running = claims.running()
-            finished = len(study.observations.finished)
-            if self._reason or (budget and finished + running >= budget):
-                return None
-            if record := claims.take_over(self._owner):
-                return record.trial(study.space)
-            if len(study.observations.finished) > finished:  # one was given up: count again
-                return None
-            try:
-                trial = self._optimizer.ask()
-            except SpaceExhausted:
-                self._reason = None if running else "exhausted"
-                return None
-            claims.claim(trial.id, self._owner)
-            return trial
+        self._reason = self._limits.reached(self._optimizer.result())
+        running, finished = claims.running(), len(study.observations.finished)
+        if self._reason or (budget and finished + running >= budget):
+            return None
+        if record := claims.take_over(self._owner):
+            return record.trial(study.space)
+        if len(study.observations.finished) > finished:  # one was given up: count again
+            return None
+        try:
+            return self._optimizer._next_for(self._owner)
+        except SpaceExhausted:
+            self._reason = None if running else "exhausted"
+            return None
 
     def _store(self) -> list[Result]:
         """Commit the verdicts that have landed. Returns the study as it stood after each."""
@@ -171,7 +191,9 @@ class _Loop:
         try:
             study.check(record)
         except ValueError as refusal:
-            record, error = blank.with_failure(refusal)._replace(outcome=outcome), refusal
+            record = blank.with_failure(refusal)._replace(outcome=outcome)
+            refusal.add_note(f"Trial {trial.id} is recorded as failed, with its {outcome!r}.")
+            self._reason, self.refusal = "refused", self.refusal or refusal
         if outcome and outcome.value is None:
             error = ValueError("the objective returned None: does it lack a return statement?")
         self.streak.count(error)

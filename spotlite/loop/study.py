@@ -60,6 +60,12 @@ class Study:
         if record.state == "complete":
             assert record.outcome
             self.goal.check(record.outcome)
+            told, usual = len(record.excess), self.observations.constraints(besides=record.id)
+            if usual not in (None, told):
+                raise ValueError(
+                    f"the number of constraints changed: this result has {told}, "
+                    f"and the study's others have {usual}"
+                )
 
     def write(self, record: Record) -> Record:
         """Append to the log. The record supersedes its trial's earlier ones, which are kept."""
@@ -127,8 +133,9 @@ class Study:
         point = problem.load_point(self.space, json.loads(params))
         record = Record(trial, point, state, Outcome(**json.loads(told)) if told else None, error)
         sound = state in STATES and 0 <= trial <= len(self.trials)
-        if not sound or (state == "complete" and len(record.values) != len(self.goal.names)):
+        if not sound or (state == "complete" and not record.values):
             raise ValueError(f"entry {len(self.log)} of its log makes no sense")
+        self.check(record)
         return record
 
     def _save(self, file: Transaction, entries: int, notes: dict[str, str]) -> None:

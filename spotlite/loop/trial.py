@@ -65,6 +65,17 @@ class Record(NamedTuple):
         """The result for each objective, or none if the trial failed or has none yet."""
         return self.outcome.values if self.outcome and self.error is None else ()
 
+    @property
+    def excess(self) -> list[float]:
+        """The measured constraints as numbers: True is −1, and False is 1."""
+        told = self.outcome.constraints if self.outcome else ()
+        return [1.0 - 2 * each if isinstance(each, bool) else each for each in told]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it has a result, with which all measured constraints hold."""
+        return bool(self.values) and all(each <= 0 for each in self.excess)
+
     def trial(self, space: Space) -> Trial:
         """The user's view."""
         outcome = copy.deepcopy(self.outcome)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -88,6 +88,18 @@ def as_targets(y: Any, rows: int) -> Array:
             f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
         )
     return targets
+
+
+def as_weights(weights: Any, rows: Sized) -> Array:
+    """A positive weight for each row, by default one."""
+    if weights is None:
+        return np.ones(len(rows))
+    checked = _finite("sample_weight", _array("sample_weight", weights))
+    if checked.shape not in ((), (len(rows),)):
+        raise ValueError(f"sample_weight must have shape ({len(rows)},), got {checked.shape}")
+    if (checked <= 0).any():
+        raise ValueError("sample_weight must be positive: drop the rows that should not count")
+    return checked + np.zeros(len(rows))
 
 
 def is_frame(data: Any) -> bool:

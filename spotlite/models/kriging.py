@@ -16,9 +16,10 @@ from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NotFittedError, NumericalWarning
+from spotlite.kernels.weighted import Weighted, weigh
 from spotlite.linalg.stacked_qr import row_blocks
 from spotlite.models.estimator import Regressor
-from spotlite.models.inputs import Columns, as_targets
+from spotlite.models.inputs import Columns, as_targets, as_weights
 from spotlite.models.process import Prediction, Process, right_sides
 from spotlite.models.settings import Settings
 from spotlite.solvers.base import Solver
@@ -34,6 +35,21 @@ class _Fit:
     scale: float
     solver: Solver
     process: Process
+
+    @property
+    def weighted(self) -> bool:
+        return isinstance(self.process.posterior.kernel, Weighted)
+
+    @property
+    def roots(self) -> Array:
+        """The square root of each observation's weight."""
+        X = self.process.posterior.X
+        return X[:, -1] if self.weighted else np.ones(len(X))
+
+    def queries(self, X: Any) -> Array:
+        """A user's points, as the solver takes them."""
+        points, _ = self.columns.encode(X)
+        return np.column_stack([points, np.ones(len(points))]) if self.weighted else points
 
 
 class Kriging(Regressor):
@@ -100,10 +116,11 @@ class Kriging(Regressor):
         self.threshold = threshold
         self.seed = seed
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the hyperparameters and factorize, for X of shape (n, d) and y of shape (n,).
 
-        Each step of the fit costs O(n³) with the exact solver, and O(nr²) at rank r.
+        Each step of the fit costs O(n³) with the exact solver, and O(nr²) at rank r. An
+        observation with the `sample_weight` w has the noise ``nugget / w``, like a mean of w.
         """
         points, columns = Columns.of(X, self.var_type).encode(X)
         targets = as_targets(y, len(points))
@@ -114,15 +131,18 @@ class Kriging(Regressor):
         offset, spread = _centre_and_spread(targets, centred=trend is not None)
         scale = spread or 1.0
         settings = Settings.check(self.theta, self.variance, self.nugget, self.optimize, scale)
-        likelihood, starts = settings.likelihood(self._kernel(), points, columns.factors)
-        Y, best = right_sides((targets - offset) / scale, trend), starts[0]
+        kernel, Y = self._kernel(), right_sides((targets - offset) / scale, trend)
+        if sample_weight is not None:
+            kernel, (points, Y) = Weighted(kernel), weigh(points, Y, as_weights(sample_weight, Y))
+        likelihood, starts = settings.likelihood(kernel, points, columns.factors)
+        best = starts[0]
         with one_blas_thread:
             if spread and (likelihood.lower < likelihood.upper).any():
                 best = likelihood.maximize(solver, points, Y, starts, seed)
             process = likelihood.process(likelihood.prepare(solver, points, Y, best, seed), best)
         return self._adopt(_Fit(columns, trend, offset, scale, solver, process), old_jitter=0.0)
 
-    def update(self, X: Any, y: ArrayLike) -> Self:
+    def update(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Add observations by extending the factorization. The hyperparameters stay.
 
         A point costs O(n²) with the exact solver, and O(r²) at rank r, or O(nr) while landmarks
@@ -136,13 +156,19 @@ class Kriging(Regressor):
         old, solver = fit.process.posterior, fit.solver
         if self.solver == "auto":
             solver = self._solver_for(len(old.X) + len(points))
+        kernel, known = old.kernel, old.X
+        if sample_weight is not None or fit.weighted:
+            points, Y = weigh(points, Y, as_weights(sample_weight, Y))
+            if not fit.weighted:
+                kernel = Weighted(kernel).bind(kernel.theta, kernel.factors)
+                known, _ = weigh(known, old.Y, fit.roots)
         with one_blas_thread:
-            if solver == fit.solver:
+            if solver == fit.solver and kernel is old.kernel:
                 posterior = old.extend(points, Y)
             else:
-                points, Y = np.vstack([old.X, points]), np.vstack([old.Y, Y])
-                condition = solver.prepare(old.kernel, points, Y, old.nugget, self.seed)
-                posterior = condition(old.kernel, old.nugget)
+                points, Y = np.vstack([known, points]), np.vstack([old.Y, Y])
+                condition = solver.prepare(kernel, points, Y, old.nugget, self.seed)
+                posterior = condition(kernel, old.nugget)
             process = Process(posterior, fit.process.variance)
         return self._adopt(
             replace(fit, columns=columns, solver=solver, process=process), old.jitter
@@ -159,7 +185,7 @@ class Kriging(Regressor):
         nugget. Both have shape (q,). A mean costs O(nd) and a deviation O(n²), or O(rd) and O(r²).
         """
         fit = self._fitted()
-        points, _ = fit.columns.encode(X)
+        points = fit.queries(X)
         mean, variance = np.empty(len(points)), np.empty(len(points))
         with one_blas_thread:
             for rows in row_blocks(len(points)):
@@ -181,7 +207,7 @@ class Kriging(Regressor):
         """
         fit = self._fitted()
         with one_blas_thread:
-            at = fit.process.linearize(fit.columns.encode(X)[0])
+            at = fit.process.linearize(fit.queries(X))
         return Prediction(
             fit.offset + fit.scale * at.mean,
             fit.scale * (fit.scale * at.variance),
@@ -208,7 +234,7 @@ class Kriging(Regressor):
             raise ValueError("leave_one_out needs at least two observations")
         with one_blas_thread:
             residual, variance = fit.process.leave_one_out()
-        return fit.scale * residual, fit.scale * np.sqrt(variance)
+        return fit.scale * residual / fit.roots, fit.scale * np.sqrt(variance) / fit.roots
 
     def _kernel(self) -> kernels.Kernel:
         if isinstance(self.kernel, kernels.Kernel):
@@ -244,6 +270,7 @@ class Kriging(Regressor):
         self.variance_ = variance
         self.nugget_ = posterior.nugget * variance
         self.log_likelihood_ = fit.process.log_likelihood - len(posterior.X) * math.log(fit.scale)
+        self.log_likelihood_ += float(np.log(fit.roots).sum()) if fit.weighted else 0.0
         self.n_features_in_ = len(fit.columns.factors)
         return self
 

@@ -36,7 +36,7 @@ class Insight:
 
     def __init__(self, result: Result) -> None:
         self.space, self.name = result._space, result._goal.names[0]
-        X, y = result._evidence.data
+        X, y, *_ = data = result._evidence.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")
         #: The variables that are not constant, in the order of the coordinates.
@@ -44,11 +44,11 @@ class Insight:
         self.best = X[y.argmin()]
         if result._best:
             self.best = np.array(self.space.encode(result._best.point))
-        rows = best_and_sample(y, MOST_TRIALS)
-        self.y = result._goal.signs[0] * y[rows]
+        X, y, weights, _ = data.take(best_and_sample(y, MOST_TRIALS))
+        self.y = result._goal.signs[0] * y
         var_type = ["factor" if factor else "num" for factor in self.space.factors]
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            self.model = Kriging(var_type=var_type).fit(X[rows], self.y)
+            self.model = Kriging(var_type=var_type).fit(X, self.y, weights)
 
     @classmethod
     def of(cls, result: Result) -> Insight:

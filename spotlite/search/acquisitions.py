@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr
 
 from spotlite._checks import one_of
 from spotlite._jit import compiled
@@ -65,10 +65,14 @@ def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float
 
 def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:
     """log Φ(z), for a tenth of a deviation's margin: without one, PI takes ever smaller steps."""
-    z = np.clip((best - mean) / std, -1e6, 1e6)
-    score = log_ndtr(z - 0.1)
-    slope = np.exp(-0.5 * (z - 0.1) ** 2 - _LOG_ROOT_2PI - score) / std
-    return score, -slope, -slope * z
+    return log_probability_below(mean, std, best, margin=0.1)
+
+
+def log_probability_below(mean: Array, std: Array, best: float, margin: float = 0.0) -> Scores:
+    """log Φ(z − margin). With a constraint's limit as `best`, it is the chance that it holds."""
+    z = np.clip((best - mean) / std, -1e100, 1e100)
+    slope = math.sqrt(2 / math.pi) / erfcx(np.maximum(margin - z, -30) / math.sqrt(2)) / std  # φ/Φ
+    return log_ndtr(z - margin), -slope, -slope * z
 
 
 def lower_confidence_bound(mean: Array, std: Array, best: float) -> Scores:

@@ -1,4 +1,4 @@
-"""The default search: a global model finds basins, and a local model descends them.
+"""The default search: global models find basins, and local models descend them.
 
 Both are `Kriging` with expected improvement, and both see every trial, whichever proposed it.
 """
@@ -6,25 +6,23 @@ Both are `Kriging` with expected improvement, and both see every trial, whicheve
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from spotlite._types import Array
-from spotlite.models import Kriging
-from spotlite.search.acquisitions import log_augmented_improvement
-from spotlite.search.evidence import Evidence
-from spotlite.search.failures import Clearance, runners_up, with_fantasies
+from spotlite.search.evidence import Data, Evidence
+from spotlite.search.failures import Clearance, runners_up
 from spotlite.search.local import Patch, fit_patch
-from spotlite.search.maximiser import SMALL_GRID, Maximiser
-from spotlite.search.ranks import rank_model
+from spotlite.search.maximiser import Maximiser
+from spotlite.search.outlook import Outlook
+from spotlite.search.ranks import rank_forecast
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
-from spotlite.search.utility import Utility
-from spotlite.search.wide import WideModel
-from spotlite.space import Space
+from spotlite.search.utility import Forecast
+from spotlite.search.wide import Survey, WideModel
+from spotlite.space import Domain, Space
 
 #: An ordered variable with fewer values has no detail to zoom in on.
 FINE_GRID = 8
@@ -35,23 +33,23 @@ AMBITION = 0.2
 FULL_EFFORT = 80
 #: For every so many pending trials, a step also supplies one of the following suggestions. Its
 #: model is that far behind in any case, and many workers would otherwise wait for the search.
-PENDING_PER_SPARE = 8
+PENDING_PER_SPARE = 6
 #: On a coarse grid, this share of the steps follows ranks, up to so many trials.
 RANK_SHARE, MOST_RANKED = 0.75, 200
 
 
 class AdaptiveStrategy:
-    def __init__(self, space: Space) -> None:
-        self._space, self._wide = space, WideModel(space)
-        fine = any(axis.ordered and (axis.size or math.inf) >= FINE_GRID for axis in space.axes)
-        self._zooms = fine and (space.size or math.inf) > SMALL_GRID
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._space = domain, domain.space
+        self._wide: dict[str, WideModel] = {}
+        self._zooms = can_zoom(domain)
 
     def rank(
         self, evidence: Evidence, state: dict[str, Any], number: int, rng: np.random.Generator
     ) -> Array:
         """Promising points for trial `number`, best first."""
         schedule = Schedule.restore(state, evidence)
-        schedule.review(evidence)
+        schedule.review(evidence, rng)
         if schedule.spares:
             x, step = schedule.spares.pop(0)
             ranked = np.array([x])
@@ -69,48 +67,80 @@ class AdaptiveStrategy:
         return ranked
 
     def _patch(self, evidence: Evidence, schedule: Schedule) -> Patch | None:
-        """The local model, once there are trials enough and a global model to start it from."""
-        early = len(evidence.y) < 3 * min(self._space.dimension, 10) + 2
-        inside = evidence.inside[schedule.basin.centre]
-        if early or not (self._zooms and inside and schedule.survey.belief):
+        """The local models, once there are trials enough and global models to start them from."""
+        early = len(evidence) < 3 * min(self._space.dimension, 10) + 2
+        surveys = [schedule.surveys.get(str(k)) for k in range(len(evidence.outputs))]
+        if early or not (self._zooms and evidence.inside[schedule.basin.centre] and all(surveys)):
             return None
-        return fit_patch(self._space, evidence, schedule.basin, schedule.survey.relevance)
+        relevances = [survey.relevance for survey in surveys if survey]
+        return fit_patch(self._space, evidence, schedule.basin, relevances)
 
     def _local_step(
         self, evidence: Evidence, patch: Patch, rng: np.random.Generator
     ) -> tuple[Array, Step]:
-        pending, failed = patch.within_reach(evidence.pending), patch.within_reach(evidence.failed)
-        utility = _improvement(patch.model, pending, failed, patch.best)
         allowed = Clearance(evidence, self._space.factors, patch.clearance)
-        maximiser = Maximiser(utility, self._space, allowed, rng)
-        ranked = maximiser.refine(patch.candidates(self._space, rng), patch.region)
-        log_hope = maximiser.utility(ranked[:1]).max(initial=-np.inf)
-        return ranked, Step(local=True, hope=math.exp(min(log_hope, 50.0)) * patch.unit)
+        maximiser = Maximiser(patch.outlook.utility(patch.best, rng), self._domain, allowed, rng)
+        candidates = patch.candidates(self._space, rng)
+        candidates = self._domain.repair(candidates, patch.region.middle, rng)
+        alike = (candidates == patch.region.middle)[:, ~patch.movable].all(axis=1)
+        ranked = maximiser.refine(candidates[alike], patch.region)
+        log_hope = maximiser.utility(ranked[:1])[0] if len(ranked) else -np.inf
+        hope = math.exp(min(log_hope, 50.0)) * patch.outlook.objectives[0].warp.unit
+        return ranked, Step(local=True, hope=hope)
 
     def _global_step(
         self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
     ) -> tuple[Array, Step]:
-        if not self._zooms and len(evidence.y) <= MOST_RANKED and rng.random() < RANK_SHARE:
-            model = rank_model(self._space.factors, *evidence.data)
-        else:
-            model = self._wide.current(evidence, schedule.survey)
-        # The lowest mean, and not the luckiest observation, is what must be beaten.
-        best = float(model.predict(evidence.X[evidence.leaders(64)]).min())
-        if schedule.finished:
-            lowest, spread = evidence.y[evidence.best], schedule.spread(evidence)
-            best -= AMBITION * schedule.survey.warped_gap(lowest, spread)
-        utility = _improvement(model, evidence.pending, evidence.failed, best)
+        outlook, space = self._outlook(evidence, schedule, rng), self._space
+        best = outlook.lowest_mean
+        if schedule.finished and evidence.contenders.any():
+            lowest = evidence.losses[evidence.best]
+            gap = outlook.objectives[0].warp(np.array([lowest, lowest + schedule.spread(evidence)]))
+            best -= AMBITION * float(np.ptp(gap))
         centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
-        reach = 0.2 + 0.03 * len(evidence.y) / math.sqrt(self._space.dimension)
-        effort = min(max(FULL_EFFORT / len(evidence.y), 0.2), 1.0)
-        allowed = Clearance(evidence, self._space.factors)
-        maximiser = Maximiser(utility, self._space, allowed, rng, effort)
-        ranked = maximiser.search(centre, reach)
-        if schedule.polishing and self._space.factors.any():
-            untried = _untried_levels(self._space, evidence, centre)
+        reach = 0.2 + 0.03 * len(evidence) / math.sqrt(space.dimension)
+        effort = min(max(FULL_EFFORT / len(evidence), 0.2), 1.0)
+        allowed = Clearance(evidence, space.factors)
+        maximiser = Maximiser(outlook.utility(best, rng), self._domain, allowed, rng, effort)
+        if evidence.objectives > 1:
+            ranked = maximiser.search(centre, rivals=evidence.X[evidence.front])
+        else:
+            ranked = maximiser.search(centre, reach)
+        if schedule.polishing and space.switches.any():
+            untried = _untried_levels(space, evidence, centre)
             ranked = np.vstack([maximiser.rank(untried)[0], ranked])
         return ranked, Step(local=False)
+
+    def _outlook(self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator) -> Outlook:
+        """The global models. Whether a trial fails is one more measured constraint."""
+
+        def forecast(name: object, data: Data, trials: int) -> Forecast:
+            if (key := str(name)) not in self._wide:
+                self._wide[key] = WideModel(self._space)
+            return self._wide[key].current(data, trials, schedule.surveys.setdefault(key, Survey()))
+
+        m, usable = evidence.objectives, int(evidence.usable.sum())
+        ranks = not (self._zooms or evidence.noisy or m > 1 or len(evidence) > MOST_RANKED)
+        forecasts = [
+            rank_forecast(self._space.factors, data)
+            if k == 0 and ranks and rng.random() < RANK_SHARE
+            else forecast(k, data, usable)
+            for k, data in enumerate(evidence.outputs)
+        ]
+        if len(evidence.failed):
+            fates = Data(evidence.X, np.where(evidence.usable, -1.0, 1.0))
+            forecasts.append(forecast("failure", fates, len(evidence)))
+        contenders = evidence.leaders(64 if m == 1 else len(evidence))
+        return Outlook(
+            evidence, forecasts[:m], forecasts[m:], contenders, evidence.pending, evidence.failed
+        )
+
+
+def can_zoom(domain: Domain) -> bool:
+    """Whether a local model has any detail to find."""
+    fine = (axis.ordered and (axis.size or math.inf) >= FINE_GRID for axis in domain.space.axes)
+    return any(fine) and not domain.small
 
 
 def _untried_levels(space: Space, evidence: Evidence, centre: Array) -> Array:
@@ -120,13 +150,5 @@ def _untried_levels(space: Space, evidence: Evidence, centre: Array) -> Array:
     is worth more than further digits in the present basin.
     """
     centre = space.snap(centre[None])[0]
-    options = neighbours(space, centre, space.factors)
+    options = neighbours(space, centre, space.switches)
     return options[cdist(options, evidence.X, "chebyshev").min(axis=1) > 0.05]
-
-
-def _improvement(model: Kriging, pending: Array, failed: Array, best: float) -> Utility:
-    """Expected improvement, discounted by the noise that the model has found."""
-    believer, best = with_fantasies(model, pending, failed, best)
-    acquisition = partial(log_augmented_improvement, noise=model.nugget_)
-    rounding = 3e-8 * math.sqrt(model.variance_)  # no smaller deviation survives in float64
-    return Utility(believer, acquisition, best, rounding, logarithmic=True)

@@ -3,6 +3,8 @@
 The vector that is optimized is (log η, power, log shift, θ). The density is that of the raw values,
 Jacobian included, so that warps can be compared. A fit takes a few L-BFGS steps from the last one:
 the data change little between suggestions, and the climb goes on with the next.
+
+Known noise is held at its size near the best value, and η then sets the variance of the function.
 """
 
 from __future__ import annotations
@@ -15,9 +17,12 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.kernels.base import Kernel, ThetaRange
+from spotlite.kernels.weighted import Weighted, weigh
 from spotlite.models import Kriging
 from spotlite.models.ascent import climb
 from spotlite.models.process import Process, right_sides
+from spotlite.search.evidence import Data
+from spotlite.search.utility import Forecast
 from spotlite.search.warps import Warp
 from spotlite.solvers.exact import ExactPosterior
 
@@ -47,6 +52,12 @@ class Prior(NamedTuple):
             np.concatenate([[2, 0.1, 0.5], steps]),
         )
 
+    def unwarped(self) -> Prior:
+        """With the warp held at none."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[1:3] = upper[1:3] = 1, 0
+        return self._replace(lower=lower, upper=upper)
+
 
 @dataclass(frozen=True)
 class Belief:
@@ -63,6 +74,14 @@ class Belief:
     def warp(self) -> Warp:
         return Warp(*self.warp_fields)
 
+    def forecast(self, model: Kriging) -> Forecast:
+        """What a `model` that was fitted to `warped` data stands for."""
+        rounding = 3e-8 * math.sqrt(model.variance_)  # no smaller deviation survives in float64
+        return Forecast(model, self.warp, rounding)
+
+    def warped(self, data: Data) -> Data:
+        return data._replace(y=self.warp(data.y))
+
     def model(self, kernel: Kernel, factors: Mask) -> Kriging:
         """A model of warped values with these hyperparameters, ready for its data."""
         return Kriging(
@@ -78,19 +97,31 @@ class Belief:
 class Density:
     """The log posterior density of the vector, given the data."""
 
-    def __init__(self, kernel: Kernel, factors: Mask, prior: Prior, X: Array, y: Array) -> None:
-        self._kernel, self._factors, self._prior, self._X, self._y = kernel, factors, prior, X, y
-        self._units = Warp.of(y)
+    def __init__(self, kernel: Kernel, factors: Mask, prior: Prior, data: Data) -> None:
+        X, self._y, weights, self._noise = data
+        self._roots = np.ones((len(X), 1))
+        if weights is not None:
+            kernel, (X, self._roots) = Weighted(kernel), weigh(X, self._roots, weights)
+        self._kernel, self._factors, self._prior, self._X = kernel, factors, prior, X
+        self._units = Warp.of(self._y)
         # The quadratic can outgrow the Matérn part by far, and rounding errors grow with it.
         self._outermost = X[[kernel.bind(prior.mean[3:], factors).diagonal(X).argmax()]]
+
+    @property
+    def fresh_start(self) -> Array:
+        """The prior's mean, with the noise that is known, or else with some."""
+        known = self._noise and math.log(self._noise) - 2 * math.log(self._units.spread)
+        return np.concatenate([[known or FRESH_LOG_NUGGET], self._prior.mean[1:]])
 
     def __call__(self, at: Array) -> tuple[float, Array]:
         """The density and its gradient."""
         t, t_gradient, jacobian, jacobian_gradient = self._warp(at).linearize(self._y)
         process = self._process(at, t)
-        by_theta, by_nugget, _ = process.likelihood_gradient()
+        by_theta, by_nugget, by_variance = process.likelihood_gradient()
         by_ratio = by_nugget * math.exp(at[0]) / process.posterior.nugget
-        by_warp = t_gradient @ process.data_gradient() + jacobian_gradient
+        by_warp = t_gradient @ (process.data_gradient() * self._roots[:, 0]) + jacobian_gradient
+        if self._noise:
+            by_ratio, by_warp[1] = by_ratio - by_variance, by_warp[1] - 2 * by_variance
         z = (at - self._prior.mean) / self._prior.deviation
         gradient = np.concatenate([[by_ratio], by_warp, by_theta]) - z / self._prior.deviation
         return process.log_likelihood + jacobian - float(z @ z) / 2, gradient
@@ -108,24 +139,22 @@ class Density:
     def _process(self, at: Array, t: Array) -> Process:
         kernel = self._kernel.bind(at[3:], self._factors)
         ratio = math.exp(at[0]) + 1e-14 * kernel.diagonal(self._outermost)[0]
-        Y = right_sides(t, "constant")
-        return Process(ExactPosterior.of(kernel, self._X, Y, ratio, for_gradient=True))
+        Y = right_sides(t, "constant") * self._roots
+        unit = self._warp(at).unit
+        variance = self._noise and self._noise / unit / unit / math.exp(at[0])
+        return Process(ExactPosterior.of(kernel, self._X, Y, ratio, for_gradient=True), variance)
 
 
 def fit_belief(
-    kernel: Kernel,
-    factors: Mask,
-    prior: Prior,
-    X: Array,
-    y: Array,
-    last: Belief | None,
-    effort: int,
+    kernel: Kernel, factors: Mask, prior: Prior, data: Data, last: Belief | None, effort: int
 ) -> Belief:
     """Climb from the `last` belief, or from the prior, with about `effort` evaluations."""
-    density, starts = Density(kernel, factors, prior, X, y), []
+    if ((data.y == data.y.min()) | (data.y == data.y.max())).all():
+        prior = prior.unwarped()  # the Jacobian of two values can grow without end
+    density, starts = Density(kernel, factors, prior, data), []
     if last:
         starts.append((np.array([last.log_ratio, *last.warp_fields[2:], *last.theta]), effort))
     if last is None or last.fits % FRESH_EVERY == 0:
-        starts.append((np.concatenate([[FRESH_LOG_NUGGET], prior.mean[1:]]), 2 * effort))
+        starts.append((density.fresh_start, 2 * effort))
     tops = [climb(density, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]
     return density.belief(max(tops, key=lambda top: top[0])[1], last.fits + 1 if last else 1)

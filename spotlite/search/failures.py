@@ -42,7 +42,8 @@ class Clearance:
 def runners_up(ranked: Array, count: int, metric: Array | None) -> Array:
     """The best points after the first that keep their `Clearance` from it and from each other."""
     Z = ranked / SPACING if metric is None else ranked @ metric
-    rows, chosen = np.arange(len(ranked)), []
+    rows = np.arange(len(ranked))
+    chosen: list[int] = []
     while len(rows) and len(chosen) <= count:
         chosen.append(rows[0])
         rows = rows[np.linalg.norm(Z[rows] - Z[rows[0]], axis=1) >= 1] if count else rows
@@ -57,10 +58,14 @@ def nearer_to_success(evidence: Evidence, factors: Mask, X: Array) -> Mask:
     """
     allowed = np.ones(len(X), dtype=bool)
     if len(evidence.failed):
-        closeness = Matern().bind(np.zeros(len(factors)), factors)
         for rows in row_blocks(len(X), 64):
-            allowed[rows] = evidence.usable[closeness.cross(X[rows], evidence.X).argmax(axis=1)]
+            allowed[rows] = evidence.usable[closeness(factors, X[rows], evidence.X).argmax(axis=1)]
     return allowed
+
+
+def closeness(factors: Mask, A: Array, B: Array) -> Array:
+    """A measure that falls with the distance between points, in which all variables count alike."""
+    return Matern().bind(np.zeros(len(factors)), factors).cross(A, B)
 
 
 def with_fantasies(model: Any, pending: Array, failed: Array, best: float) -> tuple[Any, float]:

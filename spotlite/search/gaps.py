@@ -3,10 +3,9 @@
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.kernels import Matern
 from spotlite.search.evidence import Evidence
-from spotlite.search.failures import nearer_to_success
-from spotlite.space import Space
+from spotlite.search.failures import closeness, nearer_to_success
+from spotlite.space import Domain
 
 #: Few enough that the corners, which are the furthest from everything, do not always win.
 CANDIDATES = 32
@@ -14,12 +13,11 @@ CANDIDATES = 32
 TRIALS = 2000
 
 
-def widest_gaps(space: Space, evidence: Evidence, rng: np.random.Generator) -> Array:
+def widest_gaps(domain: Domain, evidence: Evidence, rng: np.random.Generator) -> Array:
     """Random points, those furthest from all trials first, and those beside failures last."""
-    X = space.from_uniform(rng.random((CANDIDATES, space.dimension)))
-    closeness = Matern().bind(np.zeros(space.dimension), space.factors)
+    X, factors = domain.sample(CANDIDATES, rng), domain.space.factors
     known = np.vstack([evidence.X[-TRIALS:], evidence.pending])
-    crowding = closeness.cross(X, known).max(axis=1, initial=0.0)
+    crowding = closeness(factors, X, known).max(axis=1, initial=0.0)
     if evidence.usable.any():
-        crowding += ~nearer_to_success(evidence, space.factors, X)
+        crowding += ~nearer_to_success(evidence, factors, X)
     return X[np.argsort(crowding, kind="stable")]

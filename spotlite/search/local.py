@@ -1,21 +1,23 @@
 """The local model: the trials nearest to a basin's centre, in a metric that follows its shape.
 
-It is rescaled in both x and y at every step, so its precision has no floor.
+It is rescaled in both x and y at every step, so its precision has no floor. Each output has its own
+metric. A trial is near if it is near in all of them.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spotlite._types import Array, Indices
+from spotlite._types import Array, Indices, Mask
 from spotlite.kernels.valley import SHARED, Valley
-from spotlite.models import Kriging
 from spotlite.search.belief import Belief, Prior, fit_belief
-from spotlite.search.evidence import Evidence
+from spotlite.search.evidence import Data, Evidence
+from spotlite.search.outlook import Outlook
 from spotlite.search.region import Region, neighbours, scatter
+from spotlite.search.utility import Forecast
 from spotlite.space import Space
 
 MOST_NEIGHBOURS = 160
@@ -29,12 +31,18 @@ CONDITION = 1e4
 
 
 @dataclass
-class Basin:
-    """What the local model carries from step to step."""
+class Lens:
+    """What the local model of one output carries from step to step."""
 
-    centre: int  # a row of the evidence
-    metric: list[list[float]] | None = None  # symmetric, over the ordered variables
+    metric: list[list[float]]  # symmetric, over the basin's columns
     belief: Belief | None = None
+
+
+@dataclass
+class Basin:
+    centre: int  # a row of the evidence
+    columns: list[int] = field(default_factory=list)  # those in which a step can move
+    lenses: list[Lens] = field(default_factory=list)  # one for each output
     radius: float = 1.0  # of the region, relative to the spacing of the trials
 
     def resize(self, succeeded: bool) -> None:
@@ -44,14 +52,13 @@ class Basin:
 
 @dataclass(frozen=True)
 class Patch:
-    """A fitted local model, and the region in which it is trusted."""
+    """Fitted local models, and the region in which they are trusted."""
 
-    model: Kriging
-    kernel: Valley
-    region: Region
+    outlook: Outlook
     best: float  # the lowest mean at a trial
-    unit: float  # of the model's values, in those of y
-    extent: float  # the distance to the furthest of its trials
+    region: Region
+    movable: Mask
+    metric: Array  # from offsets to the models' coordinates
 
     @property
     def clearance(self) -> Array:
@@ -60,19 +67,13 @@ class Patch:
         While the model spans much of the space, a batch should too. Once it has zoomed in, wide
         gaps would cost its precision.
         """
-        span = 1 / np.linalg.norm(self.kernel.metric)
-        return self.kernel.metric / np.clip(span, 0.05, 0.2)
-
-    def within_reach(self, X: Array) -> Array:
-        """The points about which the model has something to say."""
-        same_levels = (self.region.middle == X)[:, ~self.kernel.frame.any(axis=1)].all(axis=1)
-        return X[same_levels & (np.linalg.norm(self.kernel.whiten(X), axis=1) < 2 * self.extent)]
+        return self.metric / np.clip(1 / np.linalg.norm(self.metric), 0.05, 0.2)
 
     def candidates(self, space: Space, rng: np.random.Generator) -> Array:
         """Valid points in the region, and one step along each grid, however small the region is."""
         centre, axes = self.region.middle, self.region.axes
-        spread = centre + rng.uniform(-1, 1, (CANDIDATES, space.dimension)) @ axes * ~space.factors
-        stepped = neighbours(space, centre, ~space.continuous & ~space.factors, longest=1)
+        spread = centre + rng.uniform(-1, 1, (CANDIDATES, space.dimension)) @ axes * self.movable
+        stepped = neighbours(space, centre, ~space.continuous & self.movable, longest=1)
         if len(stepped) and space.continuous.any():  # the floats follow the valley's floor
             stepped[:, space.continuous] = self.region.section(stepped, space.continuous)[0]
         return space.snap(
@@ -80,62 +81,103 @@ class Patch:
         )
 
 
-def fit_patch(space: Space, evidence: Evidence, basin: Basin, relevance: Array) -> Patch | None:
-    """Fit the basin's model, and update its centre and metric. None if it has too few trials.
+def fit_patch(
+    space: Space, evidence: Evidence, basin: Basin, relevances: list[Array]
+) -> Patch | None:
+    """Fit the basin's models, and update its centre and metrics. None if it has too few trials.
 
-    A new basin's metric is the `relevance` of each variable in the global model.
+    A new basin's metrics are the `relevances` of the variables in the global models.
     """
-    ordered, centre = ~space.factors, evidence.X[basin.centre]
-    d = int(ordered.sum())
-    metric = np.array(basin.metric) if basin.metric else np.diag(relevance[ordered])
-    frame = np.eye(space.dimension)[:, ordered] @ metric
-    rows, distances = _nearest(space, evidence, basin, frame)
-    X, y = evidence.X[rows], evidence.y[rows]
-    if len(rows) <= min(2 * d, 40) or (scale := distances[len(rows) // 2]) == 0 or np.ptp(y) == 0:
+    centre, m = evidence.X[basin.centre], evidence.objectives
+    movable = ~space.switches & space.active(centre[None])[0]
+    if not (d := int(movable.sum())):
+        return None
+    columns, embedding = np.flatnonzero(movable).tolist(), np.eye(space.dimension)[:, movable]
+    lenses = basin.lenses
+    if basin.columns != columns or len(lenses) != len(relevances):
+        lenses = [Lens(np.diag(relevance[movable]).tolist()) for relevance in relevances]
+    frame = embedding @ np.hstack([lens.metric for lens in lenses]) / math.sqrt(len(lenses))
+    rows, distances = _nearest(evidence, centre, movable, frame)
+    outputs = [data.take(rows) for data in evidence.every_row]
+    if len(rows) <= min(2 * d, 40) or (scale := distances[len(rows) // 2]) == 0:
+        return None
+    if not all(np.ptp(data.y) for data in outputs[:m]):
         return None
 
-    kernel, no_factors = Valley(centre, frame / scale), np.zeros(space.dimension, dtype=bool)
-    belief = _refit(kernel, X, y, basin.belief)
-    model = belief.model(kernel, no_factors).fit(X, belief.warp(y))
-    kernel = kernel.bind(np.array(belief.theta), no_factors)
-    basin.belief = replace(belief, theta=belief.theta[:SHARED])  # the metric takes up the rest
+    basin.columns, basin.lenses = columns, lenses
+    # A constraint that holds with room to spare all around needs no model.
+    needed = [k for k, (_, y, *_) in enumerate(outputs) if k < m or y.max() + np.ptp(y) > 0]
+    forecasts, metrics = zip(
+        *(_focus(lenses[k], outputs[k], centre, embedding) for k in needed), strict=True
+    )
+    metric = np.hstack(metrics) / math.sqrt(len(metrics))
+    extent = 2 * np.linalg.norm((outputs[0].X - centre) @ metric, axis=1).max()
+    pending, failed = (
+        X[
+            (centre == X)[:, ~movable].all(1)
+            & (np.linalg.norm((X - centre) @ metric, axis=1) < extent)
+        ]
+        for X in (evidence.pending, evidence.failed)
+    )
+    contenders = rows[evidence.contenders[rows]]
+    outlook = Outlook(evidence, [*forecasts[:m]], [*forecasts[m:]], contenders, pending, failed)
+    best = _recentre(basin, outlook) if m == 1 and len(contenders) else np.inf
 
-    # Under noise, the best observation is partly luck. The centre moves to the lowest mean.
-    means = np.where(np.isfinite(evidence.losses[rows]), model.predict(X), np.inf)
-    if means.min() < means[0] - 1e-3 * math.sqrt(belief.nugget):
-        basin.centre = int(rows[means.argmin()])
-
-    directions, weights, _ = np.linalg.svd(metric @ kernel.turn)
-    weights = np.maximum(weights, weights[0] / CONDITION)
-    basin.metric = ((directions * weights / weights[0]) @ directions.T).tolist()
+    directions, weights, _ = np.linalg.svd(np.hstack([lens.metric for lens in lenses]), False)
     spacing = distances[min(2 * d, len(rows) - 1)] / math.sqrt(d)
-    half_width, axes = max(1.5 * basin.radius * spacing, 1e-3 * scale), np.eye(space.dimension)
-    axes[np.ix_(ordered, ordered)] = (directions * half_width / weights) @ directions.T
-    extent = distances[-1] / scale
-    return Patch(model, kernel, Region(centre, axes), float(means.min()), belief.warp.unit, extent)
+    half_width = max(1.5 * basin.radius * spacing, 1e-3 * scale) * math.sqrt(len(lenses))
+    axes = np.eye(space.dimension)
+    axes[np.ix_(movable, movable)] = (directions * half_width / weights) @ directions.T
+    return Patch(outlook, best, Region(centre, axes), movable, metric)
 
 
-def _nearest(space: Space, evidence: Evidence, basin: Basin, frame: Array) -> tuple[Indices, Array]:
-    """The nearest usable rows that have the centre's levels, and their distances, in order."""
-    X, centre, d = evidence.X, evidence.X[basin.centre], frame.shape[1]
-    eligible = evidence.usable & (X[:, space.factors] == centre[space.factors]).all(axis=1)
+def _nearest(
+    evidence: Evidence, centre: Array, movable: Mask, frame: Array
+) -> tuple[Indices, Array]:
+    """The nearest rows that have the centre's levels, and their distances, in order."""
+    X, d = evidence.X, int(movable.sum())
+    eligible = evidence.modelled & (X[:, ~movable] == centre[~movable]).all(axis=1)
     whitened = (X - centre) @ frame
     squares = np.where(eligible, np.einsum("ij,ij->i", whitened, whitened), np.inf)
     wanted = max(8 * d, 3 * (d + 1) * (d + 2) // 4)  # half as many again as a quadratic has terms
-    count = min(wanted, MOST_NEIGHBOURS, int(eligible.sum()))
+    count = min(wanted * (1 + evidence.noisy), MOST_NEIGHBOURS, int(eligible.sum()))
     rows = np.argpartition(squares, count - 1)[:count]
     rows = rows[np.argsort(squares[rows], kind="stable")]
     return rows, np.sqrt(squares[rows])
 
 
-def _refit(kernel: Valley, X: Array, y: Array, last: Belief | None) -> Belief:
+def _focus(lens: Lens, data: Data, centre: Array, embedding: Array) -> tuple[Forecast, Array]:
+    """Refit one output's model, and turn its lens. Also gives the model's own metric."""
+    metric, no_factors = np.array(lens.metric), np.zeros(len(centre), dtype=bool)
+    frame = embedding @ metric
+    distances = np.sort(np.linalg.norm((data.X - centre) @ frame, axis=1))
+    kernel = Valley(centre, frame / (distances[len(distances) // 2] or 1.0))
+    belief = _refit(kernel, data, lens.belief)
+    model = belief.model(kernel, no_factors).fit(*belief.warped(data).arrays)
+    kernel = kernel.bind(np.array(belief.theta), no_factors)
+    lens.belief = replace(belief, theta=belief.theta[:SHARED])  # the metric takes up the rest
+    directions, weights, _ = np.linalg.svd(metric @ kernel.turn)
+    weights = np.maximum(weights / weights[0], 1 / CONDITION)
+    lens.metric = ((directions * weights) @ directions.T).tolist()
+    return belief.forecast(model), kernel.metric
+
+
+def _refit(kernel: Valley, data: Data, last: Belief | None) -> Belief:
     """The sizes start where they were. The prior of the metric is centred on the last one."""
-    no_factors, turn = np.zeros(X.shape[1], dtype=bool), TURN / kernel.frame.shape[1]
-    theta = kernel.theta_range(X, no_factors)
+    no_factors, turn = np.zeros(data.X.shape[1], dtype=bool), TURN / kernel.frame.shape[1]
+    theta = kernel.theta_range(data.X, no_factors)
     turns = np.ones(len(theta.start) - SHARED)
     deviations = np.concatenate([[1.5, 6, 6], turn * turns])
     steps = np.concatenate([[0.5, 1.5, 1.5], min(turn, 0.15) * turns])
     last = last and replace(last, theta=last.theta + [0.0] * len(turns))
-    return fit_belief(
-        kernel, no_factors, Prior.of(theta, deviations, steps, power=1.0), X, y, last, EFFORT
-    )
+    prior = Prior.of(theta, deviations, steps, power=1.0)
+    return fit_belief(kernel, no_factors, prior, data, last, EFFORT)
+
+
+def _recentre(basin: Basin, outlook: Outlook) -> float:
+    """Under noise, the best observation is partly luck. The centre moves to the lowest mean."""
+    model, rows = outlook.objectives[0].model, outlook.contenders
+    means = model.predict(outlook.evidence.X[rows])
+    if means.min() < means[0] - 1e-3 * math.sqrt(model.nugget_):
+        basin.centre = int(rows[means.argmin()])
+    return float(means.min())

@@ -1,6 +1,6 @@
 """Maximises a utility over floats, integers, ordinals and factors.
 
-Every point that is scored is a valid point: nothing is rounded after it has been optimized.
+Every point that is scored is a valid and feasible point: nothing is rounded or moved afterwards.
 """
 
 from __future__ import annotations
@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.models.ascent import climb
-from spotlite.search.region import Region, mutate, neighbours, scatter
-from spotlite.search.utility import Utility
-from spotlite.space import Space
+from spotlite.search.polish import climb_freely, climb_within
+from spotlite.search.region import Region, blend, mutate, neighbours, scatter
+from spotlite.search.utility import Constrained, Utility
+from spotlite.space import Domain
 
-#: A finite space of up to this many points is scored whole.
-SMALL_GRID = 8192
 CANDIDATES = 150  # of each kind
 FINALISTS = 4
 #: Evaluations of the utility's gradient for polishing them.
@@ -29,16 +27,19 @@ class Maximiser:
     """Ranks points by `utility`, among those that `allowed` accepts."""
 
     utility: Utility
-    space: Space
+    domain: Domain
     allowed: Callable[[Array], Mask]
     rng: np.random.Generator
     effort: float = 1.0  # the share of candidates and of polishing that a costly model gets
 
-    def search(self, centre: Array, reach: float = 1.0) -> Array:
-        """Good points, best first: within `reach` of `centre`, or one variable away from it."""
-        space, rng = self.space, self.rng
-        if space.size is not None and space.size <= SMALL_GRID:
-            return self.rank(rng.permutation(space.grid))[0]  # shuffled, so ties favour no level
+    def search(self, centre: Array, reach: float = 1.0, rivals: Array | None = None) -> Array:
+        """Good points, best first.
+
+        They are within `reach` of `centre`, one variable away from it, or among its `rivals`.
+        """
+        domain, space, rng = self.domain, self.domain.space, self.rng
+        if domain.small:
+            return self.rank(rng.permutation(domain.grid))[0]  # shuffled, so ties favour no level
         centre = space.snap(centre[None])[0]  # the best result may be from outside the space
         lower = np.where(space.continuous, np.maximum(centre - reach, 0), 0)
         upper = np.where(space.continuous, np.minimum(centre + reach, 1), 1)
@@ -49,11 +50,15 @@ class Maximiser:
             scatter(space, centre, region.axes, count, rng),
             mutate(space, centre, count, rng),
         ]
-        return self.refine(np.vstack(candidates), region, step=True)
+        if domain.constrained:
+            candidates.append(domain.sample(count // 2, rng))
+        if rivals is not None and len(rivals):
+            candidates.append(blend(space, rivals, count, rng))
+        return self.refine(domain.repair(np.vstack(candidates), centre, rng), region, step=True)
 
     def refine(self, candidates: Array, region: Region, step: bool = False) -> Array:
         """The candidates, best first, after polished copies of the best few."""
-        space = self.space
+        space = self.domain.space
         candidates, scores = self.rank(candidates)
         finalists = candidates[: max(round(self.effort * FINALISTS), 2)]
         if len(finalists) == 0:
@@ -65,49 +70,47 @@ class Maximiser:
             finalists = np.vstack([finalists, self._polish(finalists, region, unit)])
         elif space.continuous.any():
             nearby = [scatter(space, x, region.axes / 4, CANDIDATES, self.rng) for x in finalists]
+            nearby = [self.domain.repair(np.vstack(nearby), finalists[0], self.rng)]
             finalists = np.vstack([finalists, *nearby])
         return np.vstack([self.rank(finalists)[0], candidates])
 
     def rank(self, X: Array) -> tuple[Array, Array]:
         """The allowed points, best first, and their scores."""
-        X = X[self.allowed(X)]
+        X = X[self.allowed(X) & self.domain.feasible(X)]
         scores = self.utility(X) if len(X) else np.zeros(0)
         order = np.argsort(-scores, kind="stable")
         return X[order], scores[order]
 
     def _step(self, X: Array) -> Array:
         """Move each point to its best neighbour, one discrete variable at a time."""
-        X = X.copy()
+        X, space = X.copy(), self.domain.space
         for x in X:
-            for _ in range(2 * self.space.dimension):
-                options = np.vstack([x, neighbours(self.space, x, ~self.space.continuous)])
-                best = self.rank(options)[0][:1]
+            for _ in range(2 * space.dimension):
+                options = neighbours(space, x, ~space.continuous)
+                if self.domain.has_equalities:
+                    options = self.domain.settle(options)
+                best = self.rank(np.vstack([x, options]))[0][:1]
                 if (best == x).all():
                     break
                 x[:] = best
         return X
 
     def _polish(self, X: Array, region: Region, unit: float) -> Array:
-        """Climb in the floats. The points are independent, so one L-BFGS run serves all."""
-        free, X = self.space.continuous, X.copy()
-        middles, axes = region.section(X, free)
-        start: Array = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel().astype(float)
-
-        def place(flat: Array) -> Mask:
-            """Move X, and tell which coordinates did not have to be clipped."""
-            moved = middles + flat.reshape(middles.shape) @ axes
-            X[:, free] = clipped = np.minimum(np.maximum(moved, 0), 1)
-            return np.abs(moved - clipped) < 1e-14
-
-        def total(flat: Array) -> tuple[float, Array]:
-            inside = place(flat)
-            scores, gradient = self.utility.with_gradient(X)
-            return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
-
+        utility, domain = self.utility, self.domain
         evaluations = round(POLISHING * (1 + self.effort) / 2)
-        lower, upper = np.minimum(start, -1), np.maximum(start, 1)
-        place(climb(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
-        return X
+        ends, starts = climb_freely(utility, domain.space, X, region, unit, evaluations), X
+        gain, limits = utility, []
+        if isinstance(utility, Constrained) and utility.gain:
+            gain, limits = utility.gain, utility.limits
+        if limits or not domain.feasible(ends).all():
+            start = X[0] if domain.constrained else self.rank(np.vstack([X, ends]))[0][0]
+            ends = np.vstack([ends, climb_within(gain, limits, domain, start, region)])
+            starts = np.vstack([X, start])
+        if domain.constrained:
+            ends = domain.settle(ends)
+            out = ~domain.feasible(ends)
+            ends[out] = domain.draw_back(ends[out], starts[out], steps=16)
+        return ends
 
 
 def _lead(scores: Array) -> float:

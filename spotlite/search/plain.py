@@ -1,45 +1,70 @@
-"""The textbook loop: one model of the raw values, and the maximum of one acquisition."""
+"""The textbook loop: one model of each output's raw values, and the maximum of one acquisition."""
 
 from __future__ import annotations
 
 import copy
+import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import as_acquisition
-from spotlite.search.evidence import Evidence
-from spotlite.search.failures import Clearance, with_fantasies
+from spotlite.search.evidence import Data, Evidence
+from spotlite.search.failures import Clearance
 from spotlite.search.growing import GrowingModel
 from spotlite.search.maximiser import Maximiser
+from spotlite.search.outlook import Outlook
 from spotlite.search.surrogates import as_surrogate
-from spotlite.search.utility import Utility
-from spotlite.space import Space
+from spotlite.search.utility import Constrained, Forecast, Utility
+from spotlite.search.warps import Warp
+from spotlite.space import Domain
 
 #: Hyperparameters are fitted again once the data have grown by this factor.
 REFIT_GROWTH = 1.08
 
 
 class PlainStrategy:
-    def __init__(self, space: Space, surrogate: Any, acquisition: Any) -> None:
-        self._space = space
-        self._template = as_surrogate(surrogate, space)
+    def __init__(self, domain: Domain, surrogate: Any, acquisition: Any) -> None:
+        self._domain = domain
+        self._template = as_surrogate(surrogate, domain.space)
         self._acquisition = as_acquisition("ei" if acquisition is None else acquisition)
-        self._cache = GrowingModel()
+        self._logarithmic = acquisition in (None, "ei", "pi")
+        self._caches: dict[int, GrowingModel] = defaultdict(GrowingModel)
 
     def rank(
         self, evidence: Evidence, state: dict[str, Any], number: int, rng: np.random.Generator
     ) -> Array:
         """Promising points, best first."""
-        X, y = evidence.data
-        fitted = state.get("fitted", 0)
-        if not (fitted <= len(y) < REFIT_GROWTH * fitted and isinstance(self._template, Kriging)):
-            fitted = state["fitted"] = len(y)
-        model = self._cache.get(copy.copy(self._template).fit, X, y, fitted)
-        best = float(evidence.y[evidence.best])
-        model, best = with_fantasies(model, evidence.pending, evidence.failed, best)
-        utility = Utility(model, self._acquisition, best, 1e-12 * float(np.ptp(y)))
-        allowed = Clearance(evidence, self._space.factors)
-        return Maximiser(utility, self._space, allowed, rng).search(evidence.X[evidence.best])
+        rows, fitted, m = int(evidence.modelled.sum()), state.get("fitted", 0), evidence.objectives
+        if not (fitted <= rows < REFIT_GROWTH * fitted and isinstance(self._template, Kriging)):
+            fitted = state["fitted"] = rows
+        forecasts = [self._forecast(k, data, fitted) for k, data in enumerate(evidence.outputs)]
+        contenders = np.flatnonzero(evidence.contenders)
+        outlook = Outlook(
+            evidence, forecasts[:m], forecasts[m:], contenders, evidence.pending, evidence.failed
+        )
+        best = outlook.lowest_mean if evidence.noisy else float(evidence.losses[evidence.best])
+        utility = outlook.utility(best, rng, self._acquisition)
+        clear = Clearance(evidence, self._domain.space.factors)
+        rivals = evidence.X[evidence.front] if m > 1 else None
+
+        def search(utility: Utility, allowed: Any = clear) -> Array:
+            maximiser = Maximiser(utility, self._domain, allowed, rng)
+            return maximiser.search(evidence.X[evidence.best], rivals=rivals)
+
+        if self._logarithmic or not (isinstance(utility, Constrained) and utility.gain):
+            return search(utility)
+        # A score that is no expectation cannot be weighted. It chooses among the likely points.
+        chance = Constrained(None, utility.limits)
+
+        def likely(X: Array) -> Mask:
+            return clear(X) & (chance(X) > math.log(0.5))
+
+        return np.vstack([search(utility.gain, likely), search(chance)])
+
+    def _forecast(self, output: int, data: Data, fitted: int) -> Forecast:
+        model = self._caches[output].get(copy.copy(self._template).fit, data, fitted)
+        return Forecast(model, Warp(0.0, 1.0), 1e-12 * float(np.ptp(data.y)) or 1e-12)

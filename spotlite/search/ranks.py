@@ -6,23 +6,29 @@ results cannot tell a likelihood so. Ranks ignore the first two, and the kernel 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
-from spotlite._types import Array, Mask
+from spotlite._types import Mask
 from spotlite.kernels import PowerExponential
 from spotlite.models import Kriging
+from spotlite.search.evidence import Data
+from spotlite.search.utility import Forecast
+from spotlite.search.warps import Warp
 
 #: The distance between two levels of a factor, and between the ends of an ordered variable.
 LEVELS, ENDS = 0.47, 1.1
 NUGGET = 0.05
 
 
-def rank_model(factors: Mask, X: Array, y: Array) -> Kriging:
-    """A model of the normal scores of y. Nothing is fitted."""
-    ordered = np.sort(y)
+def rank_forecast(factors: Mask, data: Data) -> Forecast:
+    """A model of the normal scores, which stand in for the values. Nothing is fitted."""
+    y, ordered = data.y, np.sort(data.y)
     middles = (ordered.searchsorted(y, "left") + ordered.searchsorted(y, "right")) / 2
     theta = np.log10(np.where(factors, LEVELS, ENDS) * min(5 / len(factors), 1))
     var_type = ["factor" if factor else "num" for factor in factors]
-    held = {"theta": theta, "variance": 1.0, "nugget": NUGGET, "optimize": False}
-    return Kriging(PowerExponential(1), var_type=var_type, **held).fit(X, ndtri(middles / len(y)))
+    held: dict[str, Any] = {"theta": theta, "variance": 1.0, "nugget": NUGGET, "optimize": False}
+    model = Kriging(PowerExponential(1), var_type=var_type, **held)
+    return Forecast(model.fit(data.X, ndtri(middles / len(y))), Warp(0.0, 1.0), 1e-8)

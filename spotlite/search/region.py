@@ -42,7 +42,7 @@ def scatter(
 ) -> Array:
     """Valid points around `centre`, at distances from a hundredth of `axes` to nearly all."""
     steps = 2 * 10 ** rng.uniform(-2.5, -0.5, (count, 1)) * rng.standard_normal((count, len(axes)))
-    return space.snap(np.where(space.factors, centre, centre + np.clip(steps, -1, 1) @ axes))
+    return space.snap(np.where(space.switches, centre, centre + np.clip(steps, -1, 1) @ axes))
 
 
 def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) -> Array:
@@ -50,13 +50,22 @@ def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) ->
     d = space.dimension
     redrawn = np.arange(d) == rng.integers(d, size=(count, 1))
     redrawn |= ~space.continuous & (rng.random((count, d)) < 0.5 / d)
-    return np.where(redrawn, space.from_uniform(rng.random((count, d))), centre)
+    redrawn |= ~space.active(centre[None])  # for when a change wakes them
+    return space.snap(np.where(redrawn, space.from_uniform(rng.random((count, d))), centre))
+
+
+def blend(space: Space, X: Array, count: int, rng: np.random.Generator) -> Array:
+    """Valid points on the lines through pairs of rows, and a little beyond."""
+    one, other = X[rng.integers(len(X), size=(2, count))]
+    return space.snap(
+        np.where(space.switches, one, one + rng.uniform(-0.4, 1, (count, 1)) * (other - one))
+    )
 
 
 def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -> Array:
     """x with one of the discrete `columns` changed: to any level, or by 1, 2, 4, … steps."""
     moved = [np.zeros((0, len(x)))]
-    for k in np.flatnonzero(columns):
+    for k in np.flatnonzero(columns & space.active(x[None])[0]):
         axis = space.axes[k]
         assert axis.size
         if axis.ordered:
@@ -69,4 +78,4 @@ def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -
         block = np.tile(x, (len(indices), 1))
         block[:, k] = axis.coordinates(indices)
         moved.append(block)
-    return np.vstack(moved)
+    return space.snap(np.vstack(moved)) if space.conditional else np.vstack(moved)

@@ -13,7 +13,7 @@ import numpy as np
 
 from spotlite.search.belief import Belief
 from spotlite.search.evidence import Evidence
-from spotlite.search.local import Basin
+from spotlite.search.local import Basin, Lens
 from spotlite.search.wide import Survey
 
 #: The share of local steps stays within these limits, so that neither model falls behind.
@@ -37,10 +37,10 @@ class Step(NamedTuple):
 
 @dataclass
 class Schedule:
-    early: int  # how many usable trials there were at the start
+    early: int  # how many rows had been modelled at the start
     seen: int  # the rows of the evidence that have been reviewed
     basin: Basin
-    survey: Survey = field(default_factory=Survey)
+    surveys: dict[str, Survey] = field(default_factory=dict)  # by output
     steps: dict[str, Step] = field(default_factory=dict)  # by the trial's number
     spares: list[tuple[list[float], Step]] = field(default_factory=list)  # the next suggestions
     local_success: float = 0.5
@@ -52,23 +52,20 @@ class Schedule:
     def restore(cls, state: dict[str, Any], evidence: Evidence) -> Schedule:
         """The schedule that `dump` gave, or for an empty state a new one."""
         if not state:
-            return cls(len(evidence.data[1]), len(evidence.y), Basin(evidence.best))
+            return cls(int(evidence.modelled.sum()), len(evidence), Basin(evidence.best))
+        lenses = [Lens(**_with_belief(lens)) for lens in state["basin"]["lenses"]]
         parts = {
-            name: kind(
-                **{**state[name], "belief": (data := state[name]["belief"]) and Belief(**data)}
-            )
-            for name, kind in (("basin", Basin), ("survey", Survey))
+            "basin": Basin(**{**state["basin"], "lenses": lenses}),
+            "surveys": {key: Survey(**_with_belief(s)) for key, s in state["surveys"].items()},
+            "steps": {number: Step(*step) for number, step in state["steps"].items()},
         }
-        steps = {number: Step(*step) for number, step in state["steps"].items()}
-        return cls(**{**state, **parts, "steps": steps})
+        return cls(**{**state, **parts})
 
     def dump(self) -> dict[str, Any]:
         """The schedule as JSON data."""
-        parts = {
-            name: {**vars(part), "belief": part.belief and vars(part.belief)}
-            for name, part in (("basin", self.basin), ("survey", self.survey))
-        }
-        return {**vars(self), **parts}
+        basin = {**vars(self.basin), "lenses": list(map(_as_data, self.basin.lenses))}
+        surveys = {key: _as_data(survey) for key, survey in self.surveys.items()}
+        return {**vars(self), "basin": basin, "surveys": surveys}
 
     @property
     def finished(self) -> bool:
@@ -77,21 +74,26 @@ class Schedule:
 
     def spread(self, evidence: Evidence) -> float:
         """How far the first trials typically lie above their best: the scale of the objective."""
-        y = evidence.data[1]
+        y = evidence.outputs[0].y
         y = y[: self.early] if np.ptp(y[: self.early]) else y
-        return float(np.median(y[y > y.min()]) - y.min())
+        return float(np.median(y[y > y.min()]) - y.min()) if np.ptp(y) else 1.0
 
     def draws_local(self, rng: np.random.Generator) -> bool:
         """Draw the kind of the next step, in proportion to the recent successes of each."""
         share = self.local_success / (self.local_success + self.global_success)
         return not self.finished and rng.random() < min(max(share, LOCAL_SHARE[0]), LOCAL_SHARE[1])
 
-    def review(self, evidence: Evidence) -> None:
+    def review(self, evidence: Evidence, rng: np.random.Generator) -> None:
         """Learn from the results that have arrived since the last suggestion."""
+        if evidence.objectives > 1 and evidence.contenders.any():
+            # A front is never finished. Each step begins at another of its points.
+            self.basin.centre, self.basin.radius = int(rng.choice(evidence.front)), 1.0
+            self.steps, self.seen, self.hopeless, self.polishing = {}, len(evidence), 0, False
+            return
         losses, spread = evidence.losses, self.spread(evidence)
         negligible = NEGLIGIBLE * spread
-        if losses[self.basin.centre] == np.inf:  # a penalty after all, or from outside the space
-            self.basin = Basin(evidence.best)
+        if losses[self.basin.centre] == np.inf:  # a penalty, infeasible, or from outside
+            self.basin, self.hopeless = Basin(evidence.best), 0
         for row in range(self.seen, len(losses)):
             gain = max(losses[self.basin.centre] - losses[row], 0.0)
             step = self.steps.pop(str(evidence.ids[row]), None)
@@ -110,3 +112,11 @@ class Schedule:
             if gain > negligible:
                 self.hopeless = 0
         self.seen = len(losses)
+
+
+def _as_data(part: Lens | Survey) -> dict[str, Any]:
+    return {**vars(part), "belief": part.belief and vars(part.belief)}
+
+
+def _with_belief(data: dict[str, Any]) -> dict[str, Any]:
+    return {**data, "belief": data["belief"] and Belief(**data["belief"])}

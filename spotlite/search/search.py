@@ -1,9 +1,10 @@
-"""The next point: from the initial design, then from a model, and never one that was tried."""
+"""The next point: from the initial design, then from a model. Only under noise is one repeated."""
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
 from spotlite.search.gaps import widest_gaps
 from spotlite.search.plain import PlainStrategy
-from spotlite.space import Point, Space, designs
+from spotlite.space import Domain, Point, Space, designs
 
 #: An ordered variable with at most this many values is coarse.
 COARSE = 16
+#: The last resort is to go through a finite space, in at most so many blocks of so many points.
+BLOCKS, BLOCK = 500, 4096
 
 
 class Search:
@@ -29,44 +32,66 @@ class Search:
         self, space: Space, n_init: int | None, design: str | None, surrogate: Any, acquisition: Any
     ) -> None:
         self._space = space
+        domain = self._domain = Domain(space)
         self._design = design if design is None else one_of("design", design, designs.BY_NAME)
         plain = surrogate is not None or acquisition is not None
         self._strategy = (
-            PlainStrategy(space, surrogate, acquisition) if plain else AdaptiveStrategy(space)
+            PlainStrategy(domain, surrogate, acquisition) if plain else AdaptiveStrategy(domain)
         )
         usual = max(min(space.dimension, 20) + 2, 8 if plain or not space.continuous.any() else 0)
         self._n_init = usual if n_init is None else whole_number("n_init", n_init, 1)
 
     def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
         """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
+        space = self._space
         with one_blas_thread, warnings.catch_warnings():
             warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
-            for x in self._options(evidence, state, seed, number):
-                point = self._space.decode(x)
-                if evidence.is_new(np.array(self._space.encode(point))):
-                    return point
+            if self._domain.constrained:
+                self._domain.prepare(np.vstack([evidence.X[evidence.inside], evidence.pending]))
+            for X, may_repeat in self._options(evidence, state, seed, number):
+                for point in map(space.decode, X):
+                    new = may_repeat or evidence.is_new(np.array(space.encode(point)))
+                    if new and not space.constraints.violated_by(point):
+                        return point
+        if self._domain.constrained and not self._domain.small:
+            raise SpaceExhausted("no feasible point was found that is not tried or pending")
         raise SpaceExhausted("every point of the space has been tried or is pending")
 
     def _options(
         self, evidence: Evidence, state: dict[str, Any], seed: int, number: int
-    ) -> Iterator[Array]:
-        """Points in order of preference. A source is consulted only if the last had no new one."""
-        space, values = self._space, evidence.data[1]
-        rng = np.random.default_rng([seed, number])
-        if space.dimension:
-            if len(evidence.y) + len(evidence.pending) < self._n_init:
-                yield from self._initial_design(np.random.default_rng(seed))
-            elif len(values) and values.min() < values.max():
-                yield from self._strategy.rank(evidence, state, number, rng)
-            yield from widest_gaps(space, evidence, rng)
-        yield from space.walk()
+    ) -> Iterator[tuple[Iterable[Array], bool]]:
+        """Points in order of preference, and whether they may have been tried.
+
+        A source is consulted only if the last had nothing to offer.
+        """
+        domain, rng = self._domain, np.random.default_rng([seed, number])
+        if domain.space.dimension:
+            if len(evidence) + len(evidence.pending) < self._n_init:
+                yield self._initial_design(np.random.default_rng(seed)), False
+            elif evidence.informative:
+                yield self._strategy.rank(evidence, state, number, rng), evidence.noisy
+            yield widest_gaps(domain, evidence, rng), False
+        for X in itertools.islice(domain.space.walk(BLOCK), None if domain.small else BLOCKS):
+            yield X[domain.feasible(X)], False
+        if evidence.noisy and domain.small:
+            yield _least_repeated(domain.grid, evidence), True
 
     def _initial_design(self, rng: np.random.Generator) -> Array:
+        """Its feasible points. The widest gaps make up for the others."""
         space, shape = self._space, (self._n_init, self._space.dimension)
         if self._design:
-            return space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
-        # Points near the faces say little about the rest. But the few values of a coarse variable
-        # all deserve a trial, so those are balanced.
-        inner = np.vstack([np.full(shape[1], 0.5), 0.2 + 0.6 * designs.sobol(*shape, rng)[:-1]])
-        coarse = [not axis.ordered or (axis.size or np.inf) <= COARSE for axis in space.axes]
-        return space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
+            X = space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
+        else:
+            # Points near the faces say little about the rest. But the few values of a coarse
+            # variable all deserve a trial, so those are balanced.
+            inner = np.vstack([np.full(shape[1], 0.5), 0.2 + 0.6 * designs.sobol(*shape, rng)[:-1]])
+            coarse = [not axis.ordered or (axis.size or np.inf) <= COARSE for axis in space.axes]
+            X = space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
+        return X[self._domain.feasible(X)]
+
+
+def _least_repeated(grid: Array, evidence: Evidence) -> Array:
+    """The points with the fewest trials first."""
+    trials = np.vstack([evidence.X, evidence.pending])
+    counts = [(np.abs(trials - x) < 1e-9).all(axis=1).sum() for x in grid]
+    return grid[np.argsort(counts, kind="stable")]

@@ -44,14 +44,15 @@ class Regressor:
         self._template = template
         self._levels = [0 if axis.ordered else axis.size for axis in space.axes]
 
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: Array, y: Array, weights: Array | None = None) -> Self:
+        """It has no use for weights, since the regressor may take none."""
         self._X, self._y = X, y
         self._offset, self._scale = y.mean(), y.std() or 1.0
         self.regressor_ = copy.deepcopy(self._template)
         self.regressor_.fit(self._features(X), (y - self._offset) / self._scale)
         return self
 
-    def update(self, X: Array, y: Array) -> Self:
+    def update(self, X: Array, y: Array, weights: Array | None = None) -> Self:
         return self.fit(np.vstack([self._X, X]), np.concatenate([self._y, y]))
 
     def predict(self, X: Array, return_std: bool = False) -> Any:

@@ -33,6 +33,13 @@ class Warp(NamedTuple):
         u, power = self._shifted(y), self.power or 1e-9
         return np.where(u < 0, u, np.expm1(power * np.log1p(np.abs(u))) / power)
 
+    def invert(self, t: Array) -> tuple[Array, Array]:
+        """y and dy/dt. Under a negative power t has a ceiling, beyond which y is merely huge."""
+        power, above = self.power or 1e-9, np.maximum(t, 0)
+        logs = np.minimum(np.log1p(np.maximum(power * above, 1e-12 - 1)) / power, 46.0)
+        u = np.where(t < 0, t, np.expm1(logs))
+        return self.base + self.unit * u, self.unit * np.exp((1 - power) * logs)
+
     def linearize(self, y: Array) -> tuple[Array, Array, float, Array]:
         """t and Σ log dt/dy, each followed by its gradient in (power, log shift); y ≥ base."""
         u, power = self._shifted(y), self.power if abs(self.power) > 1e-6 else 1e-6

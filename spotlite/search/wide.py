@@ -1,4 +1,4 @@
-"""The global model: all trials, in the coordinates of the whole space.
+"""The global model of one output: all trials, in the coordinates of the whole space.
 
 It is refitted as the data grow. In between, the warp stands still and the factor is extended.
 """
@@ -11,10 +11,10 @@ import numpy as np
 
 from spotlite._types import Array, Indices
 from spotlite.kernels.landscape import SHARED, Landscape
-from spotlite.models import Kriging
 from spotlite.search.belief import Belief, Prior, fit_belief
-from spotlite.search.evidence import Evidence
+from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel
+from spotlite.search.utility import Forecast
 from spotlite.space import Space
 
 #: Hyperparameters are fitted on at most this many points.
@@ -29,6 +29,7 @@ class Survey:
 
     belief: Belief | None = None
     rows: int = 0  # how many there were at the last fit
+    trials: int = 0  # and how many results they stood for
 
     @property
     def relevance(self) -> Array:
@@ -37,17 +38,10 @@ class Survey:
         logs = np.array(self.belief.theta[SHARED:])
         return np.exp((logs - logs.max()) / 2)
 
-    def warped_gap(self, value: float, gap: float) -> float:
-        """How much larger ``value + gap`` is than `value`, in the model's units."""
-        assert self.belief
-        return float(np.ptp(self.belief.warp(np.array([value, value + gap]))))
-
-    def is_current(self, y: Array) -> bool:
+    def is_current(self, y: Array, trials: int) -> bool:
         """Whether the last fit still serves. The more points there are, the less one more tells."""
-        if (
-            self.belief is None
-            or not self.rows <= len(y) < (1.04 if len(y) < 100 else 1.1) * self.rows
-        ):
+        growth = 1.04 if trials < 100 else 1.1
+        if self.belief is None or len(y) < self.rows or trials >= growth * self.trials:
             return False
         return len(y) > 500 or y.min() > self.belief.warp.base - self.belief.warp.unit
 
@@ -62,20 +56,17 @@ class WideModel:
         theta = self._kernel.theta_range(np.zeros((0, space.dimension)), space.factors)
         self._prior = Prior.of(theta, deviations, steps, power=0.5)
 
-    def current(self, evidence: Evidence, survey: Survey) -> Kriging:
-        """The model of all usable rows. If a refit is due, `survey` gets its outcome."""
-        kernel, factors, (X, y) = self._kernel, self._factors, evidence.data
-        if not survey.is_current(y):
-            rows = best_and_sample(y, FITTED_POINTS)
-            survey.belief = fit_belief(
-                kernel, factors, self._prior, X[rows], y[rows], survey.belief, EFFORT
-            )
-            survey.rows = len(y)
+    def current(self, data: Data, trials: int, survey: Survey, effort: int = EFFORT) -> Forecast:
+        """The model of all rows. If a refit is due, `survey` gets its outcome."""
+        kernel, factors = self._kernel, self._factors
+        if not survey.is_current(data.y, trials):
+            sample = data.take(best_and_sample(data.y, FITTED_POINTS))
+            survey.belief = fit_belief(kernel, factors, self._prior, sample, survey.belief, effort)
+            survey.rows, survey.trials = len(data.y), trials
         belief = survey.belief
         assert belief
-        return self._cache.get(
-            belief.model(kernel, factors).fit, X, belief.warp(y), survey.rows, belief
-        )
+        fit = belief.model(kernel, factors).fit
+        return belief.forecast(self._cache.get(fit, belief.warped(data), survey.rows, belief))
 
 
 def best_and_sample(y: Array, most: int) -> Indices:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._types import Array
-from spotlite.space.variable import Variable
+from spotlite.space.variable import Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -25,8 +25,8 @@ class Levels(Variable):
 
     size: int
 
-    def __init__(self, levels: Iterable[Any]) -> None:
-        kind = type(self).__name__
+    def __init__(self, levels: Iterable[Any], *, when: Mapping[str, Any] | None = None) -> None:
+        kind, self.when = type(self).__name__, check_when(when)
         if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
             raise TypeError(f"{kind} takes a list of levels in a fixed order, got {levels!r}")
         if isinstance(levels, np.ndarray) and levels.dtype.kind in "biufU":
@@ -82,6 +82,9 @@ class Levels(Variable):
     def decode(self, coordinate: float) -> int:
         return int(self.indices(np.array(coordinate)))
 
+    def codes(self, coordinates: Array) -> Array:
+        return self.indices(coordinates)
+
     def indices(self, coordinates: Array) -> Array:
         scaled = np.floor(coordinates * self.size) if self.ordered else np.rint(coordinates)
         return np.clip(scaled, 0, self.size - 1)
@@ -100,6 +103,12 @@ class Ordinal(Levels):
     """One of a list of levels whose order matters. Neighbours are equally far apart.
 
     >>> batch = Ordinal([16, 32, 64])
+
+    Parameters
+    ----------
+    levels : list
+    when : dict, optional
+        As for `Float`.
     """
 
 
@@ -107,6 +116,12 @@ class Factor(Levels):
     """One of a list of levels that have no order. The objective gets the very objects.
 
     >>> features = Factor([0.8, "sqrt", None])
+
+    Parameters
+    ----------
+    levels : list
+    when : dict, optional
+        As for `Float`.
     """
 
     ordered = False

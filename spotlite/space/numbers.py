@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -13,7 +15,7 @@ import numpy as np
 
 from spotlite._checks import finite_number, positive_number
 from spotlite._types import Array
-from spotlite.space.variable import Variable
+from spotlite.space.variable import Variable, check_when
 
 
 class _Number(Variable):
@@ -36,6 +38,7 @@ class _Number(Variable):
 
     def _check(self) -> None:
         self.low, self.high = self._cast("low", self.low), self._cast("high", self.high)
+        self.when = check_when(self.when)
         if not isinstance(self.log, bool | np.bool_):
             raise TypeError(f"log must be True or False, got {self.log!r}")
         if self.low > self.high:
@@ -79,6 +82,22 @@ class _Number(Variable):
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high
         return min(max(self.low + float(self._above_low(coordinate)), self.low), self.high)
+
+    def codes(self, coordinates: Array) -> Array:
+        if self.step is None:
+            inside = np.clip(self.between(coordinates), self.low, self.high)
+            return np.where(
+                coordinates <= 0, self.low, np.where(coordinates < 1, inside, self.high)
+            )
+        numbers = float(self.low) + self.indices(coordinates) * float(self.step)
+        digits = -min(
+            int(Decimal(repr(each)).as_tuple().exponent) for each in (self.low, self.step)
+        )
+        return numbers.round(digits) if 0 < digits < 20 else numbers
+
+    def between(self, coordinates: Array) -> Array:
+        """The numbers that coordinates stand for, on the grid or not."""
+        return float(self.low) + self._above_low(coordinates)
 
     def indices(self, coordinates: Array) -> Array:
         assert self.size and self.step
@@ -133,6 +152,9 @@ class Float(_Number):
         Search on a logarithmic scale. Needs ``low > 0``.
     step : float, optional
         Allow only ``low``, ``low + step`` and so on, also with `log`.
+    when : dict, optional
+        Such as ``{"kernel": ["poly", "rbf"]}``. The variable is active, and in the params, only
+        while each of those others is active and has one of the values.
     """
 
     low: float
@@ -140,6 +162,7 @@ class Float(_Number):
     _: KW_ONLY
     log: bool = False
     step: float | None = None
+    when: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def _cast(self, name: str, number: Any) -> float:
         return finite_number(name, number)
@@ -159,6 +182,8 @@ class Int(_Number):
         Search on a logarithmic scale. Needs ``low > 0``.
     step : int
         Allow only ``low``, ``low + step`` and so on, also with `log`.
+    when : dict, optional
+        As for `Float`.
     """
 
     low: int
@@ -166,6 +191,7 @@ class Int(_Number):
     _: KW_ONLY
     log: bool = False
     step: int = 1
+    when: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def _check(self) -> None:
         positive_number("step", self.step)

@@ -1,46 +1,63 @@
 """A space: named variables in the order of their declaration.
 
 params    {name: value}, as the objective gets them
-point     a tuple with each variable's code
+point     a tuple with each variable's code, or None for one that is inactive
 X         model coordinates, (n, d). Constants have no column
+
+An inactive variable rests at one coordinate. So it adds nothing to the distance between two points
+that both lack it, and every kernel stays positive definite.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from spotlite._checks import did_you_mean
-from spotlite._types import Array
+from spotlite._types import Array, Mask
+from spotlite.space import conditions
+from spotlite.space.constraints import Constraints
 from spotlite.space.numbers import Float, Int
 from spotlite.space.variable import Variable
 
 Params: TypeAlias = dict[str, Any]
-Point: TypeAlias = tuple[float, ...]
+Point: TypeAlias = tuple[Any, ...]
 
 
 class Space:
     """Made from ``{name: variable}``, or from a list of bounds, which are named x0, x1, …"""
 
-    def __init__(self, spec: Any) -> None:
+    def __init__(self, spec: Any, constraints: Any = None) -> None:
         #: Whether the objective takes an array and not a dict.
         self.positional = not isinstance(spec, Mapping)
         entries = _name_bounds(spec) if self.positional else spec
         if not entries:
             raise ValueError("the space is empty: give it at least one variable")
         self.variables = {name: self._variable(name, entry) for name, entry in entries.items()}
-        #: The variables that are not constant, one for each column of X.
-        self.axes = [variable for variable in self.variables.values() if variable.size != 1]
+        self.rules = conditions.resolve(self.variables)
+        self.conditional = any(self.rules.values())
+        if self.conditional and self.positional:
+            raise ValueError("when= needs a space with names: an array cannot lack a variable")
+        #: The column of X for each variable that is not constant.
+        varying = (name for name, variable in self.variables.items() if variable.size != 1)
+        self.columns = {name: k for k, name in enumerate(varying)}
+        self.axes = [self.variables[name] for name in self.columns]
         self.dimension = len(self.axes)
         self.factors = np.array([not axis.ordered for axis in self.axes], dtype=bool)
         self.continuous = np.array([axis.size is None for axis in self.axes], dtype=bool)
-        #: The number of points, or None if there is no end to them.
-        self.size = None if self.continuous.any() else math.prod(a.size or 1 for a in self.axes)
+        parents = {parent for rule in self.rules.values() for parent in rule}
+        #: The columns whose change leads to another kind of point, not to one nearby.
+        self.switches = self.factors | np.array([name in parents for name in self.columns], bool)
+        self._rest = np.array([axis.rest for axis in self.axes])
+        self.constraints = Constraints(constraints, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        spec = list(self.variables.values()) if self.positional else self.variables
+        return Space, (spec, self.constraints.given)
 
     def _variable(self, name: Any, entry: Any) -> Variable:
         if not isinstance(name, str) or not name:
@@ -61,8 +78,21 @@ class Space:
             f"variable {name!r} must be a {kinds} or a (low, high) tuple, got {entry!r}"
         )
 
+    @cached_property
+    def size(self) -> int | None:
+        """The number of points, feasible or not, or None if there is no end to them."""
+        if self.continuous.any():
+            return None
+        sizes = {name: variable.size or 1 for name, variable in self.variables.items()}
+        if self.conditional:
+            return conditions.count_points(self.rules, sizes)
+        return math.prod(sizes.values())
+
     def point(self, params: Any) -> Point:
-        """Check a user's params, which may lie outside the bounds and may omit constants."""
+        """Check a user's params, which may lie outside the bounds and may omit constants.
+
+        The value of an inactive variable is ignored.
+        """
         if self.positional and isinstance(params, Sequence | np.ndarray):
             if len(params) != len(self.variables):
                 raise ValueError(
@@ -74,73 +104,133 @@ class Space:
         for name in params.keys():  # noqa: SIM118  (a pandas row iterates over its values)
             if name not in self.variables:
                 raise ValueError(f"unknown variable {name!r}{did_you_mean(name, self.variables)}")
-        codes = []
-        for name, variable in self.variables.items():
+
+        def code(name: str, variable: Variable) -> float:
             if name not in params and variable.size != 1:
                 raise ValueError(f"params lacks the variable {name!r}")
             try:
-                codes.append(variable.code(params[name]) if name in params else variable.decode(0))
+                return variable.code(params[name]) if name in params else variable.decode(0)
             except (TypeError, ValueError) as error:
                 raise type(error)(f"variable {name!r}: {error}") from None
-        return tuple(codes)
+
+        return self.assemble(code)
+
+    def assemble(self, code: Callable[[str, Variable], float]) -> Point:
+        """The point whose codes come from ``code(name, variable)``, which only the active get."""
+        codes: dict[str, float] = {}
+        for name, rule in self.rules.items():
+            if not rule or all(codes.get(parent) in rule[parent] for parent in rule):
+                codes[name] = code(name, self.variables[name])
+        return tuple(map(codes.get, self.variables))
+
+    def parts(self, point: Point) -> Iterator[tuple[str, Variable, float]]:
+        """Each active variable's name, the variable, and its code."""
+        every = zip(self.variables, self.variables.values(), point, strict=True)
+        return (part for part in every if part[2] is not None) if self.conditional else every
 
     def params(self, point: Point) -> Params:
         """A new dict with the values of a point."""
         return {name: variable.value(code) for name, variable, code in self.parts(point)}
 
     def outside(self, point: Point) -> list[str]:
-        """The variables in which a point is beyond the bounds or off the grid."""
-        return [name for name, variable, code in self.parts(point) if not variable.contains(code)]
+        """Why the search could not propose a point: the bounds that it breaks, or constraints."""
+        beyond = [name for name, variable, code in self.parts(point) if not variable.contains(code)]
+        if beyond:
+            return [f"the bounds or the grid of {name!r}" for name in beyond]
+        return [f"the constraint {label}" for label in self.constraints.violated_by(point)]
 
     def check_inside(self, point: Point, source: str = "") -> None:
         """Raise ValueError unless the search could propose the point."""
-        for name in self.outside(point):
-            value, variable = self.params(point)[name], self.variables[name]
-            raise ValueError(f"{source}variable {name!r}: {value} is outside {variable}")
+        for name, variable, code in self.parts(point):
+            if not variable.contains(code):
+                raise ValueError(f"{source}variable {name!r}: {code} is outside {variable}")
+        for label in self.constraints.violated_by(point):
+            raise ValueError(f"{source}{self.params(point)} violates the constraint {label}")
 
     def encode(self, point: Point) -> list[float]:
         """The coordinates of a point."""
-        return [v.encode(code) for _, v, code in self.parts(point) if v.size != 1]
+        pairs = zip(self.variables.values(), point, strict=True)
+        return [v.rest if code is None else v.encode(code) for v, code in pairs if v.size != 1]
 
     def decode(self, x: Array) -> Point:
         """The point of the space that is nearest to the coordinates x."""
-        coordinates = iter(x.tolist())
-        return tuple(
-            v.decode(0 if v.size == 1 else next(coordinates)) for v in self.variables.values()
-        )
+        coordinates = dict(zip(self.columns, x.tolist(), strict=True))
+        return self.assemble(lambda name, variable: variable.decode(coordinates.get(name, 0)))
+
+    def codes(self, X: Array, rounded: bool = True) -> dict[str, Array]:
+        """Each variable's codes at many points, with NaN where it is inactive.
+
+        Unless `rounded`, numbers vary smoothly, also between the steps of a grid.
+        """
+        codes = {}
+        for name, variable in self.variables.items():
+            if name not in self.columns:
+                codes[name] = np.full(len(X), float(variable.decode(0)))
+            elif isinstance(variable, Float | Int) and not rounded:
+                codes[name] = variable.between(X[:, self.columns[name]])
+            else:
+                codes[name] = variable.codes(X[:, self.columns[name]])
+        for name, active in self._activity(X).items() if self.conditional else ():
+            codes[name][~active] = np.nan
+        return codes
+
+    def _activity(self, X: Array) -> dict[str, Mask]:
+        """Where each variable is active, constants included."""
+        active: dict[str, Mask] = {}
+        for name, rule in self.rules.items():
+            active[name] = np.ones(len(X), dtype=bool)
+            for parent, codes in rule.items():
+                active[name] &= active[parent]
+                if parent in self.columns:
+                    axis = self.variables[parent]
+                    wanted = axis.indices(np.array([axis.encode(code) for code in codes]))
+                    active[name] &= (axis.indices(X[:, [self.columns[parent]]]) == wanted).any(1)
+        return active
+
+    def active(self, X: Array) -> Mask:
+        """Which coordinates belong to active variables, (n, d)."""
+        if not (self.conditional and self.dimension):
+            return np.ones(X.shape, dtype=bool)
+        activity = self._activity(X)
+        return np.column_stack([activity[name] for name in self.columns])
 
     def from_uniform(self, U: Array) -> Array:
         """Coordinates of valid points, from points in the unit cube."""
         X = U.copy()
         for k in np.flatnonzero(~self.continuous):
             X[:, k] = self.axes[k].from_uniform(U[:, k])
-        return X
+        return self._at_rest(X)
 
     def snap(self, X: Array) -> Array:
         """The coordinates of the nearest valid points."""
         snapped = np.clip(X, 0, 1)
         for k in np.flatnonzero(~self.continuous):
             snapped[:, k] = self.axes[k].coordinates(self.axes[k].indices(X[:, k]))
-        return snapped
+        return self._at_rest(snapped)
 
-    @cached_property
-    def grid(self) -> Array:
-        """Every point of a small finite space."""
-        ticks = [axis.coordinates(np.arange(float(axis.size or 0))) for axis in self.axes]
-        return np.array(list(itertools.product(*ticks)))
+    def _at_rest(self, X: Array) -> Array:
+        return np.where(self.active(X), X, self._rest) if self.conditional else X
 
-    def walk(self) -> Iterator[Array]:
-        """The points of a finite space of any size, one at a time."""
-        for number in range(self.size or 0):
-            x = np.empty(self.dimension)
-            for k, axis in enumerate(self.axes):
-                number, index = divmod(number, axis.size or 1)
-                x[k] = axis.coordinates(np.array(float(index)))
-            yield x
+    def walk(self, block: int) -> Iterator[Array]:
+        """All points of a finite space of any size, in blocks of at most so many."""
+        if self.size is not None:
+            order = [self.columns[name] for name in self.rules if name in self.columns]
+            yield from self._branch(self._rest[None], order, block)
 
-    def parts(self, point: Point) -> Iterator[tuple[str, Variable, float]]:
-        """Each variable's name, the variable, and its code."""
-        return zip(self.variables, self.variables.values(), point, strict=True)
+    def _branch(self, X: Array, columns: list[int], block: int) -> Iterator[Array]:
+        """Each row of X with every setting of the `columns` that it has."""
+        if not columns:
+            yield X
+            return
+        k, active = columns[0], self.active(X)[:, columns[0]]
+        if not active.all():
+            yield from self._branch(X[~active], columns[1:], block)
+        X, size = X[active], self.axes[k].size or 1
+        for start in range(0, size if len(X) else 0, step := block // max(len(X), 1)):
+            ticks = self.axes[k].coordinates(np.arange(float(start), min(start + step, size)))
+            grown = np.repeat(X, len(ticks), axis=0)
+            grown[:, k] = np.tile(ticks, len(X))
+            yield from self._branch(grown, columns[1:], block)
 
 
 def _name_bounds(spec: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ index         the position on a discrete variable's grid
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,13 @@ class Variable(ABC):
     #: How many values there are, or None for a continuum.
     size: int | None
     ordered = True
+    #: For each variable that this one depends on, the values under which it is active.
+    when: Mapping[str, Any] | None
+
+    @property
+    def rest(self) -> float:
+        """The coordinate while it is inactive: the middle, or for a factor a level of its own."""
+        return 0.5 if self.ordered else -1.0
 
     @abstractmethod
     def code(self, value: Any) -> float:
@@ -40,6 +48,10 @@ class Variable(ABC):
     @abstractmethod
     def decode(self, coordinate: float) -> float:
         """The code nearest to a coordinate, among those that the search may propose."""
+
+    @abstractmethod
+    def codes(self, coordinates: Array) -> Array:
+        """`decode` for many coordinates."""
 
     @abstractmethod
     def indices(self, coordinates: Array) -> Array:
@@ -64,3 +76,10 @@ class Variable(ABC):
         if self.ordered:
             return self.coordinates(self.indices(uniform))
         return np.floor(uniform * self.size)
+
+
+def check_when(when: Any) -> Mapping[str, Any] | None:
+    """The shape of a condition. Its content is checked by the space."""
+    if not isinstance(when, Mapping | None):
+        raise TypeError(f'when must be a dict such as {{"kernel": ["poly"]}}, got {when!r}')
+    return dict(when) if when else None

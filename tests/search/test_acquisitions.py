@@ -7,8 +7,8 @@ from scipy.stats import norm
 import spotlite as sl
 from spotlite.search import acquisitions
 from spotlite.search.maximiser import Maximiser
-from spotlite.search.utility import Utility
-from spotlite.space import Space
+from spotlite.search.utility import Acquired, Forecast
+from spotlite.space import Domain, Space
 from tests.dense import FACTORS, VAR_TYPE, differences, mixed_data
 
 
@@ -25,7 +25,7 @@ def test_log_ei_matches_its_integral_far_into_the_tail(z):
 def test_gradients_match_finite_differences(choice):
     X, y = mixed_data(25)
     model = sl.Kriging(var_type=VAR_TYPE).fit(X, y)
-    utility = Utility(model, acquisitions.as_acquisition(choice), y.min(), 1e-9)
+    utility = Acquired(Forecast(model, None, 1e-9), acquisitions.as_acquisition(choice), y.min())
     Q = mixed_data(12, seed=1)[0]
     scores, gradient = utility.with_gradient(Q)
     assert_allclose(scores, utility(Q))
@@ -48,7 +48,8 @@ def test_the_maximiser_is_as_good_as_a_fine_grid():
     X = space.from_uniform(rng.random((40, 3)))
     y = np.sin(9 * X[:, 0]) + np.cos(7 * X[:, 1]) + X[:, 2] % 2
     model = sl.Kriging(var_type=VAR_TYPE).fit(X, y)
-    utility = Utility(model, acquisitions.log_expected_improvement, y.min(), 1e-9)
-    best = Maximiser(utility, space, lambda P: np.ones(len(P), bool), rng).search(X[y.argmin()])[:1]
+    utility = Acquired(Forecast(model, None, 1e-9), acquisitions.log_expected_improvement, y.min())
+    maximiser = Maximiser(utility, Domain(space), lambda P: np.ones(len(P), bool), rng)
+    best = maximiser.search(X[y.argmin()])[:1]
     assert_allclose(space.snap(best), best)
     assert utility(best) >= utility(space.from_uniform(rng.random((100_000, 3)))).max() - 1e-6

@@ -5,6 +5,7 @@ from scipy.stats import boxcox
 
 from spotlite.kernels.landscape import Landscape
 from spotlite.search.belief import Density, Prior, fit_belief
+from spotlite.search.evidence import Data
 from spotlite.search.warps import Warp
 from tests.dense import differences
 
@@ -15,7 +16,7 @@ SMOOTH = np.sin(4 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
 
 
 def fit(y):
-    return fit_belief(Landscape(), FACTORS, PRIOR, X[: len(y)], y, None, effort=60)
+    return fit_belief(Landscape(), FACTORS, PRIOR, Data(X[: len(y)], y), None, effort=60)
 
 
 @pytest.mark.parametrize("power", [-0.5, 0, 0.5, 1, 2])
@@ -24,11 +25,14 @@ def test_the_warp_is_box_cox_and_increases_everywhere(power):
     assert_allclose(warp(y), boxcox(1 + (y - 3) / 0.5, power), rtol=1e-7)
     assert (np.diff(warp(np.linspace(-10, 10, 50))) > 0).all()
     slopes = (warp(y + 1e-7) - warp(y)) / 1e-7
+    assert_allclose(warp.invert(warp(y)), [y, 1 / slopes], rtol=1e-4)
     assert warp.linearize(y)[2] == pytest.approx(np.log(2.0 * slopes).sum(), abs=1e-4)
 
 
-def test_the_gradient_of_the_density_matches_finite_differences():
-    density = Density(Landscape(), FACTORS, PRIOR, X, np.exp(SMOOTH))
+@pytest.mark.parametrize("noise", [None, 0.01])
+@pytest.mark.parametrize("weights", [None, 1 + np.arange(160) % 4])
+def test_the_gradient_of_the_density_matches_finite_differences(weights, noise):
+    density = Density(Landscape(), FACTORS, PRIOR, Data(X, np.exp(SMOOTH), weights, noise))
     at = np.concatenate([[-5], PRIOR.mean[1:]]) + 0.2 * np.random.default_rng(1).normal(size=11)
     assert_allclose(density(at)[1], differences(lambda p: density(p)[0], at, 1e-5), atol=1e-4)
 

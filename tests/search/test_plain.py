@@ -42,8 +42,8 @@ def test_any_regressor_with_a_deviation_works_and_is_left_unfitted():
 def test_the_model_grows_its_factor_and_switches_solver_during_a_run(monkeypatch):
     steps, update = [], sl.Kriging.update
 
-    def spy(model, X, y):
-        steps.append((model.solver_, update(model, X, y).solver_))
+    def spy(model, *arrays):
+        steps.append((model.solver_, update(model, *arrays).solver_))
         return model
 
     monkeypatch.setattr(sl.Kriging, "update", spy)

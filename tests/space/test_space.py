@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spotlite as sl
-from spotlite.space import Space, designs
+from spotlite.space import Domain, Space, designs
 
 NUMBERS = [
     sl.Float(1e-4, 0.2, log=True),
@@ -39,7 +39,7 @@ def test_a_bound_that_is_missed_by_rounding_is_the_bound():
 def test_a_decimal_step_gives_decimal_values():
     variable = sl.Float(0.1, 0.7, step=0.1)
     space = Space({"a": variable})
-    assert [space.decode(x)[0] for x in space.grid] == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    assert [space.decode(x)[0] for x in Domain(space).grid] == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
     assert variable.code(0.1 + 0.2) == 0.3
     assert not variable.contains(0.25)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,9 +15,9 @@ from spotlite.campaign.cli import shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
 from spotlite.campaign.config import Campaign, blame, load
 from spotlite.errors import ConfigError, TableError
-from spotlite.loop import Optimizer, tables
+from spotlite.loop import Optimizer, Outcome, tables
 from spotlite.loop.study import Study
-from spotlite.loop.tables.cells import read_number
+from spotlite.loop.tables.cells import read_constraint, read_number
 from spotlite.loop.trial import Record
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' numbers.")]
@@ -43,7 +44,8 @@ def ask(
         records = [study.trials[t.id] for t in (optimizer.pending if pending else optimizer.ask(n))]
         for record in () if pending else records:
             optimizer._claims.drop(record.id)  # it is in people's hands, so no run takes it over
-        shared.write_table(tables.as_plan(records, campaign.space, campaign.goal), output)
+        measured = study.observations.constraints() or 0
+        shared.write_table(tables.as_plan(records, campaign.space, campaign.goal, measured), output)
     if not pending and len(records) < n:
         say(f"The space has only {len(records)} points left.")
     if output:
@@ -91,13 +93,25 @@ def amend(
     value: Annotated[
         list[str], typer.Argument(metavar="VALUE", help="The right result, or nan for a failure.")
     ],
+    constraint: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE", help="Each measured constraint, if those change too."),
+    ] = None,
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
     """Correct a trial's result, or restore a discarded one. The old value stays on record."""
     with _correcting(config, variant, seed) as optimizer:
         old = optimizer.history(trial)[-1]
-        new = optimizer.amend(trial, [read_number(text, set()) for text in value])
+        measured = [read_constraint(text, set()) for text in constraint or ()]
+        values, kept = [read_number(text, set()) for text in value], old.outcome or Outcome(None)
+        variance = kept.variance if len(kept.variances) == len(values) else None
+        new = optimizer.amend(
+            trial,
+            replace(
+                kept, value=values, variance=variance, constraints=measured or kept.constraints
+            ),
+        )
     before, after = (each.value if each.state == "complete" else each.state for each in (old, new))
     say(f"Trial {trial}: {before} is now {after}.")
 

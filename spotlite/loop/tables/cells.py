@@ -61,6 +61,8 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
 
 def read_number(cell: Any, marks: set[str]) -> float:
     """The number in a cell, given the decimal `marks` around it. Raises ValueError."""
+    if is_blank(cell):
+        raise ValueError("it is blank")
     if not isinstance(cell, str):
         if isinstance(cell, Real) or hasattr(cell, "__float__"):
             return cell
@@ -80,6 +82,12 @@ def read_number(cell: Any, marks: set[str]) -> float:
     if not _PLAIN.fullmatch(text):
         raise ValueError(f"{cell!r} is not a number")
     return int(text) if text.lstrip("+-").isdigit() and len(text) < 300 else float(text)
+
+
+def read_constraint(cell: Any, marks: set[str]) -> float | bool:
+    """True, false or a number. Raises ValueError."""
+    word = loosely(str(cell))
+    return word == "true" if word in ("true", "false") else read_number(cell, marks)
 
 
 def read_level(variable: Levels, from_file: bool, cell: Any, marks: set[str]) -> int:

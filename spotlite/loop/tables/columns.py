@@ -74,7 +74,7 @@ class Header:
         self.missing += [
             columns[name]
             for name, variable in layout.space.variables.items()
-            if name not in self.variables and variable.size != 1
+            if name not in self.variables and variable.size != 1 and not variable.when
         ]
         self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
         self.variances = self._find_all(layout.variances)

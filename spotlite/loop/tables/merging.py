@@ -144,6 +144,10 @@ def _same_result(one: Record, other: Record) -> bool:
 def _same_point(space: Space, one: Point, other: Point) -> bool:
     return all(
         a == b
-        or (variable.size is None and abs(variable.encode(a) - variable.encode(b)) < ROUNDING)
+        or (
+            variable.size is None
+            and None not in (a, b)
+            and abs(variable.encode(a) - variable.encode(b)) < ROUNDING
+        )
         for variable, a, b in zip(space.variables.values(), one, other, strict=True)
     )

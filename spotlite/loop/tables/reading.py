@@ -13,7 +13,7 @@ from spotlite.errors import TableError
 from spotlite.loop.goal import Goal
 from spotlite.loop.outcome import Outcome
 from spotlite.loop.tables import cells
-from spotlite.loop.tables.cells import is_blank, loosely
+from spotlite.loop.tables.cells import is_blank, loosely, read_number
 from spotlite.loop.tables.columns import Header, Layout, closeness, find_header
 from spotlite.loop.tables.files import Grid, Row, open_grids
 from spotlite.loop.trial import Record
@@ -158,24 +158,27 @@ class _Body:
             yield Entry(place, None if is_blank(trial) else trial, record)
 
     def point(self, number: int) -> Point:
-        columns = self._header.variables
-        return tuple(
-            self._code(number, name) if name in columns else variable.decode(0)
-            for name, variable in self._space.variables.items()
-        )
+        """The cells of inactive variables may hold anything."""
+        return self._space.assemble(lambda name, _: self._code(number, name))
 
     def _code(self, number: int, name: str) -> float:
-        variable, column = self._space.variables[name], self._header.variables[name]
+        variable, column = self._space.variables[name], self._header.variables.get(name)
+        if column is None:
+            if variable.size != 1:
+                raise TableError(f"{self._source}, row {number}: it needs a column {name!r}")
+            return variable.decode(0)
         if isinstance(variable, Levels):
             return self._read(number, column, partial(cells.read_level, variable, self._from_file))
-        return self._read(number, column, lambda cell, marks: variable.code(_number(cell, marks)))
+        return self._read(
+            number, column, lambda cell, marks: variable.code(read_number(cell, marks))
+        )
 
     def _outcome(self, number: int, place: str) -> Outcome:
         header = self._header
-        values = [self._read(number, k, _number) for k in header.values]
+        values = [self._read(number, k, read_number) for k in header.values]
         given = [k for k in header.variances if not is_blank(self._cell(number, k))]
-        variances = [self._read(number, k, _number) for k in given]
-        constraints = [self._read(number, k, _constraint) for k in header.constraints]
+        variances = [self._read(number, k, read_number) for k in given]
+        constraints = [self._read(number, k, cells.read_constraint) for k in header.constraints]
         with _blame(place):
             return Outcome(values, variance=variances or None, constraints=constraints)
 
@@ -202,14 +205,3 @@ class _Body:
     def _cell(self, number: int, column: int | None) -> Any:
         row = self.rows[number]
         return row[column] if column is not None and column < len(row) else None
-
-
-def _number(cell: Any, marks: set[str]) -> float:
-    if is_blank(cell):
-        raise ValueError("it is blank")
-    return cells.read_number(cell, marks)
-
-
-def _constraint(cell: Any, marks: set[str]) -> float | bool:
-    word = loosely(str(cell))
-    return word == "true" if word in ("true", "false") else _number(cell, marks)

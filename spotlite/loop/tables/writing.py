@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -30,10 +31,11 @@ def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFram
         **{name: pd.Series(cells, dtype=float) for name, cells in _results(records, goal).items()},
     }
     for k, (name, column) in enumerate(layout.variables.items()):
-        variable = space.variables[name]
+        variable, codes = space.variables[name], [record.point[k] for record in records]
+        values = [math.nan if code is None else variable.value(code) for code in codes]
         # Left to itself, pandas would turn None into NaN and, beside a float, 1 into 1.0.
-        mixed = isinstance(variable, Levels) and len(set(map(type, variable.levels))) > 1
-        values = [variable.value(record.point[k]) for record in records]
+        kinds = {*map(type, getattr(variable, "levels", ())), *map(type, values)}
+        mixed = isinstance(variable, Levels) and len(kinds) > 1
         table[column] = pd.Series(values, dtype=object if mixed else None)
     table["error"] = pd.Series([record.error for record in records], dtype=object)
     for name, cells in _extras(records, layout).items():
@@ -110,7 +112,7 @@ def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]
     columns = {}
     for k, (name, column) in enumerate(layout.variables.items()):
         variable, codes = layout.space.variables[name], [record.point[k] for record in records]
-        columns[column] = [variable.cell(code) for code in codes]
+        columns[column] = [None if code is None else variable.cell(code) for code in codes]
     return columns
 
 
@@ -122,6 +124,7 @@ def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
     columns = {
         **_spread(layout.variances, [outcome.variances if outcome else () for outcome in outcomes]),
         **_spread(names, constraints),
+        layout.extra("feasible"): [r.feasible if r.values and names else None for r in records],
         layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
     }
     return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}

@@ -1,0 +1,63 @@
+"""Observations of unequal precision, for any kernel and any solver.
+
+An observation of weight w has the noise η/w. Multiplied by s = √w, it has the noise η of the rest,
+and the covariance ``s s' k(x, x')``. So points get s as a last column, which is one for a query.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.kernels.base import Block, Kernel, ThetaRange
+
+
+def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
+    """The points and the right sides that a solver takes along with a `Weighted` kernel."""
+    roots = np.sqrt(weights)[:, None]
+    return np.hstack([X, roots]), Y * roots
+
+
+class Weighted(Kernel):
+    """`factors` and all gradients in the points leave out the last column."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def bind(self, theta: Array, factors: Mask) -> Self:
+        bound = super().bind(theta, factors)
+        bound.kernel = self.kernel.bind(theta, factors)
+        return bound
+
+    def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
+        return self.kernel.theta_range(X[:, :-1], factors)
+
+    def cross(self, A: Array, B: Array) -> Array:
+        return self.kernel.cross(A[:, :-1], B[:, :-1]) * A[:, -1:] * B[:, -1]
+
+    def linearize(self, A: Array, B: Array) -> Block:
+        left, scales = A[:, :-1], A[:, -1:] * B[:, -1]
+        block = self.kernel.linearize(left, left if A is B else B[:, :-1])
+        return _Block(block, scales, block.values * scales)
+
+    def diagonal(self, X: Array) -> Array:
+        return self.kernel.diagonal(X[:, :-1]) * X[:, -1] ** 2
+
+    def diagonal_gradient(self, X: Array) -> Array:
+        return self.kernel.diagonal_gradient(X[:, :-1]) * X[:, -1:] ** 2
+
+
+@dataclass(slots=True)
+class _Block:
+    block: Block
+    scales: Array
+    values: Array
+
+    def theta_gradient(self, weights: Array) -> Array:
+        return self.block.theta_gradient(weights * self.scales)
+
+    def input_gradient(self, weights: Array) -> Array:
+        return self.block.input_gradient(weights * self.scales)

@@ -1,0 +1,55 @@
+"""The model of a result, which takes params and gives the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from spotlite.errors import NotFittedError
+from spotlite.loop import tables
+from spotlite.loop.goal import Goal
+from spotlite.models.inputs import is_frame
+from spotlite.search import Evidence
+from spotlite.search.surrogates import as_surrogate
+from spotlite.space import Space
+
+
+class ResultModel:
+    """A surrogate for each objective. Fitted attributes like `solver_` show through."""
+
+    def __init__(self, space: Space, goal: Goal, evidence: Evidence, surrogate: Any) -> None:
+        if not (space.dimension and evidence.usable.any()):
+            raise NotFittedError(
+                "there is no model yet: it needs a complete trial and a variable that varies"
+            )
+        self._space, self._goal = space, goal
+        self._models: list[Any] = [
+            as_surrogate(surrogate, space).fit(data.X, sign * data.y, data.weights)
+            for sign, data in zip(goal.signs, evidence.outputs, strict=False)
+        ]
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The mean, and with `return_std` the deviation, at each row of X.
+
+        X is a DataFrame with a column for each variable, a list of params, or one dict of them.
+        With several objectives, the results have a column for each.
+        """
+        space = self._space
+        if is_frame(X):
+            points = tables.read_points(X, space, self._goal)
+        else:
+            points = [space.point(params) for params in ([X] if isinstance(X, Mapping) else X)]
+        rows = np.reshape([space.encode(point) for point in points], (-1, space.dimension))
+        predictions = [model.predict(rows, return_std) for model in self._models]
+        if len(predictions) == 1:
+            return predictions[0]
+        stacked = np.stack(predictions, axis=-1)
+        return tuple(stacked) if return_std else stacked
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_"):
+            found = [getattr(model, name) for model in self._models]
+            return found if len(found) > 1 else found[0]
+        raise AttributeError(f"the result's model has no attribute {name!r}")

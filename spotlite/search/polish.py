@@ -1,0 +1,121 @@
+"""The last digits of a candidate: climbs in its floats, within a region.
+
+u    the coordinates of the region, from −1 to 1
+"""
+
+from __future__ import annotations
+
+import functools
+import warnings
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from spotlite._types import Array, Mask
+from spotlite.models.ascent import climb
+from spotlite.search.region import Region
+from spotlite.search.utility import Forecast, Utility
+from spotlite.space import Domain, Space
+
+#: A measured constraint must hold by this many deviations.
+CAUTION = 1.0
+#: A known one must hold by this distance in u, so that rounding does not break it.
+CLEARANCE = 1e-8
+SQP_ITERATIONS = 15
+
+
+def climb_freely(
+    utility: Utility, space: Space, X: Array, region: Region, unit: float, evaluations: int
+) -> Array:
+    """The points are independent, so one L-BFGS run serves all."""
+    free, X = space.continuous, X.copy()
+    active = space.active(X)[:, free]
+    middles, axes = region.section(X, free)
+    start: Array = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel().astype(float)
+
+    def place(flat: Array) -> Mask:
+        """Move X, and tell which coordinates did not have to be clipped."""
+        moved = middles + flat.reshape(middles.shape) @ axes
+        X[:, free] = placed = np.where(active, np.minimum(np.maximum(moved, 0), 1), X[:, free])
+        return active & (np.abs(moved - placed) < 1e-14)
+
+    def total(flat: Array) -> tuple[float, Array]:
+        inside = place(flat)
+        scores, gradient = utility.with_gradient(X)
+        return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
+
+    lower, upper = np.minimum(start, -1), np.maximum(start, 1)
+    place(climb(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
+    return X
+
+
+def climb_within(
+    gain: Utility, limits: list[Forecast], domain: Domain, x: Array, region: Region
+) -> Array:
+    """Climb from the feasible point x by SQP, which can follow a boundary.
+
+    To L-BFGS, the probability of a well-modelled constraint is a wall at which it stops.
+    """
+    free = domain.space.continuous & domain.space.active(x[None])[0]
+    if not free.any():
+        return x
+    (middle,), axes = region.section(x[None], free)
+    start, thresholds = np.linalg.solve(axes, x[free] - middle), [each.limit for each in limits]
+
+    def point(u: Array) -> Array:
+        X = x[None].copy()
+        X[0, free] = np.clip(middle + u @ axes, 0, 1)
+        return X
+
+    @functools.lru_cache(maxsize=1)
+    def linearize(place: bytes) -> tuple[Array, Array]:
+        """The loss and then the excess of each constraint, with their gradients in u."""
+        X = point(u := np.frombuffer(place))
+        score, gradient = gain.with_gradient(X)
+        values, slopes = [-score], [-gradient[:, free]]
+        if domain.constrained:
+            (excess,), (excess_slopes,) = domain.linearize(X, free, only_equalities=False)
+            values, slopes = [*values, excess], [*slopes, excess_slopes]
+        for limit, threshold in zip(limits, thresholds, strict=True):
+            mean, std, mean_gradient, std_gradient = limit.linearize(X)
+            values.append(mean + CAUTION * std - threshold)
+            slopes.append((mean_gradient + CAUTION * std_gradient)[:, free])
+        jacobian, beyond = np.vstack(slopes), middle + u @ axes - X[0, free]
+        return np.concatenate(values) + jacobian @ beyond, jacobian @ axes
+
+    values, slopes = linearize(start.tobytes())
+    scales = np.linalg.norm(slopes, axis=1)
+    # A constraint that says only yes or no has no slope, but for a leap.
+    telling = np.isfinite(scales) & (scales > 1e-30) & (np.abs(values) != 1)
+    if not telling[0]:
+        return x
+    equal = np.zeros(len(values), dtype=bool)
+    if domain.has_equalities:
+        equal[1 : len(values) - len(limits)] = domain.space.constraints.equalities
+
+    def rows(chosen: Mask, kind: str, clearance: float) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda u: -linearize(u.tobytes())[0][chosen] / scales[chosen] - clearance,
+            "jac": lambda u: -linearize(u.tobytes())[1][chosen] / scales[chosen, None],
+        }
+
+    widths, telling[0] = np.linalg.norm(axes, axis=0), False
+    faces = np.vstack([axes / widths[:, None], -axes / widths[:, None]])
+    room = np.concatenate([middle / widths, (1 - middle) / widths])
+    constraints = [
+        {"type": "ineq", "fun": lambda u: room + faces @ u, "jac": lambda u: faces},
+        rows(telling & ~equal, "ineq", CLEARANCE),
+        rows(telling & equal, "eq", 0.0),
+    ]
+    with warnings.catch_warnings(action="ignore"):  # of steps that rounding took out of bounds
+        end = minimize(
+            lambda u: (linearize(u.tobytes())[0][0] - values[0]) / scales[0],
+            start,
+            jac=lambda u: linearize(u.tobytes())[1][0] / scales[0],
+            method="SLSQP",
+            bounds=Bounds(np.minimum(start, -1), np.maximum(start, 1)),
+            constraints=constraints,
+            options={"maxiter": SQP_ITERATIONS, "ftol": 1e-9},
+        ).x
+    return point(end)[0] if np.isfinite(end).all() else x

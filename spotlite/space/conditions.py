@@ -1,0 +1,93 @@
+"""Which variables are active, given the values of those that they depend on."""
+
+from __future__ import annotations
+
+import graphlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from spotlite._checks import did_you_mean
+from spotlite.space.levels import Levels
+from spotlite.space.variable import Variable
+
+#: For each parent, the codes under which a variable is active. All parents must be active too.
+Rule: TypeAlias = dict[str, frozenset[float]]
+
+
+def resolve(variables: Mapping[str, Variable]) -> dict[str, Rule]:
+    """The rule of every variable, parents first. Raises ValueError."""
+    rules = {}
+    for name, variable in variables.items():
+        try:
+            when = (variable.when or {}).items()
+            rules[name] = {parent: _codes(variables, parent, values) for parent, values in when}
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"variable {name!r}: when: {error}") from None
+    try:
+        return {name: rules[name] for name in graphlib.TopologicalSorter(rules).static_order()}
+    except graphlib.CycleError as error:
+        cycle = " → ".join(map(repr, error.args[1]))
+        raise ValueError(f"the conditions form a cycle: {cycle}") from None
+
+
+def count_points(rules: Mapping[str, Rule], sizes: Mapping[str, int]) -> int:
+    """How many points differ in an active variable. Independent families are counted apart."""
+    total, rules = 1, dict(rules)
+    while rules:
+        root, *rest = family = _family(rules)
+        others = {name: rules[name] for name in rest}
+        # Codes that wake the same children need to be followed once only.
+        named = {code for rule in others.values() for code in rule.get(root, ())}
+        kinds = Counter(
+            frozenset(name for name in rest if code in others[name].get(root, ())) for code in named
+        )
+        kinds[frozenset()] += sizes[root] - len(named)
+        total *= sum(
+            codes * count_points(_given(others, root, woken), sizes)
+            for woken, codes in kinds.items()
+            if codes
+        )
+        rules = {name: rule for name, rule in rules.items() if name not in family}
+    return total
+
+
+def _family(rules: Mapping[str, Rule]) -> list[str]:
+    """The first variable and all that conditions connect with it, in order."""
+    members, size = {next(iter(rules))}, 0
+    while size < len(members):
+        size = len(members)
+        for name, rule in rules.items():
+            if name in members or not members.isdisjoint(rule):
+                members.update((name, *rule))
+    return [name for name in rules if name in members]
+
+
+def _given(rules: Mapping[str, Rule], root: str, woken: frozenset[str]) -> dict[str, Rule]:
+    """The rules that are still open once `root` has a value."""
+    left: dict[str, Rule] = {}
+    for name, rule in rules.items():
+        if all(name in woken if parent == root else parent in left for parent in rule):
+            left[name] = {parent: codes for parent, codes in rule.items() if parent != root}
+    return left
+
+
+def _codes(variables: Mapping[str, Variable], name: str, values: object) -> frozenset[float]:
+    if name not in variables:
+        raise ValueError(f"there is no variable {name!r}{did_you_mean(name, variables)}")
+    parent = variables[name]
+    if parent.size is None:
+        raise ValueError(f"{name!r} is continuous; only a variable with levels or steps can decide")
+    # A tuple can be one level, or else a list of them.
+    level = isinstance(parent, Levels) and any(repr(values) == repr(v) for v in parent.levels)
+    several = isinstance(values, list | set | frozenset | range | tuple)
+    listed = list(values) if several and not level else [values]  # type: ignore[call-overload]
+    if not listed:
+        raise ValueError(f"it lists no value of {name!r}")
+    try:
+        codes = frozenset(map(parent.code, listed))
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name!r}: {error}") from None
+    if outside := [code for code in codes if not parent.contains(code)]:
+        raise ValueError(f"{name!r} never takes the value {outside[0]}")
+    return codes

@@ -1,0 +1,179 @@
+"""Constraints that are known beforehand, evaluated on many points at once.
+
+codes     {name: (n,) array}, with NaN where a variable is inactive
+excess    (n, k): at most zero where an inequality holds, and zero where an equality does
+"""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.space import expressions
+from spotlite.space.levels import Levels
+from spotlite.space.numbers import Int
+
+if TYPE_CHECKING:
+    from spotlite.space.space import Space
+
+Codes: TypeAlias = Mapping[str, Array]
+#: Equalities hold to this share of their usual excess: in proposals, and in results from elsewhere,
+#: whose digits may have been dropped.
+STRICT, LENIENT = 1e-10, 1e-6
+
+
+class Equality(NamedTuple):
+    """Marks a callable whose result must be zero."""
+
+    function: Callable[[Any], Any]
+
+
+class _Constraint(NamedTuple):
+    label: str
+    excess: Callable[[Codes, int], Array]  # (n, its own k)
+    equality: bool
+
+
+class Constraints:
+    """Made from expressions, and from callables that take what the objective takes."""
+
+    def __init__(self, given: Any, space: Space) -> None:
+        if isinstance(given, str | Equality) or callable(given):
+            given = [given]
+        if isinstance(given, Mapping) or not isinstance(given, Iterable | None):
+            raise TypeError(f"constraints must be a list of expressions or callables: {given!r}")
+        self._space, self._variables = space, space.variables
+        self.given = [] if given is None else list(given)
+        self._parts = [part for pair in enumerate(self.given) for part in self._read(*pair)]
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
+
+    @property
+    def equalities(self) -> Mask:
+        """Which columns of the excess belong to equalities."""
+        return self._layout[1]
+
+    def excess(self, codes: Codes, only_equalities: bool = False) -> Array:
+        """In units of the usual size of each column. NaN counts as a violation."""
+        parts = [part for part in self._parts if part.equality or not only_equalities]
+        scales = self._layout[2][self.equalities] if only_equalities else self._layout[2]
+        raw = np.hstack(self._blocks(parts, codes))
+        if raw.shape[1] != len(scales):
+            raise ValueError("each constraint must return the same number of values at every point")
+        with np.errstate(over="ignore", under="ignore"):
+            scaled = np.clip(np.where(np.isnan(raw), np.inf, raw / scales), -1e100, 1e100)
+        return np.where(raw > 0, np.maximum(scaled, 1e-300), scaled)
+
+    def violation(self, codes: Codes, slack: float = STRICT) -> Array:
+        """Like `excess`, but zero for all that holds."""
+        excess = self.excess(codes)
+        return np.maximum(np.where(self.equalities, np.abs(excess) - slack, excess), 0)
+
+    def violated_by(self, point: tuple[Any, ...]) -> list[str]:
+        """The labels of the constraints that a point breaks."""
+        if not self:
+            return []
+        codes = dict(zip(self._variables, np.array(point, dtype=float)[:, None], strict=True))
+        broken = np.flatnonzero(self.violation(codes, LENIENT)[0])
+        return list(dict.fromkeys(self.labels[k] for k in broken))
+
+    @property
+    def labels(self) -> list[str]:
+        """What each column is called in messages."""
+        return self._layout[0]
+
+    @cached_property
+    def _layout(self) -> tuple[list[str], Mask, Array]:
+        """The label, the kind and the scale of each column, from a sample of the box."""
+        uniform = np.random.default_rng(0).random((32, self._space.dimension))
+        blocks = self._blocks(self._parts, self._space.codes(self._space.from_uniform(uniform)))
+        owners = [p for p, block in zip(self._parts, blocks, strict=True) for _ in block.T]
+        sizes = [np.sort(c[(c > 1e-300) & (c < np.inf)]) for c in np.abs(np.hstack(blocks)).T]
+        scales = np.array([size[len(size) // 2] if len(size) else 1.0 for size in sizes])
+        return [p.label for p in owners], np.array([p.equality for p in owners], bool), scales
+
+    def _blocks(self, parts: list[_Constraint], codes: Codes) -> list[Array]:
+        points = len(next(iter(codes.values())))
+        with np.errstate(all="ignore"):
+            return [part.excess(codes, points) for part in parts]
+
+    def _read(self, position: int, entry: Any) -> list[_Constraint]:
+        if isinstance(entry, str):
+            label = repr(entry) if len(entry) < 200 else reprlib.repr(entry)
+            try:
+                statements = expressions.parse(entry, self._variables)
+            except ValueError as error:
+                raise ValueError(f"constraint {label}: {error}") from None
+            return [_Constraint(label, _of_statement(each), each.equality) for each in statements]
+        equality = isinstance(entry, Equality)
+        function = entry.function if equality else entry
+        if not callable(function):
+            raise TypeError(f"a constraint must be an expression or a callable, got {entry!r}")
+        label = f"{position} ({getattr(function, '__name__', type(function).__name__)})"
+        return [_Constraint(label, lambda codes, _: self._call(function, label, codes), equality)]
+
+    def _call(self, function: Callable[[Any], Any], label: str, codes: Codes) -> Array:
+        results = []
+        for argument in self._arguments(codes):
+            try:
+                results.append(function(argument))
+            except Exception as error:
+                error.add_note(f"This was in the constraint {label}, at {argument}.")
+                raise
+        return _as_excess(results, label)
+
+    def _arguments(self, codes: Codes) -> Iterable[Any]:
+        if self._space.positional:
+            return np.column_stack(list(codes.values()))
+        columns = []
+        for name, variable in self._variables.items():
+            column: list[Any] = np.nan_to_num(codes[name]).tolist()
+            if isinstance(variable, Levels):
+                column = [variable.levels[int(code)] for code in column]
+            elif isinstance(variable, Int):
+                column = list(map(round, column))
+            columns.append(column)
+        rows = [dict(zip(codes, row, strict=True)) for row in zip(*columns, strict=True)]
+        for name, column_codes in codes.items():
+            for row in np.flatnonzero(np.isnan(column_codes)):
+                del rows[row][name]
+        return rows
+
+
+def _of_statement(statement: expressions.Statement) -> Callable[[Codes, int], Array]:
+    def excess(codes: Codes, points: int) -> Array:
+        """A statement about an inactive variable holds."""
+        idle = np.isnan(sum((codes[name] for name in statement.names), np.zeros(points)))
+        if idle.any():
+            codes = {name: np.where(idle, 0, codes[name]) for name in statement.names}
+        return np.where(idle, 0.0 if statement.equality else -1.0, statement.excess(codes))[:, None]
+
+    return excess
+
+
+def _as_excess(results: list[Any], label: str) -> Array:
+    """Numbers stay as they are, True becomes −1 and False 1."""
+    kinds = set(map(type, results))
+    if kinds <= {bool, np.bool_}:
+        return 1.0 - 2.0 * np.array(results)[:, None]
+    if kinds <= {int, float, np.float64}:
+        return np.array(results, dtype=float)[:, None]
+    rows = [result.tolist() if hasattr(result, "tolist") else result for result in results]
+    rows = [row if isinstance(row, list | tuple) else [row] for row in rows]
+    for row, result in zip(rows, results, strict=True):
+        if len(row) != len(rows[0]) or not all(
+            isinstance(v, int | float | np.generic) for v in row
+        ):
+            raise TypeError(
+                f"the constraint {label} must return a number, a bool, or always the same "
+                f"number of them, got {reprlib.repr(result)}"
+            )
+    return np.array(
+        [[1 - 2 * v if isinstance(v, bool | np.bool_) else v for v in row] for row in rows], float
+    )

@@ -1,0 +1,110 @@
+"""Finds feasible points, however small their region, and spreads them over it.
+
+It is differential evolution on the violation. Steps are differences between members, so they take
+on the size and the shape of the region. Once all members are feasible, it is a random walk.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.errors import NoFeasiblePoint
+
+if TYPE_CHECKING:
+    from spotlite.space.domain import Domain
+
+MEMBERS, FIRST_DRAWS, GENERATIONS, MIXING = 256, 2048, 400, 25
+#: A constraint that says only yes or no leaves nothing but luck, for so many draws or seconds.
+BLIND_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
+
+
+def find(domain: Domain, known: Array, rng: np.random.Generator) -> Array:
+    """Feasible points. Those `known` are the last resort. Raises `NoFeasiblePoint`."""
+    space, deadline = domain.space, time.monotonic() + SECONDS
+    if domain.small and len(domain.grid):
+        return domain.grid
+    X = domain.settle(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
+    X = X[np.argsort(_violation(domain, X), kind="stable")[:MEMBERS]]
+    if domain.feasible(X).all() and not domain.has_equalities:
+        return X
+    if not domain.small:
+        X = _evolve(domain, X, rng, deadline)
+        if not domain.feasible(X).any():
+            lucky = known[domain.feasible(known)][:1]
+            lucky = lucky if len(lucky) else _by_luck(domain, X, rng, deadline)
+            X = _evolve(domain, np.vstack([lucky, X]), rng, deadline + SECONDS) if len(lucky) else X
+    if not (inside := domain.feasible(X)).any():
+        broken = domain.violation(X[[_violation(domain, X).argmin()]])[0] > 0
+        labels = dict.fromkeys(np.array(space.constraints.labels)[broken].tolist())
+        hint = "" if domain.small else ". If you know a feasible point, give it as initial"
+        raise NoFeasiblePoint(
+            "found no point that satisfies all constraints; "
+            f"the closest violates {' and '.join(labels)}{hint}"
+        )
+    X = X[inside]
+    for _ in range(MIXING):
+        X = wander(domain, X, X, rng, steps=1)
+    return X
+
+
+def wander(
+    domain: Domain, X: Array, members: Array, rng: np.random.Generator, steps: int = 3
+) -> Array:
+    """Steps of a random walk from feasible points. One that leaves the domain is not taken."""
+    for _ in range(steps if len(X) else 0):
+        moved = _moved(domain, X, members, rng)
+        within = (domain.space.continuous & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
+        moved = domain.settle(moved)
+        X = np.where((within & domain.feasible(moved))[:, None], moved, X)
+    return X
+
+
+def _evolve(domain: Domain, X: Array, rng: np.random.Generator, deadline: float) -> Array:
+    violation = _violation(domain, X)
+    for _ in range(GENERATIONS):
+        if not violation.any() or time.monotonic() > deadline:
+            break
+        feasible = int((violation == 0).sum())
+        leaders = np.argsort(violation, kind="stable")[: feasible or len(X) // 8]
+        # Around a feasible leader, distances of all sizes are tried, to find that of the region.
+        kept = 10 ** rng.uniform(-4 if feasible else -1, 0, (len(X), 1))
+        moved = _moved(domain, X, X, rng)
+        moved = domain.between(
+            moved, X[rng.choice(leaders, len(X))], (violation > 0)[:, None] * (1 - kept)
+        )
+        moved_violation = _violation(domain, moved)
+        better = (moved_violation < violation) | (moved_violation == 0)
+        X[better], violation[better] = moved[better], moved_violation[better]
+    return X
+
+
+def _moved(domain: Domain, X: Array, members: Array, rng: np.random.Generator) -> Array:
+    """X plus differences between members, with now and then a discrete variable drawn afresh."""
+    space, (one, other) = domain.space, members[rng.integers(len(members), size=(2, len(X)))]
+    moved = X + 10 ** rng.uniform(-1.2, 0.2, (len(X), 1)) * (one - other)
+    moved = np.where(space.factors, np.where(rng.random(X.shape) < 0.2, one, X), moved)
+    afresh = ~space.continuous & (rng.random(X.shape) < 0.3 / space.dimension) | ~space.active(X)
+    return np.where(afresh, space.from_uniform(rng.random(X.shape)), moved)
+
+
+def _by_luck(domain: Domain, X: Array, rng: np.random.Generator, deadline: float) -> Array:
+    """One feasible point or none. Some blocks lean toward the faces and corners."""
+    space = domain.space
+    if not (domain.violation(X) == 1).any():  # every constraint showed the way, and it led nowhere
+        return X[:0]
+    for block in range(BLIND_DRAWS // BLOCK):
+        uniform = rng.random((BLOCK, space.dimension))
+        for _ in range(2 * (block % 8 == 0)):
+            uniform = np.sin(np.pi / 2 * uniform) ** 2 * (1 - 1e-12)
+        drawn = domain.settle(space.from_uniform(uniform))
+        if len(lucky := drawn[domain.feasible(drawn)]) or time.monotonic() > deadline:
+            break
+    return lucky[:1]
+
+
+def _violation(domain: Domain, X: Array) -> Array:
+    return domain.violation(X).sum(axis=1)
