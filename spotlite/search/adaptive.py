@@ -21,7 +21,7 @@ from spotlite.search.ranks import rank_forecast
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.utility import Forecast
-from spotlite.search.wide import Survey, WideModel
+from spotlite.search.wide import CONSTRAINT, OBJECTIVE, Survey, WideModel
 from spotlite.space import Domain, Space
 
 #: An ordered variable with fewer values has no detail to zoom in on.
@@ -118,7 +118,9 @@ class AdaptiveStrategy:
         def forecast(name: object, data: Data, trials: int) -> Forecast:
             if (key := str(name)) not in self._wide:
                 self._wide[key] = WideModel(self._space)
-            return self._wide[key].current(data, trials, schedule.surveys.setdefault(key, Survey()))
+            survey = schedule.surveys.setdefault(key, Survey())
+            pace = OBJECTIVE if name in range(evidence.objectives) else CONSTRAINT
+            return self._wide[key].current(data, trials, survey, pace)
 
         m, usable = evidence.objectives, int(evidence.usable.sum())
         ranks = not (self._zooms or evidence.noisy or m > 1 or len(evidence) > MOST_RANKED)

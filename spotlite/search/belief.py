@@ -148,12 +148,18 @@ class Density:
 def fit_belief(
     kernel: Kernel, factors: Mask, prior: Prior, data: Data, last: Belief | None, effort: int
 ) -> Belief:
-    """Climb from the `last` belief, or from the prior, with about `effort` evaluations."""
+    """Climb from the `last` belief, or from the prior, with about `effort` evaluations.
+
+    Without any, only the variance and the units of the warp follow the data.
+    """
     if ((data.y == data.y.min()) | (data.y == data.y.max())).all():
         prior = prior.unwarped()  # the Jacobian of two values can grow without end
     density, starts = Density(kernel, factors, prior, data), []
     if last:
-        starts.append((np.array([last.log_ratio, *last.warp_fields[2:], *last.theta]), effort))
+        at = np.array([last.log_ratio, *last.warp_fields[2:], *last.theta])
+        if not effort:
+            return density.belief(np.clip(at, prior.lower, prior.upper), last.fits + 1)
+        starts.append((at, effort))
     if last is None or last.fits % FRESH_EVERY == 0:
         starts.append((density.fresh_start, 2 * effort))
     tops = [climb(density, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]

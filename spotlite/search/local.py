@@ -24,6 +24,8 @@ MOST_NEIGHBOURS = 160
 CANDIDATES = 100  # of each kind
 #: Evaluations of the likelihood for each step.
 EFFORT = 6
+#: The hyperparameters of a constraint's model are fitted at one step of so many.
+CONSTRAINT_INTERVAL = 3
 #: The prior deviation of one step's change to the metric, times the number of variables.
 TURN = 0.7
 #: The longest axis of the metric is at most this many times the shortest.
@@ -107,9 +109,11 @@ def fit_patch(
     basin.columns, basin.lenses = columns, lenses
     # A constraint that holds with room to spare all around needs no model.
     needed = [k for k, (_, y, *_) in enumerate(outputs) if k < m or y.max() + np.ptp(y) > 0]
-    forecasts, metrics = zip(
-        *(_focus(lenses[k], outputs[k], centre, embedding) for k in needed), strict=True
-    )
+    focused = [
+        _focus(lenses[k], outputs[k], centre, embedding, 1 if k < m else CONSTRAINT_INTERVAL)
+        for k in needed
+    ]
+    forecasts, metrics = zip(*focused, strict=True)
     metric = np.hstack(metrics) / math.sqrt(len(metrics))
     extent = 2 * np.linalg.norm((outputs[0].X - centre) @ metric, axis=1).max()
     pending, failed = (
@@ -146,13 +150,16 @@ def _nearest(
     return rows, np.sqrt(squares[rows])
 
 
-def _focus(lens: Lens, data: Data, centre: Array, embedding: Array) -> tuple[Forecast, Array]:
+def _focus(
+    lens: Lens, data: Data, centre: Array, embedding: Array, interval: int
+) -> tuple[Forecast, Array]:
     """Refit one output's model, and turn its lens. Also gives the model's own metric."""
     metric, no_factors = np.array(lens.metric), np.zeros(len(centre), dtype=bool)
     frame = embedding @ metric
     distances = np.sort(np.linalg.norm((data.X - centre) @ frame, axis=1))
     kernel = Valley(centre, frame / (distances[len(distances) // 2] or 1.0))
-    belief = _refit(kernel, data, lens.belief)
+    resting = lens.belief is not None and lens.belief.fits % interval > 0
+    belief = _refit(kernel, data, lens.belief, 0 if resting else EFFORT)
     model = belief.model(kernel, no_factors).fit(*belief.warped(data).arrays)
     kernel = kernel.bind(np.array(belief.theta), no_factors)
     lens.belief = replace(belief, theta=belief.theta[:SHARED])  # the metric takes up the rest
@@ -162,7 +169,7 @@ def _focus(lens: Lens, data: Data, centre: Array, embedding: Array) -> tuple[For
     return belief.forecast(model), kernel.metric
 
 
-def _refit(kernel: Valley, data: Data, last: Belief | None) -> Belief:
+def _refit(kernel: Valley, data: Data, last: Belief | None, effort: int) -> Belief:
     """The sizes start where they were. The prior of the metric is centred on the last one."""
     no_factors, turn = np.zeros(data.X.shape[1], dtype=bool), TURN / kernel.frame.shape[1]
     theta = kernel.theta_range(data.X, no_factors)
@@ -171,7 +178,7 @@ def _refit(kernel: Valley, data: Data, last: Belief | None) -> Belief:
     steps = np.concatenate([[0.5, 1.5, 1.5], min(turn, 0.15) * turns])
     last = last and replace(last, theta=last.theta + [0.0] * len(turns))
     prior = Prior.of(theta, deviations, steps, power=1.0)
-    return fit_belief(kernel, no_factors, prior, data, last, EFFORT)
+    return fit_belief(kernel, no_factors, prior, data, last, effort)
 
 
 def _recentre(basin: Basin, outlook: Outlook) -> float:

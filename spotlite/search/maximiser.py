@@ -97,15 +97,14 @@ class Maximiser:
 
     def _polish(self, X: Array, region: Region, unit: float) -> Array:
         utility, domain = self.utility, self.domain
-        evaluations = round(POLISHING * (1 + self.effort) / 2)
-        ends, starts = climb_freely(utility, domain.space, X, region, unit, evaluations), X
-        gain, limits = utility, []
         if isinstance(utility, Constrained) and utility.gain:
-            gain, limits = utility.gain, utility.limits
-        if limits or not domain.feasible(ends).all():
-            start = X[0] if domain.constrained else self.rank(np.vstack([X, ends]))[0][0]
-            ends = np.vstack([ends, climb_within(gain, limits, domain, start, region)])
-            starts = np.vstack([X, start])
+            ends, starts = climb_within(utility.gain, utility.limits, domain, X[0], region), X[:1]
+        else:
+            evaluations = round(POLISHING * (1 + self.effort) / 2)
+            ends, starts = climb_freely(utility, domain.space, X, region, unit, evaluations), X
+            if not domain.feasible(ends).all():
+                ends = np.vstack([ends, climb_within(utility, [], domain, X[0], region)])
+                starts = np.vstack([X, X[0]])
         if domain.constrained:
             ends = domain.settle(ends)
             out = ~domain.feasible(ends)

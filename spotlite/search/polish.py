@@ -5,8 +5,8 @@ u    the coordinates of the region, from −1 to 1
 
 from __future__ import annotations
 
-import functools
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -19,9 +19,9 @@ from spotlite.space import Domain, Space
 
 #: A measured constraint must hold by this many deviations.
 CAUTION = 1.0
-#: A known one must hold by this distance in u, so that rounding does not break it.
-CLEARANCE = 1e-8
-SQP_ITERATIONS = 15
+#: The precision of SQP in u. Every inequality must hold by as much, so that it holds at all.
+TOLERANCE = 1e-4
+SQP_ITERATIONS = 4
 
 
 def climb_freely(
@@ -52,13 +52,13 @@ def climb_freely(
 def climb_within(
     gain: Utility, limits: list[Forecast], domain: Domain, x: Array, region: Region
 ) -> Array:
-    """Climb from the feasible point x by SQP, which can follow a boundary.
+    """Climb from the feasible point x by SQP, which can follow a boundary. Gives one row.
 
     To L-BFGS, the probability of a well-modelled constraint is a wall at which it stops.
     """
     free = domain.space.continuous & domain.space.active(x[None])[0]
     if not free.any():
-        return x
+        return x[None]
     (middle,), axes = region.section(x[None], free)
     start, thresholds = np.linalg.solve(axes, x[free] - middle), [each.limit for each in limits]
 
@@ -67,10 +67,9 @@ def climb_within(
         X[0, free] = np.clip(middle + u @ axes, 0, 1)
         return X
 
-    @functools.lru_cache(maxsize=1)
-    def linearize(place: bytes) -> tuple[Array, Array]:
+    def linearize(u: Array) -> tuple[Array, Array]:
         """The loss and then the excess of each constraint, with their gradients in u."""
-        X = point(u := np.frombuffer(place))
+        X = point(u)
         score, gradient = gain.with_gradient(X)
         values, slopes = [-score], [-gradient[:, free]]
         if domain.constrained:
@@ -80,42 +79,60 @@ def climb_within(
             mean, std, mean_gradient, std_gradient = limit.linearize(X)
             values.append(mean + CAUTION * std - threshold)
             slopes.append((mean_gradient + CAUTION * std_gradient)[:, free])
-        jacobian, beyond = np.vstack(slopes), middle + u @ axes - X[0, free]
+        jacobian, beyond = np.concatenate(slopes), middle + u @ axes - X[0, free]
         return np.concatenate(values) + jacobian @ beyond, jacobian @ axes
 
-    values, slopes = linearize(start.tobytes())
+    values, slopes = linearize(start)
     scales = np.linalg.norm(slopes, axis=1)
     # A constraint that says only yes or no has no slope, but for a leap.
     telling = np.isfinite(scales) & (scales > 1e-30) & (np.abs(values) != 1)
     if not telling[0]:
-        return x
+        return x[None]
     equal = np.zeros(len(values), dtype=bool)
     if domain.has_equalities:
         equal[1 : len(values) - len(limits)] = domain.space.constraints.equalities
+    offsets = np.where(equal, 0, TOLERANCE * scales)
+    offsets[0], scales[~telling] = -values[0], 1
 
-    def rows(chosen: Mask, kind: str, clearance: float) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda u: -linearize(u.tobytes())[0][chosen] / scales[chosen] - clearance,
-            "jac": lambda u: -linearize(u.tobytes())[1][chosen] / scales[chosen, None],
-        }
+    def scaled(u: Array) -> tuple[Array, Array]:
+        at, jacobian = (values, slopes) if (u == start).all() else linearize(u)
+        return ((at + offsets) / scales)[telling], (jacobian / scales[:, None])[telling]
 
-    widths, telling[0] = np.linalg.norm(axes, axis=0), False
+    end = _descend(scaled, equal[telling], start, middle, axes)
+    return point(end) if np.isfinite(end).all() else x[None]
+
+
+def _descend(
+    linearize: Callable[[Array], tuple[Array, Array]],
+    equal: Mask,
+    start: Array,
+    middle: Array,
+    axes: Array,
+) -> Array:
+    """Minimise the first function, with the others at or below zero, within the unit cube."""
+    widths = np.linalg.norm(axes, axis=0)
     faces = np.vstack([axes / widths[:, None], -axes / widths[:, None]])
     room = np.concatenate([middle / widths, (1 - middle) / widths])
-    constraints = [
-        {"type": "ineq", "fun": lambda u: room + faces @ u, "jac": lambda u: faces},
-        rows(telling & ~equal, "ineq", CLEARANCE),
-        rows(telling & equal, "eq", 0.0),
-    ]
+    below, seen = np.flatnonzero(~equal)[1:], {}
+
+    def at(u: Array) -> tuple[Array, Array]:
+        if (key := u.tobytes()) not in seen:
+            seen[key] = linearize(u)
+        return seen[key]
+
+    inequalities = {
+        "type": "ineq",
+        "fun": lambda u: np.concatenate([room + faces @ u, -at(u)[0][below]]),
+        "jac": lambda u: np.concatenate([faces, -at(u)[1][below]]),
+    }
+    equalities = {"type": "eq", "fun": lambda u: at(u)[0][equal], "jac": lambda u: at(u)[1][equal]}
     with warnings.catch_warnings(action="ignore"):  # of steps that rounding took out of bounds
-        end = minimize(
-            lambda u: (linearize(u.tobytes())[0][0] - values[0]) / scales[0],
+        return minimize(
+            lambda u: at(u)[0][0],
             start,
-            jac=lambda u: linearize(u.tobytes())[1][0] / scales[0],
+            jac=lambda u: at(u)[1][0].copy(),
             method="SLSQP",
             bounds=Bounds(np.minimum(start, -1), np.maximum(start, 1)),
-            constraints=constraints,
-            options={"maxiter": SQP_ITERATIONS, "ftol": 1e-9},
+            constraints=[inequalities, equalities] if equal.any() else inequalities,
+            options={"maxiter": SQP_ITERATIONS, "ftol": TOLERANCE},
         ).x
-    return point(end)[0] if np.isfinite(end).all() else x

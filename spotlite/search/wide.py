@@ -6,6 +6,7 @@ It is refitted as the data grow. In between, the warp stands still and the facto
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,17 @@ from spotlite.space import Space
 
 #: Hyperparameters are fitted on at most this many points.
 FITTED_POINTS = 160
-#: Evaluations of the likelihood for each refit.
-EFFORT = 14
+
+
+class Pace(NamedTuple):
+    """How closely the hyperparameters follow the data."""
+
+    growth: float  # of the trials, after which a refit is due
+    effort: int  # evaluations of the likelihood for each
+
+
+#: A constraint's model has only to tell where it holds, and there can be many of them.
+OBJECTIVE, CONSTRAINT = Pace(1.04, 14), Pace(1.35, 8)
 
 
 @dataclass
@@ -38,9 +48,9 @@ class Survey:
         logs = np.array(self.belief.theta[SHARED:])
         return np.exp((logs - logs.max()) / 2)
 
-    def is_current(self, y: Array, trials: int) -> bool:
+    def is_current(self, y: Array, trials: int, growth: float) -> bool:
         """Whether the last fit still serves. The more points there are, the less one more tells."""
-        growth = 1.04 if trials < 100 else 1.1
+        growth = growth if trials < 100 else max(growth, 1.1)
         if self.belief is None or len(y) < self.rows or trials >= growth * self.trials:
             return False
         return len(y) > 500 or y.min() > self.belief.warp.base - self.belief.warp.unit
@@ -56,10 +66,10 @@ class WideModel:
         theta = self._kernel.theta_range(np.zeros((0, space.dimension)), space.factors)
         self._prior = Prior.of(theta, deviations, steps, power=0.5)
 
-    def current(self, data: Data, trials: int, survey: Survey, effort: int = EFFORT) -> Forecast:
+    def current(self, data: Data, trials: int, survey: Survey, pace: Pace) -> Forecast:
         """The model of all rows. If a refit is due, `survey` gets its outcome."""
-        kernel, factors = self._kernel, self._factors
-        if not survey.is_current(data.y, trials):
+        kernel, factors, effort = self._kernel, self._factors, pace.effort
+        if not survey.is_current(data.y, trials, pace.growth):
             sample = data.take(best_and_sample(data.y, FITTED_POINTS))
             survey.belief = fit_belief(kernel, factors, self._prior, sample, survey.belief, effort)
             survey.rows, survey.trials = len(data.y), trials
