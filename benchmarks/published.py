@@ -108,13 +108,15 @@ KINDS = {
         "hartmann6": Problem(hartmann_in_ball, UNIT * 6, 60, -3.3223680114),
     },
     "objectives": {
-        "branin_currin": Problem(branin_currin, UNIT * 2, 50, 59.41, (18, 6)),
+        "branin_currin": Problem(branin_currin, UNIT * 2, 50, 59.40, (18, 6)),
         "zdt1": Problem(zdt1, UNIT * 5, 50, 0.21 + 2 / 3, (1.1, 1.1)),
         "truss": Problem(
-            truss, [(1, 3), (sqrt(2), 3), (sqrt(2), 3), (1, 3)], 50, 82.41, (3400, 0.05)
+            truss, [(1, 3), (sqrt(2), 3), (sqrt(2), 3), (1, 3)], 50, 82.44, (3400, 0.05)
         ),
         "dtlz2": Problem(dtlz2, UNIT * 6, 60, 1.1**3 - pi / 6, (1.1, 1.1, 1.1)),
-        "vehicle": Problem(vehicle, [(1, 3)] * 5, 60, 247.4, (1864.72022, 11.81993945, 0.29039994)),
+        "vehicle": Problem(
+            vehicle, [(1, 3)] * 5, 60, 246.82, (1864.72022, 11.81993945, 0.29039994)
+        ),
     },
     # The noise is about a tenth of the median's height above the minimum.
     "noise": {

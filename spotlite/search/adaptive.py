@@ -21,7 +21,7 @@ from spotlite.search.ranks import rank_forecast
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.utility import Forecast
-from spotlite.search.wide import CONSTRAINT, OBJECTIVE, Survey, WideModel
+from spotlite.search.wide import CONSTRAINT, NOISY, OBJECTIVE, TRADE_OFF, Survey, WideModel
 from spotlite.space import Domain, Space
 
 #: An ordered variable with fewer values has no detail to zoom in on.
@@ -34,6 +34,8 @@ FULL_EFFORT = 80
 #: For every so many pending trials, a step also supplies one of the following suggestions. Its
 #: model is that far behind in any case, and many workers would otherwise wait for the search.
 PENDING_PER_SPARE = 6
+#: Under noise, and along a front, detail pays only after so many trials.
+LATE = 80
 #: On a coarse grid, this share of the steps follows ranks, up to so many trials.
 RANK_SHARE, MOST_RANKED = 0.75, 200
 
@@ -68,7 +70,8 @@ class AdaptiveStrategy:
 
     def _patch(self, evidence: Evidence, schedule: Schedule) -> Patch | None:
         """The local models, once there are trials enough and global models to start them from."""
-        early = len(evidence) < 3 * min(self._space.dimension, 10) + 2
+        broad = evidence.noisy or evidence.objectives > 1
+        early = len(evidence) < (LATE if broad else 3 * min(self._space.dimension, 10) + 2)
         surveys = [schedule.surveys.get(str(k)) for k in range(len(evidence.outputs))]
         if early or not (self._zooms and evidence.inside[schedule.basin.centre] and all(surveys)):
             return None
@@ -100,9 +103,11 @@ class AdaptiveStrategy:
         centre = evidence.X[schedule.basin.centre]
         # Early on, the variance would draw every step to the corners, which teach little.
         reach = 0.2 + 0.03 * len(evidence) / math.sqrt(space.dimension)
-        effort = min(max(FULL_EFFORT / len(evidence), 0.2), 1.0)
+        effort = min(max(FULL_EFFORT / len(evidence), 0.2), 1.0) * min(evidence.objectives, 2)
         allowed = Clearance(evidence, space.factors)
-        maximiser = Maximiser(outlook.utility(best, rng), self._domain, allowed, rng, effort)
+        maximiser = Maximiser(
+            outlook.utility(best, rng), self._domain, allowed, rng, effort, not evidence.noisy
+        )
         if evidence.objectives > 1:
             ranked = maximiser.search(centre, rivals=evidence.X[evidence.front])
         else:
@@ -119,10 +124,12 @@ class AdaptiveStrategy:
             if (key := str(name)) not in self._wide:
                 self._wide[key] = WideModel(self._space)
             survey = schedule.surveys.setdefault(key, Survey())
-            pace = OBJECTIVE if name in range(evidence.objectives) else CONSTRAINT
-            return self._wide[key].current(data, trials, survey, pace)
+            return self._wide[key].current(
+                data, trials, survey, habit if name in range(m) else CONSTRAINT
+            )
 
         m, usable = evidence.objectives, int(evidence.usable.sum())
+        habit = TRADE_OFF if m > 1 else NOISY if evidence.noisy else OBJECTIVE
         ranks = not (self._zooms or evidence.noisy or m > 1 or len(evidence) > MOST_RANKED)
         forecasts = [
             rank_forecast(self._space.factors, data)

@@ -52,6 +52,12 @@ class Prior(NamedTuple):
             np.concatenate([[2, 0.1, 0.5], steps]),
         )
 
+    def with_noise(self) -> Prior:
+        """Expecting noise of about a fifth of the function's deviation."""
+        return self._replace(
+            mean=np.append(-3, self.mean[1:]), deviation=np.append(2.5, self.deviation[1:])
+        )
+
     def unwarped(self) -> Prior:
         """With the warp held at none."""
         lower, upper = self.lower.copy(), self.upper.copy()

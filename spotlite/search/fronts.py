@@ -15,8 +15,12 @@ from spotlite._types import Array, Indices
 
 #: Beyond this many objectives, the number of boxes explodes.
 MOST_EXACT = 3
-#: The reference lies this share of the front's extent beyond its worst values.
-MARGIN = 0.3
+#: The reference lies between these multiples of the front's extent beyond its worst values.
+MARGINS = (0.2, 4.0)
+#: A point does not count toward that extent if it gains less than this for each unit that it loses.
+FAIR_TRADE = 0.02
+#: In this share of the steps, a value that several trials tie at is taken for the lowest possible.
+FLOOR_SHARE = 0.9
 
 
 def undominated(Y: Array, ties: bool = False) -> Indices:
@@ -28,12 +32,32 @@ def undominated(Y: Array, ties: bool = False) -> Indices:
     return np.flatnonzero(moocore.is_nondominated(Y, keep_weakly=ties))
 
 
-def reference(front: Array, Y: Array) -> Array:
+def reference(front: Array, Y: Array, margins: Array | float) -> Array:
     """A corner that leaves room to extend the front, also while that is a single point of Y."""
+    scaled = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), 1e-300)
+    front = front[undominated(scaled + FAIR_TRADE * scaled.sum(axis=1, keepdims=True))]
     best, worst = front.min(axis=0), front.max(axis=0)
     usual = np.median(np.abs(Y - best), axis=0)
     extent = np.maximum(worst - best, usual / len(front))
-    return worst + MARGIN * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))
+    return worst + margins * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))
+
+
+def targets(front: Array, Y: Array, rng: np.random.Generator) -> Array:
+    """The boxes that one step aims at, given all values Y.
+
+    Nobody has said how much the ends of the front matter, so each step draws its own reference.
+    And an objective often has a floor, such as no errors, below which a model still sees gains.
+    """
+    corner = reference(front, Y, np.exp(rng.uniform(*np.log(MARGINS), front.shape[1])))
+    exact = len(corner) <= MOST_EXACT
+    boxes = open_boxes(front, corner) if exact else scalarised_box(front, corner, rng)
+    if rng.random() < FLOOR_SHARE:
+        lowest = Y.min(axis=0)
+        tied = (Y - lowest <= 1e-9 * np.ptp(Y, axis=0)).sum(axis=0) > 1
+        cut = np.maximum(boxes, np.where(tied, lowest, -np.inf))
+        if (kept := (cut[:, 1] > cut[:, 0]).all(axis=1)).any():
+            return cut[kept]
+    return boxes
 
 
 def compromise(front: Array) -> int:

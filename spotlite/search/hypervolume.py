@@ -33,7 +33,7 @@ class HypervolumeGain:
         for k, (_, warp, _) in enumerate(forecasts):
             sides = boxes[:, :, k]
             edges, self._corners[:, :, k] = np.unique(sides, return_inverse=True)
-            self._edges[k, 1 : len(edges)] = warp(edges[1:])  # the first is −∞
+            self._edges[k, : len(edges)] = np.where(edges > -np.inf, warp(edges), -np.inf)
             # The models' units are warped, so each box counts by how much that has shrunk it.
             lower, upper = np.maximum(sides[:, 0], warp.base), np.maximum(sides[:, 1], warp.base)
             warped, slopes = warp(upper) - warp(lower), warp.invert(warp(upper))[1]
@@ -69,7 +69,7 @@ def _log_gain(
     for i in range(len(moments)):
         for k in range(m):
             mean, std = moments[i, k, 0], moments[i, k, 1]
-            for e in range(1, edges.shape[1]):
+            for e in range(int(edges[k, 0] == -np.inf), edges.shape[1]):
                 z = max((edges[k, e] - mean) / std, -1e12)
                 h, mass = z, 1.0
                 if z < 6:

@@ -24,8 +24,8 @@ MOST_NEIGHBOURS = 160
 CANDIDATES = 100  # of each kind
 #: Evaluations of the likelihood for each step.
 EFFORT = 6
-#: The hyperparameters of a constraint's model are fitted at one step of so many.
-CONSTRAINT_INTERVAL = 3
+#: For a constraint or under noise, hyperparameters are fitted at one step of so many.
+INTERVAL = 3
 #: The prior deviation of one step's change to the metric, times the number of variables.
 TURN = 0.7
 #: The longest axis of the metric is at most this many times the shortest.
@@ -110,7 +110,13 @@ def fit_patch(
     # A constraint that holds with room to spare all around needs no model.
     needed = [k for k, (_, y, *_) in enumerate(outputs) if k < m or y.max() + np.ptp(y) > 0]
     focused = [
-        _focus(lenses[k], outputs[k], centre, embedding, 1 if k < m else CONSTRAINT_INTERVAL)
+        _focus(
+            lenses[k],
+            outputs[k],
+            centre,
+            embedding,
+            1 if k < m and not evidence.noisy else INTERVAL,
+        )
         for k in needed
     ]
     forecasts, metrics = zip(*focused, strict=True)

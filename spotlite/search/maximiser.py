@@ -31,6 +31,7 @@ class Maximiser:
     allowed: Callable[[Array], Mask]
     rng: np.random.Generator
     effort: float = 1.0  # the share of candidates and of polishing that a costly model gets
+    precise: bool = True  # whether the last digits of floats are worth polishing
 
     def search(self, centre: Array, reach: float = 1.0, rivals: Array | None = None) -> Array:
         """Good points, best first.
@@ -65,10 +66,11 @@ class Maximiser:
             return candidates
         if step and not space.continuous.all():
             finalists = self._step(finalists)
-        if space.continuous.any() and self.utility.differentiable:
+        polishing = self.precise and space.continuous.any()
+        if polishing and self.utility.differentiable:
             unit = 1.0 if self.utility.logarithmic else _lead(scores)
             finalists = np.vstack([finalists, self._polish(finalists, region, unit)])
-        elif space.continuous.any():
+        elif polishing:
             nearby = [scatter(space, x, region.axes / 4, CANDIDATES, self.rng) for x in finalists]
             nearby = [self.domain.repair(np.vstack(nearby), finalists[0], self.rng)]
             finalists = np.vstack([finalists, *nearby])

@@ -66,11 +66,7 @@ class Outlook:
             Y[self.contenders] = self._means(evidence.X[self.contenders])
         Y = np.vstack([Y[evidence.contenders], self._means(hopeful)])
         front = Y[fronts.undominated(Y)]
-        corner = fronts.reference(front, evidence.values[evidence.modelled])
-        if len(corner) <= fronts.MOST_EXACT:
-            boxes = fronts.open_boxes(front, corner)
-        else:
-            boxes = fronts.scalarised_box(front, corner, rng)
+        boxes = fronts.targets(front, evidence.values[evidence.modelled], rng)
         believers = []
         for forecast, middling in zip(self.objectives, np.median(front, axis=0), strict=True):
             worst = float(forecast.warp(np.array([middling]))[0])

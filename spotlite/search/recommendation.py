@@ -15,7 +15,7 @@ from spotlite.search.evidence import Data, Evidence
 from spotlite.search.surrogates import as_surrogate
 from spotlite.search.utility import Forecast
 from spotlite.search.warps import Warp
-from spotlite.search.wide import Pace, Survey, WideModel
+from spotlite.search.wide import NOISY, Survey, WideModel
 from spotlite.space import Space
 
 #: Evaluations of the likelihood. There is no later step to go on with the climb.
@@ -55,5 +55,5 @@ def recommend(space: Space, evidence: Evidence, surrogate: Any) -> Estimates:
 
 def _forecast(space: Space, data: Data, surrogate: Any) -> Forecast:
     if surrogate is None:
-        return WideModel(space).current(data, len(data.y), Survey(), Pace(1.0, EFFORT))
+        return WideModel(space).current(data, len(data.y), Survey(), NOISY._replace(effort=EFFORT))
     return Forecast(as_surrogate(surrogate, space).fit(*data.arrays), Warp(0.0, 1.0), 0.0)

@@ -39,7 +39,9 @@ class Search:
             PlainStrategy(domain, surrogate, acquisition) if plain else AdaptiveStrategy(domain)
         )
         usual = max(min(space.dimension, 20) + 2, 8 if plain or not space.continuous.any() else 0)
-        self._n_init = usual if n_init is None else whole_number("n_init", n_init, 1)
+        given = None if n_init is None else whole_number("n_init", n_init, 1)
+        #: By whether there is noise, which a model needs more trials to tell from the signal.
+        self._n_init = {False: given or usual, True: given or 2 * usual}
 
     def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
         """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
@@ -66,8 +68,8 @@ class Search:
         """
         domain, rng = self._domain, np.random.default_rng([seed, number])
         if domain.space.dimension:
-            if len(evidence) + len(evidence.pending) < self._n_init:
-                yield self._initial_design(np.random.default_rng(seed)), False
+            if len(evidence) + len(evidence.pending) < (size := self._n_init[evidence.noisy]):
+                yield self._initial_design(size, np.random.default_rng(seed)), False
             elif evidence.informative:
                 yield self._strategy.rank(evidence, state, number, rng), evidence.noisy
             yield widest_gaps(domain, evidence, rng), False
@@ -76,9 +78,9 @@ class Search:
         if evidence.noisy and domain.small:
             yield _least_repeated(domain.grid, evidence), True
 
-    def _initial_design(self, rng: np.random.Generator) -> Array:
+    def _initial_design(self, size: int, rng: np.random.Generator) -> Array:
         """Its feasible points. The widest gaps make up for the others."""
-        space, shape = self._space, (self._n_init, self._space.dimension)
+        space, shape = self._space, (size, self._space.dimension)
         if self._design:
             X = space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
         else:

@@ -16,21 +16,29 @@ from spotlite.search.belief import Belief, Prior, fit_belief
 from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel
 from spotlite.search.utility import Forecast
+from spotlite.search.warps import Warp
 from spotlite.space import Space
 
 #: Hyperparameters are fitted on at most this many points.
 FITTED_POINTS = 160
 
 
-class Pace(NamedTuple):
+class Habit(NamedTuple):
     """How closely the hyperparameters follow the data."""
 
     growth: float  # of the trials, after which a refit is due
     effort: int  # evaluations of the likelihood for each
+    tail: float = 0.0  # values are warped only if the worst is this many times the typical
+    noisy: bool = False  # whether noise is expected
 
 
+OBJECTIVE = Habit(1.04, 14)
+#: One more noisy result says little, and a warp would make even noise uneven.
+NOISY = Habit(1.22, 12, tail=300, noisy=True)
+#: A front spans the values, whereas a warp favours the lowest.
+TRADE_OFF = Habit(1.08, 14, tail=10)
 #: A constraint's model has only to tell where it holds, and there can be many of them.
-OBJECTIVE, CONSTRAINT = Pace(1.04, 14), Pace(1.35, 8)
+CONSTRAINT = Habit(1.3, 12)
 
 
 @dataclass
@@ -66,12 +74,15 @@ class WideModel:
         theta = self._kernel.theta_range(np.zeros((0, space.dimension)), space.factors)
         self._prior = Prior.of(theta, deviations, steps, power=0.5)
 
-    def current(self, data: Data, trials: int, survey: Survey, pace: Pace) -> Forecast:
+    def current(self, data: Data, trials: int, survey: Survey, habit: Habit) -> Forecast:
         """The model of all rows. If a refit is due, `survey` gets its outcome."""
-        kernel, factors, effort = self._kernel, self._factors, pace.effort
-        if not survey.is_current(data.y, trials, pace.growth):
+        kernel, factors, prior = self._kernel, self._factors, self._prior
+        if not survey.is_current(data.y, trials, habit.growth):
             sample = data.take(best_and_sample(data.y, FITTED_POINTS))
-            survey.belief = fit_belief(kernel, factors, self._prior, sample, survey.belief, effort)
+            if habit.tail and np.ptp(data.y) < habit.tail * Warp.of(data.y).spread:
+                prior = prior.unwarped()
+            prior = prior.with_noise() if habit.noisy else prior
+            survey.belief = fit_belief(kernel, factors, prior, sample, survey.belief, habit.effort)
             survey.rows, survey.trials = len(data.y), trials
         belief = survey.belief
         assert belief
