@@ -1,0 +1,155 @@
+"""`SpotSearchCV`: scikit-learn evaluates and reports, and spotlite chooses the candidates."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.utils import check_random_state
+
+from spotlite._checks import whole_number
+from spotlite.errors import SpaceExhausted
+from spotlite.integrations.sklearn.spaces import Translation
+from spotlite.loop import Optimizer
+
+
+class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
+    """A drop-in for `RandomizedSearchCV` and `BayesSearchCV`, with their attributes and methods.
+
+    Parameters
+    ----------
+    estimator : estimator
+    space : dict or list of dicts
+        For each parameter a spotlite variable, a list of values, a SciPy distribution, a
+        scikit-optimize dimension, or a tuple ``(low, high)`` or ``(low, high, "log-uniform")``.
+    n_iter : int
+        The number of candidates. A smaller grid ends the search when it runs out.
+    n_points : int
+        How many candidates are evaluated together. Raise it if `n_jobs` exceeds the folds.
+    scoring, refit, cv, n_jobs, verbose, pre_dispatch, error_score, return_train_score
+        As in scikit-learn. Of several metrics, the search follows `refit`, or else the first.
+        All candidates get the same splits.
+    random_state : int or RandomState, optional
+    search_spaces, param_distributions : optional
+        Other names for `space`. Under the second, a tuple lists values, as in scikit-learn.
+
+    Attributes
+    ----------
+    result_ : Result
+        For spotlite's plots and reports.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        space: Any = None,
+        *,
+        n_iter: int = 50,
+        n_points: int = 1,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: Any = None,
+        error_score: Any = np.nan,
+        return_train_score: bool = False,
+        search_spaces: Any = None,
+        param_distributions: Any = None,
+    ) -> None:
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.space = space
+        self.n_iter = n_iter
+        self.n_points = n_points
+        self.random_state = random_state
+        self.search_spaces = search_spaces
+        self.param_distributions = param_distributions
+
+    def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
+        budget = whole_number("n_iter", self.n_iter, 1)
+        batch, translation = whole_number("n_points", self.n_points, 1), self._translation()
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        optimizer = Optimizer(translation.variables, direction="maximize", name="score", seed=seed)
+        folds = _SameFolds(self.cv) if hasattr(self.cv, "split") else None
+        results: dict[str, Any] = {}
+        refusal = None
+        candidates: list[dict[str, Any]] = []
+        while len(candidates) < budget:
+            try:
+                trials = optimizer.ask(min(batch, budget - len(candidates)))
+            except SpaceExhausted:
+                break
+            candidates += (fresh := [translation.settings(trial.params) for trial in trials])
+            try:
+                with warnings.catch_warnings():  # it would come again with every later batch
+                    warnings.filterwarnings("ignore", "One or more of the .* scores are non-finite")
+                    results = evaluate_candidates(fresh, cv=folds)
+            except ValueError as error:
+                if not re.match(r"\s*All the \d+ fits failed", str(error)):
+                    raise
+                refusal = error
+                for trial in trials:
+                    optimizer.fail(trial, str(error).strip().splitlines()[-1])
+                continue
+            for trial, score in zip(trials, self._scores(results)[-len(trials) :], strict=True):
+                optimizer.tell(trial, score)
+        if refusal and not results:
+            raise refusal
+        if refusal:
+            warnings.warn(f"Some candidates failed. The last:{refusal}", FitFailedWarning, 2)
+        results.update(self._with_failures(candidates, results["params"]))
+        self.result_ = optimizer.result()
+
+    def _translation(self) -> Translation:
+        specs = (self.space, self.search_spaces, self.param_distributions)
+        if len(given := [spec for spec in specs if spec is not None]) != 1:
+            raise ValueError("give one of space, search_spaces and param_distributions")
+        return Translation(given[0], pairs_are_bounds=self.param_distributions is None)
+
+    def _scores(self, results: dict[str, Any]) -> Any:
+        first = next(key for key in results if key.startswith("mean_test_"))
+        return results.get(f"mean_test_{self.refit}", results[first])
+
+    def _format_results(self, candidates: Any, n_splits: int, fits: Any, *more: Any) -> Any:
+        self._fits = fits
+        return super()._format_results(candidates, n_splits, fits, *more)
+
+    def _with_failures(self, candidates: list[Any], reported: list[Any]) -> dict[str, Any]:
+        """The results of all candidates. scikit-learn drops a batch in which every fit fails."""
+        known, self._fits = self._fits, []
+        folds, scores = len(known) // len(reported), known[0]["test_scores"]
+        lost = self.error_score
+        lost = dict.fromkeys(scores, lost) if isinstance(scores, dict) else lost
+        failed = {"fit_time": 0.0, "score_time": 0.0, "test_scores": lost, "train_scores": lost}
+        blank = [{key: failed.get(key, value) for key, value in known[0].items()}] * folds
+        by_candidate = {id(each): known[k * folds :][:folds] for k, each in enumerate(reported)}
+        fits = [fit for each in candidates for fit in by_candidate.get(id(each), blank)]
+        return super()._format_results(candidates, folds, fits)
+
+
+class _SameFolds:
+    """A splitter that shuffles would otherwise judge each candidate on other rows."""
+
+    def __init__(self, splitter: Any) -> None:
+        self._splitter = splitter
+        self._folds: list[Any] = []
+
+    def split(self, *data: Any, **options: Any) -> list[Any]:
+        self._folds = self._folds or list(self._splitter.split(*data, **options))
+        return self._folds

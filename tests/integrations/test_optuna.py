@@ -1,0 +1,144 @@
+import itertools
+import math
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+
+import spotlite as sl
+from spotlite.integrations.optuna import SpotSampler, spaces
+
+
+def run(objective, trials, catch=(), **options):
+    study = optuna.create_study(**{"sampler": SpotSampler(seed=0)} | options)
+    study.optimize(objective, trials, catch=catch)
+    return study
+
+
+def bowl(trial):
+    return (trial.suggest_float("a", -5, 5) - 1) ** 2 + (trial.suggest_float("b", -5, 5) + 2) ** 2
+
+
+def test_it_takes_the_steps_of_minimize():
+    def loss(params):
+        return (params["a"] - 1) ** 2 + (params["b"] + 2) ** 2
+
+    result = sl.minimize(loss, {"a": (-5, 5), "b": (-5, 5)}, max_evals=20, seed=0)
+    assert [trial.value for trial in run(bowl, 20).trials] == result.trials.value.tolist()
+
+
+def test_steps_logs_choices_and_maximising():
+    def score(trial):
+        rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+        drop = trial.suggest_float("drop", 0.1, 0.9, step=0.1)
+        units = trial.suggest_int("units", 10, 100, step=10)
+        kind = trial.suggest_categorical("kind", [None, "x", 2.5])
+        assert units % 10 == 0 and round(drop, 1) == pytest.approx(drop)
+        return (
+            (kind is None) - (math.log10(rate) + 3) ** 2 - (drop - 0.3) ** 2 - (units / 70 - 1) ** 2
+        )
+
+    best = run(score, 45, direction="maximize").best_params
+    assert best == {"rate": pytest.approx(1e-3, rel=0.1), "drop": 0.3, "units": 70, "kind": None}
+
+
+def branching(trial):
+    if trial.suggest_categorical("kind", ["flat", "deep"]) == "flat":
+        return 1 + trial.suggest_float("alpha", -1, 1) ** 2
+    layers = trial.suggest_int("layers", 1, 3)
+    widths = [trial.suggest_float(f"width{k}", 0, 1) for k in range(layers)]
+    return sum((width - 0.3) ** 2 for width in widths) + 0.3 * abs(layers - 2)
+
+
+def test_conditions_are_learned_from_the_trials():
+    study = run(branching, 45)
+    assert study.best_value < 1e-3
+    sampled = run(branching, 40, sampler=optuna.samplers.RandomSampler(seed=0))
+    assert {name: variable.when for name, variable in spaces.infer(sampled.trials).items()} == {
+        "kind": None,
+        "alpha": {"kind": [0]},
+        "layers": {"kind": [1]},
+        "width0": {"kind": [1]},
+        "width1": {"layers": [2, 3]},
+        "width2": {"layers": [3]},
+    }
+
+
+def test_a_range_may_depend_on_a_value():
+    def loss(trial):
+        high = trial.suggest_float("high", 1, 2)
+        x = trial.suggest_float("x", 0, high)
+        assert 0 <= x <= high
+        return (x - 1.2) ** 2 + (high - 1.5) ** 2 + (high > 1.8 and trial.suggest_int("k", 1, 2))
+
+    assert run(loss, 30).best_value < 1e-3
+
+
+def test_failed_and_pruned_trials_are_avoided():
+    def loss(trial):
+        value = bowl(trial)
+        if trial.params["a"] < -1:
+            raise RuntimeError
+        trial.report(value + 1, 0)
+        if trial.params["b"] > -0.5:
+            raise optuna.TrialPruned
+        return value
+
+    study = run(loss, 35, catch=RuntimeError)
+    assert study.best_value < 1e-3
+    assert 0 < sum(trial.state.name != "COMPLETE" for trial in study.trials) < 15
+
+
+def test_running_trials_are_pending_for_any_sampler_of_the_study():
+    storage = optuna.storages.InMemoryStorage()
+    first = run(bowl, 12, storage=storage, study_name="shared")
+    second = optuna.load_study(study_name="shared", storage=storage, sampler=SpotSampler(seed=0))
+    points = []
+    for study in (first, second) * 2:
+        bowl(trial := study.ask())
+        points.append(list(trial.params.values()))
+    assert min(itertools.starmap(math.dist, itertools.combinations(points, 2))) > 1e-3
+
+
+def test_a_stored_study_of_another_sampler_goes_on(tmp_path):
+    storage = optuna.storages.JournalStorage(
+        optuna.storages.journal.JournalFileBackend(str(tmp_path / "log"))
+    )
+    run(bowl, 15, storage=storage, study_name="old", sampler=optuna.samplers.RandomSampler(seed=0))
+    study = optuna.load_study(study_name="old", storage=storage, sampler=SpotSampler(seed=0))
+    study.enqueue_trial({"a": 4.0})
+    study.optimize(bowl, 6)
+    assert study.best_value < 1e-2
+
+
+def test_threads_and_pickling():
+    study = pickle.loads(pickle.dumps(run(bowl, 5)))
+    study.optimize(bowl, 20, n_jobs=3)
+    assert study.best_value < 0.1
+
+
+def test_several_objectives():
+    def both(trial):
+        x, y = trial.suggest_float("x", -2, 2), trial.suggest_float("y", -2, 2)
+        return x * x + y * y, -((x - 1) ** 2) - y * y
+
+    front = run(both, 25, directions=["minimize", "maximize"]).best_trials
+    assert len(front) > 12
+    assert np.median([abs(trial.params["y"]) for trial in front]) < 0.02
+
+
+def test_constraints_in_both_forms():
+    def limited(trial):
+        value = bowl(trial)
+        trial.set_constraint("a", trial.params["a"])
+        return value
+
+    sampler = SpotSampler(seed=0, constraints_func=lambda trial: [trial.params["a"]])
+    for study in (run(limited, 25), run(bowl, 25, sampler=sampler)):
+        assert study.best_value == pytest.approx(1, abs=1e-2)
+
+
+def test_a_grid_that_runs_out_is_repeated():
+    study = run(lambda trial: trial.suggest_int("k", 1, 4), 6)
+    assert sorted(trial.value for trial in study.trials[:4]) == [1, 2, 3, 4]
