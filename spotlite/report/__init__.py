@@ -7,6 +7,7 @@ from spotlite.report.effects import (
     plot_leave_one_out,
     plot_slice,
 )
+from spotlite.report.fronts import plot_pareto
 from spotlite.report.history import plot_comparison, plot_convergence, plot_failures, plot_parallel
 from spotlite.report.page import write_report
 
@@ -19,6 +20,7 @@ __all__ = [
     "plot_importance",
     "plot_leave_one_out",
     "plot_parallel",
+    "plot_pareto",
     "plot_slice",
     "write_report",
 ]

@@ -55,7 +55,7 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
         ax.plot(codes, mean)
     if result._best:
         best = _codes(result, name)[result._best.id]
-        ax.plot(best, result._best.values[0], "*", color=axes.BEST, markersize=12, zorder=3)
+        ax.plot(best, np.ravel(result.value)[0], "*", color=axes.BEST, markersize=12, zorder=3)
     axes.show_variable(ax, "x", name, axis)
     axes.label(ax.yaxis, insight.name)
     ax.grid(alpha=0.3)

@@ -18,15 +18,20 @@ from spotlite._types import Array
 from spotlite.loop import Result
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.report import axes
+from spotlite.report.fronts import hypervolumes
 from spotlite.space import Variable
 from spotlite.space.levels import Levels
 
 #: Parallel coordinates show at most so many variables, and about so many trials.
 MOST_COLUMNS, MOST_LINES = 12, 1000
+#: The height at which lines pass a variable that their trial lacks.
+INACTIVE = -0.12
 
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each trial's value, and the best so far. Failed trials are marked along the bottom.
+
+    With several objectives, it shows the hypervolume of the front so far.
 
     Parameters
     ----------
@@ -34,12 +39,20 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         By default, those of a new figure.
     """
+    if result._several:
+        return plot_comparison({"front so far": [result]}, ax)
     ax, complete, failed = axes.or_new(ax), _in(result, "complete"), _in(result, "failed")
-    ids, values = [record.id for record in complete], _values(complete)
-    many = len(ids) > axes.MANY
-    lines = ax.plot(ids, values, "o", color=axes.TRIAL, ms=4, label="trial", rasterized=many)
-    best = best_so_far(result, complete)
-    lines += ax.step(ids, best, where="post", linewidth=2, label="best so far")
+    ids, values = np.array([record.id for record in complete]), _values(complete)
+    feasible = np.array([_counts(result, record) for record in complete], dtype=bool)
+    dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(ids) > axes.MANY}
+    lines = ax.plot(ids[feasible], values[feasible], "o", label="trial", **dots)
+    if not feasible.all():
+        hollow = {**dots, "fillstyle": "none", "label": "infeasible"}
+        lines += ax.plot(ids[~feasible], values[~feasible], "o", **hollow)
+    name = "best observed" if result._evidence.noisy else "best so far"
+    lines += ax.step(ids, best_so_far(result, complete), where="post", linewidth=2, label=name)
+    if result._evidence.noisy and result._best:
+        lines += [ax.axhline(result.value, color=axes.BEST, ls="--", label="model’s best")]
     if failed:
         along: dict[str, Any] = {
             "transform": ax.get_xaxis_transform(),
@@ -54,6 +67,8 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
 def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = None) -> Axes:
     """The median best value of each group of runs, with a band between its quartiles.
 
+    With several objectives, the hypervolume takes the value's place.
+
     Parameters
     ----------
     results : dict
@@ -64,8 +79,12 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
     if not (everything := [result for group in results.values() for result in group]):
         raise ValueError("there are no results to compare")
     ax, shown, lines = axes.or_new(ax), [np.zeros(0)], []
+    if everything[0]._several:
+        progress = dict(zip(everything, hypervolumes(everything), strict=True))
+    else:
+        progress = {run: best_so_far(run, _in(run, *FINISHED)) for run in everything}
     for name, group in results.items():
-        curves = [best_so_far(run, _in(run, *FINISHED)) for run in group if run.nfev]
+        curves = [progress[run] for run in group if run.nfev]
         length = max(map(len, curves), default=0)
         # A run that has stopped keeps its best value.
         table = np.array([np.pad(curve, (0, length - len(curve)), "edge") for curve in curves])
@@ -111,7 +130,8 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     for x, (_, _, variable) in enumerate(columns):
         _draw_column(ax, x, variable)
     axes.ticks(ax.xaxis, [name for _, name, _ in columns], longest=20)
-    ax.set(xlim=(-0.5, max(len(columns), 1) - 0.5), ylim=(-0.06, 1.06), yticks=[], frame_on=False)
+    bottom = INACTIVE * space.conditional - 0.06
+    ax.set(xlim=(-0.5, max(len(columns), 1) - 0.5), ylim=(bottom, 1.06), yticks=[], frame_on=False)
     return ax
 
 
@@ -135,9 +155,13 @@ def failures(result: Result) -> list[list[Record]]:
 
 def best_so_far(result: Result, records: list[Record]) -> Array:
     """The best value up to each of the records, or NaN before the first that counts."""
-    sign, outside = result._goal.signs[0], result._space.outside
-    counted = [r.values[0] if r.values and not outside(r.point) else np.nan for r in records]
+    sign = result._goal.signs[0]
+    counted = [record.values[0] if _counts(result, record) else np.nan for record in records]
     return sign * np.fmin.accumulate(sign * np.array(counted))
+
+
+def _counts(result: Result, record: Record) -> bool:
+    return record.feasible and not result._space.outside(record.point)
 
 
 def _in(result: Result, *states: str) -> list[Record]:
@@ -151,11 +175,11 @@ def _values(records: list[Record]) -> Array:
 def _show_progress(
     ax: Axes, lines: list[Line2D], result: Result, values: Array, along: str
 ) -> None:
-    minimizing = result._goal.signs[0] > 0
+    minimizing = result._goal.signs[0] > 0 and not result._several
     if minimizing and axes.spans_decades(values):
         ax.set_yscale("log")
     ax.set_xlabel(along)
-    axes.label(ax.yaxis, result._goal.names[0])
+    axes.label(ax.yaxis, "hypervolume" if result._several else result._goal.names[0])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     place: Any = "upper right" if minimizing else "lower right"
@@ -165,7 +189,9 @@ def _show_progress(
         text.set_parse_math(False)
 
 
-def _height(variable: Variable, code: float) -> float:
+def _height(variable: Variable, code: float | None) -> float:
+    if code is None:
+        return INACTIVE
     return code / (variable.size - 1) if isinstance(variable, Levels) else variable.encode(code)
 
 
@@ -173,13 +199,9 @@ def _draw_column(ax: Axes, x: int, variable: Variable) -> None:
     ax.plot([x, x], [0, 1], color="0.2", linewidth=1)
     codes = axes.sweep(variable, 5)[0].tolist()
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "bbox": backing}
     for code in codes[:: len(codes) // 13 + 1]:
         text = variable.labels[int(code)] if isinstance(variable, Levels) else f"{code:.4g}"
-        place = x, _height(variable, code)
-        style: dict[str, Any] = {
-            "ha": "center",
-            "va": "center",
-            "fontsize": "small",
-            "parse_math": False,
-        }
-        ax.text(*place, axes.short(text, 16), bbox=backing, **style)
+        ax.text(x, _height(variable, code), axes.short(text, 16), parse_math=False, **style)
+    if variable.when:
+        ax.text(x, INACTIVE, "inactive", style="italic", **style)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterable
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -41,9 +42,10 @@ class Insight:
             raise NotFittedError("a model needs three complete trials, with different results")
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
-        self.best = X[y.argmin()]
-        if result._best:
-            self.best = np.array(self.space.encode(result._best.point))
+        best = [self.space.encode(result._best.point)] if result._best else []
+        #: The best point, and then all trials from good to bad.
+        self._ranked = np.vstack([*best, X[np.argsort(y, kind="stable")]])
+        self._active = self.space.active(self._ranked)
         X, y, weights, _ = data.take(best_and_sample(y, MOST_TRIALS))
         self.y = result._goal.signs[0] * y
         var_type = ["factor" if factor else "num" for factor in self.space.factors]
@@ -66,11 +68,12 @@ class Insight:
         """
         space = self.space
         draws = designs.sobol(DRAWS, 2 * space.dimension, np.random.default_rng(0))
-        X, other = map(space.from_uniform, np.hsplit(draws, 2))
-        mean, shares = self.model.predict(X), {}
+        one, other = np.hsplit(draws, 2)
+        mean, shares = self.model.predict(space.from_uniform(one)), {}
         scale = deviation(mean) or 1.0
         for k, name in enumerate(self.variables):
-            changed = self.model.predict(np.where(np.arange(space.dimension) == k, other, X))
+            redrawn = np.where(np.arange(space.dimension) == k, other, one)
+            changed = self.model.predict(space.from_uniform(redrawn))
             shares[name] = min(float(np.mean(((changed - mean) / scale) ** 2)) / 2, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
@@ -78,13 +81,25 @@ class Insight:
         """A user's choice of a variable, or by default the most important."""
         if name is not None:
             return one_of(argument, name, [each for each in self.variables if each != besides])
-        if not (others := [each for each in self.importance if each != besides]):
-            raise ValueError("a contour needs two variables that vary")
-        return others[0]
+        partners = [] if besides is None else [besides]
+        for each in self.importance:
+            if each != besides and self.meet(each, *partners):
+                return each
+        raise ValueError("a contour needs two variables that vary, and that a trial has both of")
+
+    def meet(self, *names: str) -> bool:
+        """Whether a trial has all these variables."""
+        return len(self._having(names)) > 0
 
     def through_best(self, coordinates: dict[str, Array]) -> Array:
-        """The best point, with these variables set to each of their coordinates in turn."""
-        X = np.tile(self.best, (len(next(iter(coordinates.values()))), 1))
+        """The best trial that has these variables, with them at each of their coordinates."""
+        if not self.meet(*coordinates):
+            raise NotFittedError(f"no complete trial has {' and '.join(map(repr, coordinates))}")
+        X = np.tile(self._having(coordinates)[0], (len(next(iter(coordinates.values()))), 1))
         for name, column in coordinates.items():
             X[:, self.variables.index(name)] = column
-        return X
+        return self.space.snap(X) if self.space.conditional else X
+
+    def _having(self, names: Iterable[str]) -> Array:
+        columns = [self.space.columns[name] for name in names if name in self.space.columns]
+        return self._ranked[self._active[:, columns].all(axis=1)]

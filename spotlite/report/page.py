@@ -23,9 +23,10 @@ from spotlite._files import replace_file
 from spotlite.errors import NotFittedError
 from spotlite.loop import Result, tables
 from spotlite.loop.trial import STATES
-from spotlite.report import effects, history
+from spotlite.report import effects, fronts, history
+from spotlite.report.insight import Insight
 
-MOST_SLICES, MOST_CONTOURS = 9, 3
+MOST_SLICES, MOST_CONTOURS, MOST_PAIRS = 9, 3, 6
 #: The table has the latest so many trials. A browser would choke on all of a huge study.
 MOST_ROWS = 10_000
 
@@ -34,12 +35,16 @@ def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "
     """Write all plots of a result, and its trials, as one self-contained HTML file."""
     counts = Counter(record.state for record in result._records)
     grid = tables.as_grid(result._records[-MOST_ROWS:], result._space, result._goal)
+    several = result._goal.names if result._several else ()
+    parts = {name: result.objective(name) for name in several} or {"": result}
     page = _template("study.html").render(
         title=title,
         result=result,
         counts={state: counts[state] for state in STATES if counts[state]},
         best=_best(result),
-        plots=_plots(result),
+        plots=_progress_plots(result),
+        objectives={name: _effect_plots(part) for name, part in parts.items()},
+        front=_front(result),
         failures=history.failures(result),
         grid=grid,
         hidden=max(len(result._records) - MOST_ROWS, 0),
@@ -51,9 +56,19 @@ def write_comparison(results: Mapping[str, Mapping[Any, Result]], path: Path, ti
     """Write the page that compares variants, each with a result for every seed."""
     runs = [(name, *item) for name, group in results.items() for item in group.items()]
     first, groups = runs[0][2], {name: list(group.values()) for name, group in results.items()}
-    sign = first._goal.signs[0]
-    found = [run for run in runs if run[2].params is not None]
-    winner = min(found, key=lambda run: sign * run[2].value, default=None)
+    found = [run for run in runs if run[2].feasible]
+    sign, scores = first._goal.signs[0], {result: result.value for _, _, result in found}
+    if first._several and found:
+        volumes = fronts.hypervolumes([result for _, _, result in runs])
+        sign, scores = (
+            -1,
+            {run[2]: v[-1] for run, v in zip(runs, volumes, strict=True) if run in found},
+        )
+    winner = min(found, key=lambda run: sign * scores[run[2]], default=None)
+    standings = [
+        _standing(name, [scores[result] for result in group if result in scores], sign)
+        for name, group in groups.items()
+    ]
     rows = [
         {"variant": name, "seed": seed, "evaluations": result.nfev, **_best(result)}
         for name, seed, result in runs
@@ -63,7 +78,8 @@ def write_comparison(results: Mapping[str, Mapping[Any, Result]], path: Path, ti
         winner=winner,
         best=winner and _best(winner[2]),
         plot=_svg(partial(history.plot_comparison, groups), 9, 4.2),
-        variants=_columns([_standing(name, group, sign) for name, group in groups.items()]),
+        measure="hypervolume" if first._several else "best value",
+        variants=_columns(standings),
         runs=_columns(rows),
     )
     replace_file(path, page.encode(errors="replace"))
@@ -74,11 +90,22 @@ def _best(result: Result) -> dict[str, Any]:
     if result._best is None:
         return {}
     grid = tables.as_grid([result._best], result._space, result._goal)
-    return {name: cell for name, [cell] in grid.items() if name != "state" and cell is not None}
+    cells = {name: cell for name, [cell] in grid.items() if name != "state" and cell is not None}
+    return cells | result._figures() if result._evidence.noisy else cells
 
 
-def _standing(name: str, group: list[Result], sign: float) -> dict[str, Any]:
-    values = sorted((r.value for r in group if r.params is not None), key=lambda v: sign * v)
+def _front(result: Result) -> dict[str, list[Any]]:
+    """The table of the trials on the front, under noise with the model's means."""
+    if not (result._several and result.feasible):
+        return {}
+    pareto = result.pareto[:MOST_ROWS]
+    grid = tables.as_grid([result._records[k] for k in pareto.index], result._space, result._goal)
+    grid |= {name: pareto[name].tolist() for name in result._goal.names}
+    return {name: cells for name, cells in grid.items() if name not in ("state", "error")}
+
+
+def _standing(name: str, scores: list[float], sign: float) -> dict[str, Any]:
+    values = sorted(scores, key=lambda score: sign * score)
     summary = values and {
         "best": values[0],
         "median": statistics.median(values),
@@ -92,26 +119,40 @@ def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def _plots(result: Result) -> dict[str, list[Markup]]:
-    def draw(plot: Callable[..., Any], width: float, height: float, **options: str) -> Markup:
-        return _svg(partial(plot, result, **options), width, height)
+def _progress_plots(result: Result) -> dict[str, list[Markup]]:
+    if not result.nfev:
+        return {}
+    pairs = itertools.islice(itertools.combinations(result._goal.names, 2), MOST_PAIRS)
+    size = (6.5, 4.5) if len(result._goal.names) == 2 else (4.5, 3.6)
+    return {
+        "pareto": [_draw(result, fronts.plot_pareto, *size, x=x, y=y) for x, y in pairs],
+        "convergence": [_draw(result, history.plot_convergence, 9, 3.6)],
+    }
 
-    plots = {}
-    if result.nfev:
-        plots["convergence"] = [draw(history.plot_convergence, 9, 3.6)]
+
+def _effect_plots(result: Result) -> dict[str, list[Markup]]:
+    draw, plots = partial(_draw, result), {}
     if result.params is not None and result._space.dimension > 1:
         plots["parallel"] = [draw(history.plot_parallel, 9, 4)]
     try:
         ranked = list(effects.importance(result))
     except NotFittedError:
         return plots
-    pairs = itertools.islice(itertools.combinations(ranked[:3], 2), MOST_CONTOURS)
+    meet = Insight.of(result).meet
+    shown = [name for name in ranked if meet(name)][:MOST_SLICES]
+    pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if meet(x, y)][:MOST_CONTOURS]
     return plots | {
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],
-        "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in ranked[:MOST_SLICES]],
+        "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in shown],
         "contours": [draw(effects.plot_contour, 4.5, 3.5, x=x, y=y) for x, y in pairs],
         "validation": [draw(effects.plot_leave_one_out, 5, 4.2)],
     }
+
+
+def _draw(
+    result: Result, plot: Callable[..., Any], width: float, height: float, **options: str
+) -> Markup:
+    return _svg(partial(plot, result, **options), width, height)
 
 
 def _svg(plot: Callable[[Any], Any], width: float, height: float) -> Markup:

@@ -48,7 +48,8 @@ def targets(front: Array, Y: Array, rng: np.random.Generator) -> Array:
     Nobody has said how much the ends of the front matter, so each step draws its own reference.
     And an objective often has a floor, such as no errors, below which a model still sees gains.
     """
-    corner = reference(front, Y, np.exp(rng.uniform(*np.log(MARGINS), front.shape[1])))
+    least, most = MARGINS
+    corner = reference(front, Y, least * (most / least) ** rng.random(front.shape[1]))
     exact = len(corner) <= MOST_EXACT
     boxes = open_boxes(front, corner) if exact else scalarised_box(front, corner, rng)
     if rng.random() < FLOOR_SHARE:

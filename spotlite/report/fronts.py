@@ -1,0 +1,93 @@
+"""Plots of several objectives: the front, and how it has grown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from spotlite._checks import one_of
+from spotlite._types import Array
+from spotlite.loop import Result
+from spotlite.report import axes
+from spotlite.search import fronts
+
+#: The hypervolume is worked out at so many moments, and beyond so many objectives estimated.
+MOMENTS, MOST_EXACT = 200, 4
+
+
+def plot_pareto(
+    result: Result, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
+) -> Axes:
+    """The results in two objectives, with the Pareto front of all objectives marked.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+        By default, those of a new figure.
+    x, y : str, optional
+        The names of the objectives. By default, the first two.
+    """
+    names, signs = result._goal.names, np.array(result._goal.signs)
+    if len(names) == 1:
+        raise ValueError("a Pareto front needs several objectives")
+    x = one_of("x", x or next(name for name in names if name != y), names)
+    others = [name for name in names if name != x]
+    y = one_of("y", y or others[0], others)
+    ax, pair, evidence = axes.or_new(ax), [names.index(x), names.index(y)], result._evidence
+    values, counted = (signs * evidence.Y)[:, pair], ~np.isnan(_counted(result)[:, 0])
+    dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(values) > axes.MANY}
+    ax.plot(*values[counted].T, "o", label="trial", **dots)
+    if (infeasible := ~counted & ~np.isnan(values[:, 0])).any():
+        ax.plot(*values[infeasible].T, "o", fillstyle="none", label="infeasible", **dots)
+    means, stds = (signs * result._front.means)[:, pair], result._front.stds[:, pair]
+    if evidence.noisy:
+        wide, high = 1.96 * stds.T
+        ax.errorbar(means[:, 0], means[:, 1], high, wide, fmt="none", ecolor="C0", alpha=0.4)
+    ax.plot(*means.T, "o", color="C0", ms=5, label="model’s front" if evidence.noisy else "front")
+    if result._best:
+        ax.plot(*means[result._chosen], "*", color=axes.BEST, ms=13, label="most balanced")
+    for which, name, column in zip("xy", (x, y), values.T, strict=True):
+        axes.label(getattr(ax, f"{which}axis"), name)
+        known = column[~np.isnan(column)]
+        if axes.spans_decades(known) and np.median(known) < known.max() / 20:
+            ax.set(**{f"{which}scale": "log"})
+    ax.grid(alpha=0.3)
+    across, up = signs[pair] > 0
+    worst_corner: Any = f"{'upper' if up else 'lower'} {'right' if across else 'left'}"
+    ax.legend(loc=worst_corner)
+    return ax
+
+
+def hypervolumes(results: Sequence[Result]) -> list[Array]:
+    """For each run, the volume that it has dominated after each finished trial.
+
+    It is a share of the box from the best values of all runs to a little beyond their joint front.
+    """
+    import moocore
+
+    runs = [_counted(result) for result in results]
+    everything = np.vstack(runs)
+    if not len(everything := everything[~np.isnan(everything[:, 0])]):
+        return [np.zeros(len(Y)) for Y in runs]
+    front = everything[fronts.undominated(everything)]
+    ideal, corner = front.min(axis=0), fronts.reference(front, everything, 0.2)
+    measure = moocore.hypervolume if len(ideal) <= MOST_EXACT else moocore.hv_approx
+    curves = []
+    for Y in runs:
+        scaled, curve = (Y - ideal) / (corner - ideal), np.zeros(len(Y))
+        rows = np.flatnonzero((scaled < 1).all(axis=1))
+        for last in rows[::-1][:: len(rows) // MOMENTS + 1]:
+            seen = scaled[rows[rows <= last]]
+            curve[last] = measure(seen[fronts.undominated(seen)], ref=np.ones(len(ideal)))
+        curves.append(np.maximum.accumulate(curve))
+    return curves
+
+
+def _counted(result: Result) -> Array:
+    """The values to be minimised, with NaN for the trials that cannot be on the front."""
+    evidence = result._evidence
+    return np.where((evidence.inside & (evidence.C <= 0).all(axis=1))[:, None], evidence.Y, np.nan)
