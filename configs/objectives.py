@@ -2,6 +2,8 @@
 
 import math
 
+import spotlite
+
 
 def branin(params: dict) -> float:
     x1, x2 = params["x1"], params["x2"]
@@ -22,3 +24,18 @@ def digits_accuracy(params: dict) -> float:
         PCA(params["components"], whiten=True), SVC(C=params["C"], kernel=params["kernel"])
     )
     return cross_val_score(model, X, y, cv=3).mean()
+
+
+def beam(params: dict) -> spotlite.Outcome:
+    """The mass in kg and the sag in mm of a cantilever of 1 m, under 1 kN at its tip."""
+    density, modulus, strength = {"steel": (7850, 210e3, 235), "aluminium": (2700, 70e3, 160)}[
+        params["material"]
+    ]
+    width, height = params["width"], params["height"]
+    area, inertia = width * height, width * height**3 / 12
+    if params["profile"] == "hollow":
+        width, inner = width - 2 * params["wall"], height - 2 * params["wall"]
+        area, inertia = area - width * inner, inertia - width * inner**3 / 12
+    stress = 1e6 * height / 2 / inertia
+    values = [density * area / 1e6, 1e12 / (3 * modulus * inertia)]
+    return spotlite.Outcome(values, constraints=[stress / strength - 1])

@@ -108,7 +108,7 @@ class Maximiser:
                 ends = np.vstack([ends, climb_within(utility, [], domain, X[0], region)])
                 starts = np.vstack([X, X[0]])
         if domain.constrained:
-            ends = domain.settle(ends)
+            ends = domain.restore(ends)
             out = ~domain.feasible(ends)
             ends[out] = domain.draw_back(ends[out], starts[out], steps=16)
         return ends

@@ -19,7 +19,7 @@ from spotlite.space import Domain, Space
 
 #: A measured constraint must hold by this many deviations.
 CAUTION = 1.0
-#: The precision of SQP in u. Every inequality must hold by as much, so that it holds at all.
+#: The precision of SQP in u. A measured constraint must hold by as much, so that it holds at all.
 TOLERANCE = 1e-4
 SQP_ITERATIONS = 4
 
@@ -91,7 +91,7 @@ def climb_within(
     equal = np.zeros(len(values), dtype=bool)
     if domain.has_equalities:
         equal[1 : len(values) - len(limits)] = domain.space.constraints.equalities
-    offsets = np.where(equal, 0, TOLERANCE * scales)
+    offsets = TOLERANCE * scales * (np.arange(len(values)) >= len(values) - len(limits))
     offsets[0], scales[~telling] = -values[0], 1
 
     def scaled(u: Array) -> tuple[Array, Array]:

@@ -16,6 +16,8 @@ SMALL_GRID = 8192
 NEWTON_STEPS = 40
 #: The step of a finite difference, in coordinates.
 NUDGE = 1e-7
+#: Newton steps aim this far within an inequality, so that rounding does not break it.
+INSIDE = 1e-11
 
 
 class Domain:
@@ -109,6 +111,17 @@ class Domain:
             X = self._project(X, free)
         return space.snap(X)
 
+    def restore(self, X: Array) -> Array:
+        """Settled points, of which the infeasible have followed the slopes to the boundary.
+
+        That is costly, but it reaches shells and slabs that are too thin to be hit by chance.
+        """
+        X = self.settle(X)
+        if (out := ~self.feasible(X)).any():
+            free = self._numbers & self.space.continuous & self.space.active(X[out])
+            X[out] = self._project(X[out], free, only_equalities=False)
+        return X
+
     def linearize(self, X: Array, columns: Mask, only_equalities: bool) -> tuple[Array, Array]:
         """The excess, (n, k), and its derivatives in some columns, (n, k, c)."""
         n, moves = len(X), np.eye(X.shape[1])[columns]
@@ -120,11 +133,15 @@ class Domain:
         )
         return excess[:, 0], ((excess[:, 1:] - excess[:, :1]) / nudges[:, :, None]).mT
 
-    def _project(self, X: Array, free: Mask) -> Array:
+    def _project(self, X: Array, free: Mask, only_equalities: bool = True) -> Array:
         """Newton steps of least length. A variable that runs into a bound stays there."""
         X, free, rows, columns = X.copy(), free.copy(), np.arange(len(X)), free.sum(axis=0) > 0
         for _ in range(NEWTON_STEPS if columns.any() else 0):
-            excess, slopes = self.linearize(X[rows], columns, only_equalities=True)
+            excess, slopes = self.linearize(X[rows], columns, only_equalities)
+            if not only_equalities:  # a yes or no, and a NaN, have no slope to follow
+                equal = self.space.constraints.equalities
+                broken = equal | (excess > -INSIDE) & (excess != 1) & (excess < 1e99)
+                excess, slopes = (excess + INSIDE * ~equal) * broken, slopes * broken[:, :, None]
             slopes = slopes * free[rows][:, None, columns]
             gram = slopes @ slopes.mT
             ridge = 1e-12 * gram.max(axis=(1, 2), keepdims=True) + 1e-200  # equalities may repeat
@@ -135,6 +152,6 @@ class Domain:
             moved = X[rows] + step / np.maximum(2 * longest, 1)[:, None]  # on a log scale, it bends
             X[rows] = np.where(free[rows], np.clip(moved, 0, 1), X[rows])
             free[rows] &= X[rows] == moved
-            if not len(rows := rows[longest > 1e-8]):  # the next step would be below rounding
+            if not len(rows := rows[longest > 1e-10]):  # the next step would be below rounding
                 break
         return X

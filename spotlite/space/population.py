@@ -1,7 +1,8 @@
 """Finds feasible points, however small their region, and spreads them over it.
 
-It is differential evolution on the violation. Steps are differences between members, so they take
-on the size and the shape of the region. Once all members are feasible, it is a random walk.
+Where Newton steps do not lead there, it is differential evolution on the violation. Steps are
+differences between members, so they take on the size and the shape of the region. Once all members
+are feasible, it is a random walk.
 """
 
 from __future__ import annotations
@@ -32,6 +33,8 @@ def find(domain: Domain, known: Array, rng: np.random.Generator) -> Array:
     if domain.feasible(X).all() and not domain.has_equalities:
         return X
     if not domain.small:
+        restored = domain.restore(X)
+        X = np.where(domain.feasible(restored)[:, None], restored, X)
         X = _evolve(domain, X, rng, deadline)
         if not domain.feasible(X).any():
             lucky = known[domain.feasible(known)][:1]
@@ -70,22 +73,25 @@ def _evolve(domain: Domain, X: Array, rng: np.random.Generator, deadline: float)
             break
         feasible = int((violation == 0).sum())
         leaders = np.argsort(violation, kind="stable")[: feasible or len(X) // 8]
-        # Around a feasible leader, distances of all sizes are tried, to find that of the region.
-        kept = 10 ** rng.uniform(-4 if feasible else -1, 0, (len(X), 1))
-        moved = _moved(domain, X, X, rng)
-        moved = domain.between(
-            moved, X[rng.choice(leaders, len(X))], (violation > 0)[:, None] * (1 - kept)
-        )
+        chosen = X[rng.choice(leaders, len(X))]
+        if feasible:  # distances of all sizes are tried, to find that of the region
+            pull = (violation > 0)[:, None] * (1 - 10 ** rng.uniform(-4, 0, (len(X), 1)))
+            moved = domain.between(_moved(domain, X, X, rng), chosen, pull)
+        else:  # long steps, or the members would close in on each other before they arrive
+            bases = np.where(rng.random((len(X), 1)) < 0.5, chosen, X)
+            moved = domain.settle(_moved(domain, bases, X, rng, shortest=0.3))
         moved_violation = _violation(domain, moved)
         better = (moved_violation < violation) | (moved_violation == 0)
         X[better], violation[better] = moved[better], moved_violation[better]
     return X
 
 
-def _moved(domain: Domain, X: Array, members: Array, rng: np.random.Generator) -> Array:
+def _moved(
+    domain: Domain, X: Array, members: Array, rng: np.random.Generator, shortest: float = 0.06
+) -> Array:
     """X plus differences between members, with now and then a discrete variable drawn afresh."""
     space, (one, other) = domain.space, members[rng.integers(len(members), size=(2, len(X)))]
-    moved = X + 10 ** rng.uniform(-1.2, 0.2, (len(X), 1)) * (one - other)
+    moved = X + shortest * (1.6 / shortest) ** rng.random((len(X), 1)) * (one - other)
     moved = np.where(space.factors, np.where(rng.random(X.shape) < 0.2, one, X), moved)
     afresh = ~space.continuous & (rng.random(X.shape) < 0.3 / space.dimension) | ~space.active(X)
     return np.where(afresh, space.from_uniform(rng.random(X.shape)), moved)

@@ -17,9 +17,9 @@ def test_the_best_line_passes_over_failures_and_outside_rows(ax):
     optimizer = told([2, math.nan, 1, 3], direction="maximize")
     with pytest.warns(sl.OutsideSpaceWarning):
         optimizer.add([7], 9)
-    _, best, failed = report.plot_convergence(optimizer.result(), ax).lines
+    _, outside, best, failed = report.plot_convergence(optimizer.result(), ax).lines
     assert best.get_xydata().tolist() == [[0, 2], [2, 2], [3, 3], [4, 3]]
-    assert list(failed.get_xdata()) == [1]
+    assert (list(failed.get_xdata()), list(outside.get_xdata())) == ([1], [4])
 
 
 def test_a_comparison_shows_the_median_of_runs_of_any_length(ax):
