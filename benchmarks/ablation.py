@@ -14,7 +14,7 @@ import numpy as np
 
 from spotlite.kernels.landscape import Landscape
 from spotlite.kernels.valley import Valley
-from spotlite.search import acquisitions, adaptive, local, schedule
+from spotlite.search import acquisitions, adaptive, local, outlook, schedule
 from spotlite.search.belief import Prior
 
 
@@ -46,9 +46,10 @@ PARTS = {
     "warp": ("bbob5", [pinned(Prior, "of", {1: 1.0})]),
     "noise discount": (
         "noisy5",
-        [patch.object(adaptive, "log_augmented_improvement", plain_improvement)],
+        [patch.object(outlook, "log_augmented_improvement", plain_improvement)],
     ),
     "main effects": ("classic", [pinned(Landscape, "theta_range", {3: -30})]),
+    "ranks": ("tables", [patch.object(adaptive, "RANK_SHARE", 0)]),
     "leaving basins": ("long", [patch.object(schedule, "PATIENCE", np.inf)]),
 }
 

@@ -1,13 +1,12 @@
 """Speed and memory of the kernels and solvers, on one thread."""
 
 import argparse
-import resource
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 
-from common import seconds
+from common import peak_gigabytes, seconds
 
 # isort: split
 import numpy as np
@@ -60,10 +59,8 @@ def one_low_rank_fit(solver, optimize, n):
     model = sl.Kriging(solver=solver, **(held if optimize == "held" else {}))
     model.fit(X[:50], y[:50])
     time = seconds(lambda: model.fit(X, y))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(f"{solver}, hyperparameters {optimize}, n={int(n):,}: {time:.1f} s, {peak / 1e9:.2f} GB")
+    peak = peak_gigabytes()
+    print(f"{solver}, hyperparameters {optimize}, n={int(n):,}: {time:.1f} s, {peak:.2f} GB")
 
 
 def kin40k(path):

@@ -30,6 +30,20 @@ def in_batches(problem, objective):
             optimizer.tell(trial, objective(trial.params))
 
 
+def through_optuna(problem, objective):
+    """`SpotSampler`, for spaces of floats."""
+    import optuna
+
+    from spotlite.integrations.optuna import SpotSampler
+
+    def loss(trial):
+        variables = problem.variables
+        return objective({v.name: trial.suggest_float(v.name, v.low, v.high) for v in variables})
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    optuna.create_study(sampler=SpotSampler(seed=problem.seed)).optimize(loss, problem.budget)
+
+
 def load(arena):
     """The arena's modules, with our own suites and optimizers added."""
     common.use_arena(arena)
@@ -39,7 +53,7 @@ def load(arena):
 
     problems.SUITES["classic"] = classic.suite
     problems.SUITES["wide"] = lambda instance: classic.suite(instance, classic.WIDE)
-    optimizers.OPTIMIZERS["batches"] = in_batches
+    optimizers.OPTIMIZERS.update(batches=in_batches, sampler=through_optuna)
     return problems, run
 
 

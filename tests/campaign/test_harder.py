@@ -11,7 +11,8 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 
 
 def test_the_example_with_two_objectives(cli):
-    assert "Pareto front" in cli("run", config := CONFIGS / "beam.toml").stdout
+    config = CONFIGS / "beam.toml"
+    assert "Pareto front" in cli("run", config).stdout
     trials = pd.read_csv(io.StringIO(cli("export", config).stdout))
     front = trials.loc[json.loads(cli("status", config, "--json").stdout)["pareto"]]
     assert (trials.wall.isna() == (trials.profile == "solid")).all()
