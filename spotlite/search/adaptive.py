@@ -33,7 +33,7 @@ AMBITION = 0.2
 FULL_EFFORT = 80
 #: For every so many pending trials, a step also supplies one of the following suggestions. Its
 #: model is that far behind in any case, and many workers would otherwise wait for the search.
-PENDING_PER_SPARE = 6
+PENDING_PER_SPARE = 4
 #: Under noise, and along a front, detail pays only after so many trials.
 LATE = 80
 #: On a coarse grid, this share of the steps follows ranks, up to so many trials.
