@@ -45,13 +45,14 @@ def suggestion(arena, optimizer, n, rounds, environment=None):
 
 
 def per_suggestion(arena):
-    for n, peer_n, peer_rounds in (
-        (100, 100, 10),
-        (500, 500, 3),
-        (2000, 2000, 1),
-        (100_000, 100, 10),
+    # The peer refits at every step, so few of its rounds will do. Ours must include a refit.
+    for n, rounds, peer_n, peer_rounds in (
+        (100, 100, 100, 100),
+        (500, 100, 500, 10),
+        (2000, 400, 2000, 1),
+        (100_000, 400, 100, 10),
     ):
-        first, mean, peak = suggestion(arena, "spotlite", n, 400)
+        first, mean, peak = suggestion(arena, "spotlite", n, rounds)
         _, peer, _ = suggestion(arena, "optuna_gp", peer_n, peer_rounds)
         print(
             f"n={n:,}: {mean * 1e3:.1f} ms (the first {first:.2f} s, {peak / 1e9:.2f} GB); "
