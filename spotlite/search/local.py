@@ -26,6 +26,8 @@ CANDIDATES = 100  # of each kind
 EFFORT = 6
 #: For a constraint or under noise, hyperparameters are fitted at one step of so many.
 INTERVAL = 3
+#: Otherwise at every step, or at every other one from this many trials on: one more moves little.
+SETTLED = 80
 #: The prior deviation of one step's change to the metric, times the number of variables.
 TURN = 0.7
 #: The longest axis of the metric is at most this many times the shortest.
@@ -109,14 +111,9 @@ def fit_patch(
     basin.columns, basin.lenses = columns, lenses
     # A constraint that holds with room to spare all around needs no model.
     needed = [k for k, (_, y, *_) in enumerate(outputs) if k < m or y.max() + np.ptp(y) > 0]
+    interval = INTERVAL if evidence.noisy else 1 + (len(rows) >= SETTLED)
     focused = [
-        _focus(
-            lenses[k],
-            outputs[k],
-            centre,
-            embedding,
-            1 if k < m and not evidence.noisy else INTERVAL,
-        )
+        _focus(lenses[k], outputs[k], centre, embedding, interval if k < m else INTERVAL)
         for k in needed
     ]
     forecasts, metrics = zip(*focused, strict=True)
