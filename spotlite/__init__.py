@@ -12,6 +12,7 @@ from spotlite.errors import (
     SpotliteError,
     StorageError,
     TableError,
+    TooLarge,
 )
 from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
 from spotlite.models import Kriging
@@ -38,6 +39,7 @@ __all__ = [
     "SpotliteError",
     "StorageError",
     "TableError",
+    "TooLarge",
     "Trial",
     "kernels",
     "maximize",

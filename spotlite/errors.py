@@ -51,8 +51,12 @@ class FactorizationError(SpotliteError, np.linalg.LinAlgError):
     """A matrix is not positive definite, even with the largest jitter allowed."""
 
 
+class TooLarge(SpotliteError, MemoryError):
+    """A matrix would not fit in memory. Nothing was allocated for it."""
+
+
 class NumericalWarning(RuntimeWarning):
-    """A matrix was nearly singular, so jitter was added to its diagonal."""
+    """A matrix was nearly singular, so jitter was added or terms of a trend were left out."""
 
 
 class OutsideSpaceWarning(UserWarning):

@@ -1,9 +1,10 @@
 """Covariance functions, for ``Kriging(kernel=...)``."""
 
-from spotlite.kernels.base import Kernel
-from spotlite.kernels.stationary import Gauss, Matern, PowerExponential
+from spotlite.kernels.base import Kernel, ThetaRange
+from spotlite.kernels.families import Gauss, Matern, PowerExponential
+from spotlite.kernels.stationary import Stationary
 
-__all__ = ["Gauss", "Kernel", "Matern", "PowerExponential"]
+__all__ = ["Gauss", "Kernel", "Matern", "PowerExponential", "Stationary", "ThetaRange"]
 
 BY_NAME: dict[str, Kernel] = {
     "gauss": Gauss(),

@@ -202,6 +202,38 @@ def input_gradient(
             out[i, k] = total
 
 
+@compiled
+def triangle_distances(
+    Pt: Array, scales: Array, factors: Mask, power: float | None, out: Array
+) -> None:
+    """Write the lower triangle of D for each set of points in Pt, (b, d, m), into a row of out."""
+    for block in range(len(Pt)):
+        for i in range(Pt.shape[2]):
+            row = out[block, i * (i + 1) // 2 :]
+            for j in range(i + 1):
+                row[j] = 0.0
+            for k in range(len(scales)):
+                entries, scale, cap = Pt[block, k], scales[k], 1.0 if factors[k] else math.inf
+                a = entries[i]
+                for j in range(i + 1):
+                    row[j] += scale * min(_term(a - entries[j], power), cap)
+
+
+@compiled_sum
+def triangle_gradient(
+    Pt: Array, factors: Mask, power: float | None, sloped: Array, out: Array
+) -> None:
+    """Add the gradient of Σ sloped ∘ D in the scales to `out`, (d,), for the same triangles."""
+    for block in range(len(Pt)):
+        for k in range(len(out)):
+            entries, cap, total = Pt[block, k], 1.0 if factors[k] else math.inf, 0.0
+            for i in range(1, Pt.shape[2]):
+                a, row = entries[i], sloped[block, i * (i + 1) // 2 :]
+                for j in range(i):
+                    total += row[j] * min(_term(a - entries[j], power), cap)
+            out[k] += total
+
+
 # A profile overwrites a flat array of distances with the kernel's values, and writes its slopes.
 
 

@@ -51,9 +51,6 @@ class Landscape(Kernel):
         bound.effect_sizes, bound.effect_scale = sizes[3] * relevance / len(factors), sizes[4]
         return bound
 
-    def cross(self, A: Array, B: Array) -> Array:
-        return self.linearize(A, B).values
-
     def linearize(self, A: Array, B: Array) -> Block:
         A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
         bowl = self.bowl.linearize((A - 0.5) * self.stretch, (Bt.T - 0.5) * self.stretch)

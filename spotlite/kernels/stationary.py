@@ -9,15 +9,14 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlite._checks import positive_number
 from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
 from spotlite.kernels import builders
-from spotlite.kernels.base import Kernel, ThetaRange
+from spotlite.kernels.base import Kernel, ThetaRange, Triangles
 
 #: Entries built at a time, so that the distances are still in the cache for the profile.
 _CHUNK = 16_384
@@ -27,13 +26,38 @@ _PANEL = 32
 
 @dataclass(frozen=True, kw_only=True)
 class Stationary(Kernel):
-    """Base of the kernels k(D). With `isotropic`, all variables share one θ."""
+    """Base of the kernels k(D), with k(0) = 1. A subclass writes `profile`, and may add `bends`.
+
+    Parameters
+    ----------
+    isotropic : bool
+        One θ for all variables, instead of one each.
+    """
 
     isotropic: bool = False
 
     @abstractmethod
     def profile(self, values: Array, slopes: Array) -> None:
         """Overwrite the flat array `values`, which holds D, with k(D), and `slopes` with k′(D)."""
+
+    def bends(self, D: Array) -> tuple[Array, Array]:
+        """k″(D) and k‴(D), which gradients as data need. Where one is infinite, give zero."""
+        raise NotImplementedError
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the functions have gradients, and `bends` gives their covariance."""
+        return self._power is None and self._has_bends
+
+    @property
+    def scales(self) -> Array:
+        """10^θ for each variable."""
+        scales = 10.0**self.theta
+        return np.full(len(self.factors), scales[0]) if self.isotropic else scales
+
+    @property
+    def _has_bends(self) -> bool:
+        return type(self).bends is not Stationary.bends
 
     @property
     def _power(self) -> float | None:
@@ -52,7 +76,7 @@ class Stationary(Kernel):
     def cross(self, A: Array, B: Array) -> Array:
         return self._build(A, B, keep_slopes=False).values
 
-    def linearize(self, A: Array, B: Array) -> _Block:
+    def linearize(self, A: Array, B: Array) -> StationaryBlock:
         return self._build(A, B, keep_slopes=True)
 
     def matrix(self, X: Array) -> Array:
@@ -74,14 +98,60 @@ class Stationary(Kernel):
         over_rows(fill, len(starts), n * n // 2)
         return out
 
+    def diagonal(self, X: Array) -> Array:
+        return np.ones(len(X))
+
+    def diagonal_gradient(self, X: Array) -> Array:
+        return np.zeros(X.shape)
+
+    def triangles(self, P: Array) -> Triangles:
+        (count, m, _), scales = P.shape, self._operands(P[0], P[0])[2]
+        Pt = np.ascontiguousarray(P.transpose(0, 2, 1), dtype=float)
+        values, slopes = np.empty((2, count, m * (m + 1) // 2))
+        builders.triangle_distances(Pt, scales, self.factors, self._power, values)
+        self.profile(values.ravel(), slopes.ravel())
+
+        def theta_gradient(weights: Array) -> Array:
+            gradient = np.zeros(len(scales))
+            builders.triangle_gradient(Pt, self.factors, self._power, weights * slopes, gradient)
+            return self.in_theta(gradient)
+
+        return Triangles(values, theta_gradient)
+
+    def relevance(self, X: Array) -> Array:
+        return np.where(self.factors, self.scales, self.scales ** (2 / (self._power or 2)))
+
+    def theta_derivatives(self, X: Array, weights: Array) -> tuple[Array, Array]:
+        if not self._has_bends:
+            return super().theta_derivatives(X, weights)
+        block, p = self.linearize(X, X), len(self.theta)
+        bent = block.with_slopes(self.bends(self.distances(X, X))[0])
+        first, second = np.empty((p, len(X), len(X))), np.empty((p, p))
+        for k in range(p):  # D is a sum of p shares, and ∂D/∂θₖ is the kth of them, times ln 10
+            alone = self.bind(np.where(np.arange(p) == k, self.theta, -np.inf), self.factors)
+            change = math.log(10) * alone.distances(X, X)
+            first[k], second[k] = change * block.slopes, bent.theta_gradient(weights * change)
+        return first, second + np.diag(math.log(10) * block.theta_gradient(weights))
+
+    def distances(self, A: Array, B: Array) -> Array:
+        """D, of shape (m, n)."""
+        out = np.empty((len(A), len(B)))
+        builders.distances(*self._operands(A, B), self.factors, self._power, out)
+        return out
+
+    def in_theta(self, by_scales: Array) -> Array:
+        """From derivatives in the scales, along the last axis, to those in θ."""
+        by_logs = by_scales * (math.log(10) * self.scales)
+        return by_logs.sum(axis=-1, keepdims=True) if self.isotropic else by_logs
+
     def _operands(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         A, Bt = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(B.T, dtype=float)
-        scales = np.full(len(Bt), 10.0 ** self.theta[0]) if self.isotropic else 10.0**self.theta
+        scales = self.scales
         if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):  # Numba checks no index
             raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
         return A, Bt, scales
 
-    def _build(self, A: Array, B: Array, keep_slopes: bool) -> _Block:
+    def _build(self, A: Array, B: Array, keep_slopes: bool) -> StationaryBlock:
         A, Bt, scales = self._operands(A, B)
         m, n = len(A), len(B)
         step = max(_CHUNK // max(n, 1), 1)
@@ -98,11 +168,11 @@ class Stationary(Kernel):
                 )
 
         over_rows(fill, m, m * n)
-        return _Block(self, A, Bt, scales, values, slopes)
+        return StationaryBlock(self, A, Bt, scales, values, slopes)
 
 
 @dataclass(slots=True)
-class _Block:
+class StationaryBlock:
     kernel: Stationary
     A: Array
     Bt: Array
@@ -110,10 +180,14 @@ class _Block:
     values: Array
     slopes: Array
 
+    def with_slopes(self, slopes: Array) -> StationaryBlock:
+        """The block of another function of the same distances, as far as gradients go."""
+        return replace(self, slopes=slopes)
+
     def theta_gradient(self, weights: Array) -> Array:
         gradient = np.zeros(len(self.scales))
         builders.scale_gradient(*self._operands(weights), gradient)
-        return self._in_theta(gradient)
+        return self.kernel.in_theta(gradient)
 
     def theta_products(self, vector: Array) -> Array:
         """The gradient in θ of each entry of ``values @ vector``, (m, p)."""
@@ -122,84 +196,15 @@ class _Block:
         builders.scale_products(
             self.A, self.Bt, kernel.factors, kernel._power, vector, self.slopes, products
         )
-        return self._in_theta(products)
+        return kernel.in_theta(products)
 
     def input_gradient(self, weights: Array) -> Array:
         gradient = np.empty(self.A.shape)
         builders.input_gradient(*self._operands(weights), gradient)
         return gradient * self.scales
 
-    def _in_theta(self, by_scales: Array) -> Array:
-        by_logs = by_scales * (math.log(10) * self.scales)
-        return by_logs.sum(axis=-1, keepdims=True) if self.kernel.isotropic else by_logs
-
     def _operands(self, weights: Array) -> tuple[Array, Array, Mask, float | None, Array, Array]:
         if weights.shape != self.values.shape:
             raise ValueError(f"weights must have shape {self.values.shape}, got {weights.shape}")
         weights = np.ascontiguousarray(weights, dtype=float)
         return self.A, self.Bt, self.kernel.factors, self.kernel._power, weights, self.slopes
-
-
-@dataclass(frozen=True)
-class Gauss(Stationary):
-    """``exp(−D)``, for functions that are smooth to every order.
-
-    Parameters
-    ----------
-    isotropic : bool
-        One θ for all variables, instead of one each.
-    """
-
-    def profile(self, values: Array, slopes: Array) -> None:
-        builders.exponential(values, slopes)
-
-
-_MATERN = {0.5: builders.matern12, 1.5: builders.matern32, 2.5: builders.matern52}
-
-
-@dataclass(frozen=True)
-class Matern(Stationary):
-    """The Matérn kernel of ``r = √D``, so that ``10^θ = 1/ℓ²``.
-
-    Parameters
-    ----------
-    nu : {0.5, 1.5, 2.5}
-        The smoothness: functions are continuous, once or twice differentiable.
-    isotropic : bool
-        One θ for all variables, instead of one each.
-    """
-
-    nu: float = 2.5
-
-    def __post_init__(self) -> None:
-        if self.nu not in _MATERN:
-            raise ValueError(f"nu must be 0.5, 1.5 or 2.5, got {self.nu!r}")
-
-    def profile(self, values: Array, slopes: Array) -> None:
-        _MATERN[self.nu](values, slopes)
-
-
-@dataclass(frozen=True)
-class PowerExponential(Stationary):
-    """``exp(−Σ 10^θₖ |xₖ − x'ₖ|ᵖ)``, with the weighted Hamming distance for factors.
-
-    Parameters
-    ----------
-    power : float
-        p, with 0 < p ≤ 2. Beyond 2 the kernel is not positive definite.
-    isotropic : bool
-        One θ for all variables, instead of one each.
-    """
-
-    power: float = 1.9
-
-    def __post_init__(self) -> None:
-        if positive_number("power", self.power) > 2:
-            raise ValueError(f"power must be at most 2, got {self.power}")
-
-    @property
-    def _power(self) -> float | None:
-        return None if self.power == 2 else float(self.power)
-
-    def profile(self, values: Array, slopes: Array) -> None:
-        builders.exponential(values, slopes)

@@ -55,9 +55,6 @@ class Valley(Kernel):
         bound.bowl = Bowl(np.exp(theta[:SHARED]), np.full(e, np.inf))
         return bound
 
-    def cross(self, A: Array, B: Array) -> Array:
-        return self.linearize(A, B).values
-
     def linearize(self, A: Array, B: Array) -> Block:
         bowl = self.bowl.linearize(self.whiten(A), self.whiten(B))
         return _Block(self, A, B, bowl, bowl.values)

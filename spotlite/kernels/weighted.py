@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, ThetaRange
+from spotlite.kernels.base import Block, Kernel, ThetaRange, Triangles
 
 
 def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
@@ -48,6 +48,14 @@ class Weighted(Kernel):
 
     def diagonal_gradient(self, X: Array) -> Array:
         return self.kernel.diagonal_gradient(X[:, :-1]) * X[:, -1:] ** 2
+
+    def triangles(self, P: Array) -> Triangles:
+        inner, (rows, columns) = self.kernel.triangles(P[..., :-1]), np.tril_indices(P.shape[1])
+        scales = P[:, rows, -1] * P[:, columns, -1]
+        return Triangles(inner.values * scales, lambda W: inner.theta_gradient(W * scales))
+
+    def relevance(self, X: Array) -> Array:
+        return self.kernel.relevance(X[:, :-1])
 
 
 @dataclass(slots=True)

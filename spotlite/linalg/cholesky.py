@@ -65,7 +65,7 @@ class Cholesky:
         if below is None:
             return None
         storage = self._storage
-        if storage.used > n or size > len(storage.array):  # taken by another extension, or full
+        if storage.used > n or size > self.capacity:  # taken by another extension, or full
             capacity = int(GROWTH * size)
             storage = _Storage(np.zeros((capacity, capacity), order="F"), n)
             storage.array[:n, :n] = self.upper
@@ -73,6 +73,11 @@ class Cholesky:
         storage.array[:n, n:size] = above
         storage.array[n:size, n:size] = below
         return Cholesky(storage, size, self.shift, self.jitter)
+
+    @property
+    def capacity(self) -> int:
+        """The size up to which the factor can grow in place."""
+        return len(self._storage.array)
 
     @property
     def upper(self) -> Array:

@@ -7,6 +7,7 @@ Y    right sides, (n, m)
     ⎣ √η I  0 ⎦ = Q ⎣ 0  E ⎦
 
 Only the triangle is kept. Carrying Y along gives Yᵀ(W Wᵀ + ηI)⁻¹Y = EᵀE / η without cancellation.
+A row may have more than η on its diagonal. It is then scaled down until it has η.
 """
 
 from __future__ import annotations
@@ -30,6 +31,7 @@ class StackedQR:
     remainder: Array  # E
     ridge: float  # η
     rows: int  # n
+    scaling: float = 0.0  # what scaled rows add to the log determinant
 
     @classmethod
     def of_no_features(cls, Y: Array, ridge: float) -> StackedQR:
@@ -37,19 +39,25 @@ class StackedQR:
         m = Y.shape[1]
         return cls(np.zeros((0, 0)), np.zeros((0, m)), _fold(np.zeros((m, m)), Y), ridge, len(Y))
 
-    def add_rows(self, W_new: Array, Y_new: Array) -> StackedQR:
-        """Append rows, at O(r²) each."""
+    @classmethod
+    def of_no_rows(cls, r: int, m: int, ridge: float) -> StackedQR:
+        """The other start, with n = 0."""
+        return cls(np.sqrt(ridge) * np.eye(r), np.zeros((r, m)), np.zeros((m, m)), ridge, 0)
+
+    def add_rows(self, W_new: Array, Y_new: Array, excess: Array | None = None) -> StackedQR:
+        """Append rows, at O(r²) each, with `excess` beside η on their diagonal."""
+        ratios = np.ones(len(W_new)) if excess is None else 1 + excess / self.ridge
         r, m = self.projected.shape
         triangle = np.block([[self.upper, self.projected], [np.zeros((m, r)), self.remainder]])
         for rows in row_blocks(len(W_new)):
-            triangle = _fold(triangle, np.hstack([W_new[rows], Y_new[rows]]))
-        upper = np.asfortranarray(triangle[:r, :r])
-        return StackedQR(
-            upper, triangle[:r, r:], triangle[r:, r:], self.ridge, self.rows + len(W_new)
-        )
+            block = np.hstack([W_new[rows], Y_new[rows]]) / np.sqrt(ratios[rows, None])
+            triangle = _fold(triangle, block)
+        parts = np.asfortranarray(triangle[:r, :r]), triangle[:r, r:], triangle[r:, r:]
+        scaling = self.scaling + float(np.log(ratios).sum())
+        return StackedQR(*parts, self.ridge, self.rows + len(W_new), scaling)
 
     def add_columns(self, W: Array, V: Array, Y: Array) -> StackedQR:
-        """Append the k columns V to W, in O(nk(r + k)).
+        """Append the k columns V to W, in O(nk(r + k)). No row may have been scaled.
 
         R stays as it is. What W leaves unexplained of V and Y gives the rest of the triangle.
         """
@@ -84,7 +92,8 @@ class StackedQR:
     def log_determinant(self) -> float:
         """log det (W Wᵀ + ηI)."""
         pivots = np.abs(self.upper.diagonal())
-        return float(2 * np.log(pivots).sum() + (self.rows - len(pivots)) * np.log(self.ridge))
+        rest = (self.rows - len(pivots)) * np.log(self.ridge)
+        return float(2 * np.log(pivots).sum() + rest + self.scaling)
 
 
 def row_blocks(n: int, size: int = 2048) -> Iterator[slice]:

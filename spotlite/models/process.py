@@ -68,6 +68,7 @@ class Process:
 
     def data_gradient(self) -> Array:
         """The derivative of `log_likelihood` in each y, for the exact solver."""
+        assert isinstance(self.posterior, ExactPosterior)
         return self.posterior.weights @ self.mix / -self.variance
 
     def leave_one_out(self) -> tuple[Array, Array]:

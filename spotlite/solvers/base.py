@@ -20,6 +20,7 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.kernels import Kernel
+from spotlite.solvers.spread import DenseSpread, Spread
 
 
 class Solver(Protocol):
@@ -48,11 +49,7 @@ class Linearization(NamedTuple):
 
 
 class Posterior(ABC):
-    """A factorized K̃. It never changes: `extend` returns a new one.
-
-    Its means are ``k(Q, centres) @ weights``, and its variance is ``k(q, q) − kᵀMk`` with
-    ``k = k(centres, q)``, for a symmetric M that the subclass applies.
-    """
+    """A factorized K̃. It never changes: `extend` returns a new one."""
 
     kernel: Kernel
     X: Array
@@ -63,6 +60,11 @@ class Posterior(ABC):
     @abstractmethod
     def jitter(self) -> float:
         """What had to be added to η."""
+
+    @property
+    def error_bound(self) -> float | None:
+        """On the relative error of K̃⁻¹Y, if the method has one."""
+        return None
 
     @property
     @abstractmethod
@@ -82,45 +84,25 @@ class Posterior(ABC):
     def extend(self, X_new: Array, Y_new: Array) -> Posterior:
         """The posterior given these rows too."""
 
-    @property
-    @abstractmethod
-    def centres(self) -> Array:
-        """The points that a query is compared with, (c, d)."""
-
-    @property
-    @abstractmethod
-    def weights(self) -> Array:
-        """The weight of each centre in each mean, (c, m)."""
-
-    @abstractmethod
-    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
-        """kᵀMk for each column k of `cross`, (c, q), and with `derivative` also M cross."""
-
     def means(self, Q: Array) -> Array:
         """The prediction of each column of Y, (q, m)."""
-        return self.kernel.cross(Q, self.centres) @ self.weights
+        return self.moments(Q)[0]
 
+    @abstractmethod
     def moments(self, Q: Array) -> tuple[Array, Array]:
         """The means, and the variance without the nugget, which rounding can take below zero."""
-        cross = self.kernel.cross(Q, self.centres)
-        explained, _ = self._explain(cross.T, derivative=False)
-        return cross @ self.weights, self.kernel.diagonal(Q) - explained
 
+    @abstractmethod
     def linearize(self, Q: Array) -> Linearization:
-        """The moments and their gradients, from one evaluation of the kernel."""
-        block = self.kernel.linearize(Q, self.centres)
-        explained, pull = self._explain(block.values.T, derivative=True)
-        assert pull is not None
+        """The moments and their gradients."""
 
-        def gradient(by_means: Array, by_variance: float) -> Array:
-            weights = by_means @ self.weights.T
-            if not by_variance:
-                return block.input_gradient(weights)
-            own = by_variance * self.kernel.diagonal_gradient(Q)
-            return own + block.input_gradient(weights - 2 * by_variance * pull.T)
+    @abstractmethod
+    def joint(self, Q: Array) -> tuple[Array, Spread]:
+        """The means, and how the function varies around them at all queries together."""
 
-        variance = self.kernel.diagonal(Q) - explained
-        return Linearization(block.values @ self.weights, variance, gradient)
+    def prior(self, Q: Array) -> Spread:
+        """How it varies without the data."""
+        return DenseSpread.of_kernel(self.kernel, Q)
 
 
 def column_norms(matrix: Array) -> Array:

@@ -9,10 +9,21 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg import blas
 
+from spotlite import _memory
 from spotlite._types import Array
 from spotlite.kernels.base import Block, Kernel
 from spotlite.linalg.cholesky import Cholesky, solve_upper
 from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.solvers.centred import CentredPosterior
+
+#: So many n × n arrays are alive at the peak of a factorization, a gradient, and an extension.
+FACTORING, DIFFERENTIATING, EXTENDING = 2, 8, 3
+
+
+def require_room(points: int, matrices: float) -> None:
+    """Refuse a dense model that would not fit in memory."""
+    advice = "use solver='auto', 'vecchia' or 'pivoted'"
+    _memory.require(matrices * points**2, f"the exact solver on {points:,} observations", advice)
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,7 @@ class Exact:
 
 
 @dataclass(eq=False)
-class ExactPosterior(Posterior):
+class ExactPosterior(CentredPosterior):
     kernel: Kernel
     X: Array
     Y: Array
@@ -45,6 +56,7 @@ class ExactPosterior(Posterior):
     def of(
         cls, kernel: Kernel, X: Array, Y: Array, nugget: float, for_gradient: bool = False
     ) -> ExactPosterior:
+        require_room(len(X), DIFFERENTIATING if for_gradient else FACTORING)
         block = kernel.linearize(X, X) if for_gradient else None
         factor = Cholesky.of(block.values if block else kernel.matrix(X), nugget)
         return cls(kernel, X, Y, nugget, factor, factor.forward(Y), block)
@@ -52,6 +64,10 @@ class ExactPosterior(Posterior):
     @property
     def jitter(self) -> float:
         return self.factor.jitter
+
+    @property
+    def error_bound(self) -> float:
+        return 0.0
 
     @property
     def gram(self) -> Array:
@@ -84,6 +100,8 @@ class ExactPosterior(Posterior):
 
     def extend(self, X_new: Array, Y_new: Array) -> ExactPosterior:
         X, Y, n = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new]), len(self.X)
+        if len(X) > self.factor.capacity:
+            require_room(len(X), EXTENDING + 2 * len(X_new) / len(X))
         cross = self.kernel.cross(X_new, X)
         factor = self.factor.extend(cross[:, :n].T, cross[:, n:])
         if factor is None:

@@ -1,4 +1,4 @@
-"""What the landmark solvers share. They differ only in how they choose the landmarks.
+"""What the landmark solvers share. They differ mainly in how they choose the landmarks.
 
 I       the r landmarks, among the training points
 U       k(I, I) = UᵀU, upper triangular
@@ -14,9 +14,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from spotlite import _memory
 from spotlite._checks import whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
@@ -25,6 +27,7 @@ from spotlite.linalg.cholesky import JITTERS, solve_upper
 from spotlite.linalg.pivoted import pivoted_cholesky
 from spotlite.linalg.stacked_qr import StackedQR, row_blocks
 from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.solvers.centred import CentredPosterior
 
 #: A point of which the landmarks miss less than this fraction would only add rounding error.
 REDUNDANT = 1e-12
@@ -43,11 +46,25 @@ class LowRank(ABC):
     def choose(self, posterior: LowRankPosterior, first_new: int) -> Indices:
         """Further landmarks for `posterior`, whose rows from `first_new` on have just arrived."""
 
+    def choose_afresh(self, empty: LowRankPosterior) -> Indices:
+        """The landmarks of a fit."""
+        return self.choose(empty, 0)
+
+    def room(self, points: int) -> int:
+        """The numbers that a fit holds at its peak."""
+        return 2 * points * min(self.rank, points)
+
+    @property
+    def _posterior(self) -> type[LowRankPosterior]:
+        return LowRankPosterior
+
     def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
-        landmarks = self.choose(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed), 0)
+        work = f"rank {self.rank:,} on {len(X):,} observations"
+        _memory.require(self.room(len(X)), work, "use a lower rank, or solver='vecchia'")
+        landmarks = self.choose_afresh(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed))
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
-            empty = LowRankPosterior.empty(self, kernel, X, Y, nugget, seed)
+            empty = self._posterior.empty(self, kernel, X, Y, nugget, seed)
             posterior = empty.with_landmarks(landmarks)
             if not (len(posterior.landmarks) and np.isfinite(posterior.gram).all()):
                 raise FactorizationError("the kernel is not positive definite on the landmarks")
@@ -57,7 +74,7 @@ class LowRank(ABC):
 
 
 @dataclass(eq=False)
-class LowRankPosterior(Posterior):
+class LowRankPosterior(CentredPosterior):
     solver: LowRank
     kernel: Kernel
     X: Array
@@ -68,15 +85,17 @@ class LowRankPosterior(Posterior):
     factor: Array  # U
     feature_blocks: tuple[Array, ...]  # the rows of W as they arrived, so that none is copied
     qr: StackedQR
+    missed: Array  # the diagonal of k(X, X) − W Wᵀ
 
     @classmethod
     def empty(
         cls, solver: LowRank, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int
-    ) -> LowRankPosterior:
+    ) -> Self:
         """The posterior with no landmark yet. W Wᵀ is singular, so η cannot be zero."""
         qr = StackedQR.of_no_features(Y, max(nugget, JITTERS[0]))
         none, no_features = np.zeros(0, dtype=np.intp), (np.zeros((len(X), 0)),)
-        return cls(solver, kernel, X, Y, nugget, seed, none, np.zeros((0, 0)), no_features, qr)
+        parts = none, np.zeros((0, 0)), no_features, qr, kernel.diagonal(X)
+        return cls(solver, kernel, X, Y, nugget, seed, *parts)
 
     def with_landmarks(self, candidates: Indices) -> LowRankPosterior:
         """Add the k candidates that are not redundant, in O(nk(r + k))."""
@@ -97,12 +116,15 @@ class LowRankPosterior(Posterior):
             rest = self.kernel.cross(self.X[rows], self.X[chosen]) - W[rows] @ above
             V[rows] = solve_upper(below, rest.T, transposed=True).T
         factor = np.block([[self.factor, above], [np.zeros(above.shape).T, below]])
+        features = np.hstack([W, V]) if W.size else V
+        left = np.maximum(self.missed - column_norms(V.T), 0)
         return replace(
             self,
             landmarks=np.r_[self.landmarks, chosen],
             factor=np.asfortranarray(factor),
-            feature_blocks=(np.hstack([W, V]) if W.size else V,),
-            qr=self.qr.add_columns(W, V, self.Y),
+            feature_blocks=(features,),
+            qr=self._with_columns(features, left),
+            missed=left,
         )
 
     def extend(self, X_new: Array, Y_new: Array) -> LowRankPosterior:
@@ -110,16 +132,29 @@ class LowRankPosterior(Posterior):
         for rows in row_blocks(len(X_new)):
             cross = self.kernel.cross(X_new[rows], self.centres)
             W_new[rows] = solve_upper(self.factor, cross.T, transposed=True).T
+        missed = np.maximum(self.kernel.diagonal(X_new) - column_norms(W_new.T), 0)
         grown = replace(
             self,
             X=np.vstack([self.X, X_new]),
             Y=np.vstack([self.Y, Y_new]),
             feature_blocks=(*self.feature_blocks, W_new),
-            qr=self.qr.add_rows(W_new, Y_new),
+            qr=self._with_rows(W_new, Y_new, missed),
+            missed=np.concatenate([self.missed, missed]),
         )
         if len(self.landmarks) == self.solver.rank:
             return grown
         return grown.with_landmarks(self.solver.choose(grown, len(self.X)))
+
+    def _with_columns(self, features: Array, missed: Array) -> StackedQR:
+        W = self.features
+        return self.qr.add_columns(W, features[:, W.shape[1] :], self.Y)
+
+    def _with_rows(self, W_new: Array, Y_new: Array, missed: Array) -> StackedQR:
+        return self.qr.add_rows(W_new, Y_new)
+
+    @property
+    def error_bound(self) -> float:
+        return float(self.missed.sum() / self.qr.ridge)
 
     @property
     def features(self) -> Array:

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from spotlite._checks import finite_number
+from spotlite._checks import finite_number, one_of
 from spotlite._types import Array, Indices
 from spotlite.linalg.pivoted import pivoted_cholesky
-from spotlite.solvers.base import column_norms
 from spotlite.solvers.low_rank import REDUNDANT, LowRank, LowRankPosterior
+from spotlite.solvers.swaps import swap_landmarks
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,29 @@ class PivotedCholesky(LowRank):
     tolerance : float
         Stop earlier, once the trace of what the landmarks miss is below ``tolerance × nugget``.
         The relative error of ``(K + nugget I)⁻¹ y`` is then below `tolerance`.
+    select : {"greedy", "swaps", "data"}
+        If the rank does not suffice for the tolerance, a fit can swap the greedy landmarks for
+        better ones, at several times the cost: ``"swaps"`` lowers the trace of what they miss, and
+        ``"data"`` the misfit of y.
     """
 
     tolerance: float = 1e-2
+    select: str = "greedy"
     name: ClassVar[str] = "pivoted"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         finite_number("tolerance", self.tolerance, 0)
+        one_of("select", self.select, ("greedy", "swaps", "data"))
+
+    def room(self, points: int) -> int:
+        return super().room(points) * (1 if self.select == "greedy" else 2)
+
+    def choose_afresh(self, empty: LowRankPosterior) -> Indices:
+        greedy = self.choose(empty, 0)
+        if self.select == "greedy" or len(greedy) < self.rank:
+            return greedy
+        return swap_landmarks(empty, greedy, by_data=self.select == "data")
 
     def choose(self, posterior: LowRankPosterior, first_new: int) -> Indices:
         kernel, W, X = posterior.kernel, posterior.features, np.asfortranarray(posterior.X)
@@ -44,5 +59,5 @@ class PivotedCholesky(LowRank):
 
         # However large the nugget, a model needs at least one landmark.
         tolerance = min(self.tolerance * posterior.nugget, diagonal.sum() / 2)
-        residual, floor = diagonal - column_norms(W.T), REDUNDANT * diagonal.max()
-        return pivoted_cholesky(residual, missed, self.rank - taken, tolerance, floor)[0]
+        floor = REDUNDANT * diagonal.max()
+        return pivoted_cholesky(posterior.missed, missed, self.rank - taken, tolerance, floor)[0]

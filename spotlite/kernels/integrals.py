@@ -1,0 +1,118 @@
+"""Means over boxes as observations, for any kernel and any solver that takes any kernel.
+
+A row is that of the inner kernel and then a width for each variable. It stands for the mean over
+the box around its point, by a quadrature rule. Both sides of the kernel use the same rule, so the
+matrix is positive semidefinite whatever the rule's error.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from spotlite._types import Array, Mask
+from spotlite.kernels.base import Block, Kernel, ThetaRange
+
+#: Gauss–Legendre nodes along each side of a box in one, two and three variables.
+NODES_PER_SIDE = {1: 32, 2: 12, 3: 6}
+#: A box in more variables gets this many nodes of a Sobol sequence.
+SOBOL_NODES = 256
+#: Nodes that meet at a time, which bounds the memory.
+CHUNK = 2048
+
+Nodes = tuple[Array, sparse.csc_array]
+
+
+def nodes(X: Array, widths: Array) -> Nodes:
+    """Rows like those of X for all nodes, and the matrix that turns values there into means."""
+    d, kinds = widths.shape[1], widths > 0
+    parts = [(X[:0], np.zeros(0, dtype=np.intp), np.zeros(0))]
+    for kind in np.unique(kinds, axis=0) if kinds.any() else kinds[:1]:
+        rows = np.flatnonzero((kinds == kind).all(axis=1))
+        offsets, weights = _rule(int(kind.sum()))
+        owners = rows.repeat(len(weights))
+        moves = np.zeros((len(owners), X.shape[1]))
+        moves[:, :d][:, kind] = np.tile(offsets, (len(rows), 1)) * widths[owners][:, kind]
+        parts.append((X[owners] + moves, owners, np.tile(weights, len(rows))))
+    points, owners, weights = map(np.concatenate, zip(*parts, strict=True))
+    means = sparse.csc_array((weights, owners, np.arange(len(owners) + 1)), (len(X), len(owners)))
+    return points, means
+
+
+@functools.cache
+def _rule(sides: int) -> tuple[Array, Array]:
+    """Nodes in the box from −½ to ½, and weights that sum to one."""
+    if sides > max(NODES_PER_SIDE):
+        from scipy.stats import qmc
+
+        centred = qmc.Sobol(sides, scramble=False).random(SOBOL_NODES) + 0.5 / SOBOL_NODES
+        return centred - 0.5, np.full(SOBOL_NODES, 1 / SOBOL_NODES)
+    ticks, weights = np.polynomial.legendre.leggauss(NODES_PER_SIDE.get(sides, 1))
+    indices = np.array([*np.ndindex((len(ticks),) * sides)], dtype=np.intp)
+    return ticks[indices] / 2, (weights[indices] / 2).prod(axis=1)
+
+
+class Averaged(Kernel):
+    """Gradients in the points leave out the widths."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def bind(self, theta: Array, factors: Mask) -> Self:
+        bound = super().bind(theta, factors)
+        bound.kernel = self.kernel.bind(theta, factors)
+        return bound
+
+    def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
+        return self.kernel.theta_range(_nodes(X, factors)[0], factors)
+
+    def linearize(self, A: Array, B: Array) -> Block:
+        return _Block(self.kernel, _chunks(A, self.factors), _chunks(B, self.factors))
+
+    def diagonal(self, X: Array) -> Array:
+        rows, widths = np.hsplit(X, [-len(self.factors)])
+        diagonal = self.kernel.diagonal(rows)
+        for row in np.flatnonzero(widths.any(axis=1)):
+            diagonal[row] = self.matrix(X[[row]]).item()
+        return diagonal
+
+    def diagonal_gradient(self, X: Array) -> Array:
+        return self.kernel.diagonal_gradient(X[:, : -len(self.factors)])
+
+
+def _nodes(X: Array, factors: Mask) -> Nodes:
+    return nodes(*np.hsplit(X, [-len(factors)]))
+
+
+def _chunks(X: Array, factors: Mask) -> list[Nodes]:
+    points, means = _nodes(X, factors)
+    starts = range(0, len(points) or 1, CHUNK)
+    return [(points[k : k + CHUNK], means[:, k : k + CHUNK]) for k in starts]
+
+
+class _Block:
+    """Keeps no block of nodes, of which there can be many, and builds each anew for a gradient."""
+
+    def __init__(self, kernel: Kernel, A: list[Nodes], B: list[Nodes]) -> None:
+        self._kernel, self._pairs = kernel, [(*a, *b) for a in A for b in B]
+        self.values = _total(L @ kernel.cross(a, b) @ R.T for a, L, b, R in self._pairs)
+
+    def theta_gradient(self, weights: Array) -> Array:
+        return _total(
+            self._kernel.linearize(a, b).theta_gradient(L.T @ weights @ R)
+            for a, L, b, R in self._pairs
+        )
+
+    def input_gradient(self, weights: Array) -> Array:
+        return _total(
+            (L != 0) @ self._kernel.linearize(a, b).input_gradient(L.T @ weights @ R)
+            for a, L, b, R in self._pairs
+        )
+
+
+def _total(parts: Iterable[Array]) -> Array:
+    return np.ascontiguousarray(sum(parts))

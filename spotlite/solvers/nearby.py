@@ -1,0 +1,69 @@
+"""Who is near whom in a kernel's metric, and the regression of each point on its neighbours.
+
+A *family* is a row of indices: neighbours from the farthest to the nearest, −1 where there are
+too few, and last the point itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from spotlite._threads import over_rows
+from spotlite._types import Array, Indices
+from spotlite.kernels import Kernel
+from spotlite.linalg.neighbours import nearest_earlier
+
+#: A factor's levels are the corners of a simplex, or beyond so many, random directions.
+CORNERS = 16
+#: Kernel entries that are built at a time, to stay in the cache.
+CHUNK = 2**17
+
+Result = TypeVar("Result")
+
+
+class Metric:
+    """Coordinates in which the kernel's distance is Euclidean. Unseen levels share one place."""
+
+    def __init__(self, kernel: Kernel, X: Array) -> None:
+        lengths = np.sqrt(kernel.relevance(X))
+        self._ordered = np.flatnonzero(~kernel.factors)
+        self._lengths = lengths[self._ordered]
+        self._levels = {
+            k: _corners(int(X[:, k].max(initial=0)) + 2) * lengths[k] / np.sqrt(2)
+            for k in np.flatnonzero(kernel.factors)
+        }
+
+    def __call__(self, X: Array) -> Array:
+        levels = [
+            table.take(X[:, k].astype(int), 0, mode="clip") for k, table in self._levels.items()
+        ]
+        return np.hstack([X[:, self._ordered] * self._lengths, *levels])
+
+
+def _corners(count: int) -> Array:
+    if count <= CORNERS:
+        return np.eye(count)
+    directions = np.random.default_rng(0).standard_normal((count, CORNERS))
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def families(coordinates: Array, rows: Indices, neighbours: int) -> Indices:
+    """Those of the ascending `rows`, among the points before each."""
+    count = max(min(neighbours, len(coordinates) - 1), 1)
+    return np.column_stack([nearest_earlier(coordinates, rows, count), rows])
+
+
+def in_chunks(work: Callable[[slice], Result], blocks: int, size: int) -> list[Result]:
+    """`work` on slices of many small kernel blocks. The slices do not depend on the threads."""
+    entries = size * (size + 1) // 2
+    step = max(CHUNK // entries, 1)
+    starts, done = range(0, blocks, step), {}
+
+    def share(part: slice) -> None:
+        done.update({start: work(slice(start, start + step)) for start in starts[part]})
+
+    over_rows(share, len(starts), blocks * entries)
+    return [done[start] for start in starts]

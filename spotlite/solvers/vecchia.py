@@ -1,0 +1,245 @@
+"""Vecchia's approximation: each observation depends on its nearest earlier ones alone.
+
+    K̃⁻¹ = U Uᵀ
+
+U    sparse, with a column u for each observation: see `spotlite.linalg.inverse_cholesky`
+z    uᵀY, the standardised surprise of that observation
+
+In maximin order, early points have far neighbours and late ones near neighbours, so all scales
+are kept. Queries come after all observations, which in the order of elimination is first. They
+depend on each other only in a joint distribution.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from spotlite._checks import whole_number
+from spotlite._types import Array, Indices
+from spotlite.errors import FactorizationError
+from spotlite.kernels import Kernel
+from spotlite.linalg.cholesky import JITTERS
+from spotlite.linalg.inverse_cholesky import Regressions, outer_triangles, regressions
+from spotlite.linalg.maximin import maximin_order
+from spotlite.linalg.neighbours import build_tree, nearest
+from spotlite.solvers.base import Conditioner, Linearization, Posterior
+from spotlite.solvers.nearby import Metric, families, in_chunks
+from spotlite.solvers.spread import SparseSpread
+
+#: While hyperparameters are fitted, so many terms stand for the whole likelihood.
+FITTED_TERMS = 16_000
+#: White noise on jointly drawn values, without which close ones make a regression singular.
+ROUGHNESS = 1e-10
+
+
+@dataclass(frozen=True)
+class Vecchia:
+    """A sparse Cholesky factor of the inverse, for many points and functions with fine detail.
+
+    A fit costs O(n log n + nm³) time and O(nm) memory, for m neighbours. A prediction costs O(m³).
+
+    Parameters
+    ----------
+    neighbours : int
+        Of each observation, in the likelihood.
+    prediction_neighbours : int, optional
+        Of each query. By default 200, or `neighbours` if those are more.
+    """
+
+    neighbours: int = 30
+    prediction_neighbours: int | None = None
+    name: ClassVar[str] = "vecchia"
+
+    def __post_init__(self) -> None:
+        whole_number("neighbours", self.neighbours, 1)
+        if self.prediction_neighbours is not None:
+            whole_number("prediction_neighbours", self.prediction_neighbours, 1)
+
+    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
+        coordinates = Metric(kernel, X)(X)
+        order = maximin_order(coordinates)
+
+        @functools.cache
+        def terms(sampled: bool) -> Terms:
+            places, counts = _sample(len(X), seed) if sampled else (np.arange(len(X)), 1.0)
+            found = families(coordinates[order], places, self.neighbours)
+            return Terms(np.append(order, -1)[found], counts + np.zeros(len(places)))
+
+        def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+            empty = VecchiaPosterior(self, kernel, X, Y, nugget, np.zeros((Y.shape[1],) * 2), 0.0)
+            return empty.with_terms(terms(for_gradient and len(X) > FITTED_TERMS), for_gradient)
+
+        return condition
+
+
+class Terms(NamedTuple):
+    """Of the likelihood: each is a family, and counts for so many observations."""
+
+    families: Indices
+    counts: Array
+
+
+class _Columns(NamedTuple):
+    """Some columns of U, and what their derivatives need."""
+
+    u: Array
+    z: Array
+    solutions: Array
+
+
+def _sample(n: int, seed: int) -> tuple[Indices, Array]:
+    """All of the first places, which alone know the large scales, and some of the others."""
+    first = FITTED_TERMS // 8
+    rest = np.random.default_rng(seed).choice(n - first, FITTED_TERMS - first, replace=False)
+    counts = np.repeat([1, (n - first) / len(rest)], [first, len(rest)])
+    return np.concatenate([np.arange(first), first + np.sort(rest)]), counts
+
+
+@dataclass(eq=False)
+class VecchiaPosterior(Posterior):
+    solver: Vecchia
+    kernel: Kernel
+    X: Array
+    Y: Array
+    nugget: float
+    _gram: Array
+    _log_determinant: float
+    _kept: tuple[Terms, _Columns] | None = None  # for `gradient`
+
+    def with_terms(self, terms: Terms, for_gradient: bool = False) -> VecchiaPosterior:
+        """With further columns of U. Only sums over them stay, unless a gradient will follow."""
+
+        def work(rows: slice) -> tuple[Array, float, _Columns | None]:
+            family, counts = terms.families[rows], terms.counts[rows]
+            sides, shifts = self.Y[family].mT, np.where(family < 0, -1.0, self._ridge)
+            right = sides[:, : None if for_gradient else 0, :-1]
+            b, variance, solutions = regressions(self._blocks(self.X[family]), shifts, right)
+            u = np.column_stack([-b, np.ones(len(b))])
+            u /= np.sqrt(variance := np.maximum(variance, self._ridge))[:, None]
+            z = np.matvec(sides, u)
+            kept = _Columns(u, z, solutions) if for_gradient else None
+            return z.T * counts @ z, float(counts @ np.log(variance)), kept
+
+        grams, logs, kept = zip(*in_chunks(work, *terms.families.shape), strict=True)
+        if not np.isfinite(gram := self._gram + sum(grams)).all():
+            raise FactorizationError("the kernel is not positive definite among neighbours")
+        columns = for_gradient and _Columns(*map(np.concatenate, zip(*kept, strict=True)))
+        return replace(
+            self,
+            _gram=gram,
+            _log_determinant=self._log_determinant + float(sum(logs)),
+            _kept=(terms, columns) if columns else None,
+        )
+
+    @property
+    def jitter(self) -> float:
+        return self._ridge - self.nugget
+
+    @property
+    def gram(self) -> Array:
+        return self._gram
+
+    @property
+    def log_determinant(self) -> float:
+        return self._log_determinant
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        # A term's derivative is uᵀ ∂A g, for its block A, with g = ½ (z² − 1) u + z A⁻¹y.
+        # In the last part, A and y are those of the neighbours alone.
+        assert self._kept, "a gradient needs for_gradient=True"
+        (family, counts), (u, z, solutions) = self._kept
+        z = (z @ mix)[:, None]
+        g = counts[:, None] * ((z**2 - 1) / 2 * u + z * np.pad(mix @ solutions, [(0, 0), (0, 1)]))
+
+        def work(rows: slice) -> Array:
+            blocks = self.kernel.triangles(self.X[family[rows]])
+            return blocks.theta_gradient(outer_triangles(u[rows], g[rows]))
+
+        return np.sum(in_chunks(work, *family.shape), axis=0), float(np.vdot(u, g))
+
+    def extend(self, X_new: Array, Y_new: Array) -> VecchiaPosterior:
+        grown = replace(self, X=np.vstack([self.X, X_new]), Y=np.vstack([self.Y, Y_new]))
+        rows = np.arange(len(self.X), len(grown.X))
+        found = families(grown._metric(grown.X), rows, self.solver.neighbours)
+        return grown.with_terms(Terms(found, np.ones(len(rows))))
+
+    def moments(self, Q: Array) -> tuple[Array, Array]:
+        near, (b, variance, _) = self._regress_queries(Q, solve=False)
+        return np.vecmat(b, self.Y[near]), variance
+
+    def linearize(self, Q: Array) -> Linearization:
+        near, (b, variance, solutions) = self._regress_queries(Q, solve=True)
+        pairs = zip(Q, near, strict=True)
+        blocks = [self.kernel.linearize(q[None], self.X[rows]) for q, rows in pairs]
+
+        def gradient(by_means: Array, by_variance: float) -> Array:
+            weights = np.vecmat(by_means, solutions) - 2 * by_variance * b
+            parts = [
+                block.input_gradient(w[None]) for block, w in zip(blocks, weights, strict=True)
+            ]
+            return np.vstack(parts) + by_variance * self.kernel.diagonal_gradient(Q)
+
+        return Linearization(np.vecmat(b, self.Y[near]), variance, gradient)
+
+    def joint(self, Q: Array) -> tuple[Array, SparseSpread]:
+        on_data, spread = self._chain(self.X, Q)
+        return spread.propagate(on_data @ self.Y), spread
+
+    def prior(self, Q: Array) -> SparseSpread:
+        return self._chain(self.X[:0], Q)[1]
+
+    def _regress_queries(self, Q: Array, solve: bool) -> tuple[Indices, Regressions]:
+        """Each query on its nearest observations, and with `solve` their block against Y."""
+        near = nearest(self._tree, self._metric(Q), min(self._reach, len(self.X)))
+        shifts = np.tile(np.append(np.full(near.shape[1], self._ridge), 0.0), (len(Q), 1))
+
+        def work(rows: slice) -> Regressions:
+            points = np.concatenate([self.X[near[rows]], Q[rows, None]], axis=1)
+            right = self.Y[near[rows], : None if solve else 0].mT
+            return regressions(self._blocks(points), shifts[rows], right)
+
+        parts = in_chunks(work, *shifts.shape)
+        return near, Regressions(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _chain(self, X: Array, Q: Array) -> tuple[sparse.csr_array, SparseSpread]:
+        """Each query on its nearest among X and the earlier queries: the two parts of that."""
+        n, order = len(X), maximin_order(self._metric(Q))
+        points = np.vstack([X, Q[order]])
+        family = families(self._metric(points), np.arange(n, len(points)), self._reach)
+        noise = np.concatenate([np.full(n, self._ridge), np.full(len(Q), ROUGHNESS), [-1.0]])
+
+        def work(rows: slice) -> tuple[Array, Array]:
+            members = family[rows]
+            none = np.zeros((len(members), 0, members.shape[1] - 1))
+            return regressions(self._blocks(points[members]), noise[members], none)[:2]
+
+        b, variance = map(np.concatenate, zip(*in_chunks(work, *family.shape), strict=True))
+        real = np.nonzero(family[:, :-1] >= 0)
+        B = sparse.csr_array((b[real], (real[0], family[real])), (len(Q), len(points)))
+        lower = sparse.eye_array(len(Q), format="csr") - B[:, n:]
+        return B[:, :n], SparseSpread(lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order))
+
+    def _blocks(self, points: Array) -> Array:
+        return self.kernel.triangles(points).values
+
+    @property
+    def _ridge(self) -> float:
+        return max(self.nugget, JITTERS[0])
+
+    @property
+    def _reach(self) -> int:
+        return self.solver.prediction_neighbours or max(self.solver.neighbours, 200)
+
+    @functools.cached_property
+    def _metric(self) -> Metric:
+        return Metric(self.kernel, self.X)
+
+    @functools.cached_property
+    def _tree(self) -> cKDTree:
+        return build_tree(self._metric(self.X))
