@@ -15,12 +15,13 @@ from spotlite.errors import (
     TooLarge,
 )
 from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
-from spotlite.models import Kriging
+from spotlite.models import RBF, Kriging
 from spotlite.space import Factor, Float, Int, Ordinal
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "RBF",
     "ExecutorError",
     "Factor",
     "FactorizationError",

@@ -4,7 +4,7 @@ Each is positive definite on the weights that annihilate polynomials up to its `
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -15,42 +15,39 @@ from spotlite.kernels import builders
 
 class Radial(NamedTuple):
     of_square: Callable[[Array], Array]
+    slope: Callable[[Array], Array]  # in r², for r > 0
     degree: int
 
     def cross(self, A: Array, B: Array) -> Array:
         """Its values between points that have been multiplied by ε, (m, n)."""
-        squares, d = np.empty((len(A), len(B))), A.shape[1]
-        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-        builders.distances(A, Bt, np.ones(d), np.zeros(d, dtype=bool), None, squares)
-        return self.of_square(squares)
+        return self.of_square(_squares(A, B))
+
+    def slopes(self, A: Array, B: Array) -> Array:
+        """Its derivatives in r², and zero where two points meet."""
+        squares = _squares(A, B)
+        return np.where(squares > 0, self.slope(np.maximum(squares, 1e-300)), 0.0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, (next(name for name, known in BY_NAME.items() if known is self),)
 
 
-def _cubic(squares: Array) -> Array:
-    return squares * np.sqrt(squares)
+def _named(name: str) -> "Radial":
+    return BY_NAME[name]
 
 
-def _thin_plate(squares: Array) -> Array:
-    return xlogy(squares / 2, squares)
-
-
-def _linear(squares: Array) -> Array:
-    return -np.sqrt(squares)
-
-
-def _multiquadric(squares: Array) -> Array:
-    return -np.sqrt(1 + squares)
-
-
-def _inverse_multiquadric(squares: Array) -> Array:
-    return 1 / np.sqrt(1 + squares)
+def _squares(A: Array, B: Array) -> Array:
+    squares, d = np.empty((len(A), len(B))), A.shape[1]
+    A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
+    builders.distances(A, Bt, np.ones(d), np.zeros(d, dtype=bool), None, squares)
+    return squares
 
 
 BY_NAME = {
-    "cubic": Radial(_cubic, 1),
-    "thin_plate": Radial(_thin_plate, 1),
-    "linear": Radial(_linear, 0),
-    "multiquadric": Radial(_multiquadric, 0),
-    "inverse_multiquadric": Radial(_inverse_multiquadric, -1),
+    "cubic": Radial(lambda s: s * np.sqrt(s), lambda s: 1.5 * np.sqrt(s), 1),
+    "thin_plate": Radial(lambda s: xlogy(s / 2, s), lambda s: (np.log(s) + 1) / 2, 1),
+    "linear": Radial(lambda s: -np.sqrt(s), lambda s: -0.5 / np.sqrt(s), 0),
+    "multiquadric": Radial(lambda s: -np.sqrt(1 + s), lambda s: -0.5 / np.sqrt(1 + s), 0),
+    "inverse_multiquadric": Radial(lambda s: (1 + s) ** -0.5, lambda s: -0.5 * (1 + s) ** -1.5, -1),
 }
 #: SciPy's name is taken too.
 BY_NAME["thin_plate_spline"] = BY_NAME["thin_plate"]

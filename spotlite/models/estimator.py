@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
+import sys
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
 
 from spotlite._checks import one_of
+from spotlite.errors import NotFittedError
 from spotlite.models.inputs import as_targets
+
+
+def not_fitted(model: object) -> NotFittedError:
+    """The error for use before a fit. Where scikit-learn is in use, it is also of that kind."""
+    kind = _both_kinds() if "sklearn.exceptions" in sys.modules else NotFittedError
+    return kind(f"this {type(model).__name__} model is not fitted yet: call fit(X, y) first")
+
+
+@functools.cache
+def _both_kinds() -> type[NotFittedError]:
+    from sklearn import exceptions
+
+    portable = {"__reduce__": lambda error: (NotFittedError, error.args)}  # pickle finds that one
+    return type("NotFittedError", (NotFittedError, exceptions.NotFittedError), portable)
 
 
 class Regressor(ABC):

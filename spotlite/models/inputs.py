@@ -1,10 +1,14 @@
-"""From a user's arrays and DataFrames to checked float arrays."""
+"""From a user's arrays and DataFrames to checked float arrays.
+
+Some errors have the set phrases by which scikit-learn's tools know them.
+"""
 
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Hashable, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -25,9 +29,10 @@ class Columns:
     names: list[Hashable] | None
     factors: Mask
     codes: dict[int, dict[Hashable, int]]
+    owner: str  # the name of the model's class, for errors
 
     @classmethod
-    def of(cls, X: Any, var_type: Sequence[str] | None) -> Columns:
+    def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Columns:
         """Describe the columns of X, with no level seen yet."""
         names = list(X.columns) if is_frame(X) else None
         width = _table(X).shape[1]
@@ -46,7 +51,7 @@ class Columns:
             )
         else:
             factors = [one_of("var_type", kind, ("num", "factor")) == "factor" for kind in var_type]
-        return cls(names, np.array(factors), {k: {} for k in range(width) if factors[k]})
+        return cls(names, np.array(factors), {k: {} for k in range(width) if factors[k]}, owner)
 
     def encode(self, X: Any) -> tuple[Array, Columns]:
         """X as an (n, d) array, and these columns with the levels that X adds."""
@@ -57,7 +62,8 @@ class Columns:
         table = _table(X)
         if table.shape[1] != len(self.factors):
             raise ValueError(
-                f"X has {table.shape[1]} columns, but the model was fitted on {len(self.factors)}"
+                f"X has {table.shape[1]} features, but {self.owner} is expecting "
+                f"{len(self.factors)} features as input"
             )
         if not self.codes:
             return _finite("X", table), self
@@ -75,13 +81,30 @@ class Columns:
             if any(map(is_missing, levels)):
                 row = [is_missing(level) for level in table[:, k].tolist()].index(True)
                 raise ValueError(f"X has a missing level in row {row}, column {k}")
-        return _finite("X", coded), Columns(self.names, self.factors, codes)
+        return _finite("X", coded), replace(self, codes=codes)
+
+    def decode(self, points: Array) -> Any:
+        """The reverse of `encode`: a DataFrame if the model was fitted on one, or else an array."""
+        table = points.astype(object) if self.codes else points.copy()
+        for k, levels in self.codes.items():
+            table[:, k] = np.fromiter(levels, dtype=object)[points[:, k].astype(int)]
+        if self.names is not None:
+            import pandas as pd
+
+            return pd.DataFrame(table, columns=self.names).infer_objects()
+        numeric = all(isinstance(level, Real) for codes in self.codes.values() for level in codes)
+        return table.astype(float) if numeric else table
 
 
 def as_targets(y: Any, rows: int) -> Array:
     """y as a finite (n,) array, with a value for each row of X."""
-    targets = _finite("y", _array("y", y))
+    if y is None:
+        raise ValueError("a model requires y to be passed, but the target y is None")
+    targets = finite_array("y", y)
     if targets.ndim == 2 and targets.shape[1] == 1:
+        if sklearn := sys.modules.get("sklearn.exceptions"):  # its users expect to be told
+            message = "A column-vector y was passed when a 1d array was expected: use y.ravel()"
+            warnings.warn(message, sklearn.DataConversionWarning, stacklevel=4)
         targets = targets[:, 0]
     if targets.shape != (rows,):
         raise ValueError(
@@ -94,12 +117,17 @@ def as_weights(weights: Any, rows: Sized) -> Array:
     """A positive weight for each row, by default one."""
     if weights is None:
         return np.ones(len(rows))
-    checked = _finite("sample_weight", _array("sample_weight", weights))
+    checked = finite_array("weights", weights)
     if checked.shape not in ((), (len(rows),)):
-        raise ValueError(f"sample_weight must have shape ({len(rows)},), got {checked.shape}")
+        raise ValueError(f"weights must have shape ({len(rows)},), got {checked.shape}")
     if (checked <= 0).any():
-        raise ValueError("sample_weight must be positive: drop the rows that should not count")
+        raise ValueError("weights must be positive: drop the rows that should not count")
     return checked + np.zeros(len(rows))
+
+
+def finite_array(name: str, data: Any, missing: bool = False) -> Array:
+    """A new float array without infinities, and unless entries may be `missing`, without NaN."""
+    return _finite(name, _array(name, data), missing)
 
 
 def is_frame(data: Any) -> bool:
@@ -121,6 +149,10 @@ def is_missing(cell: Any) -> bool:
 
 
 def _array(name: str, data: Any) -> Any:
+    if type(data) is np.ndarray and data.dtype == float:
+        return data
+    if hasattr(data, "toarray"):
+        raise TypeError(f"{name} is a sparse matrix, which is not supported: use {name}.toarray()")
     if np.ma.is_masked(data):
         raise ValueError(f"{name} has masked entries: drop their rows first")
     try:
@@ -133,22 +165,28 @@ def _array(name: str, data: Any) -> Any:
 
 def _table(X: Any) -> Any:
     table = _array("X", X)
-    if table.ndim != 2 or table.shape[1] == 0:
-        hint = "; for one variable, use X.reshape(-1, 1)" if table.ndim == 1 else ""
+    if table.ndim != 2:
+        hint = ". Reshape your data: X.reshape(-1, 1) for one variable" if table.ndim == 1 else ""
         raise ValueError(f"X must have shape (points, variables), got {table.shape}{hint}")
+    if table.shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required."
+        )
     return table
 
 
-def _finite(name: str, array: Any) -> Array:
+def _finite(name: str, array: Any, missing: bool = False) -> Array:
     if array.dtype.kind not in "biufO":
-        raise ValueError(f"{name} must hold real numbers, got {array.dtype}")
+        hint = ". Complex data not supported" if array.dtype.kind == "c" else ""
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype}{hint}")
     try:
         numbers = np.array(array, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         hint = "; mark columns of levels with var_type" if name == "X" else ""
-        raise ValueError(f"{name} must hold numbers ({error}){hint}") from None
-    if not np.isfinite(numbers).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(numbers)))[0]
-        place = ", column ".join(map(str, index))
-        raise ValueError(f"{name} contains NaN or infinity, first in row {place}")
+        kind = ValueError if any(map(is_missing, array.ravel())) else type(error)
+        raise kind(f"{name} must hold numbers ({error}){hint}") from None
+    if not (good := ~np.isinf(numbers) if missing else np.isfinite(numbers)).all():
+        place = ", column ".join(map(str, np.argwhere(~np.atleast_1d(good))[0]))
+        fault = "infinity" if missing else "NaN or infinity"
+        raise ValueError(f"{name} contains {fault}, first in row {place}")
     return numbers

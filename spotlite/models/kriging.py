@@ -5,54 +5,43 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, overload
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spotlite import kernels, solvers
-from spotlite._checks import one_of, whole_number
+from spotlite._checks import finite_number, one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
-from spotlite.errors import NotFittedError, NumericalWarning
-from spotlite.kernels.weighted import Weighted, weigh
-from spotlite.linalg.stacked_qr import row_blocks
-from spotlite.models.estimator import Regressor
-from spotlite.models.inputs import Columns, as_targets, as_weights
-from spotlite.models.process import Prediction, Process, right_sides
+from spotlite.errors import NumericalWarning
+from spotlite.kernels import Kernel
+from spotlite.models import hessian
+from spotlite.models.choice import SolverChoice, candidate_kernels
+from spotlite.models.coding import Coding
+from spotlite.models.fit import Fit
+from spotlite.models.fitting import METHODS, Fitting
+from spotlite.models.inputs import Columns
+from spotlite.models.likelihood import CRITERIA
+from spotlite.models.observations import Layout
+from spotlite.models.predictions import Gaussian
+from spotlite.models.reading import Reading
 from spotlite.models.settings import Settings
+from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
+from spotlite.solvers.spread import DenseSpread
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """All that a fit produces. It is replaced whole, so a failure leaves the old model usable."""
+class StandardErrors(NamedTuple):
+    """In decades: 0.3 is a factor of two."""
 
-    columns: Columns
-    trend: str | None
-    offset: float  # the process models (y − offset) / scale
-    scale: float
-    solver: Solver
-    process: Process
-
-    @property
-    def weighted(self) -> bool:
-        return isinstance(self.process.posterior.kernel, Weighted)
-
-    @property
-    def roots(self) -> Array:
-        """The square root of each observation's weight."""
-        X = self.process.posterior.X
-        return X[:, -1] if self.weighted else np.ones(len(X))
-
-    def queries(self, X: Any) -> Array:
-        """A user's points, as the solver takes them."""
-        points, _ = self.columns.encode(X)
-        return np.column_stack([points, np.ones(len(points))]) if self.weighted else points
+    theta: Array
+    variance: float  #: of log₁₀ variance
+    nugget: float  #: of log₁₀ nugget
 
 
-class Kriging(Regressor):
+class Kriging(Surrogate[Fit]):
     """Gaussian process regression over ordered variables and factors.
 
     >>> model = Kriging().fit([[0.0], [1.0], [2.0], [3.0]], [0.0, 1.0, 4.0, 9.0])
@@ -60,9 +49,9 @@ class Kriging(Regressor):
 
     Parameters
     ----------
-    kernel : str or Kernel
+    kernel : str, Kernel or a list of them
         ``"gauss"``, ``"matern12"``, ``"matern32"``, ``"matern52"``, ``"powexp"``, or an object
-        from `spotlite.kernels`.
+        from `spotlite.kernels`. Of a list, the best is taken. ``"matern"`` lists all three.
     var_type : list of {"num", "factor"}, optional
         The kind of each column. By default a DataFrame's text, category and bool columns are
         factors, and all others are numbers.
@@ -70,39 +59,55 @@ class Kriging(Regressor):
         log₁₀ of each variable's weight in the distance, on the inputs as given.
     variance, nugget : float, optional
         The variances of the function and of the noise, in the units of y squared.
-    trend : {"constant", None}
-        The prior mean: an unknown constant, or zero.
+    trend : {"constant", "linear", "quadratic", None}, function or list of functions
+        The prior mean, up to its coefficients. A function maps X to one or more columns.
     optimize : bool or list of {"theta", "variance", "nugget"}
-        What to fit by maximum likelihood. A value that is given is the start if it is fitted, and
-        is held otherwise. What is neither given nor fitted is set from the scale of the data.
+        What to fit. A value that is given is the start if it is fitted, and is held otherwise.
+        What is neither given nor fitted is set from the scale of the data.
+    criterion : {"likelihood", "loocv", "gcv"}
+        What the fit optimizes: the last two are leave-one-out and generalised cross-validation.
+    method : {"auto", "newton", "lbfgs"}
+        How. ``"newton"`` uses the exact Hessian of the likelihood.
     solver : str or solver
-        ``"auto"``, ``"exact"``, ``"nystroem"``, ``"pivoted"``, or an object from
-        `spotlite.solvers`.
+        ``"auto"``, ``"exact"``, ``"nystroem"``, ``"pivoted"``, ``"fitc"``, ``"vecchia"``, or an
+        object from `spotlite.solvers`.
     threshold : int
-        ``"auto"`` is exact up to this many points, and pivoted Cholesky beyond.
+        ``"auto"`` is exact up to this many observations.
+    subspace : "auto", int or None
+        With gradients, model only so many directions: those in which they are largest.
     seed : int
-        For Nyström's landmarks, and the subsets on which a large fit starts.
+        For landmarks, samples, and the subsets on which a large fit starts.
 
     Attributes
     ----------
     solver_ : str
         The name of the solver in use.
-    theta_ : (d,) or (1,) array
+    kernel_ : Kernel
+    theta_ : array
     variance_, nugget_, log_likelihood_ : float
+    error_bound_ : float or None
+        On the relative error of ``(K + nugget I)⁻¹ y``. Vecchia has none.
+    subspace_ : (d, k) array or None
+        The kernel sees ``X @ subspace_``.
     """
+
+    _sequential = False
 
     def __init__(
         self,
-        kernel: str | kernels.Kernel = "matern52",
+        kernel: str | Kernel | Sequence[str | Kernel] = "matern52",
         *,
         var_type: Sequence[str] | None = None,
         theta: ArrayLike | None = None,
         variance: float | None = None,
         nugget: float | None = None,
-        trend: str | None = "constant",
+        trend: Any = "constant",
         optimize: bool | Collection[str] = True,
+        criterion: str = "likelihood",
+        method: str = "auto",
         solver: str | Solver = "auto",
         threshold: int = 2000,
+        subspace: int | str | None = "auto",
         seed: int = 0,
     ) -> None:
         self.kernel = kernel
@@ -112,151 +117,130 @@ class Kriging(Regressor):
         self.nugget = nugget
         self.trend = trend
         self.optimize = optimize
+        self.criterion = criterion
+        self.method = method
         self.solver = solver
         self.threshold = threshold
+        self.subspace = subspace
         self.seed = seed
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the hyperparameters and factorize, for X of shape (n, d) and y of shape (n,).
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        weights: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+        *,
+        noise: ArrayLike | None = None,
+        integrals: Sequence[tuple[Any, Any, float]] | None = None,
+    ) -> Self:
+        """Fit the hyperparameters and factorize. With the exact solver, a step costs O(n³).
 
-        Each step of the fit costs O(n³) with the exact solver, and O(nr²) at rank r. An
-        observation with the `sample_weight` w has the noise ``nugget / w``, like a mean of w.
+        Parameters
+        ----------
+        X : (n, d) array or DataFrame
+        y : (n,) array
+        weights : (n,) array, optional
+            An observation of weight w has the noise ``nugget / w``, like a mean of w.
+        gradients : (n, d) array, optional
+            NaN where a derivative is unknown. Each of the others counts as an observation.
+        noise : (n,) array, optional
+            The known variance of each y. No nugget is then fitted, and one that is given is added.
+        integrals : list of (lower, upper, value), optional
+            The integral over the box between two points, along the variables in which they differ.
         """
-        points, columns = Columns.of(X, self.var_type).encode(X)
-        targets = as_targets(y, len(points))
-        if len(points) == 0:
-            raise ValueError("X has no rows: a fit needs at least one point")
-        trend = None if self.trend is None else one_of("trend", self.trend, ["constant"])
-        seed, solver = whole_number("seed", self.seed, 0), self._solver_for(len(points))
-        offset, spread = _centre_and_spread(targets, centred=trend is not None)
-        scale = spread or 1.0
-        settings = Settings.check(self.theta, self.variance, self.nugget, self.optimize, scale)
-        kernel, Y = self._kernel(), right_sides((targets - offset) / scale, trend)
-        if sample_weight is not None:
-            kernel, (points, Y) = Weighted(kernel), weigh(points, Y, as_weights(sample_weight, Y))
-        likelihood, starts = settings.likelihood(kernel, points, columns.factors)
-        best = starts[0]
+        columns = Columns.of(X, self.var_type, type(self).__name__)
+        reading, nugget = Reading.of(columns, X, y, weights, gradients, integrals), self.nugget
+        if noise is not None:
+            reading, nugget = reading.with_noise(noise, self._extra_noise(), None)
+        choice = SolverChoice.check(self.solver, self.threshold)
+        seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
+        all_count = self.subspace == "auto" and isinstance(self.theta, Collection)  # each has a θ
+        subspace = None if all_count else self.subspace
         with one_blas_thread:
-            if spread and (likelihood.lower < likelihood.upper).any():
-                best = likelihood.maximize(solver, points, Y, starts, seed)
-            process = likelihood.process(likelihood.prepare(solver, points, Y, best, seed), best)
-        return self._adopt(_Fit(columns, trend, offset, scale, solver, process), old_jitter=0.0)
+            coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, subspace)
+            given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
+            if noise is not None:
+                given = replace(given, fitted=given.fitted - {"nugget"})
+            kernels, factors = candidate_kernels(self.kernel, coding.layout), columns.factors
+            posed = [given.likelihood(coding.wrap(k), rows, factors, criterion) for k in kernels]
+            fittings = [Fitting(*problem, method, rows, Y, seed) for problem in posed]
+            best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
+        if complaint := coding.trend.complaint:
+            warnings.warn(complaint, NumericalWarning, stacklevel=2)
+        fit = Fit(coding, given, choice, kernels[best], solver, top.process, jacobian, seed)
+        return self._adopt(fit, old_jitter=0.0)
 
-    def update(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Add observations by extending the factorization. The hyperparameters stay.
+    def update(
+        self,
+        X: Any,
+        y: ArrayLike,
+        weights: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+        *,
+        noise: ArrayLike | None = None,
+        integrals: Sequence[tuple[Any, Any, float]] | None = None,
+    ) -> Self:
+        """Add data like those of `fit`, by extending the factorization. The hyperparameters stay.
 
-        A point costs O(n²) with the exact solver, and O(r²) at rank r, or O(nr) while landmarks
-        are still being added. Past `threshold`, ``"auto"`` switches to low rank.
-        """
-        fit = self._fitted()
-        points, columns = fit.columns.encode(X)
-        Y = right_sides((as_targets(y, len(points)) - fit.offset) / fit.scale, fit.trend)
-        if len(points) == 0:
-            return self
-        old, solver = fit.process.posterior, fit.solver
-        if self.solver == "auto":
-            solver = self._solver_for(len(old.X) + len(points))
-        kernel, known = old.kernel, old.X
-        if sample_weight is not None or fit.weighted:
-            points, Y = weigh(points, Y, as_weights(sample_weight, Y))
-            if not fit.weighted:
-                kernel = Weighted(kernel).bind(kernel.theta, kernel.factors)
-                known, _ = weigh(known, old.Y, fit.roots)
-        with one_blas_thread:
-            if solver == fit.solver and kernel is old.kernel:
-                posterior = old.extend(points, Y)
-            else:
-                points, Y = np.vstack([known, points]), np.vstack([old.Y, Y])
-                condition = solver.prepare(kernel, points, Y, old.nugget, self.seed)
-                posterior = condition(kernel, old.nugget)
-            process = Process(posterior, fit.process.variance)
-        return self._adopt(
-            replace(fit, columns=columns, solver=solver, process=process), old.jitter
-        )
-
-    @overload
-    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
-    @overload
-    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The mean at each row of X, and with `return_std` also the standard deviation.
-
-        The deviation is that of the function: it includes the trend's uncertainty, and not the
-        nugget. Both have shape (q,). A mean costs O(nd) and a deviation O(n²), or O(rd) and O(r²).
+        A point costs O(n²) with the exact solver. Past `threshold`, ``"auto"`` goes to low rank.
         """
         fit = self._fitted()
-        points = fit.queries(X)
-        mean, variance = np.empty(len(points)), np.empty(len(points))
+        reading = Reading.of(fit.columns, X, y, weights, gradients, integrals)
+        if noise is not None:
+            reading, _ = reading.with_noise(noise, self._extra_noise(), self.nugget_)
         with one_blas_thread:
-            for rows in row_blocks(len(points)):
-                if return_std:
-                    mean[rows], variance[rows] = fit.process.moments(points[rows])
-                else:
-                    mean[rows] = fit.process.mean(points[rows])
-        mean = fit.offset + fit.scale * mean
-        return (mean, fit.scale * np.sqrt(variance)) if return_std else mean
+            extended = fit.extended(reading)
+        return self._adopt(extended, fit.process.posterior.jitter)
 
-    def predict_with_gradients(self, X: Any) -> Prediction:
-        """Mean, variance and the gradients of both, from one pass over the kernel.
+    def sample(self, X: Any, size: int = 1, *, seed: Any = None, prior: bool = False) -> Array:
+        """Functions drawn from the posterior or the `prior`, at the rows of X, as (size, q).
 
-        Returns
-        -------
-        mean, variance : (q,) arrays
-        mean_gradient, variance_gradient : (q, d) arrays
-            Zero in the columns of factors.
+        `seed` is a number or a Generator, and by default the model's. The cost is O(q³), or with
+        the Vecchia solver linear in q. The prior lies around the fitted trend. Before any fit it
+        lies around zero, with the `theta` and the `variance` that were given.
         """
-        fit = self._fitted()
-        with one_blas_thread:
-            at = fit.process.linearize(fit.queries(X))
-        return Prediction(
-            fit.offset + fit.scale * at.mean,
-            fit.scale * (fit.scale * at.variance),
-            fit.scale * at.mean_gradient,
-            fit.scale * (fit.scale * at.variance_gradient),
-        )
+        if prior and not hasattr(self, "_fit"):
+            encoded = Columns.of(X, self.var_type, type(self).__name__).encode(X)
+            return self._draw(self._unfitted_prior, *encoded, size, seed)
+        return self._draw(partial(self._fitted().joint, prior=prior), *self._encode(X), size, seed)
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """How well each observation is predicted from the others, without refitting. O(n³).
+    def hessian(self) -> Array:
+        """Of the log likelihood in (θ, log₁₀ variance, log₁₀ nugget), for the exact solver.
 
-        The hyperparameters stay, and the trend is estimated anew. It needs the exact solver.
-
-        Returns
-        -------
-        residual : (n,) array
-            Each y minus its prediction.
-        std : (n,) array
-            The deviation that the model expects of that residual, with the nugget.
+        For p entries of θ, it costs O(n³p) and has the shape (p + 2, p + 2).
         """
-        fit = self._fitted()
-        if fit.solver.name != "exact":
-            raise ValueError(f"leave_one_out needs solver='exact', not {fit.solver.name!r}")
-        if len(fit.process.posterior.X) < 2:
-            raise ValueError("leave_one_out needs at least two observations")
         with one_blas_thread:
-            residual, variance = fit.process.leave_one_out()
-        return fit.scale * residual / fit.roots, fit.scale * np.sqrt(variance) / fit.roots
+            return hessian.in_decades(hessian.hessian(self._fitted().exact("the Hessian")))
 
-    def _kernel(self) -> kernels.Kernel:
-        if isinstance(self.kernel, kernels.Kernel):
-            return self.kernel
-        return kernels.BY_NAME[one_of("kernel", self.kernel, kernels.BY_NAME)]
+    def standard_errors(self) -> StandardErrors:
+        """Of the hyperparameters, from `hessian`.
 
-    def _solver_for(self, points: int) -> Solver:
-        threshold = whole_number("threshold", self.threshold, 1)
-        if hasattr(self.solver, "prepare") and not isinstance(self.solver, str | type):
-            return self.solver
-        name = one_of("solver", self.solver, ["auto", *solvers.BY_NAME])
-        if name == "auto":
-            name = "exact" if points <= threshold else "pivoted"
-        return solvers.BY_NAME[name]
+        They are zero for what was held, and infinite for what the data do not determine.
+        """
+        fitted = self._fitted().settings.fitted
+        names = ["theta"] * len(self.theta_) + ["variance", "nugget"]
+        errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
+        return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
 
-    def _fitted(self) -> _Fit:
-        if not hasattr(self, "_fit"):
-            raise NotFittedError("this Kriging model is not fitted yet: call fit(X, y) first")
-        return self._fit
+    def _extra_noise(self) -> float:
+        return finite_number("nugget", self.nugget or 0, 0)
 
-    def _adopt(self, fit: _Fit, old_jitter: float) -> Self:
-        posterior, variance = fit.process.posterior, fit.process.variance * fit.scale * fit.scale
+    def _procedure(self) -> tuple[str, str]:
+        criterion = one_of("criterion", self.criterion, CRITERIA)
+        if one_of("method", self.method, METHODS) == "newton" and criterion != "likelihood":
+            raise ValueError(f"method 'newton' fits the likelihood: for {criterion!r}, use 'auto'")
+        return criterion, self.method
+
+    def _unfitted_prior(self, points: Array, columns: Columns) -> Gaussian:
+        given = Settings.check(self.theta, self.variance, None, False, 1.0)
+        kernel = candidate_kernels(self.kernel, Layout())[0]
+        _, [start] = given.likelihood(kernel, points, columns.factors)
+        spread = DenseSpread.of_kernel(kernel.bind(start[:-1], columns.factors), points)
+        return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)
+
+    def _adopt(self, fit: Fit, old_jitter: float) -> Self:
+        posterior, probes, scale = fit.process.posterior, fit.coding.probes, fit.coding.scale
         if posterior.jitter > old_jitter:
             warnings.warn(
                 f"the kernel matrix is nearly singular, so {posterior.jitter:.0e} times the "
@@ -264,18 +248,18 @@ class Kriging(Regressor):
                 NumericalWarning,
                 stacklevel=3,
             )
-        self._fit: _Fit = fit
-        self.solver_ = fit.solver.name
+        self._keep(fit)
+        self.solver_, self.kernel_ = fit.solver.name, fit.kernel
         self.theta_ = posterior.kernel.theta.copy()
-        self.variance_ = variance
-        self.nugget_ = posterior.nugget * variance
-        self.log_likelihood_ = fit.process.log_likelihood - len(posterior.X) * math.log(fit.scale)
-        self.log_likelihood_ += float(np.log(fit.roots).sum()) if fit.weighted else 0.0
-        self.n_features_in_ = len(fit.columns.factors)
+        self.variance_ = fit.process.variance * scale * scale
+        self.nugget_ = posterior.nugget * self.variance_
+        self.log_likelihood_ = fit.process.log_likelihood + fit.jacobian
+        self.error_bound_ = posterior.error_bound
+        self.subspace_ = probes.projection.matrix.copy() if probes and probes.projection else None
         return self
 
 
-def _centre_and_spread(y: Array, centred: bool) -> tuple[float, float]:
-    """The midpoint of y, or zero, and the largest deviation from it. Constant y gives exactly 0."""
-    low, high = float(y.min()), float(y.max())
-    return (low / 2 + high / 2, high / 2 - low / 2) if centred else (0.0, max(high, -low))
+def sequential(model: Kriging) -> Kriging:
+    """Mark a model that must predict fast, so that "auto" keeps to low rank past the threshold."""
+    model._sequential = True
+    return model

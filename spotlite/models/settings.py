@@ -48,7 +48,9 @@ class Settings:
             frozenset(one_of("optimize", name, NAMES) for name in optimize),
         )
 
-    def likelihood(self, kernel: Kernel, X: Array, factors: Mask) -> tuple[Likelihood, list[Array]]:
+    def likelihood(
+        self, kernel: Kernel, X: Array, factors: Mask, criterion: str = "likelihood"
+    ) -> tuple[Likelihood, list[Array]]:
         """The likelihood, in which what is held has equal bounds, and its starts."""
         theta, lower, upper = kernel.theta_range(X, factors)
         if self.theta is not None:
@@ -75,7 +77,8 @@ class Settings:
             for shift, usual in STARTS
         ]
         distinct = {tuple(start): start for start in np.clip(starts, lower, upper)}
-        return Likelihood(kernel, factors, lower, upper, variance, nugget), list(distinct.values())
+        likelihood = Likelihood(kernel, factors, lower, upper, variance, nugget, criterion)
+        return likelihood, list(distinct.values())
 
 
 def _check_theta(theta: Any) -> Array:

@@ -16,6 +16,7 @@ from spotlite._types import Array
 from spotlite.errors import NotFittedError, NumericalWarning
 from spotlite.loop import Result
 from spotlite.models import Kriging
+from spotlite.models.kriging import sequential
 from spotlite.search.wide import best_and_sample
 from spotlite.space import designs
 
@@ -50,7 +51,7 @@ class Insight:
         self.y = result._goal.signs[0] * y
         var_type = ["factor" if factor else "num" for factor in self.space.factors]
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            self.model = Kriging(var_type=var_type).fit(X, self.y, weights)
+            self.model = sequential(Kriging(var_type=var_type)).fit(X, self.y, weights)
 
     @classmethod
     def of(cls, result: Result) -> Insight:

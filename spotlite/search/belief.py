@@ -20,6 +20,7 @@ from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.kernels.weighted import Weighted, weigh
 from spotlite.models import Kriging
 from spotlite.models.ascent import climb
+from spotlite.models.kriging import sequential
 from spotlite.models.process import Process, right_sides
 from spotlite.search.evidence import Data
 from spotlite.search.utility import Forecast
@@ -90,7 +91,7 @@ class Belief:
 
     def model(self, kernel: Kernel, factors: Mask) -> Kriging:
         """A model of warped values with these hyperparameters, ready for its data."""
-        return Kriging(
+        model = Kriging(
             kernel,
             var_type=["factor" if factor else "num" for factor in factors],
             theta=self.theta,
@@ -98,6 +99,7 @@ class Belief:
             nugget=self.nugget,
             optimize=False,
         )
+        return sequential(model)
 
 
 class Density:

@@ -130,7 +130,7 @@ def test_bad_data_is_named_and_harms_nothing(points, values, message):
 @pytest.mark.parametrize(
     "option",
     [
-        {"kernel": "matern"},
+        {"kernel": "matern72"},
         {"solver": "nystrom"},
         {"trend": "cubic"},
         {"theta": [0, 0]},
@@ -152,7 +152,7 @@ def test_bad_options_are_named(option):
 def test_use_before_fit_and_other_columns_are_refused():
     with pytest.raises(sl.NotFittedError, match="call fit"):
         sl.Kriging().predict(X)
-    with pytest.raises(ValueError, match="X has 2 columns, but the model was fitted on 3"):
+    with pytest.raises(ValueError, match="X has 2 features, but Kriging is expecting 3"):
         sl.Kriging().fit(X, y).predict(X[:, :2])
     with pytest.raises(ValueError, match="X has a missing level in row 1"):
         sl.Kriging().fit(pd.DataFrame({"c": ["a", None]}), [1, 2])

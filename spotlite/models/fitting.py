@@ -1,0 +1,133 @@
+"""The climb to the best hyperparameters, through fits to ever more of the observations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spotlite._types import Array, Indices
+from spotlite.kernels import Stationary
+from spotlite.models.ascent import climb
+from spotlite.models.cross_validation import CrossValidation
+from spotlite.models.hessian import hessian
+from spotlite.models.likelihood import Expansion, Likelihood
+from spotlite.models.newton import newton
+from spotlite.models.nugget import fit_nugget
+from spotlite.models.process import Process
+from spotlite.solvers import Exact
+from spotlite.solvers.base import Conditioner, Solver
+from spotlite.solvers.exact import DIFFERENTIATING, require_room
+
+METHODS = ("auto", "newton", "lbfgs")
+#: Starts are compared on this many points, where a climb costs milliseconds.
+SCOUTING_POINTS = 256
+#: A fit to many points goes through exact fits to this many.
+SUBSET_POINTS = (512, 1024)
+
+
+class Top(NamedTuple):
+    score: float  # by the criterion, to compare kernels
+    at: Array
+    process: Process
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The fit of one kernel to the rows X with the right sides Y."""
+
+    likelihood: Likelihood
+    starts: list[Array]
+    method: str
+    X: Array
+    Y: Array
+    seed: int
+
+    @property
+    def needed(self) -> bool:
+        """Whether anything is free, and the data say anything of it."""
+        return bool(self.likelihood.free.any() and self.Y[:, -1].any())
+
+    @cached_property
+    def order(self) -> Indices:
+        """Of the rows, at random."""
+        return np.random.default_rng(self.seed).permutation(len(self.X))
+
+    @cached_property
+    def scouted(self) -> list[Array]:
+        """The starts for all rows, after exact fits to subsets of them."""
+        starts, default = self.starts, self.starts[0]
+        for size in (SCOUTING_POINTS, *SUBSET_POINTS):
+            if 1.5 * size < len(self.X) and self.needed:
+                rows = np.sort(self.order[:size])
+                starts = [self._off_plateaus(self._best(Exact(), rows, starts), default)]
+        return starts
+
+    def top(self, solver: Solver) -> Top:
+        """The process with the best hyperparameters."""
+        likelihood, at = self.likelihood, self._maximize(solver)
+        process = likelihood.process(likelihood.prepare(solver, self.X, self.Y, at, self.seed), at)
+        if likelihood.criterion == "likelihood":
+            return Top(process.log_likelihood, at, process)
+        validation = CrossValidation(process, pooled=likelihood.criterion == "gcv")
+        if likelihood.profiled:  # residuals do not depend on the variance
+            process = Process(process.posterior, validation.variance)
+        return Top(validation.score, at, process)
+
+    def _maximize(self, solver: Solver) -> Array:
+        likelihood = self.likelihood
+        if not self.needed:
+            return self.starts[0]
+        if isinstance(solver, Exact):
+            plain = likelihood.criterion == "likelihood" and self.method != "lbfgs"
+            if plain and not likelihood.free[:-1].any():
+                return fit_nugget(likelihood, self.X, self.Y)
+            require_room(len(self.X), DIFFERENTIATING)
+        return self._best(solver, slice(None), self.scouted)
+
+    def _best(self, solver: Solver, rows: Indices | slice, starts: list[Array]) -> Array:
+        X = self.X[rows]
+        condition = self.likelihood.prepare(solver, X, self.Y[rows], starts[0], self.seed)
+        tops = [self._climb(solver, condition, start, len(X)) for start in starts]
+        return max(tops, key=lambda top: top[0])[1]
+
+    def _off_plateaus(self, at: Array, default: Array) -> Array:
+        """A subset can miss a variable, or the noise, or see only noise. The likelihood is flat
+        there, so a fit to more points would never find its way back.
+        """
+        moved = np.append(np.maximum(at[:-1], default[:-1] - 3), np.clip(at[-1], -6, -0.5))
+        return np.clip(moved, self.likelihood.lower, self.likelihood.upper)
+
+    def _climb(
+        self, solver: Solver, condition: Conditioner, start: Array, points: int
+    ) -> tuple[float, Array]:
+        # The last digits of the likelihood change no prediction. Chase them only where it is cheap.
+        likelihood, total, exact = self.likelihood, len(self.X), self.method == "newton"
+        lower, upper = likelihood.lower, likelihood.upper
+
+        def expand(at: Array) -> Expansion:
+            process = likelihood.process(condition, at, for_gradient=True)
+            return Expansion(likelihood, process, _observed if exact else Process.information)
+
+        def per_point(at: Array) -> tuple[float, Array]:
+            value, gradient = likelihood.evaluate(condition, at)
+            return value / points, gradient / points  # so that the curvature is about one
+
+        if exact or (self._informed and isinstance(solver, Exact)):
+            last = 1e-7 if exact else min(total / 1000, 1.0) ** 3
+            return newton(expand, start, lower, upper, 2.0 if points < total else last)
+        steps = np.append(np.ones(len(start) - 1), 2.0)  # the likelihood is flatter in the nugget
+        return climb(per_point, start, lower, upper, 300, min(3e-13 * total**3, 3e-4), steps)
+
+    @property
+    def _informed(self) -> bool:
+        """Whether the average information is to be had, and pays."""
+        usual = self.method == "auto" and self.likelihood.criterion == "likelihood"
+        large = len(self.X) > SCOUTING_POINTS
+        return usual and large and isinstance(self.likelihood.kernel, Stationary)
+
+
+def _observed(process: Process) -> Array:
+    return -hessian(process)

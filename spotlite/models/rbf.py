@@ -1,0 +1,110 @@
+"""Radial basis function interpolation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from spotlite._checks import finite_number, one_of, positive_number
+from spotlite._threads import one_blas_thread
+from spotlite.errors import NumericalWarning
+from spotlite.kernels import radial
+from spotlite.models.inputs import Columns, as_targets, as_weights
+from spotlite.models.interpolant import Interpolant, Shape
+from spotlite.models.surrogate import Surrogate
+from spotlite.models.trends import DEGREES
+
+
+class RBF(Surrogate[Interpolant]):
+    """An interpolant with a polynomial tail, on the inputs as given. It has nothing to tune.
+
+    >>> model = RBF().fit([[0.0], [1.0], [2.0], [3.0]], [0.0, 1.0, 4.0, 9.0])
+    >>> mean, std = model.update([[4.0]], [16.0]).predict([[2.5]], return_std=True)
+
+    Parameters
+    ----------
+    kernel : {"cubic", "thin_plate", "linear", "multiquadric", "inverse_multiquadric"}
+        r³, r² log r, −r, −√(1 + r²) or 1 / √(1 + r²), where r is `epsilon` times the distance.
+    var_type : list of {"num", "factor"}, optional
+        As for `Kriging`. Two levels of a factor are at distance one.
+    epsilon : float
+    smoothing : float
+        Added to the diagonal. At zero, the model passes through the data.
+    trend : {"linear", "quadratic", "constant", None}
+        The tail. The first two kernels need at least a linear one, and the next two a constant.
+    seed : int
+        For samples.
+
+    Attributes
+    ----------
+    variance_ : float
+        The most likely factor of the kernel, which scales the predicted deviation.
+    nugget_ : float
+        The variance of the noise that `smoothing` stands for.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "cubic",
+        *,
+        var_type: Sequence[str] | None = None,
+        epsilon: float = 1.0,
+        smoothing: float = 0.0,
+        trend: str | None = "linear",
+        seed: int = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.var_type = var_type
+        self.epsilon = epsilon
+        self.smoothing = smoothing
+        self.trend = trend
+        self.seed = seed
+
+    def fit(self, X: Any, y: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """Solve for X of shape (n, d) and y of shape (n,), in O(n³).
+
+        A point of weight w gets ``smoothing / w``. Without smoothing, repeated points are averaged.
+        """
+        points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
+        data = points, as_targets(y, len(points)), as_weights(weights, points)
+        if len(points) == 0:
+            raise ValueError("X has no rows: a fit needs at least one point")
+        with one_blas_thread:
+            return self._adopt(Interpolant.of(self._shape(), columns, *data), None)
+
+    def update(self, X: Any, y: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """Add points by extending the factorization, at O(n²) each. It equals a fit to all."""
+        points, columns = self._encode(X)
+        data = points, as_targets(y, len(points)), as_weights(weights, points)
+        if len(points) == 0:
+            return self
+        with one_blas_thread:
+            return self._adopt(self._fit.extended(columns, *data), self._fit)
+
+    def _shape(self) -> Shape:
+        function = radial.BY_NAME[one_of("kernel", self.kernel, radial.BY_NAME)]
+        degree = -1 if self.trend is None else DEGREES[one_of("trend", self.trend, DEGREES)]
+        if degree < function.degree:
+            raise ValueError(
+                f"trend {self.trend!r} is too low for the kernel {self.kernel!r}: use "
+                f"trend={list(DEGREES)[function.degree]!r}"
+            )
+        epsilon = positive_number("epsilon", self.epsilon)
+        return Shape(function, epsilon, finite_number("smoothing", self.smoothing, 0), self.trend)
+
+    def _adopt(self, fit: Interpolant, old: Interpolant | None) -> Self:
+        if fit.tail.complaint and old is None:
+            warnings.warn(fit.tail.complaint, NumericalWarning, stacklevel=3)
+        if fit.jitter and not (old and old.jitter):
+            warnings.warn(
+                f"the kernel matrix is nearly singular, so {fit.jitter:.0e} was added to its "
+                "diagonal; some smoothing or a larger epsilon avoids this",
+                NumericalWarning,
+                stacklevel=3,
+            )
+        self.variance_, self.nugget_ = fit.variance, fit.shape.smoothing * fit.variance
+        self._keep(fit)
+        return self

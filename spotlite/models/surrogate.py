@@ -1,0 +1,140 @@
+"""The ways to ask a model, which `Kriging` and `RBF` share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Generic, Literal, Protocol, TypeVar, overload
+
+import numpy as np
+
+from spotlite._checks import whole_number
+from spotlite._threads import one_blas_thread
+from spotlite._types import Array
+from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.inputs import Columns
+from spotlite.models.predictions import Gaussian, Prediction
+
+#: Queries that are answered at a time, so that memory does not grow with their number.
+CHUNK = 1024
+
+
+class Fitted(Protocol):
+    """Answers for encoded points. Their `columns` know the levels that only they have."""
+
+    @property
+    def columns(self) -> Columns: ...
+    def mean(self, points: Array, columns: Columns) -> Array: ...
+    def moments(self, points: Array, columns: Columns) -> tuple[Array, Array]:
+        """The mean and the deviation."""
+
+    def linearize(self, points: Array, columns: Columns) -> Prediction: ...
+    def joint(self, points: Array, columns: Columns) -> Gaussian: ...
+    def leave_one_out(self) -> tuple[Array, Array]: ...
+
+
+F = TypeVar("F", bound=Fitted)
+
+
+class Surrogate(Regressor, Generic[F]):
+    seed: int
+    _fit: F
+
+    @overload
+    def predict(self, X: Any) -> Array: ...
+    @overload
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    @overload
+    def predict(self, X: Any, *, return_cov: Literal[True]) -> tuple[Array, Array]: ...
+    @overload
+    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any: ...
+    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+        """The mean at each row of X, (q,), and on request the deviation or the covariance.
+
+        Those are of the function, (q,) and (q, q): they include the trend's uncertainty, and not
+        the nugget. For a dense model, a mean costs O(nd) and a deviation O(n²).
+        """
+        fit = self._fitted()
+        points, columns = self._encode(X)
+        if return_std and return_cov:
+            raise ValueError("ask for return_std or return_cov, not both")
+        if len(points) == 0:
+            spread = np.zeros((0, 0) if return_cov else 0)
+            return (np.zeros(0), spread) if return_std or return_cov else spread
+        with one_blas_thread:
+            if return_cov:
+                joint = fit.joint(points, columns)
+                return joint.mean, joint.covariance()
+            if return_std:
+                return tuple(_in_chunks(fit.moments, points, columns))
+            return _in_chunks(lambda *chunk: [fit.mean(*chunk)], points, columns)[0]
+
+    def predict_with_gradients(self, X: Any) -> Prediction:
+        """Mean, variance and the gradients of both, from one pass over the kernel.
+
+        Returns
+        -------
+        mean, variance : (q,) arrays
+        mean_gradient, variance_gradient : (q, d) arrays
+            Zero in the columns of factors.
+        """
+        points, columns = self._encode(X)
+        if len(points) == 0:
+            return Prediction(np.zeros(0), np.zeros(0), points, points.copy())
+        with one_blas_thread:
+            return Prediction(*_in_chunks(self._fit.linearize, points, columns))
+
+    def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
+        """Functions drawn from the posterior, at the rows of X, as (size, q).
+
+        `seed` is a number or a Generator, and by default the model's. The cost is O(q³), or with
+        the Vecchia solver linear in q.
+        """
+        return self._draw(self._fitted().joint, *self._encode(X), size, seed)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """How well each y is predicted from all other data, without refitting. O(n³).
+
+        The hyperparameters stay, and the trend is estimated anew. Kriging needs the exact solver.
+
+        Returns
+        -------
+        residual : (n,) array
+            Each y minus its prediction. NaN if the trend cannot do without that point.
+        std : (n,) array
+            The deviation that the model expects of that residual, with the nugget.
+        """
+        with one_blas_thread:
+            return self._fitted().leave_one_out()
+
+    def _draw(
+        self, joint: Callable[..., Gaussian], points: Array, columns: Columns, size: int, seed: Any
+    ) -> Array:
+        size = whole_number("size", size, 0)
+        if not isinstance(seed, np.random.Generator):
+            seed = whole_number("seed", self.seed if seed is None else seed, 0)
+        if size * len(points) == 0:
+            return np.zeros((size, len(points)))
+        with one_blas_thread:
+            return joint(points, columns).draw(size, np.random.default_rng(seed))
+
+    def _fitted(self) -> F:
+        if not hasattr(self, "_fit"):
+            raise not_fitted(self)
+        return self._fit
+
+    def _encode(self, X: Any) -> tuple[Array, Columns]:
+        return self._fitted().columns.encode(X)
+
+    def _keep(self, fit: F) -> None:
+        self._fit, names = fit, fit.columns.names
+        self.n_features_in_ = len(fit.columns.factors)
+        vars(self).pop("feature_names_in_", None)
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+
+def _in_chunks(answer: Callable[[Array, Columns], Any], points: Array, columns: Columns) -> Any:
+    if len(points) <= CHUNK:
+        return answer(points, columns)
+    parts = [answer(points[k : k + CHUNK], columns) for k in range(0, len(points), CHUNK)]
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
