@@ -19,15 +19,28 @@ def covariance(name, theta, factors, A, B, power=1.9):
 
 def kriging(K, cross, y, variance, nugget, constant):
     """Mean, variance and log likelihood, from the correlations K (n, n) and cross (q, n)."""
-    n, ones = len(y), np.ones(len(y))
-    inverse, cross = np.linalg.inv(variance * K + nugget * np.eye(n)), variance * cross
-    level = ones @ inverse @ y / (ones @ inverse @ ones) if constant else 0.0
-    spread = variance - np.einsum("qn,nm,qm->q", cross, inverse, cross)
-    if constant:
-        spread += (1 - cross @ inverse @ ones) ** 2 / (ones @ inverse @ ones)
-    misfit = (y - level) @ inverse @ (y - level)
-    likelihood = -0.5 * (misfit - np.linalg.slogdet(inverse)[1] + n * np.log(2 * np.pi))
-    return level + cross @ inverse @ (y - level), spread, likelihood
+    F, basis = (np.ones((rows, int(bool(constant)))) for rows in (len(y), len(cross)))
+    K, own = variance * K + nugget * np.eye(len(y)), variance * np.eye(len(cross))
+    mean, spread, likelihood = universal(K, variance * cross, own, y, F, basis)
+    return mean, spread.diagonal(), likelihood
+
+
+def universal(K, cross, own, y, F, basis):
+    """Mean, covariance and log likelihood, from covariances and the trend's basis on both sides."""
+    inverse = np.linalg.inv(K)
+    doubt = np.linalg.inv(F.T @ inverse @ F)
+    coefficients, missed = doubt @ F.T @ inverse @ y, basis - cross @ inverse @ F
+    left = y - F @ coefficients
+    likelihood = -0.5 * (left @ inverse @ left + np.linalg.slogdet(2 * np.pi * K)[1])
+    spread = own - cross @ inverse @ cross.T + missed @ doubt @ missed.T
+    return basis @ coefficients + cross @ inverse @ left, spread, likelihood
+
+
+def basis_of(trend, X):
+    """For `mixed_data`."""
+    a, b = X[:, 0], X[:, 1]
+    terms = {None: 0, "constant": 1, "linear": 3, "quadratic": 6}[trend]
+    return np.column_stack([a**0, a, b, a * a, a * b, b * b])[:, :terms]
 
 
 def differences(function, x, step=1e-6):

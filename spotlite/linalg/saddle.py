@@ -82,4 +82,6 @@ class Saddle:
     def _rotate(self, f: Array, transposed: str) -> Array:
         if len(self.anchors) == 0:
             return f
-        return lapack.dormqr("L", transposed, *self.reflectors, f, 64 * (f.shape[1] + 65))[0]
+        # LAPACK writes to the reflectors while it works, and they may be shared or read-only.
+        copies = (np.array(part, order="F") for part in self.reflectors)
+        return lapack.dormqr("L", transposed, *copies, f, 64 * (f.shape[1] + 65))[0]

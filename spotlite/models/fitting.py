@@ -69,12 +69,16 @@ class Fitting:
         """The process with the best hyperparameters."""
         likelihood, at = self.likelihood, self._maximize(solver)
         process = likelihood.process(likelihood.prepare(solver, self.X, self.Y, at, self.seed), at)
-        if likelihood.criterion == "likelihood":
+        if likelihood.criterion != "likelihood":  # its residuals do not depend on the variance
+            validation = CrossValidation(process, pooled=likelihood.criterion == "gcv")
+            variance = likelihood.variance_at(at) or validation.variance
+            return Top(validation.score, at, Process(process.posterior, variance))
+        if not likelihood.profiled:
             return Top(process.log_likelihood, at, process)
-        validation = CrossValidation(process, pooled=likelihood.criterion == "gcv")
-        if likelihood.profiled:  # residuals do not depend on the variance
-            process = Process(process.posterior, validation.variance)
-        return Top(validation.score, at, process)
+        factor = process.posterior.calibration(process.mix / process.variance**0.5, self.seed)
+        return Top(
+            process.log_likelihood, at, Process(process.posterior, factor * process.variance)
+        )
 
     def _maximize(self, solver: Solver) -> Array:
         likelihood = self.likelihood

@@ -76,6 +76,12 @@ class Posterior(ABC):
     def log_determinant(self) -> float:
         """log det K̃."""
 
+    def calibration(self, mix: Array, seed: int) -> float:
+        """The factor by which the most likely variance is off for predictions, given ``Y @ mix``
+        in units of its root. It is one unless predictions rest on more than the likelihood does.
+        """
+        return 1.0
+
     @abstractmethod
     def gradient(self, mix: Array) -> tuple[Array, float]:
         """The derivatives in θ and in η of ``−½ mixᵀ gram mix − ½ log_determinant``."""

@@ -34,6 +34,8 @@ from spotlite.solvers.spread import SparseSpread
 
 #: While hyperparameters are fitted, so many terms stand for the whole likelihood.
 FITTED_TERMS = 16_000
+#: So many observations are each predicted from the others, to check the variance.
+CALIBRATED = 1_000
 #: White noise on jointly drawn values, without which close ones make a regression singular.
 ROUGHNESS = 1e-10
 
@@ -148,6 +150,20 @@ class VecchiaPosterior(Posterior):
     @property
     def log_determinant(self) -> float:
         return self._log_determinant
+
+    def calibration(self, mix: Array, seed: int) -> float:
+        # On a smooth function, further neighbours help more than the kernel expects.
+        n, reach = len(self.X), self._reach
+        if reach <= self.solver.neighbours or n <= reach:
+            return 1.0
+        rows = np.random.default_rng(seed).choice(n, min(n, CALIBRATED), replace=False)
+        near = nearest(self._tree, self._metric(self.X[rows]), reach + 1)
+        others = np.column_stack([np.where(near == rows[:, None], -1, near), rows])
+        kept = self.with_terms(Terms(others, np.ones(len(rows))), for_gradient=True)._kept
+        assert kept
+        squares = (kept[1].z @ mix) ** 2
+        clear = abs(squares.mean() - 1) * np.sqrt(len(rows)) > 3 * squares.std() > 0
+        return float(squares.mean()) if clear else 1.0
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         # A term's derivative is uᵀ ∂A g, for its block A, with g = ½ (z² − 1) u + z A⁻¹y.

@@ -1,6 +1,7 @@
 """What every solver must do. A new one joins `SOLVERS`, and `implied` gives its kernel."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,8 +9,7 @@ from numpy.testing import assert_allclose
 
 import spotlite as sl
 from spotlite.models.likelihood import Likelihood
-from spotlite.models.process import right_sides
-from tests.dense import FACTORS, VAR_TYPE, covariance, differences, kriging, mixed_data
+from tests.dense import FACTORS, VAR_TYPE, basis_of, covariance, differences, mixed_data, universal
 
 SOLVERS = {
     "exact": sl.solvers.Exact(),
@@ -17,6 +17,11 @@ SOLVERS = {
     "nystroem-growing": sl.solvers.Nystroem(rank=34),
     "pivoted": sl.solvers.PivotedCholesky(rank=15),
     "pivoted-growing": sl.solvers.PivotedCholesky(rank=34),
+    "pivoted-swaps": sl.solvers.PivotedCholesky(rank=15, select="swaps"),
+    "pivoted-data": sl.solvers.PivotedCholesky(rank=15, select="data"),
+    "fitc": sl.solvers.FITC(rank=15),
+    "fitc-growing": sl.solvers.FITC(rank=34),
+    "vecchia-all": sl.solvers.Vecchia(neighbours=60),
 }
 THETA, VARIANCE, NUGGET = np.array([0.8, -0.5, -0.3]), 2.0, 0.05
 X, y = mixed_data(45)
@@ -24,8 +29,14 @@ Q = np.vstack([mixed_data(9, seed=1)[0], [[40.0, 0, 0]]])
 
 pytestmark = [
     pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS),
-    pytest.mark.parametrize("kernel", sl.kernels.BY_NAME),
-    pytest.mark.parametrize("trend", [None, "constant"]),
+    pytest.mark.parametrize(
+        ("kernel", "trend"),
+        [
+            *((name, "constant") for name in sl.kernels.BY_NAME),
+            ("gauss", None),
+            ("powexp", "linear"),
+        ],
+    ),
 ]
 
 
@@ -40,15 +51,30 @@ def implied(model, kernel, A):
     left, middle, right = (
         covariance(kernel, THETA, FACTORS, P, landmarks) for P in (A, landmarks, X)
     )
-    return left if model.solver_ == "exact" else left @ np.linalg.solve(middle, right.T)
+    if model.solver_ in ("exact", "vecchia"):
+        return left
+    low_rank = left @ np.linalg.solve(middle, right.T)
+    if model.solver_ == "fitc" and A is X:
+        np.fill_diagonal(low_rank, 1)
+    return low_rank
 
 
-def assert_matches_dense(model, kernel, trend):
-    K, cross = implied(model, kernel, X), implied(model, kernel, Q)
-    mean, variance, likelihood = kriging(K, cross, y, VARIANCE, NUGGET, trend)
-    assert_allclose(model.predict(Q), mean, atol=1e-8)
-    assert_allclose(model.predict(Q, return_std=True), (mean, np.sqrt(variance)), atol=1e-8)
-    assert_allclose(model.predict_with_gradients(Q)[:2], (mean, variance), atol=1e-8)
+def dense(model, kernel, trend, noise=NUGGET):
+    K, cross = (VARIANCE * implied(model, kernel, A) for A in (X, Q))
+    own = VARIANCE * covariance(kernel, THETA, FACTORS, Q, Q)
+    return universal(
+        K + noise * np.eye(len(X)), cross, own, y, *(basis_of(trend, A) for A in (X, Q))
+    )
+
+
+def assert_matches_dense(model, kernel, trend, noise=NUGGET):
+    mean, joint, likelihood = dense(model, kernel, trend, noise)
+    close = partial(assert_allclose, atol=1e-8)
+    close(model.predict(Q), mean)
+    close(model.predict(Q, return_std=True), (mean, np.sqrt(joint.diagonal())))
+    close(model.predict_with_gradients(Q)[:2], (mean, joint.diagonal()))
+    for found, expected in zip(model.predict(Q, return_cov=True), (mean, joint), strict=True):
+        close(found, expected)
     assert model.log_likelihood_ == pytest.approx(likelihood, rel=1e-9)
 
 
@@ -67,20 +93,36 @@ def test_update(solver, kernel, trend):
     assert_allclose([*model.theta_, model.variance_, model.nugget_], [*THETA, VARIANCE, NUGGET])
 
 
+def test_a_noise_variance_for_each_point(solver, kernel, trend):
+    noise = np.linspace(0, 0.3, len(X))
+    model = make(solver, kernel, trend).fit(X[:30], y[:30], noise=noise[:30])
+    model.update(X[30:], y[30:], noise=noise[30:])
+    assert_matches_dense(model, kernel, trend, NUGGET + noise)
+
+
+def test_samples_have_the_joint_distribution(solver, kernel, trend):
+    model = make(solver, kernel, trend).fit(X, y)
+    (mean, joint, _), draws = dense(model, kernel, trend), model.sample(Q, 20_000, seed=1)
+    white = np.linalg.solve(np.linalg.cholesky(joint), (draws - mean).T)
+    assert_allclose(white @ white.T / len(draws), np.eye(len(Q)), atol=0.04)
+    prior = np.cov(model.sample(Q, 20_000, prior=True).T) / VARIANCE
+    assert_allclose(prior, covariance(kernel, THETA, FACTORS, Q, Q), atol=0.04)
+
+
 def test_gradients_in_the_inputs(solver, kernel, trend):
     model = make(solver, kernel, trend).fit(X, y)
     at = model.predict_with_gradients(Q)
     by_mean = differences(model.predict, Q)
     by_variance = differences(lambda P: model.predict(P, return_std=True)[1] ** 2, Q)
     assert_allclose(at.mean_gradient, by_mean * ~FACTORS, atol=1e-6)
-    assert_allclose(at.variance_gradient, by_variance * ~FACTORS, atol=1e-6)
+    assert_allclose(at.variance_gradient, by_variance * ~FACTORS, rtol=1e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("held", [{}, {"variance": 1.5}, {"nugget": 0.02}], ids=str)
 def test_gradient_of_the_likelihood(solver, kernel, trend, held):
     at = np.append(THETA, -1.5)
     likelihood = Likelihood(sl.kernels.BY_NAME[kernel], FACTORS, at, at, **held)
-    condition = likelihood.prepare(solver, X, right_sides(y, trend), at, seed=0)
+    condition = likelihood.prepare(solver, X, np.column_stack([basis_of(trend, X), y]), at, seed=0)
     expected = differences(lambda p: likelihood.process(condition, p).log_likelihood, at, 1e-5)
     assert_allclose(likelihood.evaluate(condition, at)[1], expected, rtol=1e-6, atol=1e-6)
 

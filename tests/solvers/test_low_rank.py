@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spotlite as sl
-from tests.dense import covariance
+from tests.dense import covariance, mixed_data
 
 X = np.random.default_rng(0).random((400, 2))
 y = np.sin(5 * X[:, 0]) * X[:, 1]
@@ -82,3 +82,27 @@ def test_bad_options_are_refused():
         sl.solvers.Nystroem(rank=0)
     with pytest.raises(ValueError, match="tolerance must be at least 0"):
         sl.solvers.PivotedCholesky(tolerance=-1)
+
+
+@pytest.mark.parametrize("rank", [5, 40, 80])
+def test_the_error_bound_is_the_missed_trace_and_holds(rank):
+    X, y = mixed_data(80)
+    held = {"theta": -1.0, "variance": 1.0, "nugget": 0.1, "optimize": False, "trend": None}
+    model = sl.Kriging("gauss", solver=sl.solvers.PivotedCholesky(rank), **held).fit(X, y)
+    K, W = covariance("gauss", -1.0, False, X, X), model._fit.process.posterior.features
+    exact, found = (np.linalg.solve(A + 0.1 * np.eye(80), y) for A in (K, W @ W.T))
+    assert model.error_bound_ == pytest.approx(np.trace(K - W @ W.T) / 0.1)
+    assert np.linalg.norm(found - exact) <= model.error_bound_ * np.linalg.norm(exact)
+
+
+def test_swaps_lower_the_trace_and_the_data_lower_the_misfit():
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    y, held = np.sin(4 * X[:, 0]) * np.exp(-(X**2).sum(1)), {"theta": 0.5, "optimize": False}
+    greedy, swaps, data = (
+        sl.Kriging(
+            solver=sl.solvers.PivotedCholesky(25, select=select), nugget=1e-3, variance=1, **held
+        ).fit(X, y)
+        for select in ("greedy", "swaps", "data")
+    )
+    assert swaps.error_bound_ < 0.7 * greedy.error_bound_
+    assert 1 - data.score(X, y) < (1 - swaps.score(X, y)) / 3
