@@ -129,7 +129,7 @@ class Settings(Section):
     noisy: bool = False
     n_init: Whole | None = Field(default=None, ge=1)
     design: Literal["sobol", "lhs"] | None = None
-    acquisition: Literal["ei", "pi", "lcb", "mean"] | None = None
+    acquisition: Literal["ei", "pi", "lcb", "mean", "thompson"] | None = None
     initial: Initial | None = None
     n_jobs: Whole | None = None
     timeout: float | None = Field(default=None, gt=0)

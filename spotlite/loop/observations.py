@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spotlite.loop.goal import Goal
+from spotlite.loop.gradients import in_coordinates
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.search import Evidence
 from spotlite.space import Point, Space
@@ -25,12 +26,15 @@ class Observations:
         self.pending: dict[int, Record] = {}
         self._complete: dict[int, Record] = {}
         self._backlog: list[Record] | None = None  # None stands for all finished trials
+        self._sloped = False  # whether any result has had a gradient
         self._forget_rows()
 
     def apply(self, record: Record) -> None:
         """Take in the next entry of the log."""
         if record.id in self.finished:
             self._backlog = None
+        if record.outcome and record.outcome.gradient and not self._sloped:
+            self._backlog, self._sloped = None, True
         groups = (
             (self.finished, FINISHED),
             (self.pending, ["pending"]),
@@ -68,7 +72,7 @@ class Observations:
 
     def _forget_rows(self) -> None:
         m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
-        widths = {"X": d, "Y": m, "C": c, "variances": m}
+        widths = {"X": d, "Y": m, "C": c, "variances": m, "G": d * self._sloped}
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
             **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
@@ -94,7 +98,7 @@ class Observations:
         columns, outcome, signs = self._columns, record.outcome, self._signs
         columns["X"][row] = self._space.encode(record.point)
         columns["inside"][row] = inside = not self._space.outside(record.point)
-        columns["ids"][row] = record.id
+        columns["ids"][row], columns["G"][row] = record.id, math.nan
         if not (outcome and record.values):
             columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan
             columns["firsts"][row] = row
@@ -102,6 +106,9 @@ class Observations:
         losses = [sign * value for sign, value in zip(signs, record.values, strict=True)]
         columns["Y"][row] = [min(max(loss, -LARGEST), LARGEST) for loss in losses]
         columns["C"][row] = record.excess
+        if outcome.gradient:
+            slopes = in_coordinates(outcome.gradient, self._space, record.point)
+            columns["G"][row] = signs[0] * np.array(slopes)
         columns["variances"][row] = outcome.variances or math.nan
         columns["firsts"][row] = self._firsts.setdefault(record.point, row)
         self._noisy = self._noisy or any(outcome.variances)

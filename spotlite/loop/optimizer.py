@@ -58,9 +58,9 @@ class Optimizer:
     design : {"sobol", "lhs"}, optional
         Spread the initial design over the whole space, by a Sobol sequence or a Latin hypercube.
         By default it starts at the centre and keeps away from the faces.
-    surrogate : Kriging or regressor, optional
+    surrogate : Kriging, RBF or regressor, optional
         Any model with ``fit(X, y)`` and ``predict(X, return_std=True)``. Copies of it are fitted.
-    acquisition : {"ei", "pi", "lcb", "mean"} or callable, optional
+    acquisition : {"ei", "pi", "lcb", "mean", "thompson"} or callable, optional
         A callable is ``score(mean, std, best)``, which gives an array in which more is better.
         Its arguments are always those of a minimisation: they are negated when maximising.
     """

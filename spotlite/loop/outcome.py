@@ -33,8 +33,8 @@ class Outcome:
     constraints : sequence of float or bool, optional
         What was measured beside the value. Each holds at ``<= 0``, or, if a bool, when true.
     gradient : sequence or dict of float, optional
-        The derivatives of `value`, in the order of the space or by name. They are stored with the
-        trial, and the search does not use them.
+        The derivatives of `value`, in the order of the space or by name, with NaN or no entry for
+        those that are unknown. The search uses those of `Float` and `Int` variables.
     info : optional
         Anything else to keep, as JSON data. What JSON has no form for is kept as text.
     """

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from spotlite.errors import StorageError, WrongStudy
-from spotlite.loop import problem
+from spotlite.loop import gradients, problem
 from spotlite.loop.goal import Goal
 from spotlite.loop.observations import Observations
 from spotlite.loop.outcome import Outcome
@@ -60,6 +60,8 @@ class Study:
         if record.state == "complete":
             assert record.outcome
             self.goal.check(record.outcome)
+            if record.outcome.gradient:
+                gradients.by_name(record.outcome, self.space)
             told, usual = len(record.excess), self.observations.constraints(besides=record.id)
             if usual not in (None, told):
                 raise ValueError(
@@ -70,6 +72,8 @@ class Study:
     def write(self, record: Record) -> Record:
         """Append to the log. The record supersedes its trial's earlier ones, which are kept."""
         self.check(record)
+        if record.state == "complete" and record.outcome and record.outcome.gradient:
+            record = record._replace(outcome=gradients.by_name(record.outcome, self.space))
         if record.id < len(self.trials) and self.trials[record.id].state in FINISHED:
             self.write_note("search", {})  # its state was learned from the old value
         self._append(record)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,7 +90,22 @@ class Fitting:
             if plain and not likelihood.free[:-1].any():
                 return fit_nugget(likelihood, self.X, self.Y)
             require_room(len(self.X), DIFFERENTIATING)
-        return self._best(solver, slice(None), self.scouted)
+        at = self._best(solver, slice(None), self.scouted)
+        doubtful = likelihood.criterion == "gcv" and likelihood.free[:-1].any()
+        return self._unless_false(at) if doubtful else at
+
+    def _unless_false(self, at: Array) -> Array:
+        """θ can hand all of GCV to a few residuals, and make those vanish. If the leave-one-out
+        error is then over twice what it can be, θ is taken from that, and GCV fits the nugget.
+        """
+        plain = replace(self.likelihood, criterion="loocv")
+        rival = replace(self, likelihood=plain).top(Exact())
+        score, _ = plain.evaluate(plain.prepare(Exact(), self.X, self.Y, at, self.seed), at)
+        if score > rival.score - len(self.X) / 2 * math.log(2):
+            return at
+        lower, upper = (np.append(rival.at[:-1], ends[-1]) for ends in (plain.lower, plain.upper))
+        held = replace(self.likelihood, lower=lower, upper=upper)
+        return replace(self, likelihood=held, starts=[rival.at])._maximize(Exact())
 
     def _best(self, solver: Solver, rows: Indices | slice, starts: list[Array]) -> Array:
         X = self.X[rows]

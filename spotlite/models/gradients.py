@@ -46,7 +46,7 @@ class Probes:
         scaled = (G * spans)[:, ~factors]
         size = float(np.abs(scaled[~np.isnan(scaled)]).mean())
         length = float(np.clip(spread / size, 0.01, 10)) if size and spread else 1.0
-        active = _active_directions(scaled, subspace)
+        active = active_directions(scaled, subspace)
         if active is None:
             return cls(length * spans)
         identity = np.eye(len(spans))
@@ -76,7 +76,7 @@ def check_subspace(subspace: Any) -> int | str | None:
     return None if subspace is None else whole_number("subspace", subspace, 1)
 
 
-def _active_directions(G: Array, subspace: Any) -> Array | None:
+def active_directions(G: Array, subspace: Any) -> Array | None:
     """Orthonormal columns, or None if all variables stay."""
     d, whole = G.shape[1], G[~np.isnan(G).any(axis=1)]
     if subspace is None or (subspace == "auto" and (d <= MANY_VARIABLES or not whole.any())):

@@ -85,11 +85,13 @@ def lowest_mean(mean: Array, std: Array, best: float) -> Scores:
     return -mean, np.full(len(mean), -1.0), np.zeros(len(mean))
 
 
+THOMPSON = "thompson"
 BY_NAME: dict[str, Acquisition] = {
     "ei": log_expected_improvement,
     "pi": log_probability_of_improvement,
     "lcb": lower_confidence_bound,
     "mean": lowest_mean,
+    THOMPSON: lowest_mean,  # of a draw: see `spotlite.search.thompson`
 }
 
 

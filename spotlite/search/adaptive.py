@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spotlite._types import Array
+from spotlite.search.active import ActiveModel
 from spotlite.search.evidence import Data, Evidence
 from spotlite.search.failures import Clearance, runners_up
 from spotlite.search.local import Patch, fit_patch
@@ -20,6 +21,7 @@ from spotlite.search.outlook import Outlook
 from spotlite.search.ranks import rank_forecast
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
+from spotlite.search.slopes import sloped_patch
 from spotlite.search.utility import Forecast
 from spotlite.search.wide import CONSTRAINT, NOISY, OBJECTIVE, TRADE_OFF, Survey, WideModel
 from spotlite.space import Domain, Space
@@ -44,6 +46,7 @@ class AdaptiveStrategy:
     def __init__(self, domain: Domain) -> None:
         self._domain, self._space = domain, domain.space
         self._wide: dict[str, WideModel] = {}
+        self._active = ActiveModel(self._space.factors)
         self._zooms = can_zoom(domain)
 
     def rank(
@@ -56,7 +59,7 @@ class AdaptiveStrategy:
             x, step = schedule.spares.pop(0)
             ranked = np.array([x])
         else:
-            patch = self._patch(evidence, schedule) if schedule.draws_local(rng) else None
+            patch = self._patch(evidence, schedule, rng) if schedule.draws_local(rng) else None
             if patch:
                 ranked, step = self._local_step(evidence, patch, rng)
             else:
@@ -68,8 +71,14 @@ class AdaptiveStrategy:
         state.update(schedule.dump())
         return ranked
 
-    def _patch(self, evidence: Evidence, schedule: Schedule) -> Patch | None:
+    def _patch(
+        self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
+    ) -> Patch | None:
         """The local models, once there are trials enough and global models to start them from."""
+        if self._follows_gradient(evidence, schedule.basin.centre, rng) and (
+            patch := sloped_patch(self._space, evidence, schedule.basin)
+        ):
+            return patch
         broad = evidence.noisy or evidence.objectives > 1
         early = len(evidence) < (LATE if broad else 3 * min(self._space.dimension, 10) + 2)
         surveys = [schedule.surveys.get(str(k)) for k in range(len(evidence.outputs))]
@@ -77,6 +86,15 @@ class AdaptiveStrategy:
             return None
         relevances = [survey.relevance for survey in surveys if survey]
         return fit_patch(self._space, evidence, schedule.basin, relevances)
+
+    def _follows_gradient(self, evidence: Evidence, centre: int, rng: np.random.Generator) -> bool:
+        """Always if the gradient is complete, and else so as to leave steps for the rest."""
+        if evidence.sloped is None or evidence.noisy or evidence.C.size:
+            return False
+        movable = ~self._space.switches & self._space.active(evidence.X[[centre]])[0]
+        told = ~np.isnan(evidence.G[centre, movable])
+        usable = self._zooms and evidence.inside[centre] and told.any()
+        return bool(usable and (told.all() or rng.random() < told.mean() / 2))
 
     def _local_step(
         self, evidence: Evidence, patch: Patch, rng: np.random.Generator
@@ -137,6 +155,9 @@ class AdaptiveStrategy:
             else forecast(k, data, usable)
             for k, data in enumerate(evidence.outputs)
         ]
+        if evidence.sloped and not ranks:
+            surveys = schedule.surveys.setdefault("sloped", Survey()), schedule.surveys["0"]
+            forecasts[0] = self._active.current(evidence.sloped, *surveys) or forecasts[0]
         if len(evidence.failed):
             fates = Data(evidence.X, np.where(evidence.usable, -1.0, 1.0))
             forecasts.append(forecast("failure", fates, len(evidence)))

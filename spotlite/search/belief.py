@@ -106,7 +106,7 @@ class Density:
     """The log posterior density of the vector, given the data."""
 
     def __init__(self, kernel: Kernel, factors: Mask, prior: Prior, data: Data) -> None:
-        X, self._y, weights, self._noise = data
+        X, self._y, weights, self._noise, _ = data
         self._roots = np.ones((len(X), 1))
         if weights is not None:
             kernel, (X, self._roots) = Weighted(kernel), weigh(X, self._roots, weights)

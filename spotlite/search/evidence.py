@@ -29,16 +29,18 @@ class Data(NamedTuple):
     y: Array
     weights: Array | None = None  # None if all are one
     noise: float | None = None  # the variance at weight one, if it is known
+    gradients: Array | None = None  # (n, d), NaN where unknown; None if all are
 
     @property
     def arrays(self) -> tuple[Any, ...]:
         """The arguments of a model's `fit` and `update`."""
-        return self[:3]
+        return self[:3] if self.gradients is None else (*self[:3], self.gradients)
 
     def take(self, rows: Any) -> Data:
         """Some of the rows."""
         weights = None if self.weights is None else self.weights[rows]
-        return Data(self.X[rows], self.y[rows], weights, self.noise)
+        gradients = None if self.gradients is None else self.gradients[rows]
+        return Data(self.X[rows], self.y[rows], weights, self.noise, gradients)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Evidence:
     X: Array  # (n, d)
     Y: Array  # (n, m), to be minimised; NaN for a failure
     C: Array  # (n, c), each of which holds at or below zero
+    G: Array  # (n, d), the objective's gradients with NaN where none was told, or else (n, 0)
     variances: Array  # (n, m), NaN where none was told
     firsts: Indices  # (n,), the first complete row at the same point
     inside: Mask  # (n,), False for results from outside the space
@@ -96,6 +99,17 @@ class Evidence:
         """The data of each output's model."""
         rows = slice(None) if self.modelled.all() else self.modelled
         return [data.take(rows) for data in self.every_row]
+
+    @cached_property
+    def sloped(self) -> Data | None:
+        """The objective's data with its gradients, unless there are none or their sign is wrong."""
+        if np.isnan(G := self.G[self.modelled] if self.G.size else self.G).all():
+            return None
+        (X, y, *_), last = self.outputs[0], slice(-20, None)
+        rises = np.vecdot(np.diff(X[last], axis=0), G[last][1:] + G[last][:-1])
+        agreement = np.sign(rises) * np.sign(np.diff(y[last]))
+        wrong, right = (agreement < 0).sum(), (agreement > 0).sum()
+        return None if wrong > 4 * right + 4 else self.outputs[0]._replace(gradients=G)
 
     @cached_property
     def values(self) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,21 @@ class GrowingModel:
         self._data = Data(np.zeros((0, 0)), np.zeros(0))
 
     def get(self, fit: Callable[..., Any], data: Data, start: int, key: Any = None) -> Any:
-        """The model of all rows. `key` stands for whatever else `fit` depends on."""
+        """The model of all rows, unless `fit` gives None. `key` stands for its other inputs."""
         seen = len(self._data.y)
-        pairs = zip(self._data.arrays, data.take(slice(seen)).arrays, strict=True)
-        unchanged = all(old is new or np.array_equal(old, new) for old, new in pairs)
+        pairs = zip_longest(self._data.arrays, data.take(slice(seen)).arrays)
+        unchanged = all(_equal(old, new) for old, new in pairs)
         current = unchanged and self._key == (start, key)
         self._key = None  # an interruption below leaves no half-updated model in the cache
         if not current:
             self._model, seen = fit(*data.take(slice(start)).arrays), start
-        for row in range(seen, len(data.y)):
+        for row in range(seen, len(data.y) if self._model else 0):
             self._model.update(*data.take(slice(row, row + 1)).arrays)
         self._key, self._data = (start, key), data
         return self._model
+
+
+def _equal(old: Any, new: Any) -> bool:
+    if old is None or new is None:
+        return old is new
+    return np.array_equal(old, new) or np.array_equal(old, new, equal_nan=True)  # the first is fast

@@ -119,13 +119,7 @@ def fit_patch(
     forecasts, metrics = zip(*focused, strict=True)
     metric = np.hstack(metrics) / math.sqrt(len(metrics))
     extent = 2 * np.linalg.norm((outputs[0].X - centre) @ metric, axis=1).max()
-    pending, failed = (
-        X[
-            (centre == X)[:, ~movable].all(1)
-            & (np.linalg.norm((X - centre) @ metric, axis=1) < extent)
-        ]
-        for X in (evidence.pending, evidence.failed)
-    )
+    pending, failed = pending_and_failed(evidence, centre, movable, metric, extent)
     contenders = rows[evidence.contenders[rows]]
     outlook = Outlook(evidence, [*forecasts[:m]], [*forecasts[m:]], contenders, pending, failed)
     best = _recentre(basin, outlook) if m == 1 and len(contenders) else np.inf
@@ -136,6 +130,18 @@ def fit_patch(
     axes = np.eye(space.dimension)
     axes[np.ix_(movable, movable)] = (directions * half_width / weights) @ directions.T
     return Patch(outlook, best, Region(centre, axes), movable, metric)
+
+
+def pending_and_failed(
+    evidence: Evidence, centre: Array, movable: Mask, metric: Array, extent: float
+) -> tuple[Array, Array]:
+    """The trials of those two kinds that a local model can speak for."""
+
+    def within(X: Array) -> Array:
+        near = np.linalg.norm((X - centre) @ metric, axis=1) < extent
+        return X[near & (centre == X)[:, ~movable].all(axis=1)]
+
+    return within(evidence.pending), within(evidence.failed)
 
 
 def _nearest(

@@ -11,13 +11,14 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.models import Kriging
-from spotlite.search.acquisitions import as_acquisition
+from spotlite.search.acquisitions import THOMPSON, as_acquisition
 from spotlite.search.evidence import Data, Evidence
 from spotlite.search.failures import Clearance
 from spotlite.search.growing import GrowingModel
 from spotlite.search.maximiser import Maximiser
 from spotlite.search.outlook import Outlook
-from spotlite.search.surrogates import as_surrogate
+from spotlite.search.surrogates import as_surrogate, takes_gradients
+from spotlite.search.thompson import by_one_draw
 from spotlite.search.utility import Constrained, Forecast, Utility
 from spotlite.search.warps import Warp
 from spotlite.space import Domain
@@ -30,6 +31,9 @@ class PlainStrategy:
     def __init__(self, domain: Domain, surrogate: Any, acquisition: Any) -> None:
         self._domain = domain
         self._template = as_surrogate(surrogate, domain.space)
+        self._draws = acquisition == THOMPSON
+        if self._draws and not hasattr(self._template, "sample"):
+            raise ValueError("acquisition 'thompson' needs a Kriging or RBF model as the surrogate")
         self._acquisition = as_acquisition("ei" if acquisition is None else acquisition)
         self._logarithmic = acquisition in (None, "ei", "pi")
         self._caches: dict[int, GrowingModel] = defaultdict(GrowingModel)
@@ -41,14 +45,18 @@ class PlainStrategy:
         rows, fitted, m = int(evidence.modelled.sum()), state.get("fitted", 0), evidence.objectives
         if not (fitted <= rows < REFIT_GROWTH * fitted and isinstance(self._template, Kriging)):
             fitted = state["fitted"] = rows
-        forecasts = [self._forecast(k, data, fitted) for k, data in enumerate(evidence.outputs)]
+        outputs, clear = list(evidence.outputs), Clearance(evidence, self._domain.space.factors)
+        if evidence.sloped and takes_gradients(self._template):
+            outputs[0] = evidence.sloped
+        forecasts = [self._forecast(k, data, fitted) for k, data in enumerate(outputs)]
+        if self._draws:
+            return by_one_draw(forecasts, self._domain, evidence.X[evidence.best], clear, rng)
         contenders = np.flatnonzero(evidence.contenders)
         outlook = Outlook(
             evidence, forecasts[:m], forecasts[m:], contenders, evidence.pending, evidence.failed
         )
         best = outlook.lowest_mean if evidence.noisy else float(evidence.losses[evidence.best])
         utility = outlook.utility(best, rng, self._acquisition)
-        clear = Clearance(evidence, self._domain.space.factors)
         rivals = evidence.X[evidence.front] if m > 1 else None
 
         def search(utility: Utility, allowed: Any = clear) -> Array:

@@ -21,6 +21,8 @@ from spotlite.space import Domain, Point, Space, designs
 
 #: An ordered variable with at most this many values is coarse.
 COARSE = 16
+#: So many trials with complete gradients end the default design.
+SLOPED_DESIGN = 6
 #: The last resort is to go through a finite space, in at most so many blocks of so many points.
 BLOCKS, BLOCK = 500, 4096
 
@@ -40,6 +42,7 @@ class Search:
         )
         usual = max(min(space.dimension, 20) + 2, 8 if plain or not space.continuous.any() else 0)
         given = None if n_init is None else whole_number("n_init", n_init, 1)
+        self._shortens = given is None and not plain
         #: By whether there is noise, which a model needs more trials to tell from the signal.
         self._n_init = {False: given or usual, True: given or 2 * usual}
 
@@ -68,7 +71,8 @@ class Search:
         """
         domain, rng = self._domain, np.random.default_rng([seed, number])
         if domain.space.dimension:
-            if len(evidence) + len(evidence.pending) < (size := self._n_init[evidence.noisy]):
+            size = self._n_init[evidence.noisy]
+            if len(evidence) + len(evidence.pending) < size and not self._knows_enough(evidence):
                 yield self._initial_design(size, np.random.default_rng(seed)), False
             elif evidence.informative:
                 yield self._strategy.rank(evidence, state, number, rng), evidence.noisy
@@ -77,6 +81,11 @@ class Search:
             yield X[domain.feasible(X)], False
         if evidence.noisy and domain.small:
             yield _least_repeated(domain.grid, evidence), True
+
+    def _knows_enough(self, evidence: Evidence) -> bool:
+        """Whether gradients have told as much as the rest of the usual design would."""
+        complete = evidence.G.size and np.isfinite(evidence.G.sum(axis=1)).sum()
+        return self._shortens and complete >= SLOPED_DESIGN
 
     def _initial_design(self, size: int, rng: np.random.Generator) -> Array:
         """Its feasible points. The widest gaps make up for the others."""

@@ -4,30 +4,51 @@ from __future__ import annotations
 
 import copy
 import inspect
+import warnings
 from typing import Any, Self
 
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.models import Kriging
+from spotlite.errors import NumericalWarning
+from spotlite.kernels.derivatives import takes_derivatives
+from spotlite.models import RBF, Kriging
+from spotlite.models.choice import candidate_kernels
+from spotlite.models.kriging import sequential
+from spotlite.models.observations import Layout
 from spotlite.space import Space
 
 
-def as_surrogate(choice: Any, space: Space) -> Kriging | Regressor:
+def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Regressor:
     """An unfitted model of the space's coordinates. The user's object is never changed."""
-    if choice is None or isinstance(choice, Kriging):
+    if choice is None or isinstance(choice, Kriging | RBF):
         var_type = ["factor" if factor else "num" for factor in space.factors]
         model = copy.copy(choice or Kriging()).set_params(var_type=var_type)
         if space.dimension:  # find bad settings now, and not after hours of initial design
-            trial = copy.copy(model).set_params(optimize=False)
-            trial.fit(np.zeros((1, space.dimension)), [0.0])
-        return model
+            _try_out(copy.copy(model), space)
+        return sequential(model) if isinstance(model, Kriging) else model
     if isinstance(choice, type) or not (hasattr(choice, "fit") and _gives_std(choice)):
         raise TypeError(
-            "surrogate must be a Kriging model, or a regressor with fit(X, y) and "
+            "surrogate must be a Kriging or RBF model, or a regressor with fit(X, y) and "
             f"predict(X, return_std=True), got {choice!r}"
         )
     return Regressor(choice, space)
+
+
+def takes_gradients(model: Any) -> bool:
+    """Whether its kernels and its solver can have them as data."""
+    if not isinstance(model, Kriging) or getattr(model.solver, "name", model.solver) == "vecchia":
+        return False
+    return all(map(takes_derivatives, candidate_kernels(model.kernel, Layout(directions=True))))
+
+
+def _try_out(model: Kriging | RBF, space: Space) -> None:
+    if isinstance(model, Kriging):
+        if isinstance(model.subspace, int):
+            raise ValueError("subspace must be 'auto' or None here: early trials cannot fix one")
+        model.set_params(optimize=False)
+    with warnings.catch_warnings(action="ignore", category=NumericalWarning):
+        model.fit(np.zeros((1, space.dimension)), [0.0])
 
 
 def _gives_std(regressor: Any) -> bool:

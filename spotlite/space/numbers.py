@@ -76,6 +76,11 @@ class _Number(Variable):
         left, right = self._ends
         return ((math.log(code) if self.log else code - self.low) - left) / (right - left)
 
+    def stretch(self, code: float) -> float:
+        """The derivative of the number in its coordinate."""
+        left, right = self._ends
+        return (right - left) * (code if self.log else 1)
+
     def decode(self, coordinate: float) -> float:
         if self.step is not None:
             return self._on_grid(int(self.indices(np.array(coordinate))))

@@ -75,7 +75,7 @@ def test_a_dense_model_that_cannot_fit_is_refused_and_harms_nothing(model, monke
     monkeypatch.setattr(_memory, "available_bytes", lambda: 10**9)
     before, large = model.fit(X, y).predict(X), mixed_data(100_000)
     for method in (model.fit, model.update):
-        with pytest.raises(sl.TooLarge, match="but only 1.0 GB are free; use "):
+        with pytest.raises(sl.TooLarge, match=r"but only 1\.0 GB are free; use "):
             method(*large)
     with pytest.raises(sl.TooLarge, match="covariance of 100,000 points"):
         model.predict(large[0], return_cov=True)

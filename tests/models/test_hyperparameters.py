@@ -22,8 +22,11 @@ def vector(model):
 
 @pytest.mark.parametrize(
     ("kernel", "size"),
-    [*((name, 3) for name in sl.kernels.BY_NAME), (Gauss(isotropic=True), 1)]
-    + [(Matern().on(0) + Gauss().on([1, 2]), 4)],
+    [
+        *((name, 3) for name in sl.kernels.BY_NAME),
+        (Gauss(isotropic=True), 1),
+        (Matern().on(0) + Gauss().on([1, 2]), 4),
+    ],
 )
 @pytest.mark.parametrize(("trend", "weights"), [(None, None), ("linear", np.arange(1, 51) / 9)])
 def test_the_hessian_agrees_with_differences(kernel, size, trend, weights):
@@ -131,6 +134,12 @@ def test_what_needs_the_exact_solver_fits_a_subset_or_says_so(option):
     for method in (model.hessian, model.leave_one_out):
         with pytest.raises(ValueError, match="needs solver='exact'"):
             method()
+
+
+@pytest.mark.parametrize("seed", [2, 8, 11])
+def test_gcv_is_not_taken_in_by_a_few_vanishing_residuals(seed):
+    model = sl.Kriging(var_type=VAR_TYPE, criterion="gcv").fit(*mixed_data(25, seed))
+    assert model.score(*mixed_data(300, seed=99)) > 0.93
 
 
 def test_a_point_that_the_trend_needs_has_no_residual():

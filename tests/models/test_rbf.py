@@ -84,7 +84,7 @@ def test_levels_have_no_order_and_a_new_one_is_learned():
 
 def test_repeated_points_are_averaged():
     model = sl.RBF().fit(X, y).update(X[:2], y[:2] + 2)
-    assert_allclose(model.predict(X[:3]), y[:3] + [1, 1, 0])
+    assert_allclose(model.predict(X[:3]), [y[0] + 1, y[1] + 1, y[2]])
 
 
 def test_a_tail_that_lacks_points_is_completed_by_updates():

@@ -19,6 +19,33 @@ def test_each_acquisition_finds_the_minimum(acquisition):
     assert sl.minimize(bowl, SPACE, max_evals=25, seed=0, acquisition=acquisition).value < 1e-3
 
 
+@pytest.mark.parametrize("acquisition", ["ei", "thompson"])
+@pytest.mark.parametrize(
+    "surrogate",
+    [
+        sl.RBF(),
+        sl.Kriging("matern", trend="quadratic"),
+        sl.Kriging(solver=sl.solvers.FITC(15), trend=[lambda X: 1, lambda X: X[:, 0]]),
+        sl.Kriging(solver=sl.solvers.Vecchia(8, 12)),
+        sl.Kriging(sl.kernels.Gauss().on(0) + sl.kernels.Gauss().on(1), criterion="loocv"),
+    ],
+    ids=["rbf", "quadratic", "fitc", "vecchia", "sum"],
+)
+def test_each_kind_of_model_drives_a_search(surrogate, acquisition):
+    options = {"surrogate": surrogate, "acquisition": acquisition}
+    result = sl.minimize(bowl, SPACE, max_evals=25, seed=0, **options)
+    assert result.value < 1e-2
+    assert result.model.predict(result.params) == pytest.approx(result.value, abs=0.02)
+
+
+def test_thompson_sampling_keeps_to_measured_constraints():
+    def objective(x):
+        return sl.Outcome(x.sum(), constraints=[0.5 - x[0]])
+
+    result = sl.minimize(objective, [(0, 1)] * 2, max_evals=25, seed=0, acquisition="thompson")
+    assert result.value == pytest.approx(0.5, abs=0.01)
+
+
 def test_a_users_acquisition_decides_and_sees_raw_values():
     seen = []
 
@@ -66,6 +93,7 @@ def test_low_rank_models_drive_a_search(solver):
     ("option", "error", "message"),
     [
         ({"surrogate": LinearRegression()}, TypeError, "return_std"),
+        ({"surrogate": GaussianProcessRegressor(), "acquisition": "thompson"}, ValueError, "RBF"),
         ({"surrogate": sl.Kriging}, TypeError, "surrogate must be"),
         ({"surrogate": sl.Kriging("mattern52")}, ValueError, "did you mean 'matern52'"),
         ({"acquisition": "ucb"}, ValueError, "acquisition must be one of"),

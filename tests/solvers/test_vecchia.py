@@ -63,7 +63,7 @@ def test_an_update_adds_each_points_density_given_its_nearest_earlier_ones():
 
 
 def test_a_prediction_does_not_depend_on_the_other_queries():
-    model, asked = few().fit(X, y), np.vstack([Q, Q + [1e-3, 0, 0], [[0.5, 1, 7], [0.5, 1, 8]]])
+    model, asked = few().fit(X, y), np.vstack([Q, Q * [1.001, 1, 1], [[0.5, 1, 7], [0.5, 1, 8]]])
     alone = np.hstack([model.predict([x], return_std=True) for x in asked])
     assert_allclose(model.predict(asked, return_std=True), alone, rtol=1e-12)
 
@@ -113,5 +113,5 @@ def test_gradients_and_integrals_are_refused_with_advice():
     model = few().fit(X, y)
     for data in ({"gradients": X}, {"integrals": [([0, 0, 1], [1, 1, 1], 2.0)]}):
         for method in (model.fit, model.update):
-            with pytest.raises(ValueError, match="neither gradients nor integrals.*'exact'"):
+            with pytest.raises(ValueError, match=r"neither gradients nor integrals.*'exact'"):
                 method(X, y, **data)
