@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -96,12 +95,12 @@ class Fitting:
 
     def _unless_false(self, at: Array) -> Array:
         """θ can hand all of GCV to a few residuals, and make those vanish. If the leave-one-out
-        error is then over twice what it can be, θ is taken from that, and GCV fits the nugget.
+        error is then above that at the likelihood's top, θ is taken from there, and GCV fits η.
         """
-        plain = replace(self.likelihood, criterion="loocv")
+        plain = replace(self.likelihood, criterion="likelihood")
         rival = replace(self, likelihood=plain).top(Exact())
-        score, _ = plain.evaluate(plain.prepare(Exact(), self.X, self.Y, at, self.seed), at)
-        if score > rival.score - len(self.X) / 2 * math.log(2):
+        process = plain.process(plain.prepare(Exact(), self.X, self.Y, at, self.seed), at)
+        if CrossValidation(process).score > CrossValidation(rival.process).score:
             return at
         lower, upper = (np.append(rival.at[:-1], ends[-1]) for ends in (plain.lower, plain.upper))
         held = replace(self.likelihood, lower=lower, upper=upper)

@@ -47,7 +47,7 @@ class Insight:
         #: The best point, and then all trials from good to bad.
         self._ranked = np.vstack([*best, X[np.argsort(y, kind="stable")]])
         self._active = self.space.active(self._ranked)
-        X, y, weights, _ = data.take(best_and_sample(y, MOST_TRIALS))
+        X, y, weights, *_ = data.take(best_and_sample(y, MOST_TRIALS))
         self.y = result._goal.signs[0] * y
         var_type = ["factor" if factor else "num" for factor in self.space.factors]
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
