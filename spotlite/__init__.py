@@ -1,7 +1,8 @@
 """Optimize expensive black boxes with a Kriging surrogate."""
 
-from spotlite import kernels, solvers
+from spotlite import kernels, linalg, solvers
 from spotlite.errors import (
+    ConvergenceWarning,
     ExecutorError,
     FactorizationError,
     NoFeasiblePoint,
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "RBF",
+    "ConvergenceWarning",
     "ExecutorError",
     "Factor",
     "FactorizationError",
@@ -43,6 +45,7 @@ __all__ = [
     "TooLarge",
     "Trial",
     "kernels",
+    "linalg",
     "maximize",
     "minimize",
     "solvers",

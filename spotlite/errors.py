@@ -59,5 +59,9 @@ class NumericalWarning(RuntimeWarning):
     """A matrix was nearly singular, so jitter was added or terms of a trend were left out."""
 
 
+class ConvergenceWarning(RuntimeWarning):
+    """An iteration stopped short of its tolerance. The message gives the residual."""
+
+
 class OutsideSpaceWarning(UserWarning):
     """A result lies outside the space. It informs the model, but is never the best."""

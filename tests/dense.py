@@ -49,6 +49,7 @@ def differences(function, x, step=1e-6):
     return np.stack([(function(x + h) - function(x - h)) / (2 * step) for h in moves], axis=-1)
 
 
+KERNELS = ["gauss", "matern12", "matern32", "matern52", "powexp"]
 FACTORS = np.array([False, False, True])
 VAR_TYPE = ["num", "num", "factor"]
 

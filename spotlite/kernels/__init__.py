@@ -1,10 +1,10 @@
 """Covariance functions, for ``Kriging(kernel=...)``."""
 
 from spotlite.kernels.base import Kernel, ThetaRange
-from spotlite.kernels.families import Gauss, Matern, PowerExponential
+from spotlite.kernels.families import Gauss, Matern, PowerExponential, Wendland
 from spotlite.kernels.stationary import Stationary
 
-__all__ = ["Gauss", "Kernel", "Matern", "PowerExponential", "Stationary", "ThetaRange"]
+__all__ = ["Gauss", "Kernel", "Matern", "PowerExponential", "Stationary", "ThetaRange", "Wendland"]
 
 BY_NAME: dict[str, Kernel] = {
     "gauss": Gauss(),
@@ -12,4 +12,5 @@ BY_NAME: dict[str, Kernel] = {
     "matern32": Matern(1.5),
     "matern52": Matern(2.5),
     "powexp": PowerExponential(),
+    "wendland": Wendland(),
 }

@@ -65,6 +65,10 @@ class Differentiated(Kernel):
     def diagonal_gradient(self, X: Array) -> Array:
         return np.zeros((len(X), len(self.factors)))
 
+    def relevance(self, X: Array) -> Array:
+        own = self.kernel.relevance(self.split(X)[0])
+        return own if self.projection is None else self.projection.matrix**2 @ own
+
     def split(self, X: Array) -> tuple[Array, Array, Array]:
         """The points and the directions in the kernel's coordinates, and a for each row."""
         points, directions = np.hsplit(X, 2)

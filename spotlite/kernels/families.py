@@ -1,4 +1,4 @@
-"""The stationary kernels that have names: Gauss, Matérn and the power exponential."""
+"""The stationary kernels that have names: Gauss, Matérn, power exponential and Wendland."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spotlite._checks import positive_number
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 from spotlite.kernels import builders
+from spotlite.kernels.base import ThetaRange
 from spotlite.kernels.stationary import Stationary
 
 
@@ -90,3 +91,45 @@ class PowerExponential(Stationary):
         return None if self.power == 2 else float(self.power)
 
     profile, bends = Gauss.profile, Gauss.bends
+
+
+@dataclass(frozen=True)
+class Wendland(Stationary):
+    """A polynomial in ``r = √D`` that is zero from r = 1 on, so that its matrix can be sparse.
+
+    Parameters
+    ----------
+    smoothness : {0, 1, 2}
+        How often the functions are differentiable.
+    isotropic : bool
+        One θ for all variables, instead of one each.
+    """
+
+    smoothness: int = 1
+
+    def __post_init__(self) -> None:
+        if self.smoothness not in (0, 1, 2):
+            raise ValueError(f"smoothness must be 0, 1 or 2, got {self.smoothness!r}")
+
+    def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
+        if factors.any():  # its power depends on the dimension, to which each level would add
+            raise ValueError(
+                "kernel Wendland takes no factors: multiply Wendland().on(the numbers' columns) by "
+                "another kernel on the factors' columns"
+            )
+        start, lower, upper = super().theta_range(X, factors)
+        return ThetaRange(start - 1, lower, upper)
+
+    def profile(self, values: Array, slopes: Array) -> None:
+        j, r = len(self.factors) // 2 + self.smoothness + 1, np.sqrt(values)
+        rest = np.maximum(1 - r, 0)
+        power = np.where(r < 1, rest ** (j - 1), 0)
+        if self.smoothness == 0:
+            values[:], slopes[:] = power * rest, -j * power / np.where(r > 0, 2 * r, np.inf)
+            return
+        once = power * rest**2 * ((j + 1) * r + 1)
+        if self.smoothness == 1:
+            values[:], slopes[:] = once, -(j + 1) * (j + 2) / 2 * power * rest
+        else:
+            values[:] = power * rest**3 * ((j + 1) * (j + 3) / 3 * r**2 + (j + 2) * r + 1)
+            slopes[:] = -(j + 3) * (j + 4) / 6 * once

@@ -83,6 +83,9 @@ class Averaged(Kernel):
     def diagonal_gradient(self, X: Array) -> Array:
         return self.kernel.diagonal_gradient(X[:, : -len(self.factors)])
 
+    def relevance(self, X: Array) -> Array:
+        return self.kernel.relevance(X[:, : -len(self.factors)])
+
 
 def _nodes(X: Array, factors: Mask) -> Nodes:
     return nodes(*np.hsplit(X, [-len(factors)]))

@@ -68,7 +68,8 @@ class Stationary(Kernel):
         # At `unit`, opposite ends of one variable are at D = 1.
         unit = -(self._power or 2.0) * np.log10(np.where(spans > 0, spans, 1.0))
         start = unit + np.log10(np.where(factors, 1.0, 8.0) / X.shape[1])
-        lower, upper = unit - 6, unit + np.where(factors, 2, 8)
+        finest = max(8, 2 * math.log10(len(X) + 1) + 2)  # a tenth of the spacing on a line
+        lower, upper = unit - 6, unit + np.where(factors, 2, finest)
         if self.isotropic:
             return ThetaRange(*(np.array([end]) for end in (start.min(), lower.min(), upper.max())))
         return ThetaRange(start, lower, upper)

@@ -107,7 +107,7 @@ def _held(fitting: Fitting, top: Top) -> Fitting:
 
 def _beats(challenger: Solver, holder: Solver, fitting: Fitting) -> bool:
     """Whether it predicts held-out points clearly better, at the hyperparameters of a subset."""
-    X, Y, likelihood, at = fitting.X, fitting.Y, fitting.likelihood, fitting.scouted[0]
+    X, Y, likelihood, at = fitting.X, fitting.Y, fitting.likelihood, fitting.detailed[0]
     tested, known = np.split(fitting.order[:COMPARED], [min(HELD_OUT, len(X) // 5)])
 
     def squared_errors(solver: Solver) -> Any:

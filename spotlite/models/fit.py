@@ -34,6 +34,10 @@ class Fit:
     def columns(self) -> Columns:
         return self.coding.columns
 
+    @property
+    def batch(self) -> int:
+        return self.process.posterior.batch
+
     def extended(self, reading: Reading) -> Fit:
         """With these data too. Another solver or a new kind of row needs a new factorization."""
         old = self.process.posterior

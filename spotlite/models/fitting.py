@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +16,23 @@ from spotlite.models.hessian import hessian
 from spotlite.models.likelihood import Expansion, Likelihood
 from spotlite.models.newton import newton
 from spotlite.models.nugget import fit_nugget
+from spotlite.models.patches import choose_patches, patchwork
 from spotlite.models.process import Process
+from spotlite.models.progress import Progress
+from spotlite.models.stochastic import climb_in_rounds
 from spotlite.solvers import Exact
 from spotlite.solvers.base import Conditioner, Solver
 from spotlite.solvers.exact import DIFFERENTIATING, require_room
+from spotlite.solvers.low_rank import LowRank
+from spotlite.solvers.matrix_free import MatrixFree
 
 METHODS = ("auto", "newton", "lbfgs")
 #: Starts are compared on this many points, where a climb costs milliseconds.
 SCOUTING_POINTS = 256
 #: A fit to many points goes through exact fits to this many.
 SUBSET_POINTS = (512, 1024)
+#: In more ordered variables, a patch of neighbours is hardly denser than a subset.
+PATCHED = 4
 
 
 class Top(NamedTuple):
@@ -44,6 +51,7 @@ class Fitting:
     X: Array
     Y: Array
     seed: int
+    progress: Progress
 
     @property
     def needed(self) -> bool:
@@ -65,10 +73,29 @@ class Fitting:
                 starts = [self._off_plateaus(self._best(Exact(), rows, starts), default)]
         return starts
 
+    @cached_property
+    def detailed(self) -> list[Array]:
+        """The same starts, or a better one if patches of neighbours show what subsets miss."""
+        likelihood, X, starts = self.likelihood, self.X, self.scouted
+        dense = len(X) > 1.5 * SUBSET_POINTS[-1] and (~likelihood.factors).sum() <= PATCHED
+        if not (dense and self.needed):
+            return starts
+        blocks = choose_patches(X[:, : len(likelihood.factors)], self.order)
+        condition = patchwork(blocks, X, self.Y)
+        theta = likelihood.kernel.theta_range(X[blocks[0]], likelihood.factors).start
+        fine = [np.append(theta + shift, -2) for shift in np.arange(0, 7, 1.5)]
+        options = np.clip([*starts, *fine], likelihood.lower, likelihood.upper)
+        start = max(options, key=lambda at: likelihood.process(condition, at).log_likelihood)
+        plain = replace(
+            self, likelihood=replace(likelihood, criterion="likelihood"), method="lbfgs"
+        )
+        _, at = plain._climb(Exact(), condition, start, sum(map(len, blocks)))
+        return [self._off_plateaus(at, self.starts[0])]
+
     def top(self, solver: Solver) -> Top:
         """The process with the best hyperparameters."""
         likelihood, at = self.likelihood, self._maximize(solver)
-        process = likelihood.process(likelihood.prepare(solver, self.X, self.Y, at, self.seed), at)
+        process = likelihood.process(self._prepare(solver, slice(None), at), at)
         if likelihood.criterion != "likelihood":  # its residuals do not depend on the variance
             validation = CrossValidation(process, pooled=likelihood.criterion == "gcv")
             variance = likelihood.variance_at(at) or validation.variance
@@ -84,12 +111,20 @@ class Fitting:
         likelihood = self.likelihood
         if not self.needed:
             return self.starts[0]
+        if isinstance(solver, MatrixFree):
+            solver.check(likelihood.kernel.bind(self.starts[0][:-1], likelihood.factors), self.X)
+            few = len(self.X) <= 1.5 * SCOUTING_POINTS
+            start = self._best(Exact(), slice(None), self.starts) if few else self.detailed[0]
+            prepare = partial(self._prepare, solver, slice(None))
+            return climb_in_rounds(likelihood, solver, prepare, start, self.seed)
         if isinstance(solver, Exact):
             plain = likelihood.criterion == "likelihood" and self.method != "lbfgs"
             if plain and not likelihood.free[:-1].any():
                 return fit_nugget(likelihood, self.X, self.Y)
             require_room(len(self.X), DIFFERENTIATING)
-        at = self._best(solver, slice(None), self.scouted)
+        at = self._best(
+            solver, slice(None), self.scouted if isinstance(solver, LowRank) else self.detailed
+        )
         doubtful = likelihood.criterion == "gcv" and likelihood.free[:-1].any()
         return self._unless_false(at) if doubtful else at
 
@@ -107,10 +142,13 @@ class Fitting:
         return replace(self, likelihood=held, starts=[rival.at])._maximize(Exact())
 
     def _best(self, solver: Solver, rows: Indices | slice, starts: list[Array]) -> Array:
-        X = self.X[rows]
-        condition = self.likelihood.prepare(solver, X, self.Y[rows], starts[0], self.seed)
-        tops = [self._climb(solver, condition, start, len(X)) for start in starts]
+        condition, points = self._prepare(solver, rows, starts[0]), len(self.X[rows])
+        tops = [self._climb(solver, condition, start, points) for start in starts]
         return max(tops, key=lambda top: top[0])[1]
+
+    def _prepare(self, solver: Solver, rows: Indices | slice, at: Array) -> Conditioner:
+        condition = self.likelihood.prepare(solver, self.X[rows], self.Y[rows], at, self.seed)
+        return self.progress.watch(condition, len(self.X))
 
     def _off_plateaus(self, at: Array, default: Array) -> Array:
         """A subset can miss a variable, or the noise, or see only noise. The likelihood is flat

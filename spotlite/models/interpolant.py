@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import helmert
@@ -55,6 +56,7 @@ class Interpolant:
     places: Indices  # of each point among the centres
     tail: Trend
     saddle: Saddle
+    batch: ClassVar[int] = 1024
 
     @classmethod
     def of(

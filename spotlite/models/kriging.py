@@ -26,10 +26,13 @@ from spotlite.models.inputs import Columns
 from spotlite.models.likelihood import CRITERIA
 from spotlite.models.observations import Layout
 from spotlite.models.predictions import Gaussian
+from spotlite.models.progress import Progress
 from spotlite.models.reading import Reading
 from spotlite.models.settings import Settings
+from spotlite.models.stochastic import stochastic_hessian
 from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
+from spotlite.solvers.matrix_free import MatrixFree
 from spotlite.solvers.spread import DenseSpread
 
 
@@ -50,8 +53,9 @@ class Kriging(Surrogate[Fit]):
     Parameters
     ----------
     kernel : str, Kernel or a list of them
-        ``"gauss"``, ``"matern12"``, ``"matern32"``, ``"matern52"``, ``"powexp"``, or an object
-        from `spotlite.kernels`. Of a list, the best is taken. ``"matern"`` lists all three.
+        ``"gauss"``, ``"matern12"``, ``"matern32"``, ``"matern52"``, ``"powexp"``,
+        ``"wendland"``, or an object from `spotlite.kernels`. Of a list, the best is taken.
+        ``"matern"`` lists the three Matérn kernels.
     var_type : list of {"num", "factor"}, optional
         The kind of each column. By default a DataFrame's text, category and bool columns are
         factors, and all others are numbers.
@@ -69,8 +73,8 @@ class Kriging(Surrogate[Fit]):
     method : {"auto", "newton", "lbfgs"}
         How. ``"newton"`` uses the exact Hessian of the likelihood.
     solver : str or solver
-        ``"auto"``, ``"exact"``, ``"nystroem"``, ``"pivoted"``, ``"fitc"``, ``"vecchia"``, or an
-        object from `spotlite.solvers`.
+        ``"auto"``, ``"exact"``, ``"nystroem"``, ``"pivoted"``, ``"fitc"``, ``"vecchia"``,
+        ``"iterative"``, ``"ski"``, ``"hodlr"``, or an object from `spotlite.solvers`.
     threshold : int
         ``"auto"`` is exact up to this many observations.
     subspace : "auto", int or None
@@ -85,6 +89,8 @@ class Kriging(Surrogate[Fit]):
     kernel_ : Kernel
     theta_ : array
     variance_, nugget_, log_likelihood_ : float
+    log_likelihood_error_ : float
+        Its standard error, if it is estimated from probes.
     error_bound_ : float or None
         On the relative error of ``(K + nugget I)⁻¹ y``. Vecchia has none.
     subspace_ : (d, k) array or None
@@ -157,14 +163,14 @@ class Kriging(Surrogate[Fit]):
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
         all_count = self.subspace == "auto" and isinstance(self.theta, Collection)  # each has a θ
         subspace = None if all_count else self.subspace
-        with one_blas_thread:
+        with one_blas_thread, Progress() as progress:
             coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, subspace)
             given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
             if noise is not None:
                 given = replace(given, fitted=given.fitted - {"nugget"})
             kernels, factors = candidate_kernels(self.kernel, coding.layout), columns.factors
             posed = [given.likelihood(coding.wrap(k), rows, factors, criterion) for k in kernels]
-            fittings = [Fitting(*problem, method, rows, Y, seed) for problem in posed]
+            fittings = [Fitting(*problem, method, rows, Y, seed, progress) for problem in posed]
             best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
         if complaint := coding.trend.complaint:
             warnings.warn(complaint, NumericalWarning, stacklevel=2)
@@ -206,12 +212,15 @@ class Kriging(Surrogate[Fit]):
         return self._draw(partial(self._fitted().joint, prior=prior), *self._encode(X), size, seed)
 
     def hessian(self) -> Array:
-        """Of the log likelihood in (θ, log₁₀ variance, log₁₀ nugget), for the exact solver.
+        """Of the log likelihood in (θ, log₁₀ variance, log₁₀ nugget), of shape (p + 2, p + 2).
 
-        For p entries of θ, it costs O(n³p) and has the shape (p + 2, p + 2).
+        The exact solver needs O(n³p) for it. `Iterative` and `SKI` estimate it from probes.
         """
+        fit = self._fitted()
         with one_blas_thread:
-            return hessian.in_decades(hessian.hessian(self._fitted().exact("the Hessian")))
+            if isinstance(fit.solver, MatrixFree):
+                return hessian.in_decades(stochastic_hessian(fit.process))
+            return hessian.in_decades(hessian.hessian(fit.exact("the Hessian")))
 
     def standard_errors(self) -> StandardErrors:
         """Of the hyperparameters, from `hessian`.
@@ -248,12 +257,14 @@ class Kriging(Surrogate[Fit]):
                 NumericalWarning,
                 stacklevel=3,
             )
+        likelihood = fit.process.log_likelihood + fit.jacobian  # it can fail, so it comes first
         self._keep(fit)
         self.solver_, self.kernel_ = fit.solver.name, fit.kernel
         self.theta_ = posterior.kernel.theta.copy()
         self.variance_ = fit.process.variance * scale * scale
         self.nugget_ = posterior.nugget * self.variance_
-        self.log_likelihood_ = fit.process.log_likelihood + fit.jacobian
+        self.log_likelihood_ = likelihood
+        self.log_likelihood_error_ = posterior.log_determinant_error / 2
         self.error_bound_ = posterior.error_bound
         self.subspace_ = probes.projection.matrix.copy() if probes and probes.projection else None
         return self

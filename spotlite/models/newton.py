@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from spotlite._types import Array
+from spotlite.errors import FactorizationError
 
 MOST_STEPS = 60
 #: Limits on a step in each coordinate: for any, and for the last one, which is not checked.
@@ -42,8 +43,11 @@ def newton(
         hope = float(step @ (here.gradient - here.curvature @ step / 2))
         if hope < tolerance:
             return here.value, at + step_within(min(radius, BLIND_RADIUS)) if trusted else at
-        there = expand(at + step)
-        share = (there.value - here.value) / hope
+        try:
+            there = expand(at + step)
+            share = (there.value - here.value) / hope
+        except FactorizationError:
+            share = -np.inf
         trusted = share > 0.5
         if share > 0.75:
             radius = min(2 * radius, LARGEST_RADIUS)

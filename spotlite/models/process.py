@@ -69,7 +69,7 @@ class Process:
 
     def information(self) -> Array:
         """Nearly the negated Hessian in the same variables."""
-        return self.exact.information(self.mix / math.sqrt(self.variance))
+        return self.posterior.information(self.mix / math.sqrt(self.variance))
 
     def data_gradient(self) -> Array:
         """The derivative of `log_likelihood` in each y."""

@@ -14,15 +14,16 @@ from spotlite.models.estimator import Regressor, not_fitted
 from spotlite.models.inputs import Columns
 from spotlite.models.predictions import Gaussian, Prediction
 
-#: Queries that are answered at a time, so that memory does not grow with their number.
-CHUNK = 1024
-
 
 class Fitted(Protocol):
     """Answers for encoded points. Their `columns` know the levels that only they have."""
 
     @property
     def columns(self) -> Columns: ...
+    @property
+    def batch(self) -> int:
+        """Queries that are answered at a time, so that memory does not grow with their number."""
+
     def mean(self, points: Array, columns: Columns) -> Array: ...
     def moments(self, points: Array, columns: Columns) -> tuple[Array, Array]:
         """The mean and the deviation."""
@@ -65,8 +66,8 @@ class Surrogate(Regressor, Generic[F]):
                 joint = fit.joint(points, columns)
                 return joint.mean, joint.covariance()
             if return_std:
-                return tuple(_in_chunks(fit.moments, points, columns))
-            return _in_chunks(lambda *chunk: [fit.mean(*chunk)], points, columns)[0]
+                return tuple(_in_chunks(fit.moments, points, columns, fit.batch))
+            return _in_chunks(lambda *chunk: [fit.mean(*chunk)], points, columns, fit.batch)[0]
 
     def predict_with_gradients(self, X: Any) -> Prediction:
         """Mean, variance and the gradients of both, from one pass over the kernel.
@@ -81,7 +82,7 @@ class Surrogate(Regressor, Generic[F]):
         if len(points) == 0:
             return Prediction(np.zeros(0), np.zeros(0), points, points.copy())
         with one_blas_thread:
-            return Prediction(*_in_chunks(self._fit.linearize, points, columns))
+            return Prediction(*_in_chunks(self._fit.linearize, points, columns, self._fit.batch))
 
     def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
         """Functions drawn from the posterior, at the rows of X, as (size, q).
@@ -133,8 +134,10 @@ class Surrogate(Regressor, Generic[F]):
             self.feature_names_in_ = np.array(names, dtype=object)
 
 
-def _in_chunks(answer: Callable[[Array, Columns], Any], points: Array, columns: Columns) -> Any:
-    if len(points) <= CHUNK:
+def _in_chunks(
+    answer: Callable[[Array, Columns], Any], points: Array, columns: Columns, size: int
+) -> Any:
+    if len(points) <= size:
         return answer(points, columns)
-    parts = [answer(points[k : k + CHUNK], columns) for k in range(0, len(points), CHUNK)]
+    parts = [answer(points[k : k + size], columns) for k in range(0, len(points), size)]
     return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]

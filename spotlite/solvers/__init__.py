@@ -3,12 +3,16 @@
 from spotlite.solvers.base import Solver
 from spotlite.solvers.exact import Exact
 from spotlite.solvers.fitc import FITC
+from spotlite.solvers.hodlr import HODLR
+from spotlite.solvers.iterative import Iterative
 from spotlite.solvers.nystroem import Nystroem
 from spotlite.solvers.pivoted import PivotedCholesky
+from spotlite.solvers.ski import SKI
 from spotlite.solvers.vecchia import Vecchia
 
-__all__ = ["FITC", "Exact", "Nystroem", "PivotedCholesky", "Vecchia"]
+__all__ = ["FITC", "HODLR", "SKI", "Exact", "Iterative", "Nystroem", "PivotedCholesky", "Vecchia"]
 
 BY_NAME: dict[str, Solver] = {
-    solver.name: solver for solver in (Exact(), Nystroem(), PivotedCholesky(), FITC(), Vecchia())
+    kind.name: kind()
+    for kind in (Exact, Nystroem, PivotedCholesky, FITC, Vecchia, Iterative, SKI, HODLR)
 }

@@ -76,6 +76,20 @@ class Posterior(ABC):
     def log_determinant(self) -> float:
         """log det K̃."""
 
+    @property
+    def log_determinant_error(self) -> float:
+        """Its standard error, if it is estimated from probes."""
+        return 0.0
+
+    @property
+    def batch(self) -> int:
+        """Queries that are best answered at a time, so that memory does not grow with them."""
+        return 1024
+
+    def information(self, mix: Array) -> Array:
+        """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), if it is cheap."""
+        raise NotImplementedError
+
     def calibration(self, mix: Array, seed: int) -> float:
         """The factor by which the most likely variance is off for predictions, given ``Y @ mix``
         in units of its root. It is one unless predictions rest on more than the likelihood does.

@@ -26,6 +26,10 @@ class CentredPosterior(Posterior):
     def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
         """kᵀMk for each column k of `cross`, (c, q), and with `derivative` also M cross."""
 
+    @property
+    def batch(self) -> int:
+        return min(max(2**23 // len(self.centres), 16), super().batch)
+
     def means(self, Q: Array) -> Array:
         return self.kernel.cross(Q, self.centres) @ self.weights
 

@@ -28,6 +28,7 @@ from spotlite.linalg.cholesky import JITTERS
 from spotlite.linalg.inverse_cholesky import Regressions, outer_triangles, regressions
 from spotlite.linalg.maximin import maximin_order
 from spotlite.linalg.neighbours import build_tree, nearest
+from spotlite.linalg.preconditioners import SparseInverse
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
 from spotlite.solvers.nearby import Metric, families, in_chunks
 from spotlite.solvers.spread import SparseSpread
@@ -78,6 +79,19 @@ class Vecchia:
             return empty.with_terms(terms(for_gradient and len(X) > FITTED_TERMS), for_gradient)
 
         return condition
+
+
+def sparse_inverse(kernel: Kernel, X: Array, nugget: float, neighbours: int) -> SparseInverse:
+    """Vecchia's approximation, as a preconditioner."""
+    coordinates, n = Metric(kernel, X)(X), len(X)
+    order = maximin_order(coordinates)
+    found = np.append(order, -1)[families(coordinates[order], np.arange(n), neighbours)]
+    empty = VecchiaPosterior(Vecchia(), kernel, X, X[:, :0], nugget, np.zeros((0, 0)), 0.0)
+    kept = empty.with_terms(Terms(found, np.ones(n)), for_gradient=True)._kept
+    assert kept
+    rows, places = real = np.nonzero(found >= 0)
+    entries = order[rows].astype(np.int32), found[rows, places].astype(np.int32)
+    return SparseInverse(sparse.csr_array((kept[1].u[real], entries), (n, n)), order)
 
 
 class Terms(NamedTuple):

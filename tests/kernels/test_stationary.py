@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 
 from spotlite import kernels
 from spotlite.kernels import builders
-from tests.dense import FACTORS, covariance, differences, mixed_data
+from tests.dense import FACTORS, KERNELS, covariance, differences, mixed_data
 
 THETA = np.array([0.5, -0.7, -0.2])
 A, B = mixed_data(7, seed=1)[0], mixed_data(19, seed=2)[0]
 WEIGHTS = np.random.default_rng(0).normal(size=(7, 19))
-each_kernel = pytest.mark.parametrize("name", kernels.BY_NAME)
+each_kernel = pytest.mark.parametrize("name", KERNELS)
 
 
 @each_kernel

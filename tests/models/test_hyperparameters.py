@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 import spotlite as sl
 from spotlite.kernels import Gauss, Matern
 from spotlite.models.likelihood import Likelihood
-from tests.dense import FACTORS, VAR_TYPE, basis_of, covariance, differences, mixed_data
+from tests.dense import FACTORS, KERNELS, VAR_TYPE, basis_of, covariance, differences, mixed_data
 
 X, y = mixed_data(50)
 
@@ -23,7 +23,7 @@ def vector(model):
 @pytest.mark.parametrize(
     ("kernel", "size"),
     [
-        *((name, 3) for name in sl.kernels.BY_NAME),
+        *((name, 3) for name in KERNELS),
         (Gauss(isotropic=True), 1),
         (Matern().on(0) + Gauss().on([1, 2]), 4),
     ],

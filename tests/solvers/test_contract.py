@@ -1,15 +1,27 @@
 """What every solver must do. A new one joins `SOLVERS`, and `implied` gives its kernel."""
 
 import pickle
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+from scipy.signal import fftconvolve
 
 import spotlite as sl
 from spotlite.models.likelihood import Likelihood
-from tests.dense import FACTORS, VAR_TYPE, basis_of, covariance, differences, mixed_data, universal
+from tests.dense import (
+    FACTORS,
+    KERNELS,
+    VAR_TYPE,
+    basis_of,
+    covariance,
+    differences,
+    mixed_data,
+    universal,
+)
 
 SOLVERS = {
     "exact": sl.solvers.Exact(),
@@ -22,6 +34,13 @@ SOLVERS = {
     "fitc": sl.solvers.FITC(rank=15),
     "fitc-growing": sl.solvers.FITC(rank=34),
     "vecchia-all": sl.solvers.Vecchia(neighbours=60),
+    # With as many probes as points, the estimates are exact.
+    "iterative": sl.solvers.Iterative(probes=45, tolerance=1e-13, rank=5),
+    "iterative-solves": sl.solvers.Iterative(
+        probes=45, tolerance=1e-13, preconditioner="pivoted", rank=10, variance_neighbours=None
+    ),
+    "ski": sl.solvers.SKI(grid=[21, 16], probes=45, tolerance=1e-13),
+    "hodlr": sl.solvers.HODLR(leaf=8),
 }
 THETA, VARIANCE, NUGGET = np.array([0.8, -0.5, -0.3]), 2.0, 0.05
 X, y = mixed_data(45)
@@ -32,7 +51,7 @@ pytestmark = [
     pytest.mark.parametrize(
         ("kernel", "trend"),
         [
-            *((name, "constant") for name in sl.kernels.BY_NAME),
+            *((name, "constant") for name in KERNELS),
             ("gauss", None),
             ("powexp", "linear"),
         ],
@@ -51,7 +70,9 @@ def implied(model, kernel, A):
     left, middle, right = (
         covariance(kernel, THETA, FACTORS, P, landmarks) for P in (A, landmarks, X)
     )
-    if model.solver_ in ("exact", "vecchia"):
+    if model.solver_ == "ski":
+        return interpolated(model, kernel, A, X)
+    if model.solver_ in ("exact", "vecchia", "iterative", "hodlr"):
         return left
     low_rank = left @ np.linalg.solve(middle, right.T)
     if model.solver_ == "fitc" and A is X:
@@ -59,9 +80,39 @@ def implied(model, kernel, A):
     return low_rank
 
 
+def interpolated(model, kernel, A, B):
+    """By SciPy's splines on a grid so long that its ends do not matter. Outside, the kernel."""
+    grid = model._fit.process.posterior.products.grid
+    ticks = [axis.start + axis.step * np.arange(-16, axis.size + 16) for axis in grid.axes[:2]]
+    left, right = (
+        np.einsum(
+            "ni,nj->nij",
+            *(CubicSpline(t, np.eye(len(t)))(x) for t, x in zip(ticks, P.T, strict=False)),
+        )
+        for P in (A, B)
+    )
+    lags = np.stack(
+        np.meshgrid(*(np.r_[t - t[-1], (t - t[0])[1:]] for t in ticks), indexing="ij"), -1
+    )
+    found = []
+    for level in (0, 1):
+        points = np.c_[lags.reshape(-1, 2), np.full(lags[..., 0].size, level)]
+        table = covariance(kernel, THETA, FACTORS, points, np.zeros((1, 3))).reshape(lags.shape[:2])
+        found.append(
+            np.einsum("aij,bij->ab", left, fftconvolve(table[None], right, "valid", (1, 2)))
+        )
+    result = np.where(A[:, 2:] == B[:, 2], *found)
+    if A is B:
+        np.fill_diagonal(result, np.maximum(result.diagonal(), 1))
+    inside = np.outer(grid.covers(A), grid.covers(B))
+    return np.where(inside, result, covariance(kernel, THETA, FACTORS, A, B))
+
+
 def dense(model, kernel, trend, noise=NUGGET):
     K, cross = (VARIANCE * implied(model, kernel, A) for A in (X, Q))
     own = VARIANCE * covariance(kernel, THETA, FACTORS, Q, Q)
+    if model.solver_ == "ski":
+        own = VARIANCE * interpolated(model, kernel, Q, Q)
     return universal(
         K + noise * np.eye(len(X)), cross, own, y, *(basis_of(trend, A) for A in (X, Q))
     )
@@ -128,6 +179,8 @@ def test_gradient_of_the_likelihood(solver, kernel, trend, held):
 
 
 def test_repeated_points_without_a_nugget(solver, kernel, trend):
+    if solver.name == "ski":  # its correction is noise, so with it the model does not interpolate
+        solver = replace(solver, diagonal_correction=False)
     model = make(solver, kernel, trend).set_params(nugget=0)
     with pytest.warns(sl.NumericalWarning, match="nearly singular"):
         model.fit(np.tile(X[:4], (3, 1)), np.tile(y[:4], 3))

@@ -1,0 +1,102 @@
+"""Second derivatives of a log determinant, and what a change of the matrix does to a likelihood.
+
+Both need traces of the form tr(A⁻¹ P A⁻¹ Q). For two independent probes z and w, that is the mean
+of (A⁻¹z)ᵀ P w × (A⁻¹w)ᵀ Q z, which takes no further solve. Every pair of probes is used, and the
+standard error is the jackknife's.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import whole_number
+from spotlite._types import Array
+from spotlite.linalg.krylov import checked_run
+from spotlite.linalg.operators import Operator, dots
+from spotlite.linalg.preconditioners import Identity, Preconditioner
+from spotlite.linalg.traces import Estimate, draw_probes, generator
+
+
+def log_determinant_hessian(
+    A: Any,
+    derivatives: Sequence[Any],
+    second_derivatives: Sequence[Sequence[Any]] | None = None,
+    *,
+    probes: int = 64,
+    preconditioner: Preconditioner | None = None,
+    tolerance: float = 1e-6,
+    max_steps: int = 1000,
+    seed: Any = 0,
+) -> Estimate:
+    """The Hessian of log det A in p parameters, (p, p), from one solve for each probe.
+
+    Of `second_derivatives`, only ``[i][j]`` with j ≤ i is read. None stands for zero, for one of
+    them or for all. The other options are those of `log_determinant`.
+    """
+    operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
+    Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
+    left, right = checked_run(operator, Z, M, tolerance, max_steps).x, M.solve(Z)
+    forms = np.array([left.T @ d.times(right) for d in _all(derivatives, operator, "derivative")])
+    samples = -_paired(forms.reshape(p, probes, probes), forms.reshape(p, probes, probes))
+    for j, i in itertools.combinations_with_replacement(range(p), 2):
+        if second_derivatives and (matrix := second_derivatives[i][j]) is not None:
+            [second] = _all([matrix], operator, "second derivative")
+            samples[i, j] = samples[j, i] = samples[i, j] + dots(left, second.times(right))
+    return Estimate.of(samples)
+
+
+def reference_correction(
+    A: Any,
+    E: Any,
+    y: Any,
+    derivatives: Sequence[Any] = (),
+    E_derivatives: Sequence[Any] = (),
+    *,
+    probes: int = 64,
+    preconditioner: Preconditioner | None = None,
+    tolerance: float = 1e-6,
+    max_steps: int = 1000,
+    seed: Any = 0,
+) -> tuple[Estimate, Estimate]:
+    """What log N(y; 0, A) and its gradient gain, to first order, if A becomes A + E.
+
+    `derivatives` and `E_derivatives` are those of A and of E, in the same p parameters. The other
+    options are those of `log_determinant`.
+    """
+    operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
+    if len(E_derivatives) != p:
+        raise ValueError(f"E_derivatives must have a matrix for each of the {p} derivatives")
+    change, slopes = Operator.of(E, "E", operator.size), _all(derivatives, operator, "derivative")
+    Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
+    solved = checked_run(
+        operator, np.hstack([Z, operator.panel(y, "y")]), M, tolerance, max_steps
+    ).x
+    left, c, right = solved[:, :probes], solved[:, probes:], M.solve(Z)
+
+    def first_order(matrix: Operator) -> Array:
+        return (np.vdot(c, matrix.times(c)) - dots(left, matrix.times(right))) / 2
+
+    # A parameter moves E, the inverse within the trace, and c = A⁻¹y.
+    through_c = checked_run(operator, change.times(c), M, tolerance, max_steps).x
+    gradient, form = np.zeros((p, probes)), left.T @ change.times(right)
+    for k, moved in enumerate(_all(E_derivatives, operator, "derivative of E")):
+        through_inverse = _paired((left.T @ slopes[k].times(right))[None], form[None])[0, 0] / 2
+        gradient[k] = first_order(moved) + through_inverse - np.vdot(through_c, slopes[k].times(c))
+    return Estimate.of(first_order(change)), Estimate.of(gradient)
+
+
+def _all(matrices: Sequence[Any], like: Operator, kind: str) -> list[Operator]:
+    return [Operator.of(matrix, f"each {kind}", like.size) for matrix in matrices]
+
+
+def _paired(left: Array, right: Array) -> Array:
+    """The jackknife's pseudo-values of the mean of left[i, a, b] × right[j, b, a] over a ≠ b."""
+    k = left.shape[-1]
+    left = left * (1 - np.eye(k))
+    own = np.einsum("iab,jba->ija", left, right) + np.einsum("iba,jab->ija", left, right)
+    total = own.sum(axis=-1, keepdims=True) / 2
+    return total / (k - 1) - (total - own) / (k - 2)

@@ -1,0 +1,88 @@
+"""Products with a matrix on a regular grid whose entries depend on the lag alone.
+
+column    the entries at all lags from zero up, as an array of the grid's shape
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import toeplitz
+from scipy.sparse.linalg import LinearOperator
+
+from spotlite._types import Array
+
+#: Up to this size, a dense factor of a Kronecker product is faster than an FFT.
+DENSE = 400
+#: Entries below this share of the largest are rounding error.
+NEGLIGIBLE = 1e-14
+
+
+def separate(column: Array) -> list[Array] | None:
+    """The vectors, one for each axis, of which `column` is the outer product, if there are any."""
+    peak: Any = np.unravel_index(np.abs(column).argmax(), column.shape)
+    top = column[peak] or 1.0
+    parts = [column[(*peak[:k], slice(None), *peak[k + 1 :])] / top for k in range(column.ndim)]
+    parts[0] = parts[0] * top
+    misfit = np.abs(functools.reduce(np.multiply.outer, parts) - column).max()
+    return parts if misfit <= 100 * NEGLIGIBLE * abs(top) else None
+
+
+class Toeplitz:
+    """Multilevel and symmetric in each level. If it separates, it is a Kronecker product."""
+
+    def __init__(self, column: Array) -> None:
+        self.shape, parts = column.shape, separate(column)
+        self._whole = None if parts else _Circulant(column)
+        self._factors = [toeplitz(c) if len(c) <= DENSE else _Circulant(c) for c in parts or ()]
+
+    def __call__(self, panel: Array) -> Array:
+        """The product with (m, k), whose rows go through the grid in C order."""
+        if self._whole:
+            return np.column_stack([self._whole(v.reshape(self.shape)).ravel() for v in panel.T])
+        result = panel
+        for factor, size in zip(self._factors, self.shape, strict=True):
+            rows = result.reshape(size, -1).T  # each factor moves its axis from first to last
+            result = factor(rows) if isinstance(factor, _Circulant) else rows @ factor
+        return np.ascontiguousarray(result.reshape(panel.shape[::-1]).T)
+
+
+class _Circulant:
+    """The embedding of a Toeplitz matrix, with no more padding than its band needs."""
+
+    def __init__(self, column: Array) -> None:
+        self._inner, band = column.shape, np.abs(column) > NEGLIGIBLE * np.abs(column).max()
+        widths = [int(lags.max(initial=0)) for lags in np.nonzero(band)]
+        pairs = list(zip(self._inner, widths, strict=True))
+        self._outer = [fft.next_fast_len(size + width, real=True) for size, width in pairs]
+        lags, wrapped = [np.arange(-width, width + 1) for width in widths], np.zeros(self._outer)
+        wrapped[np.ix_(*lags)] = column[np.ix_(*map(np.abs, lags))]
+        self._eigenvalues = fft.rfftn(wrapped).real
+
+    def __call__(self, values: Array) -> Array:
+        """Along the last axes."""
+        spectrum = fft.rfftn(values, self._outer)
+        spectrum *= self._eigenvalues
+        return fft.irfftn(spectrum, self._outer, overwrite_x=True)[..., *map(slice, self._inner)]
+
+
+def toeplitz_operator(column: Any) -> LinearOperator:
+    """The matrix on a grid of m points whose entry at a lag is ``column[abs(lag)]``.
+
+    >>> toeplitz_operator([2.0, 1.0, 0.0]) @ [1.0, 0.0, 0.0]
+    array([2., 1., 0.])
+
+    `column` has an axis for each of the grid's. A product costs O(m log m).
+    """
+    column = np.asarray(column, dtype=float)
+    if column.ndim == 0 or column.size == 0 or not np.isfinite(column).all():
+        raise ValueError("column must be an array of finite numbers that is not empty")
+    matrix, m = Toeplitz(column), column.size
+
+    def product(vectors: Array) -> Array:
+        return matrix(np.asarray(vectors, dtype=float).reshape(m, -1))
+
+    return LinearOperator((m, m), product, product, product, float, product)

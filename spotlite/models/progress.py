@@ -1,0 +1,45 @@
+"""One line that shows a long fit at work: on a terminal or in a notebook, and nowhere else."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Self
+
+from spotlite.kernels import Kernel
+from spotlite.solvers.base import Conditioner, Posterior
+
+#: Seconds before the line appears.
+PATIENCE = 3.0
+
+
+class Progress:
+    """A context, at whose end the line goes away."""
+
+    def __init__(self) -> None:
+        self._started, self._steps, self._width = time.monotonic(), 0, 0
+
+    def watch(self, condition: Conditioner, points: int) -> Conditioner:
+        """The same conditioner, which counts each call as a step."""
+
+        def watched(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+            self._steps += 1
+            if (seconds := time.monotonic() - self._started) >= PATIENCE:
+                self._show(
+                    f"spotlite: fitting {points:,} points, step {self._steps}, {seconds:.0f} s"
+                )
+            return condition(kernel, nugget, for_gradient)
+
+        return watched
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._width:
+            self._show("")
+
+    def _show(self, text: str) -> None:
+        if "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
+            print(text.ljust(self._width), end="\r", file=sys.stderr, flush=True)
+            self._width = len(text)

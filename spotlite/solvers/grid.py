@@ -1,0 +1,145 @@
+"""A regular grid, and interpolation from it by cubic splines.
+
+A value is a sum of four B-splines along each axis. Their coefficients follow from the values at the
+nodes by a filter, which is applied to the kernel once, and not to each vector. An axis on whose
+nodes all data lie, such as days or a factor's levels, needs no interpolation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import spline_filter1d
+
+from spotlite._types import Array, Mask
+from spotlite.kernels import Kernel
+from spotlite.linalg.stacked_qr import row_blocks
+
+#: The filter reaches so many nodes, to rounding error.
+REACH = 30
+#: Nodes beyond the data at each end: one for the splines, and the rest for queries.
+MARGIN = 3
+#: From the powers of the offset within a cell, to the weights of its four B-splines.
+SPLINES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+
+
+class Axis(NamedTuple):
+    start: float
+    step: float
+    size: int
+    smooth: bool  # whether it interpolates
+
+    @classmethod
+    def over(cls, x: Array, size: int) -> Axis:
+        """So many nodes, at least `2 MARGIN + 2`, with the margins."""
+        step = (float(np.ptp(x)) or 1.0) / (size - 1 - 2 * MARGIN)
+        return cls(float(x.min()) - MARGIN * step, step, size, True)
+
+    @classmethod
+    def through(cls, x: Array) -> Axis | None:
+        """The coarsest one with a node at each x, if there is one."""
+        ticks = np.unique(x)
+        if (span := float(np.ptp(ticks))) == 0:
+            return cls(float(ticks[0]), 1.0, 1, False)
+        if (cells := span / np.diff(ticks).min()) > 1e8:
+            return None
+        axis = cls(float(ticks[0]), span / round(cells), round(cells) + 1, False)
+        return axis if axis.covers(ticks).all() else None
+
+    def covers(self, x: Array) -> Mask:
+        at = (x - self.start) / self.step
+        if self.smooth:
+            return (at >= 1) & (at < self.size - 2)
+        return (np.abs(at - np.rint(at)) < 1e-9) & (at > -0.5) & (at < self.size - 0.5)
+
+    def stencil(self, x: Array) -> tuple[Array, Array, Array]:
+        """The nodes of each x, their weights, and the derivatives of those in x."""
+        at = ((x - self.start) / self.step)[:, None]
+        if not self.smooth:
+            return np.rint(at), np.ones(at.shape), np.zeros(at.shape)
+        powers = (at - (cell := np.floor(at))) ** np.arange(4)
+        slopes = powers[:, :3] * np.arange(1, 4) @ SPLINES[1:] / self.step
+        return cell + np.arange(-1, 3), powers @ SPLINES, slopes
+
+
+class Grid(NamedTuple):
+    axes: Sequence[Axis]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def stencil(self) -> tuple[int, ...]:
+        """The shape of the block of nodes that one point touches."""
+        return tuple(4 if axis.smooth else 1 for axis in self.axes)
+
+    def covers(self, points: Array) -> Mask:
+        return np.all([axis.covers(x) for axis, x in zip(self.axes, points.T, strict=True)], axis=0)
+
+    def widened(self, most: int) -> Grid:
+        """The same nodes and more on each side: up to thrice as many, and `most` in all."""
+        smooth = max(sum(axis.smooth for axis in self.axes), 1)
+        share = min(max((most / math.prod(self.shape)) ** (1 / smooth) - 1, 0) / 2, 1)
+        pads = [int(share * axis.size) * axis.smooth for axis in self.axes]
+        return Grid(
+            [
+                Axis(start - pad * step, step, size + 2 * pad, is_smooth)
+                for (start, step, size, is_smooth), pad in zip(self.axes, pads, strict=True)
+            ]
+        )
+
+    def weights(self, points: Array, directions: Array | None = None) -> sparse.csr_array:
+        """W, (n, m). A row with a direction stands for the derivative along it."""
+        n, width, m = len(points), math.prod(self.stencil), math.prod(self.shape)
+        kind = np.int32 if max(m, n * width) < 2**31 else np.int64
+        data, indices = np.empty((n, width)), np.empty((n, width), dtype=kind)
+        for rows in row_blocks(n):
+            u = np.zeros(points[rows].shape) if directions is None else directions[rows]
+            nodes, value, slope = np.zeros((len(u), 1)), np.ones((len(u), 1)), np.zeros((len(u), 1))
+            for axis, x, along in zip(self.axes, points[rows].T, u.T, strict=True):
+                own, weights, slopes = axis.stencil(x)
+                nodes = (nodes[:, :, None] * axis.size + own[:, None]).reshape(len(u), -1)
+                slope = _outer(slope, weights) + _outer(value, slopes * along[:, None])
+                value = _outer(value, weights)
+            data[rows], indices[rows] = np.where(u.any(axis=1, keepdims=True), slope, value), nodes
+        starts = np.arange(n + 1, dtype=kind) * width
+        return sparse.csr_array((data.ravel(), indices.ravel(), starts), (n, m))
+
+    def column(self, kernel: Kernel, filtered: bool = True) -> Array:
+        """The covariance at each lag: of the splines' coefficients, or else of the values."""
+        reach = [REACH * (filtered and axis.smooth) for axis in self.axes]
+        lags = [
+            axis.step * np.arange(axis.size + more)
+            for axis, more in zip(self.axes, reach, strict=True)
+        ]
+        points = np.stack(np.meshgrid(*lags, indexing="ij", copy=False)).reshape(len(lags), -1).T
+        column = kernel.cross(np.zeros((1, len(lags))), points).reshape(
+            [len(each) for each in lags]
+        )
+        for k in np.flatnonzero(reach):
+            column = _filter(column, int(k)).take(np.arange(self.shape[k]), axis=k)
+        return column
+
+
+def diagonal_errors(kernel: Kernel, k: int, steps: Array) -> Array:
+    """For each step along axis k, the share of the variance that is wrong midway between nodes."""
+    points = np.zeros((len(steps) * REACH, len(kernel.factors)))
+    points[:, k] = np.outer(steps, np.arange(REACH)).ravel()
+    columns = kernel.cross(points[:1], points).reshape(len(steps), REACH)
+    weights = 0.5 ** np.arange(4) @ SPLINES
+    overlaps = np.correlate(weights, weights, "full")[3:] * [1, 2, 2, 2]
+    return np.abs(1 - _filter(columns, 1)[:, :4] @ overlaps / columns[:, 0])
+
+
+def _filter(column: Array, axis: int) -> Array:
+    """Once for each side of the kernel. It is even, so the mirror at lag zero is exact."""
+    return spline_filter1d(spline_filter1d(column, 3, axis, mode="mirror"), 3, axis, mode="mirror")
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None]).reshape(len(left), -1)

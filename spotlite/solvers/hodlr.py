@@ -1,0 +1,160 @@
+"""The hierarchical solver: K̃ = C Cᵀ, with off-diagonal blocks of low rank at every scale."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from spotlite import linalg
+from spotlite._checks import positive_number, whole_number
+from spotlite._types import Array, Indices
+from spotlite.errors import ConvergenceWarning, FactorizationError
+from spotlite.kernels import Kernel
+from spotlite.linalg.cholesky import JITTERS
+from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.solvers.centred import CentredPosterior
+from spotlite.solvers.nearby import Metric
+
+#: In θ and in log η, for differences.
+STEP = 1e-4
+#: So many rows of the true matrix check a solve, and may leave this relative residual.
+CHECKED, RESIDUAL = 64, 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class HODLR:
+    """A direct solver for one variable, at O(n log² n) whatever the length scale.
+
+    It takes more variables too, but the ranks of its blocks then grow with n.
+
+    Parameters
+    ----------
+    tolerance : float
+        The error in an entry of the kernel matrix, relative to the variance.
+    leaf : int
+        Blocks up to this size are dense.
+    """
+
+    tolerance: float = 1e-13
+    leaf: int = 128
+    name: ClassVar[str] = "hodlr"
+
+    def __post_init__(self) -> None:
+        positive_number("tolerance", self.tolerance)
+        whole_number("leaf", self.leaf, 1)
+
+    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
+        order = _bisection(Metric(kernel, X)(X), np.arange(len(X)), self.leaf)
+
+        def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+            posterior = HodlrPosterior.of(self, kernel, X, Y, nugget, order)
+            if not for_gradient:
+                posterior.check()
+            return posterior
+
+        return condition
+
+
+def _bisection(coordinates: Array, rows: Indices, leaf: int) -> Indices:
+    """Halves that lie apart, and theirs in turn."""
+    if coordinates.shape[1] == 1:
+        return coordinates[:, 0].argsort(kind="stable")
+    rows = rows[
+        coordinates[rows, np.ptp(coordinates[rows], axis=0).argmax()].argsort(kind="stable")
+    ]
+    if len(rows) <= leaf:
+        return rows
+    return np.concatenate(
+        [_bisection(coordinates, half, leaf) for half in np.split(rows, [len(rows) // 2])]
+    )
+
+
+@dataclass(eq=False)
+class HodlrPosterior(CentredPosterior):
+    solver: HODLR
+    kernel: Kernel
+    X: Array
+    Y: Array
+    nugget: float
+    ridge: float
+    order: Indices
+    factor: linalg.HODLR
+
+    @classmethod
+    def of(
+        cls, solver: HODLR, kernel: Kernel, X: Array, Y: Array, nugget: float, order: Indices
+    ) -> HodlrPosterior:
+        points, ridges = X[order], [max(nugget, JITTERS[0]), *(nugget + j for j in JITTERS[1:])]
+
+        def entries(rows: Any, columns: Any) -> Array:
+            block = kernel.cross(points[rows], points[columns])
+            return block + ridge * np.eye(len(block)) if isinstance(rows, slice) else block
+
+        for ridge in ridges:
+            try:
+                factor = linalg.HODLR(entries, len(X), tolerance=solver.tolerance, leaf=solver.leaf)
+                return cls(solver, kernel, X, Y, nugget, ridge, order, factor)
+            except FactorizationError:
+                continue
+        raise FactorizationError(
+            "the kernel matrix is not positive definite once its blocks have low rank: use a lower "
+            "tolerance or a larger nugget, and for several variables solver='vecchia'"
+        )
+
+    def check(self) -> None:
+        """Cross approximation sees only some entries, so it can miss a part of a block."""
+        rows = np.linspace(0, len(self.X) - 1, CHECKED).astype(int)
+        c, y = self.weights[:, -1], self.Y[self.order, -1]
+        found = [self.kernel.column(self.centres, row) @ c + self.ridge * c[row] for row in rows]
+        if (residual := np.abs(found - y[rows]).max() / (np.abs(y).max() or 1)) > RESIDUAL:
+            message = f"the hierarchical solve left a relative residual of {residual:.1e}"
+            advice = "use a lower tolerance, a larger nugget, or solver='vecchia'"
+            warnings.warn(f"{message}: {advice}", ConvergenceWarning, stacklevel=2)
+
+    @property
+    def jitter(self) -> float:
+        return self.ridge - self.nugget
+
+    @property
+    def gram(self) -> Array:
+        return self._whitened.T @ self._whitened
+
+    @property
+    def log_determinant(self) -> float:
+        return self.factor.log_determinant
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        # The factorization is accurate enough for differences, and has no cheaper exact trace.
+        def value(move: Array) -> float:
+            kernel = self.kernel.bind(self.kernel.theta + move[:-1], self.kernel.factors)
+            ridge = self.ridge * np.exp(move[-1])
+            moved = HodlrPosterior.of(self.solver, kernel, self.X, self.Y, ridge, self.order)
+            return -float(mix @ moved.gram @ mix + moved.log_determinant) / 2
+
+        moves = STEP * np.eye(len(self.kernel.theta) + 1)
+        slopes = np.array([value(move) - value(-move) for move in moves]) / (2 * STEP)
+        return slopes[:-1], float(slopes[-1]) / self.ridge
+
+    def extend(self, X_new: Array, Y_new: Array) -> Posterior:
+        X, Y = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new])
+        return self.solver.prepare(self.kernel, X, Y, self.nugget, 0)(self.kernel, self.nugget)
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.asfortranarray(self.X[self.order])
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.factor.backward(self._whitened)
+
+    @cached_property
+    def _whitened(self) -> Array:
+        return self.factor.forward(self.Y[self.order])
+
+    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
+        whitened = self.factor.forward(cross)
+        return column_norms(whitened), self.factor.backward(whitened) if derivative else None

@@ -1,0 +1,267 @@
+"""What the solvers share that know K̃ by its products alone.
+
+One run of conjugate gradients solves for the right sides and for the probes, and gives the log
+determinant on its way. Probes and preconditioner stay as `prepare` made them, so a seed gives one
+likelihood. Products with ∂K̃/∂θ are central differences of products, for any kernel and structure.
+
+z    C g, for the preconditioner M = C Cᵀ and a probe g
+c    K̃⁻¹ Y mix
+"""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from spotlite._checks import one_of, positive_number, whole_number
+from spotlite._types import Array
+from spotlite.errors import ConvergenceWarning, FactorizationError
+from spotlite.kernels import Kernel
+from spotlite.linalg.chebyshev import chebyshev_samples
+from spotlite.linalg.cholesky import JITTERS
+from spotlite.linalg.determinants import quadratures
+from spotlite.linalg.krylov import Run, iterate, unconverged
+from spotlite.linalg.operators import Product, dots
+from spotlite.linalg.preconditioners import Preconditioner
+from spotlite.linalg.stacked_qr import row_blocks
+from spotlite.linalg.traces import Estimate, draw_probes
+from spotlite.solvers.base import Conditioner, Linearization, Posterior
+from spotlite.solvers.preconditioning import KINDS, precondition
+from spotlite.solvers.products import Gradient, Products
+from spotlite.solvers.spread import DenseSpread, Spread, require_joint
+from spotlite.solvers.variance_bound import VarianceBound
+
+#: In θ, for differences.
+STEP = 1e-4
+#: Solves that only steer a fit may be this many times less accurate.
+STEERING = 100
+#: Queries that are solved for at a time.
+PANEL = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixFree(ABC):
+    """Base of `Iterative` and `SKI`, with the options of both."""
+
+    log_determinant: str = "lanczos"
+    probes: int = 8
+    tolerance: float = 1e-6
+    max_steps: int = 1000
+    preconditioner: str = "auto"
+    rank: int = 100
+    variance_neighbours: int | None = 128
+    methods: ClassVar[tuple[str, ...]] = ("lanczos", "chebyshev", "surrogate")
+
+    def __post_init__(self) -> None:
+        one_of("log_determinant", self.log_determinant, self.methods)
+        one_of("preconditioner", self.preconditioner, KINDS)
+        positive_number("tolerance", self.tolerance)
+        for name, least in (("probes", 2), ("max_steps", 1), ("rank", 1)):
+            whole_number(name, getattr(self, name), least)
+        if self.variance_neighbours is not None:
+            whole_number("variance_neighbours", self.variance_neighbours, 1)
+
+    def check(self, kernel: Kernel, X: Array) -> None:  # noqa: B027
+        """Refuse what it cannot do at any θ, before a fit spends time on it."""
+
+    @abstractmethod
+    def structure(self, kernel: Kernel, X: Array, nugget: float) -> Callable[[Kernel], Products]:
+        """Make the choices that suit this kernel, and give the products for any θ under them."""
+
+    @property
+    def posterior(self) -> type[FreePosterior]:
+        return FreePosterior
+
+    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
+        structure, n = self.structure(kernel, X, nugget), len(X)
+        M = precondition(self.preconditioner, kernel, X, max(nugget, JITTERS[0]), self.rank)
+        rng = np.random.default_rng(seed)
+        G = np.sqrt(n) * np.eye(n) if 1 < n <= self.probes else draw_probes(n, self.probes, rng)
+        setup = Setup(self, structure, M, M.root(G), seed)
+
+        def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+            return self.posterior(setup, kernel, X, Y, nugget, for_gradient)
+
+        return condition
+
+
+class Setup(NamedTuple):
+    solver: MatrixFree
+    structure: Callable[[Kernel], Products]
+    M: Preconditioner
+    Z: Array
+    seed: int
+
+
+@dataclass(eq=False)
+class FreePosterior(Posterior):
+    setup: Setup
+    kernel: Kernel
+    X: Array
+    Y: Array
+    nugget: float
+    steering: bool  # a fit turns back where a solve fails, whereas a user gets a warning
+    _pulls: dict[bytes, Array] = field(default_factory=dict)
+
+    @cached_property
+    def products(self) -> Products:
+        return self.setup.structure(self.kernel)
+
+    def times(self, V: Array) -> Array:
+        """K̃ V."""
+        return self.products.times(V) + self._ridge * V
+
+    def solve(self, B: Array) -> Run:
+        solver = self.setup.solver
+        tolerance = min(solver.tolerance * STEERING, 1e-3) if self.steering else solver.tolerance
+        run = iterate(self.times, B, self.setup.M, tolerance, solver.max_steps)
+        if complaint := unconverged(run.residual, tolerance, solver.max_steps):
+            complaint += " by a larger nugget, or use solver='vecchia' or 'pivoted'"
+            if self.steering:
+                raise FactorizationError(complaint)
+            warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
+        return run
+
+    def moved(self, move: Array) -> Products:
+        """At another θ."""
+        return self.setup.structure(self.kernel.bind(self.kernel.theta + move, self.kernel.factors))
+
+    def derivative(self, k: int) -> Product:
+        """Products with the derivative of K̃ in θₖ, or for the last k in η."""
+        if k == len(self.kernel.theta):
+            return lambda V: V
+        move = STEP * (np.arange(len(self.kernel.theta)) == k)
+        up, down = self.moved(move), self.moved(-move)
+        return lambda V: (up.times(V) - down.times(V)) / (2 * STEP)
+
+    @property
+    def jitter(self) -> float:
+        return self._ridge - self.nugget
+
+    @cached_property
+    def weights(self) -> Array:
+        """K̃⁻¹Y."""
+        together = self.setup.solver.log_determinant == "lanczos"
+        return self._run.x[:, self.setup.Z.shape[1] :] if together else self.solve(self.Y).x
+
+    @cached_property
+    def gram(self) -> Array:
+        gram = self.Y.T @ self.weights
+        return (gram + gram.T) / 2
+
+    @property
+    def log_determinant(self) -> float:
+        return float(self.setup.M.log_determinant + self._samples[0].mean())
+
+    @property
+    def log_determinant_error(self) -> float:
+        return float(Estimate.of(self._samples[0], self.setup.Z.shape[1] >= len(self.X)).error)
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        if self.setup.solver.log_determinant == "chebyshev":
+            samples = self._samples if self.steering else self._chebyshev(True)
+            return self.gradient_given(mix, samples[1:].mean(axis=1))
+        Z, c = self.setup.Z, self.weights @ mix
+        panel = np.column_stack([self.setup.M.solve(Z), c])
+        images = (self.derivative(k)(panel) for k in range(len(self.kernel.theta) + 1))
+        left = self._run.x[:, : Z.shape[1]]
+        pairs = [(dots(left, image[:, :-1]).mean(), image[:, -1].copy()) for image in images]
+        traces, pulls = map(np.array, zip(*pairs, strict=True))
+        self._pulls = {mix.tobytes(): pulls}
+        return self.gradient_given(mix, traces)
+
+    def gradient_given(self, mix: Array, traces: Array) -> tuple[Array, float]:
+        """`gradient`, from the derivatives of the log determinant in θ and η."""
+        gradient = (self.pulls(mix) @ (self.weights @ mix) - traces) / 2
+        return gradient[:-1], float(gradient[-1])
+
+    def pulls(self, mix: Array) -> Array:
+        """∂K̃ c for each of θ and η, as rows."""
+        if mix.tobytes() not in self._pulls:
+            c, count = (self.weights @ mix)[:, None], len(self.kernel.theta) + 1
+            self._pulls = {
+                mix.tobytes(): np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
+            }
+        return self._pulls[mix.tobytes()]
+
+    def information(self, mix: Array) -> Array:
+        """The average information in (θ, log η, log σ²), as for the exact solver."""
+        changes = np.vstack([self.pulls(mix), self.Y @ mix]).T
+        changes[:, -2] *= self.nugget
+        rough = iterate(self.times, changes, self.setup.M, 1e-2, self.setup.solver.max_steps)
+        information = changes.T @ rough.x
+        return (information + information.T) / 4
+
+    def extend(self, X_new: Array, Y_new: Array) -> Posterior:
+        X, Y = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new])
+        condition = self.setup.solver.prepare(self.kernel, X, Y, self.nugget, self.setup.seed)
+        return condition(self.kernel, self.nugget)
+
+    def means(self, Q: Array) -> Array:
+        return self._predictor(Q)[0]
+
+    def moments(self, Q: Array) -> tuple[Array, Array]:
+        return self.means(Q), self._variance(Q, with_gradient=False)[0]
+
+    def linearize(self, Q: Array) -> Linearization:
+        means, through_means = self._predictor(Q)
+        variance, slopes = self._variance(Q, with_gradient=True)
+        assert slopes is not None
+        return Linearization(means, variance, lambda a, b: through_means(a) + b * slopes)
+
+    def joint(self, Q: Array) -> tuple[Array, Spread]:
+        require_joint(len(Q), len(self.X))
+        cross = np.vstack([self.products.cross(Q[rows]) for rows in row_blocks(len(Q), PANEL)])
+        explained = [cross @ self.solve(cross[rows].T).x for rows in row_blocks(len(Q), PANEL)]
+        covariance = self.products.among(Q) - np.hstack(explained)
+        return self.means(Q), DenseSpread((covariance + covariance.T) / 2)
+
+    def _variance(self, Q: Array, with_gradient: bool) -> tuple[Array, Array | None]:
+        if self.setup.solver.variance_neighbours:
+            return self._bound(Q, with_gradient)
+        products, none, variances, slopes = self.products, np.zeros(0, dtype=np.intp), [], []
+        for rows in row_blocks(len(Q), PANEL):
+            solved = self.solve(cross := products.cross(Q[rows]).T).x
+            own = [products.local(q, none) for q in Q[rows]]
+            variances.append([matrix.item() for matrix, _ in own] - dots(cross, solved))
+            if with_gradient:
+                pull = products.sums(Q[rows], solved, products.summary(solved))[1](np.eye(len(own)))
+                slopes.append([gradient(np.ones(1)) for _, gradient in own] - 2 * pull)
+        return np.concatenate(variances), np.vstack(slopes) if with_gradient else None
+
+    @property
+    def _ridge(self) -> float:
+        return max(self.nugget, JITTERS[0])
+
+    @cached_property
+    def _run(self) -> Run:
+        together = self.setup.solver.log_determinant == "lanczos"
+        return self.solve(np.hstack([self.setup.Z, self.Y]) if together else self.setup.Z)
+
+    @cached_property
+    def _samples(self) -> Array:
+        if self.setup.solver.log_determinant == "chebyshev":
+            return self._chebyshev(self.steering)
+        return quadratures(self._run, self.setup.Z.shape[1])[None]
+
+    def _chebyshev(self, differentiated: bool) -> Array:
+        (solver, _, M, Z, _), count = self.setup, (len(self.kernel.theta) + 1) * differentiated
+        derivatives = [self.derivative(k) for k in range(count)]
+        return chebyshev_samples(self.times, derivatives, M, Z, solver.tolerance, solver.max_steps)
+
+    @cached_property
+    def _predictor(self) -> Callable[[Array], tuple[Array, Gradient]]:
+        return self.products.predictor(self.weights)
+
+    @cached_property
+    def _bound(self) -> VarianceBound:
+        solver = self.setup.solver
+        return VarianceBound(
+            self.products, self._ridge, solver.variance_neighbours or 0, solver.rank
+        )

@@ -1,0 +1,191 @@
+"""Structured kernel interpolation: the choice of the grid, and the scaled eigenvalues."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import eigvalsh, toeplitz
+
+from spotlite import _memory
+from spotlite._checks import whole_number
+from spotlite._types import Array
+from spotlite.kernels import Kernel
+from spotlite.linalg.toeplitz import separate
+from spotlite.solvers.grid import MARGIN, REACH, Axis, Grid, diagonal_errors
+from spotlite.solvers.interpolated import Interpolated, Parts
+from spotlite.solvers.matrix_free import STEP, FreePosterior, MatrixFree
+from spotlite.solvers.products import Products
+
+MOST_VARIABLES = 4
+FEWEST_NODES = 2 * MARGIN + 2
+#: The error of the interpolated variance may be this share of the nugget, within these limits.
+ACCURACY, ACCURACY_LIMITS = 0.03, (1e-6, 3e-3)
+#: A grid that is chosen has at most so many nodes for each observation, within these limits.
+NODES_PER_ROW, NODE_LIMITS = 64, (2**15, 2**22)
+#: So many nodes cost next to nothing.
+FREE_NODES = 4096
+#: Within that budget, it must not get more than this share of the variance wrong.
+TOLERABLE = 0.1
+#: The eigenvalues of a longer axis are taken as those of a circulant matrix.
+EXACT_EIGENVALUES = 2048
+
+
+@dataclass(frozen=True, kw_only=True)
+class SKI(MatrixFree):
+    """The kernel on a regular grid, interpolated by cubic splines, for up to four variables.
+
+    For m nodes, a step costs O(4ᵈn + m log m). The kernel must depend on the size of the lag along
+    each axis alone, as all named ones and their sums and products do.
+
+    Parameters
+    ----------
+    grid : int or list of int, optional
+        The nodes along each ordered variable. By default they follow from the length scales.
+    diagonal_correction : bool
+        Give each point its true variance, without which a coarse grid is overconfident.
+    log_determinant : {"lanczos", "chebyshev", "surrogate", "eigenvalues"}
+        The last scales those of the grid. It needs no probes, and allows no correction.
+    probes, tolerance, max_steps, preconditioner, rank, variance_neighbours
+        As for `Iterative`.
+    """
+
+    grid: int | Sequence[int] | None = None
+    diagonal_correction: bool = True
+    name: ClassVar[str] = "ski"
+    methods: ClassVar[tuple[str, ...]] = (*MatrixFree.methods, "eigenvalues")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for size in () if self.grid is None else np.ravel(np.array(self.grid, dtype=object)):
+            whole_number("grid", size, FEWEST_NODES)
+
+    @property
+    def posterior(self) -> type[FreePosterior]:
+        return ScaledEigenvalues if self.log_determinant == "eigenvalues" else FreePosterior
+
+    def check(self, kernel: Kernel, X: Array) -> None:
+        parts = Parts.of(kernel, X)
+        if (d := int((~parts.kernel.factors).sum())) > MOST_VARIABLES:
+            raise ValueError(
+                f"solver 'ski' takes at most {MOST_VARIABLES} ordered variables, not {d}: use "
+                "solver='vecchia' or 'iterative'"
+            )
+        if self.log_determinant == "eigenvalues" and parts.kernel is not kernel:
+            raise ValueError("scaled eigenvalues take neither weights nor gradients: use 'lanczos'")
+        if np.ndim(self.grid) and np.size(self.grid) != d:  # type: ignore[arg-type]
+            raise ValueError(
+                f"grid must give a size for each of {d} ordered variables: {self.grid}"
+            )
+        points = parts.points[:: len(X) // 16 + 1]
+        lags = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
+        shifted = parts.kernel.cross(lags[:1], lags).reshape(len(points), -1)
+        if not np.allclose(shifted, parts.kernel.matrix(points), atol=1e-6):
+            raise ValueError(
+                "solver 'ski' needs a kernel of the lags alone: use solver='iterative'"
+            )
+        if self.grid is not None:
+            _require_room(self._given_grid(parts), len(X))
+
+    def structure(self, kernel: Kernel, X: Array, nugget: float) -> Callable[[Kernel], Products]:
+        self.check(kernel, X)
+        parts = Parts.of(kernel, X)
+        grid = _chosen_grid(parts, nugget) if self.grid is None else self._given_grid(parts)
+        _require_room(grid, len(X))
+        W = parts.weights(grid)
+        corrected = self.diagonal_correction and self.log_determinant != "eigenvalues"
+        return functools.partial(Interpolated, X=X, grid=grid, W=W, corrected=corrected)
+
+    def _given_grid(self, parts: Parts) -> Grid:
+        factors, given = parts.kernel.factors, np.array(self.grid, dtype=object)
+        sizes = iter(np.broadcast_to(given, int((~factors).sum())))
+        pairs = zip(parts.points.T, factors, strict=True)
+        return Grid(
+            [_levels(x) if factor else Axis.over(x, int(next(sizes))) for x, factor in pairs]
+        )
+
+
+def _levels(x: Array) -> Axis:
+    return Axis(0.0, 1.0, int(x.max()) + 1, False)
+
+
+def _chosen_grid(parts: Parts, nugget: float) -> Grid:
+    """Accurate enough if the budget allows, and finer as long as that costs little."""
+    kernel, points = parts.kernel, parts.points
+    cells = np.unique(np.geomspace(1, NODE_LIMITS[1], 130).astype(int))
+    errors, lattices = {}, {}
+    for k in map(int, np.flatnonzero(~kernel.factors)):
+        found = diagonal_errors(kernel, k, (np.ptp(points[:, k]) or 1.0) / cells)
+        errors[k] = np.maximum.accumulate(found[::-1])[::-1]  # a period can fool a coarse grid
+        lattices[k] = Axis.through(points[:, k]) if parts.directions is None else None
+
+    def axis(k: int, accuracy: float) -> Axis:
+        if kernel.factors[k]:
+            return _levels(points[:, k])
+        enough = cells[min(int((errors[k] > accuracy).sum()), len(cells) - 1)]
+        smooth, lattice = Axis.over(points[:, k], int(enough) + 1 + 2 * MARGIN), lattices[k]
+        return lattice if lattice and lattice.size <= smooth.size else smooth
+
+    wanted = float(np.clip(ACCURACY * nugget, *ACCURACY_LIMITS))
+    if parts.directions is not None:  # slopes are interpolated less accurately than values
+        wanted /= 4
+    # A grid with fewer nodes than this costs less than the interpolation from it.
+    free = max(len(points) * 4 ** len(errors) // 16, FREE_NODES)
+    usual = np.clip(NODES_PER_ROW * len(points), *NODE_LIMITS)
+    for accuracy in np.geomspace(ACCURACY_LIMITS[0] / 10, TOLERABLE, 60):
+        grid = Grid([axis(k, accuracy) for k in range(points.shape[1])])
+        budget = free if accuracy < wanted else usual if accuracy < 0.01 else NODE_LIMITS[1]
+        if math.prod(grid.shape) <= budget:
+            return grid
+    raise ValueError(
+        f"at these length scales, solver 'ski' needs a grid of more than {grid.shape} nodes: use "
+        "solver='vecchia', or set SKI(grid=) yourself"
+    )
+
+
+def _require_room(grid: Grid, rows: int) -> None:
+    d, lags = len(grid.axes), math.prod(axis.size + REACH * axis.smooth for axis in grid.axes)
+    numbers = (d + 4) * lags + (12 + 4 * 2**d) * math.prod(grid.shape)
+    work, advice = f"a grid of {grid.shape} nodes", "use a coarser one, or solver='vecchia'"
+    _memory.require(numbers + rows * (2 * math.prod(grid.stencil) + 150), work, advice)
+
+
+class ScaledEigenvalues(FreePosterior):
+    """k(X, X) is taken to have the n largest eigenvalues of the grid's matrix, times n / m."""
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log(self._eigenvalues(self.products) + self._ridge).sum())
+
+    @property
+    def log_determinant_error(self) -> float:
+        return math.nan
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        moves, inverse = (
+            STEP * np.eye(len(self.kernel.theta)),
+            1 / (self._eigenvalues(self.products) + self._ridge),
+        )
+        rises = [
+            self._eigenvalues(self.moved(h)) - self._eigenvalues(self.moved(-h)) for h in moves
+        ]
+        return self.gradient_given(
+            mix, np.append(np.array(rises) @ inverse / (2 * STEP), inverse.sum())
+        )
+
+    def _eigenvalues(self, products: Any) -> Array:
+        column, n = products.grid.column(products.kernel, filtered=False), len(self.X)
+        spectra = [_spectrum(part) for part in separate(column) or [column]]
+        largest = np.sort(functools.reduce(np.multiply.outer, spectra), axis=None)[::-1][:n]
+        return np.pad(np.maximum(largest, 0) * n / column.size, (0, n - len(largest)))
+
+
+def _spectrum(column: Array) -> Array:
+    if column.ndim == 1 and len(column) <= EXACT_EIGENVALUES:
+        return eigvalsh(toeplitz(column))
+    return fft.dctn(column, type=3)
