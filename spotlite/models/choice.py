@@ -9,10 +9,11 @@ import numpy as np
 
 from spotlite import _memory, kernels, solvers
 from spotlite._checks import one_of, whole_number
+from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models.fitting import Fitting, Top
-from spotlite.models.observations import Layout
+from spotlite.models.observations import Layout, spans_of
 from spotlite.solvers import Exact, PivotedCholesky, Vecchia
 from spotlite.solvers.base import Solver
 
@@ -80,6 +81,9 @@ class SolverChoice:
             )
         if only_exact and not self.given and len(first.X) > self.threshold:
             rows = np.sort(first.order[: self.threshold])
+        else:
+            rows = _distinct(first.X, first.Y) if first.needed else None
+        if rows is not None:  # the hyperparameters come from those rows alone
             parts = [replace(fitting, X=first.X[rows], Y=first.Y[rows]) for fitting in fittings]
             best, _, top = self.fit(parts, layout, sequential)
             return best, *self.fit([_held(fittings[best], top)], layout, sequential)[1:]
@@ -96,6 +100,17 @@ def _able(solver: Solver, layout: Layout) -> Solver:
             "solver='exact', 'pivoted' or 'fitc'"
         )
     return solver
+
+
+def _distinct(X: Array, Y: Array) -> Any:
+    """If rows are repeated, and always with the same value: the first of each. Otherwise None.
+
+    Such copies say nothing new, but each would reward a smaller variance, and predict its twin.
+    """
+    keys = np.vecdot(X / spans_of(X), np.sqrt(np.arange(2, X.shape[1] + 2) + np.pi))
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    copies = len(firsts) < len(X) and all((M[firsts[places]] == M).all() for M in (X, Y))
+    return np.sort(firsts) if copies else None
 
 
 def _held(fitting: Fitting, top: Top) -> Fitting:

@@ -20,6 +20,8 @@ from spotlite.models.trends import Trend
 
 #: A trend that leaves less than this share of the data leaves only rounding error.
 EXPLAINED = 1e-13
+#: If it had more data than terms, it keeps this share of their range as its doubt.
+CONFIRMED = 1e-8
 
 
 class System(NamedTuple):
@@ -36,6 +38,7 @@ class Coding:
     trend: Trend
     offset: Array  # the coefficients of the first estimate
     scale: float
+    weight: float  # the user's weight that is one for the solver, whose nugget it has
 
     @classmethod
     def of(cls, reading: Reading, trend: Any, subspace: Any) -> tuple[Coding, System]:
@@ -59,8 +62,10 @@ class Coding:
         else:
             left = y - F @ (offset := y @ F)
             left *= np.abs(left).max() > EXPLAINED * np.abs(y).max()
-        scale = float(np.abs(left).max() or np.ptp(y)) or 1.0
-        coding = cls(columns, observations.layout, probes, basis, offset, scale)
+        doubt = np.ptp(y) * (CONFIRMED if len(y) > F.shape[1] else 1)
+        scale = float(np.abs(left).max() or doubt) or 1.0
+        weight = 1.0 if observations.roots is None else float(np.median(observations.roots)) ** 2
+        coding = cls(columns, observations.layout, probes, basis, offset, scale, weight)
         return coding, coding._system(observations, F, left)
 
     def extended(self, reading: Reading, known: Array) -> tuple[Coding, System]:
@@ -86,6 +91,8 @@ class Coding:
     def _system(self, observations: Observations, F: Array, left: Array) -> System:
         Y = np.column_stack([F, left / self.scale])
         jacobian = observations.jacobian - len(Y) * np.log(self.scale)
-        if (roots := observations.roots) is not None:
+        if self.layout.roots:
+            given = np.ones((len(Y), 1)) if observations.roots is None else observations.roots
+            observations = observations._replace(roots=(roots := given / np.sqrt(self.weight)))
             Y, jacobian = Y * roots, jacobian + np.log(roots).sum()
         return System(self.layout.pack(observations), Y, float(jacobian))

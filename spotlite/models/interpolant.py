@@ -18,6 +18,7 @@ from scipy.linalg import helmert
 
 from spotlite import _memory
 from spotlite._types import Array, Indices
+from spotlite.errors import FactorizationError
 from spotlite.kernels.radial import Radial
 from spotlite.linalg.saddle import Saddle
 from spotlite.models.inputs import Columns
@@ -70,7 +71,10 @@ class Interpolant:
         tail = Trend.of(shape.trend, Observations(centres, y), flat)
         A = shape.radial.cross(centres, centres)
         A[places, places] += shape.smoothing / weights
-        saddle = Saddle.of(A, tail(centres, flat))
+        try:
+            saddle = Saddle.of(A, tail(centres, flat))
+        except FactorizationError as error:
+            raise FactorizationError(f"{error}; use some smoothing or a larger epsilon") from None
         return cls(shape, columns, points, y, weights, centres, places, tail, saddle)
 
     def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Interpolant:

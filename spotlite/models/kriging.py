@@ -161,11 +161,14 @@ class Kriging(Surrogate[Fit]):
             reading, nugget = reading.with_noise(noise, self._extra_noise(), None)
         choice = SolverChoice.check(self.solver, self.threshold)
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        all_count = self.subspace == "auto" and isinstance(self.theta, Collection)  # each has a θ
-        subspace = None if all_count else self.subspace
+        all_count = isinstance(self.theta, Collection) and np.size(self.theta) == len(
+            columns.factors
+        )  # type: ignore[arg-type]
+        subspace = None if all_count and self.subspace == "auto" else self.subspace
         with one_blas_thread, Progress() as progress:
             coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, subspace)
             given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
+            given = replace(given, nugget=given.nugget and given.nugget / coding.weight)
             if noise is not None:
                 given = replace(given, fitted=given.fitted - {"nugget"})
             kernels, factors = candidate_kernels(self.kernel, coding.layout), columns.factors
@@ -262,7 +265,7 @@ class Kriging(Surrogate[Fit]):
         self.solver_, self.kernel_ = fit.solver.name, fit.kernel
         self.theta_ = posterior.kernel.theta.copy()
         self.variance_ = fit.process.variance * scale * scale
-        self.nugget_ = posterior.nugget * self.variance_
+        self.nugget_ = posterior.nugget * self.variance_ * fit.coding.weight
         self.log_likelihood_ = likelihood
         self.log_likelihood_error_ = posterior.log_determinant_error / 2
         self.error_bound_ = posterior.error_bound

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +36,7 @@ class Reading(NamedTuple):
     def with_noise(self, noise: Any, extra: float, nugget: float | None) -> tuple[Reading, float]:
         """Weights that give each value its `noise` plus `extra`, and the nugget that they assume.
 
-        Unless that is given, it is the mean.
+        Unless that is given, it is the median.
         """
         values = self.values
         if values.roots is not None:
@@ -54,7 +53,8 @@ class Reading(NamedTuple):
         if len(variances) == 0:
             return self, nugget or extra
         if nugget is None:
-            nugget = max(variances.mean(), 1e-10 * values.values.var()) or 1e-10
+            usual = np.median(variances[variances > 0]) if variances.any() else 0.0
+            nugget = max(usual, 1e-10 * values.values.var()) or 1e-10
         roots = np.sqrt(nugget / np.maximum(variances, LEAST_NOISE * nugget))[:, None]
         return self._replace(values=values._replace(roots=roots)), nugget
 
@@ -87,8 +87,8 @@ def _gradients(given: Any, columns: Columns, rows: int) -> Array | None:
 
 def _means(integrals: Any, columns: Columns) -> tuple[Observations | None, Columns]:
     def corner(given: Any) -> list[Any]:
-        if isinstance(given, Mapping):
-            return [given[name] for name in columns.names or ()]
+        if hasattr(given, "keys") and columns.names:  # a dict, or a row of a DataFrame
+            return [given[name] for name in columns.names]
         return list(given) if np.ndim(given) else [given]
 
     try:

@@ -59,7 +59,14 @@ class Trend:
     def __call__(self, points: Array, columns: Columns) -> Array:
         """F."""
         terms = self.terms(points, columns)
-        return terms if self.transform is None else terms @ self.transform
+        if self.transform is None:
+            return terms
+        if terms.shape[1] != len(self.transform):
+            raise ValueError(
+                f"trend gave {terms.shape[1]} columns here, but {len(self.transform)} in the fit: "
+                "their number must not depend on the points"
+            )
+        return terms @ self.transform
 
     def slopes(self, points: Array, columns: Columns) -> Array | None:
         """The gradients of F, (n, d, p), or None if they are zero."""

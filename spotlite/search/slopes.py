@@ -75,7 +75,7 @@ def sloped_patch(space: Space, evidence: Evidence, basin: Basin) -> Patch | None
     S, G, y = (evidence.X[rows] - centre) @ basis, G @ basis, evidence.Y[rows, 0]
     directions, roots = _curvature(S[1:], G[1:] - G[0])
     distances = np.sort(np.linalg.norm(S @ directions * roots, axis=1))
-    if distances[1] == 0:
+    if distances[1] == 0 or _misleading(S, G, y):
         return None
 
     basis, roots, warp = basis @ directions, roots / distances[-1], Warp.of(y)
@@ -109,6 +109,13 @@ def _nearest(evidence: Evidence, centre: int, movable: Mask) -> Indices:
     ranks[np.flatnonzero(squares < 30 * least[:8].max())[-LATEST:]] = 0
     order = np.argsort(ranks, kind="stable")[: MOST_TRIALS - 1]
     return np.append(centre, rows[order[squares[order] <= REACH**2 * least[:2].max()]])
+
+
+def _misleading(S: Array, G: Array, y: Array) -> bool:
+    """Whether the gradients are all too large or all too small for the nearest changes in y."""
+    near = np.argsort(np.vecdot(S, S))[1:4]
+    told, seen = np.vecdot(S[near], G[near] + G[0]) / 2, y[near] - y[0]
+    return bool((told > 1.5 * seen).all() or (told < seen / 1.5).all())
 
 
 def _subspace(G: Array) -> Array:

@@ -166,3 +166,36 @@ def test_leave_one_out_agrees_with_refitting(trend):
         others = np.delete(np.arange(12), k)
         mean, spread = sl.Kriging(**held).fit(X[others], y[others]).predict(X[[k]], True)
         assert_allclose([residual[k], std[k] ** 2], [y[k] - mean[0], spread[0] ** 2 + 0.1])
+
+
+@pytest.mark.parametrize("criterion", ["likelihood", "loocv"])
+def test_copies_of_the_data_do_not_move_the_hyperparameters(criterion):
+    once, often = (
+        sl.Kriging(var_type=VAR_TYPE, criterion=criterion).fit(np.tile(X, (k, 1)), np.tile(y, k))
+        for k in (1, 3)
+    )
+    assert_allclose(
+        [*often.theta_, often.variance_, often.nugget_],
+        [*once.theta_, once.variance_, once.nugget_],
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_only_the_ratios_of_weights_matter(unit):
+    weights = 1 + np.arange(80) % 3
+    plain, scaled = (
+        sl.Kriging(var_type=VAR_TYPE).fit(X, y, u * weights).update(Q[:2], [4, 5], u)
+        for u in (1, unit)
+    )
+    assert_allclose(scaled.predict(Q, True), plain.predict(Q, True), rtol=1e-4)
+    assert_allclose(
+        [scaled.nugget_ / unit, scaled.log_likelihood_],
+        [plain.nugget_, plain.log_likelihood_],
+        1e-3,
+    )
+
+
+def test_a_point_with_huge_noise_is_ignored():
+    model, noise = sl.Kriging(var_type=VAR_TYPE), np.append(np.full(79, 0.01), 1e12)
+    expected = model.fit(X[:79], y[:79], noise=0.01).predict(Q)
+    assert_allclose(model.fit(X, y, noise=noise).predict(Q), expected, atol=1e-3)

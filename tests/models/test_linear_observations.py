@@ -111,6 +111,8 @@ def test_the_active_subspace_is_found_and_pays():
     model.update(points[20:] * units, y[20:], gradients=G[20:])
     assert model.subspace_.shape == (30, 2)
     assert subspace_angles(model.subspace_, hidden / units[:, None]).max() < 1e-8
+    twin = sl.Kriging(theta=model.theta_, optimize=False).fit(points * units, y, gradients=G)
+    assert twin.subspace_.shape == (30, 2)
     at = model.predict_with_gradients(queries * units)
     assert_allclose(at.mean, np.sin(queries @ hidden).sum(axis=1), atol=0.01)
     assert_allclose(at.mean_gradient * units, np.cos(queries @ hidden) @ hidden.T, atol=0.02)

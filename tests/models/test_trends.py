@@ -38,6 +38,12 @@ def test_a_trend_and_its_uncertainty_agree_with_dense_algebra(trend, basis):
     assert_allclose(np.array(model.predict_with_gradients(Q)[2:])[..., :2], slopes[..., :2], 1e-5)
 
 
+def test_a_function_must_keep_its_columns():
+    model = sl.Kriging(trend=lambda P: P[:, 2:] == np.unique(P[:, 2]), **HELD).fit(X, y)
+    with pytest.raises(ValueError, match="trend gave 1 columns here, but 3 in the fit"):
+        model.predict(X[:1])
+
+
 def test_a_function_sees_the_users_table():
     table = pd.DataFrame({"a": X[:, 0], "c": np.array(["u", "v", "w"])[X[:, 2].astype(int)]})
     model = sl.Kriging(trend=[lambda T: T["a"], lambda T: T["c"] == "new", lambda T: T["c"] == "v"])
@@ -52,7 +58,7 @@ def test_a_polynomial_is_extrapolated_with_some_doubt(offset):
     model = sl.Kriging(trend="quadratic").fit(X[:, :2] + offset, truth[:40])
     mean, std = pickle.loads(pickle.dumps(model)).predict(Q[:, :2] + offset, True)
     assert_allclose(mean, truth[40:], rtol=1e-7)
-    assert (std > 0).all()
+    assert 0 < std.min() <= std.max() < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,7 @@ def test_some_derivatives_in_a_mixed_space():
         (lambda x: sl.Outcome(1e-200 * bowl(x).value, gradient=2e-200 * (x - 0.3)), {}, 0),
         (lambda x: sl.Outcome(bowl(x).value, gradient=[0, 0, 0]), {}, 0),
         (lambda x: sl.Outcome(bowl(x).value, gradient=0.3 - x), {}, 0),
+        (lambda x: sl.Outcome(bowl(x).value, gradient=200 * (x - 0.3)), {}, 0),
         (lambda x: bowl(x) if x[0] < 0.5 else np.nan, {}, 0),
         (lambda x: bowl(x, constraints=[0.5 - x[0]]), {}, 0.04),
         (lambda x: bowl(x, variance=1e-8), {}, 0),
