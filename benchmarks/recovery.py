@@ -53,9 +53,9 @@ def correction(path):
     held = {"theta": exact.theta_, "variance": exact.variance_, "nugget": exact.nugget_}
     solvers = {
         "Exact": "exact",
-        "SKI, no correction": SKI(grid=13, diagonal_correction=False),
-        "SKI, corrected": SKI(grid=13),
-        "FITC": FITC(7),
+        "SKI, no correction": SKI(grid=16, diagonal_correction=False),
+        "SKI, corrected": SKI(grid=16),
+        "FITC": FITC(10),
     }
     figure = Figure(figsize=(11, 3), layout="constrained")
     for axes, (name, solver) in zip(

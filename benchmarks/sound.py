@@ -84,9 +84,8 @@ if __name__ == "__main__":
     warm_up()
     model, time_taken = ours("Default", "ski", *data)
     nodes = math.prod(model._fit.process.posterior.products.grid.shape)
-    print(
-        f"    {nodes:,} nodes, log likelihood {model.log_likelihood_:,.0f} ± {model.log_likelihood_error_:.0f}"
-    )
+    likelihood = f"{model.log_likelihood_:,.0f} ± {model.log_likelihood_error_:.0f}"
+    print(f"    {nodes:,} nodes, log likelihood {likelihood}")
     print(f"    deviations in the gaps: {seconds(lambda: model.predict(data[2], True)):.1f} s")
     if "gpytorch" in args.parts:
         print(f"    {gpytorch_ski(nodes, *data) / time_taken:.0f}× faster than GPyTorch")

@@ -49,15 +49,23 @@ if __name__ == "__main__":
     parser.add_argument("--points", type=int, default=25_000)
     args = parser.parse_args()
     P, normals = scan(args.points, np.random.default_rng(0))
-    model = sl.Kriging(sl.kernels.Gauss(isotropic=True), solver="ski")
-    time = seconds(lambda: model.fit(P, np.zeros(len(P)), gradients=normals))
+    zeros, known = np.zeros(len(P)), {"noise": 0.005**2, "gradient_noise": 0.1**2}
+    model = sl.Kriging(sl.kernels.Gauss(isotropic=True), solver="exact")
+
+    def fit():
+        """The hyperparameters come from 1,000 of the points."""
+        model.fit(P[:1000], zeros[:1000], gradients=normals[:1000], **known)
+        found = {"theta": model.theta_, "variance": model.variance_, "optimize": False}
+        model.set_params(solver="ski", **found).fit(P, zeros, gradients=normals, **known)
+
+    time = seconds(fit)
     a, b = np.meshgrid(np.linspace(0, 2 * np.pi, 160), np.linspace(0, np.pi, 80))
     u = np.stack([np.cos(a) * np.sin(b), np.sin(a) * np.sin(b), np.cos(b)], -1).reshape(-1, 3)
     found = crossings(model, u)
     errors, length = found - radius(u), (2 * 10 ** model.theta_[0]) ** -0.5
     print(
         f"fit {time:.0f} s, {peak_gigabytes():.1f} GB, ℓ={length:.2f}; radial error "
-        f"{np.sqrt(np.mean(errors**2)):.4f} in the root mean square, {np.abs(errors).max():.4f} at most"
+        f"{np.sqrt(np.mean(errors**2)):.4f} (RMS), {np.abs(errors).max():.4f} at most"
     )
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     panels = [figure.add_subplot(1, 3, k, projection="3d") for k in (1, 2, 3)]

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import svd
 from scipy.sparse.linalg import spsolve_triangular
 
 from spotlite._checks import whole_number
@@ -44,7 +45,7 @@ class LowRankPlusNoise:
 
     def __init__(self, W: Array, noise: Array) -> None:
         self._roots = np.sqrt(noise)[:, None]
-        self._basis, values, _ = np.linalg.svd(W / self._roots, full_matrices=False)
+        self._basis, values, _ = svd(W / self._roots, full_matrices=False, overwrite_a=True)
         self._logs = np.log1p(values**2)[:, None]
         self.log_determinant = float(np.log(noise).sum() + self._logs.sum())
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from spotlite import _memory, kernels, solvers
 from spotlite._checks import one_of, whole_number
-from spotlite._types import Array
+from spotlite._types import Array, Indices
 from spotlite.kernels import Kernel
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models.fitting import Fitting, Top
@@ -79,6 +79,7 @@ class SolverChoice:
                 f"solver {self.given.name!r} fits by likelihood and L-BFGS alone: for "
                 "method='newton' or another criterion, use solver='exact' or 'auto'"
             )
+        rows: Indices | None
         if only_exact and not self.given and len(first.X) > self.threshold:
             rows = np.sort(first.order[: self.threshold])
         else:
@@ -102,7 +103,7 @@ def _able(solver: Solver, layout: Layout) -> Solver:
     return solver
 
 
-def _distinct(X: Array, Y: Array) -> Any:
+def _distinct(X: Array, Y: Array) -> Indices | None:
     """If rows are repeated, and always with the same value: the first of each. Otherwise None.
 
     Such copies say nothing new, but each would reward a smaller variance, and predict its twin.

@@ -90,7 +90,7 @@ class Fitting:
             self, likelihood=replace(likelihood, criterion="likelihood"), method="lbfgs"
         )
         _, at = plain._climb(Exact(), condition, start, sum(map(len, blocks)))
-        return [self._off_plateaus(at, self.starts[0])]
+        return [np.maximum(at, self._off_plateaus(at, self.starts[0]))]
 
     def top(self, solver: Solver) -> Top:
         """The process with the best hyperparameters."""
@@ -122,11 +122,20 @@ class Fitting:
             if plain and not likelihood.free[:-1].any():
                 return fit_nugget(likelihood, self.X, self.Y)
             require_room(len(self.X), DIFFERENTIATING)
-        at = self._best(
-            solver, slice(None), self.scouted if isinstance(solver, LowRank) else self.detailed
-        )
+        at = self._best(solver, slice(None), self._starts_for(solver))
         doubtful = likelihood.criterion == "gcv" and likelihood.free[:-1].any()
         return self._unless_false(at) if doubtful else at
+
+    def _starts_for(self, solver: Solver) -> list[Array]:
+        """Low rank may be unable to follow the detail, and then does better without."""
+        if not isinstance(solver, LowRank) or self.detailed is self.scouted:
+            return self.detailed
+
+        def score(at: Array) -> float:
+            rows = self.order[: 10 * solver.rank]
+            return self.likelihood.process(self._prepare(solver, rows, at), at).log_likelihood
+
+        return [max([*self.scouted, *self.detailed], key=score)]
 
     def _unless_false(self, at: Array) -> Array:
         """θ can hand all of GCV to a few residuals, and make those vanish. If the leave-one-out

@@ -55,8 +55,10 @@ class Probes:
         projection = Projection(matrix, np.arange(matrix.shape[1]) >= active.shape[1])
         return cls(length * spans, length * spans[:, None] * active, projection)
 
-    def observe(self, at: Observations, G: Array, factors: Mask) -> Observations:
-        """The derivatives at the points of `at`, with their weights."""
+    def observe(
+        self, at: Observations, G: Array, factors: Mask, weights: Array | None
+    ) -> Observations:
+        """The derivatives at the points of `at`, with their own `weights`, or else the values'."""
         whole = np.isfinite(G[:, ~factors].sum(axis=1)) & (self.basis is not None)
         rows, axes = np.nonzero(~np.isnan(G) & ~whole[:, None])
         directions = np.diag(self.steps)[axes]
@@ -64,8 +66,10 @@ class Probes:
             rows = np.concatenate([rows, np.flatnonzero(whole).repeat(self.basis.shape[1])])
             directions = np.vstack([directions, np.tile(self.basis.T, (whole.sum(), 1))])
         values = np.vecdot(directions, np.nan_to_num(G)[rows])
-        roots = None if at.roots is None else at.roots[rows]
-        jacobian = float(np.log(np.linalg.norm(directions, axis=1)).sum())
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        roots, jacobian = None if at.roots is None else at.roots[rows], float(np.log(lengths).sum())
+        if weights is not None:
+            roots = np.sqrt(weights[rows, None]) / lengths
         return Observations(at.points[rows], values, directions, None, roots, jacobian)
 
 

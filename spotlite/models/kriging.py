@@ -138,6 +138,7 @@ class Kriging(Surrogate[Fit]):
         gradients: ArrayLike | None = None,
         *,
         noise: ArrayLike | None = None,
+        gradient_noise: ArrayLike | None = None,
         integrals: Sequence[tuple[Any, Any, float]] | None = None,
     ) -> Self:
         """Fit the hyperparameters and factorize. With the exact solver, a step costs O(n³).
@@ -152,6 +153,8 @@ class Kriging(Surrogate[Fit]):
             NaN where a derivative is unknown. Each of the others counts as an observation.
         noise : (n,) array, optional
             The known variance of each y. No nugget is then fitted, and one that is given is added.
+        gradient_noise : (n,) array, optional
+            That of the derivatives at each point, along with `noise`.
         integrals : list of (lower, upper, value), optional
             The integral over the box between two points, along the variables in which they differ.
         """
@@ -159,14 +162,11 @@ class Kriging(Surrogate[Fit]):
         reading, nugget = Reading.of(columns, X, y, weights, gradients, integrals), self.nugget
         if noise is not None:
             reading, nugget = reading.with_noise(noise, self._extra_noise(), None)
+        reading = reading.with_gradient_noise(gradient_noise, None if noise is None else nugget)
         choice = SolverChoice.check(self.solver, self.threshold)
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        all_count = isinstance(self.theta, Collection) and np.size(self.theta) == len(
-            columns.factors
-        )  # type: ignore[arg-type]
-        subspace = None if all_count and self.subspace == "auto" else self.subspace
         with one_blas_thread, Progress() as progress:
-            coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, subspace)
+            coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, self._subspace(columns))
             given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
             given = replace(given, nugget=given.nugget and given.nugget / coding.weight)
             if noise is not None:
@@ -188,6 +188,7 @@ class Kriging(Surrogate[Fit]):
         gradients: ArrayLike | None = None,
         *,
         noise: ArrayLike | None = None,
+        gradient_noise: ArrayLike | None = None,
         integrals: Sequence[tuple[Any, Any, float]] | None = None,
     ) -> Self:
         """Add data like those of `fit`, by extending the factorization. The hyperparameters stay.
@@ -198,6 +199,7 @@ class Kriging(Surrogate[Fit]):
         reading = Reading.of(fit.columns, X, y, weights, gradients, integrals)
         if noise is not None:
             reading, _ = reading.with_noise(noise, self._extra_noise(), self.nugget_)
+        reading = reading.with_gradient_noise(gradient_noise, self.nugget_)
         with one_blas_thread:
             extended = fit.extended(reading)
         return self._adopt(extended, fit.process.posterior.jitter)
@@ -234,6 +236,11 @@ class Kriging(Surrogate[Fit]):
         names = ["theta"] * len(self.theta_) + ["variance", "nugget"]
         errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
         return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
+
+    def _subspace(self, columns: Columns) -> Any:
+        """A θ for each variable says that they all count."""
+        every = np.shape(np.asarray(self.theta, dtype=object)) == columns.factors.shape
+        return None if every and self.subspace == "auto" else self.subspace
 
     def _extra_noise(self) -> float:
         return finite_number("nugget", self.nugget or 0, 0)

@@ -20,6 +20,7 @@ class Reading(NamedTuple):
     values: Observations
     gradients: Array | None  # (n, d), NaN where missing and for factors
     means: Observations | None
+    gradient_weights: Array | None = None  # (n,), of a derivative in the user's units
 
     @classmethod
     def of(
@@ -41,13 +42,7 @@ class Reading(NamedTuple):
         values = self.values
         if values.roots is not None:
             raise ValueError("noise and weights say the same thing: pass only one of them")
-        variances = finite_array("noise", noise)
-        if variances.shape not in ((), values.values.shape) or (variances < 0).any():
-            raise ValueError(
-                f"noise must be a variance of zero or more, or one for each of X's "
-                f"{len(values.values)} rows, got {noise!r}"
-            )
-        variances = variances + np.full(len(values.values), extra)
+        variances = _variances("noise", noise, len(values.values)) + extra
         if nugget == 0:
             raise ValueError("noise cannot be added to a model with nugget=0: fit with noise=")
         if len(variances) == 0:
@@ -58,12 +53,34 @@ class Reading(NamedTuple):
         roots = np.sqrt(nugget / np.maximum(variances, LEAST_NOISE * nugget))[:, None]
         return self._replace(values=values._replace(roots=roots)), nugget
 
+    def with_gradient_noise(self, noise: Any, nugget: float | None) -> Reading:
+        """Weights that give the derivatives their `noise`, if there is one."""
+        if noise is None:
+            return self
+        variances = _variances("gradient_noise", noise, len(self.values.values))
+        if not (nugget and variances.all()):
+            raise ValueError("gradient_noise must be positive, and needs noise= for the values too")
+        return self._replace(gradient_weights=nugget / variances)
+
     def observations(self, probes: Probes | None) -> Observations:
         """The values, then the derivatives, then the means over boxes."""
         found = self.values
         if probes and self.gradients is not None:
-            found = found.then(probes.observe(found, self.gradients, self.columns.factors))
+            slopes = probes.observe(
+                found, self.gradients, self.columns.factors, self.gradient_weights
+            )
+            found = found.then(slopes)
         return found.then(self.means) if self.means else found
+
+
+def _variances(name: str, given: Any, rows: int) -> Array:
+    variances = finite_array(name, given)
+    if variances.shape not in ((), (rows,)) or (variances < 0).any():
+        raise ValueError(
+            f"{name} must be a variance of zero or more, or one for each of X's {rows} rows, "
+            f"got {given!r}"
+        )
+    return variances + np.zeros(rows)
 
 
 def _gradients(given: Any, columns: Columns, rows: int) -> Array | None:

@@ -107,7 +107,7 @@ def stochastic_hessian(process: Process) -> Array:
     """Of the log likelihood in (θ, log η, log σ²). Only its traces are estimated."""
     posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
     assert isinstance(posterior, FreePosterior)
-    (solver, _, M, _, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
+    (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
 
     def second(i: int, j: int) -> Operator:
         one, other = STEP * np.eye(p)[[i, j]]
@@ -119,7 +119,11 @@ def stochastic_hessian(process: Process) -> Array:
     noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
     first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]
     seconds: Any = [*([second(i, j) for j in range(i + 1)] for i in range(p)), [*[None] * p, noise]]
-    options: Any = {"probes": max(8 * solver.probes, 64), "preconditioner": M, "seed": seed}
+    options: Any = {
+        "probes": max(8 * solver.probes, 64),
+        "preconditioner": posterior.M,
+        "seed": seed,
+    }
     limits: Any = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
     traces = linalg.log_determinant_hessian(
         Operator(n, posterior.times), first, seconds, **options, **limits

@@ -27,11 +27,11 @@ class Iterative(MatrixFree):
     tolerance, max_steps
         Of conjugate gradients, in the relative residual.
     preconditioner : {"auto", "pivoted", "neighbours", "none"}
-        Pivoted Cholesky of the given `rank`, or where that is too low, Vecchia's sparse inverse.
+        Pivoted Cholesky of at most `rank`, or where that is too low, Vecchia's sparse inverse.
     rank : int
     variance_neighbours : int or None
-        A deviation is a close upper bound, from so many observations and `rank` features. With
-        None it is exact, and costs a solve for each query.
+        A deviation is a close upper bound, from so many observations and up to 100 low-rank
+        features. With None it is exact, and costs a solve for each query.
     """
 
     name: ClassVar[str] = "iterative"

@@ -1,7 +1,7 @@
 """What the solvers share that know K̃ by its products alone.
 
 One run of conjugate gradients solves for the right sides and for the probes, and gives the log
-determinant on its way. Probes and preconditioner stay as `prepare` made them, so a seed gives one
+determinant on its way. The probes stay as `prepare` drew them, so a seed gives one
 likelihood. Products with ∂K̃/∂θ are central differences of products, for any kernel and structure.
 
 z    C g, for the preconditioner M = C Cᵀ and a probe g
@@ -28,11 +28,10 @@ from spotlite.linalg.cholesky import JITTERS
 from spotlite.linalg.determinants import quadratures
 from spotlite.linalg.krylov import Run, iterate, unconverged
 from spotlite.linalg.operators import Product, dots
-from spotlite.linalg.preconditioners import Preconditioner
 from spotlite.linalg.stacked_qr import row_blocks
 from spotlite.linalg.traces import Estimate, draw_probes
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
-from spotlite.solvers.preconditioning import KINDS, precondition
+from spotlite.solvers.preconditioning import KINDS, Preconditioning
 from spotlite.solvers.products import Gradient, Products
 from spotlite.solvers.spread import DenseSpread, Spread, require_joint
 from spotlite.solvers.variance_bound import VarianceBound
@@ -54,7 +53,7 @@ class MatrixFree(ABC):
     tolerance: float = 1e-6
     max_steps: int = 1000
     preconditioner: str = "auto"
-    rank: int = 100
+    rank: int = 1000
     variance_neighbours: int | None = 128
     methods: ClassVar[tuple[str, ...]] = ("lanczos", "chebyshev", "surrogate")
 
@@ -80,10 +79,11 @@ class MatrixFree(ABC):
 
     def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
         structure, n = self.structure(kernel, X, nugget), len(X)
-        M = precondition(self.preconditioner, kernel, X, max(nugget, JITTERS[0]), self.rank)
         rng = np.random.default_rng(seed)
         G = np.sqrt(n) * np.eye(n) if 1 < n <= self.probes else draw_probes(n, self.probes, rng)
-        setup = Setup(self, structure, M, M.root(G), seed)
+        ridge = max(nugget, JITTERS[0])
+        preconditioning = Preconditioning(self.preconditioner, kernel, X, ridge, self.rank, G)
+        setup = Setup(self, structure, preconditioning, G.shape[1], seed)
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
             return self.posterior(setup, kernel, X, Y, nugget, for_gradient)
@@ -94,8 +94,8 @@ class MatrixFree(ABC):
 class Setup(NamedTuple):
     solver: MatrixFree
     structure: Callable[[Kernel], Products]
-    M: Preconditioner
-    Z: Array
+    preconditioning: Preconditioning
+    probes: int
     seed: int
 
 
@@ -109,6 +109,9 @@ class FreePosterior(Posterior):
     steering: bool  # a fit turns back where a solve fails, whereas a user gets a warning
     _pulls: dict[bytes, Array] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.M, self.Z = self.setup.preconditioning(self.kernel, self._ridge)
+
     @cached_property
     def products(self) -> Products:
         return self.setup.structure(self.kernel)
@@ -120,7 +123,7 @@ class FreePosterior(Posterior):
     def solve(self, B: Array) -> Run:
         solver = self.setup.solver
         tolerance = min(solver.tolerance * STEERING, 1e-3) if self.steering else solver.tolerance
-        run = iterate(self.times, B, self.setup.M, tolerance, solver.max_steps)
+        run = iterate(self.times, B, self.M, tolerance, solver.max_steps)
         if complaint := unconverged(run.residual, tolerance, solver.max_steps):
             complaint += " by a larger nugget, or use solver='vecchia' or 'pivoted'"
             if self.steering:
@@ -148,7 +151,7 @@ class FreePosterior(Posterior):
     def weights(self) -> Array:
         """K̃⁻¹Y."""
         together = self.setup.solver.log_determinant == "lanczos"
-        return self._run.x[:, self.setup.Z.shape[1] :] if together else self.solve(self.Y).x
+        return self._run.x[:, self.setup.probes :] if together else self.solve(self.Y).x
 
     @cached_property
     def gram(self) -> Array:
@@ -157,18 +160,18 @@ class FreePosterior(Posterior):
 
     @property
     def log_determinant(self) -> float:
-        return float(self.setup.M.log_determinant + self._samples[0].mean())
+        return float(self.M.log_determinant + self._samples[0].mean())
 
     @property
     def log_determinant_error(self) -> float:
-        return float(Estimate.of(self._samples[0], self.setup.Z.shape[1] >= len(self.X)).error)
+        return float(Estimate.of(self._samples[0], self.setup.probes >= len(self.X)).error)
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         if self.setup.solver.log_determinant == "chebyshev":
             samples = self._samples if self.steering else self._chebyshev(True)
             return self.gradient_given(mix, samples[1:].mean(axis=1))
-        Z, c = self.setup.Z, self.weights @ mix
-        panel = np.column_stack([self.setup.M.solve(Z), c])
+        Z, c = self.Z, self.weights @ mix
+        panel = np.column_stack([self.M.solve(Z), c])
         images = (self.derivative(k)(panel) for k in range(len(self.kernel.theta) + 1))
         left = self._run.x[:, : Z.shape[1]]
         pairs = [(dots(left, image[:, :-1]).mean(), image[:, -1].copy()) for image in images]
@@ -194,7 +197,7 @@ class FreePosterior(Posterior):
         """The average information in (θ, log η, log σ²), as for the exact solver."""
         changes = np.vstack([self.pulls(mix), self.Y @ mix]).T
         changes[:, -2] *= self.nugget
-        rough = iterate(self.times, changes, self.setup.M, 1e-2, self.setup.solver.max_steps)
+        rough = iterate(self.times, changes, self.M, 1e-2, self.setup.solver.max_steps)
         information = changes.T @ rough.x
         return (information + information.T) / 4
 
@@ -242,18 +245,20 @@ class FreePosterior(Posterior):
     @cached_property
     def _run(self) -> Run:
         together = self.setup.solver.log_determinant == "lanczos"
-        return self.solve(np.hstack([self.setup.Z, self.Y]) if together else self.setup.Z)
+        return self.solve(np.hstack([self.Z, self.Y]) if together else self.Z)
 
     @cached_property
     def _samples(self) -> Array:
         if self.setup.solver.log_determinant == "chebyshev":
             return self._chebyshev(self.steering)
-        return quadratures(self._run, self.setup.Z.shape[1])[None]
+        return quadratures(self._run, self.setup.probes)[None]
 
     def _chebyshev(self, differentiated: bool) -> Array:
-        (solver, _, M, Z, _), count = self.setup, (len(self.kernel.theta) + 1) * differentiated
+        solver, count = self.setup.solver, (len(self.kernel.theta) + 1) * differentiated
         derivatives = [self.derivative(k) for k in range(count)]
-        return chebyshev_samples(self.times, derivatives, M, Z, solver.tolerance, solver.max_steps)
+        return chebyshev_samples(
+            self.times, derivatives, self.M, self.Z, solver.tolerance, solver.max_steps
+        )
 
     @cached_property
     def _predictor(self) -> Callable[[Array], tuple[Array, Gradient]]:

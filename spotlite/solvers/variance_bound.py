@@ -17,11 +17,11 @@ from scipy.linalg import lapack
 from spotlite._types import Array
 from spotlite.linalg.neighbours import build_tree, nearest
 from spotlite.solvers.nearby import Metric
-from spotlite.solvers.preconditioning import features, missed_variance
+from spotlite.solvers.preconditioning import Landmarks
 from spotlite.solvers.products import Products
 
-#: The features take at most so many numbers.
-ROOM = 2**25
+#: There are at most so many features, and they take at most so many numbers.
+MOST_FEATURES, ROOM = 100, 2**25
 
 
 class VarianceBound:
@@ -30,10 +30,12 @@ class VarianceBound:
         self._products, self._ridge, self._count = products, ridge, min(neighbours, len(X))
         self._metric = Metric(kernel, X)
         self._tree = build_tree(self._metric(X))
-        rank = min(rank, ROOM // max(len(X), len(products.summary(np.zeros((len(X), 1))))))
+        rank = min(
+            rank, MOST_FEATURES, ROOM // max(len(X), len(products.summary(np.zeros((len(X), 1)))))
+        )
         self._G = self._H = np.zeros((len(X), 1))
-        if len(X) > neighbours and rank and missed_variance(kernel, X, rank) < 0.9:
-            G = np.linalg.qr(features(kernel, X, rank))[0]
+        if len(X) > neighbours and (found := Landmarks.of(kernel, X, rank)).missed < 0.9:
+            G = np.linalg.qr(found.features(kernel, X))[0]
             values, vectors = np.linalg.eigh(G.T @ (H := products.times(G) + ridge * G))
             mix = vectors / np.sqrt(np.where(values > 1e-12 * values[-1], values, np.inf))
             self._G, self._H = G @ mix, H @ mix

@@ -84,6 +84,14 @@ def test_each_kind_can_first_arrive_in_an_update():
     assert len(model.leave_one_out()[0]) == 9
 
 
+def test_derivatives_can_have_their_own_noise():
+    noises, points = {"noise": 0.1, "gradient_noise": 3.0}, np.array([[0.0], [50.0]])
+    model = sl.Kriging("gauss", theta=0.0, variance=2.0, trend=None, optimize=False)
+    model.fit(points[:1], [1], None, [7], **noises).update(points[1:], [1], None, [7], **noises)
+    at = model.predict_with_gradients(points)  # a derivative has the prior variance 4
+    assert_allclose([at.mean, at.mean_gradient[:, 0]], [[2 / 2.1] * 2, [7 * 4 / (4 + 3)] * 2])
+
+
 def test_integrals_alone_give_a_curve():
     bins = [(a, a + 0.5, np.cos(a) - np.cos(a + 0.5)) for a in np.arange(0, 6, 0.5)]
     model, at = sl.Kriging().fit(np.zeros((0, 1)), [], integrals=bins), np.linspace(1, 5, 9)
@@ -137,6 +145,7 @@ def test_a_few_gradients_in_many_variables_prove_no_subspace():
         ({}, {"integrals": [([1, 0, 0], [0, 1, 0], 1)]}, "lower <= upper"),
         ({}, {"integrals": [([0, 0, 0], [1, 1, 1], 1)]}, "one level of each factor"),
         ({}, {"integrals": [([0, 0, 0], [0, 0, 0], 1)]}, "without any width"),
+        ({}, {"gradients": X, "gradient_noise": 1}, "needs noise= for the values"),
         ({}, {"noise": -1}, "noise must be a variance"),
         ({}, {"noise": 1, "weights": 1}, "only one of them"),
     ],
