@@ -90,7 +90,7 @@ if __name__ == "__main__":
     if "gpytorch" in args.parts:
         print(f"    {gpytorch_ski(nodes, *data) / time_taken:.0f}× faster than GPyTorch")
     if "methods" in args.parts:
-        for size in (3_000, 7_500, 20_000):
+        for size in (7_500, 20_000):
             for method in ("lanczos", "chebyshev", "surrogate", "eigenvalues"):
                 ours(f"{method}, {size:,} nodes", SKI(grid=size, log_determinant=method), *data)
         ours("FITC, rank 1,000", FITC(1000), *data)

@@ -16,7 +16,7 @@ from spotlite.errors import (
     TooLarge,
 )
 from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
-from spotlite.models import RBF, Kriging
+from spotlite.models import RBF, DeepKriging, Kriging, LaplaceKriging, bin_points
 from spotlite.space import Factor, Float, Int, Ordinal
 
 __version__ = "0.1.0"
@@ -24,12 +24,14 @@ __version__ = "0.1.0"
 __all__ = [
     "RBF",
     "ConvergenceWarning",
+    "DeepKriging",
     "ExecutorError",
     "Factor",
     "FactorizationError",
     "Float",
     "Int",
     "Kriging",
+    "LaplaceKriging",
     "NoFeasiblePoint",
     "NotFittedError",
     "NumericalWarning",
@@ -44,6 +46,7 @@ __all__ = [
     "TableError",
     "TooLarge",
     "Trial",
+    "bin_points",
     "kernels",
     "linalg",
     "maximize",

@@ -2,9 +2,19 @@
 
 from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.kernels.families import Gauss, Matern, PowerExponential, Wendland
+from spotlite.kernels.spectral import SpectralMixture
 from spotlite.kernels.stationary import Stationary
 
-__all__ = ["Gauss", "Kernel", "Matern", "PowerExponential", "Stationary", "ThetaRange", "Wendland"]
+__all__ = [
+    "Gauss",
+    "Kernel",
+    "Matern",
+    "PowerExponential",
+    "SpectralMixture",
+    "Stationary",
+    "ThetaRange",
+    "Wendland",
+]
 
 BY_NAME: dict[str, Kernel] = {
     "gauss": Gauss(),

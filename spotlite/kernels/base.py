@@ -93,6 +93,10 @@ class Kernel(ABC):
     def linearize(self, A: Array, B: Array) -> Block:
         """k(A, B) with its derivatives."""
 
+    def start(self, X: Array, y: Array, factors: Mask, shift: float) -> Array:
+        """Where a fit to the data y begins. A `shift` above zero asks for more detail."""
+        return self.theta_range(X, factors).start + shift
+
     def cross(self, A: Array, B: Array) -> Array:
         """k(A, B), of shape (m, n)."""
         return self.linearize(A, B).values

@@ -42,6 +42,9 @@ class Confined(Kernel):
             raise ValueError(f"kernel {self!r} reads a column beyond the {len(factors)} of X")
         return self.kernel.theta_range(X[:, self.columns], factors[self.columns])
 
+    def start(self, X: Array, y: Array, factors: Mask, shift: float) -> Array:
+        return self.kernel.start(X[:, self.columns], y, factors[self.columns], shift)
+
     def cross(self, A: Array, B: Array) -> Array:
         return self.kernel.cross(A[:, self.columns], B[:, self.columns])
 
@@ -108,6 +111,12 @@ class _Pair(Kernel):
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         ranges = self.left.theta_range(X, factors), self.right.theta_range(X, factors)
         return ThetaRange(*np.hstack(ranges))
+
+    def start(self, X: Array, y: Array, factors: Mask, shift: float) -> Array:
+        both = np.concatenate(
+            [part.start(X, y, factors, shift) for part in (self.left, self.right)]
+        )
+        return np.append(both, self.theta_range(X, factors).start[len(both) :])
 
     def cross(self, A: Array, B: Array) -> Array:
         return self.combine(self.left.cross(A, B), self.right.cross(A, B))[0]

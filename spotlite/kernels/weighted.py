@@ -35,6 +35,9 @@ class Weighted(Kernel):
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(X[:, :-1], factors)
 
+    def start(self, X: Array, y: Array, factors: Mask, shift: float) -> Array:
+        return self.kernel.start(X[:, :-1], y / X[:, -1], factors, shift)
+
     def cross(self, A: Array, B: Array) -> Array:
         return self.kernel.cross(A[:, :-1], B[:, :-1]) * A[:, -1:] * B[:, -1]
 

@@ -69,6 +69,21 @@ class _Circulant:
         return fft.irfftn(spectrum, self._outer, overwrite_x=True)[..., *map(slice, self._inner)]
 
 
+def lag_sums(A: Array, B: Array, shape: tuple[int, ...]) -> Array:
+    """The derivative of ⟨A, T B⟩ in each entry of T's column, for two panels on the grid."""
+    padded = [fft.next_fast_len(2 * size - 1, real=True) for size in shape]
+    spectra = (
+        [fft.rfftn(v.reshape(shape), padded) for v in pair] for pair in zip(A.T, B.T, strict=True)
+    )
+    sums = fft.irfftn(sum(a * b.conj() for a, b in spectra), padded)
+    for axis, size in enumerate(
+        shape
+    ):  # a lag and its opposite share an entry, and zero is its own
+        sums = sums.take(np.arange(size), axis) + sums.take(-np.arange(size), axis)
+        np.moveaxis(sums, axis, 0)[0] /= 2
+    return sums
+
+
 def toeplitz_operator(column: Any) -> LinearOperator:
     """The matrix on a grid of m points whose entry at a lag is ``column[abs(lag)]``.
 

@@ -52,3 +52,27 @@ def climb(
     with contextlib.suppress(_Spent):
         minimize(loss, best[1] / steps, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
+
+
+def by_gradients(
+    objective: Callable[[Array], tuple[float, Array]], error: Callable[[], float]
+) -> Callable[[Array], tuple[float, Array]]:
+    """The objective with values that agree with its gradients, if both are only estimates.
+
+    A rise from the best place so far is the integral of the gradient, as long as that lies within
+    twice the standard `error` of the latest value.
+    """
+    best: tuple[float, float, Array, Array] | None = None
+
+    def steered(at: Array) -> tuple[float, Array]:
+        nonlocal best
+        (value, gradient), height = objective(at), 0.0
+        if best:
+            top, its_value, place, its_gradient = best
+            rise, band = (gradient + its_gradient) @ (at - place) / 2, 2 * error()
+            height = top + float(np.clip(rise, value - its_value - band, value - its_value + band))
+        if not best or height > best[0]:
+            best = height, value, at, gradient
+        return height, gradient
+
+    return steered

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,6 +93,15 @@ class Fit:
         with np.errstate(divide="ignore"):
             std = unit * np.sqrt(process.variance / validation.precision)
         return np.where(std < np.inf, unit * validation.residual, np.nan)[plain], std[plain]
+
+    def likelihood_gradients(self) -> tuple[Array, Array]:
+        """In the training points, for a flat trend, and in (θ, log₁₀ variance, log₁₀ nugget)."""
+        process = self.process
+        by_points = process.posterior.input_gradient(process.mix / math.sqrt(process.variance))
+        by_theta, by_ratio, by_variance = process.likelihood_gradient()
+        return by_points, np.append(
+            by_theta, math.log(10) * np.array([by_variance - by_ratio, by_ratio])
+        )
 
     def exact(self, purpose: str) -> Process:
         """The process, if its solver is the exact one."""

@@ -82,8 +82,10 @@ class Fitting:
             return starts
         blocks = choose_patches(X[:, : len(likelihood.factors)], self.order)
         condition = patchwork(blocks, X, self.Y)
-        theta = likelihood.kernel.theta_range(X[blocks[0]], likelihood.factors).start
-        fine = [np.append(theta + shift, -2) for shift in np.arange(0, 7, 1.5)]
+        patch = X[blocks[0]], self.Y[blocks[0], -1], likelihood.factors
+        fine = [
+            np.append(likelihood.kernel.start(*patch, shift), -2) for shift in (0, 1.5, 3, 4.5, 6)
+        ]
         options = np.clip([*starts, *fine], likelihood.lower, likelihood.upper)
         start = max(options, key=lambda at: likelihood.process(condition, at).log_likelihood)
         plain = replace(

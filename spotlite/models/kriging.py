@@ -172,7 +172,10 @@ class Kriging(Surrogate[Fit]):
             if noise is not None:
                 given = replace(given, fitted=given.fitted - {"nugget"})
             kernels, factors = candidate_kernels(self.kernel, coding.layout), columns.factors
-            posed = [given.likelihood(coding.wrap(k), rows, factors, criterion) for k in kernels]
+            posed = [
+                given.likelihood(coding.wrap(k), rows, Y[:, -1], factors, criterion)
+                for k in kernels
+            ]
             fittings = [Fitting(*problem, method, rows, Y, seed, progress) for problem in posed]
             best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
         if complaint := coding.trend.complaint:
@@ -254,7 +257,7 @@ class Kriging(Surrogate[Fit]):
     def _unfitted_prior(self, points: Array, columns: Columns) -> Gaussian:
         given = Settings.check(self.theta, self.variance, None, False, 1.0)
         kernel = candidate_kernels(self.kernel, Layout())[0]
-        _, [start] = given.likelihood(kernel, points, columns.factors)
+        _, [start] = given.likelihood(kernel, points, points[:, 0], columns.factors)
         spread = DenseSpread.of_kernel(kernel.bind(start[:-1], columns.factors), points)
         return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)
 

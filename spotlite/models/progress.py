@@ -19,15 +19,17 @@ class Progress:
     def __init__(self) -> None:
         self._started, self._steps, self._width = time.monotonic(), 0, 0
 
+    def step(self, points: int) -> None:
+        """Count one evaluation on so many points."""
+        self._steps += 1
+        if (seconds := time.monotonic() - self._started) >= PATIENCE:
+            self._show(f"spotlite: fitting {points:,} points, step {self._steps}, {seconds:.0f} s")
+
     def watch(self, condition: Conditioner, points: int) -> Conditioner:
         """The same conditioner, which counts each call as a step."""
 
         def watched(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
-            self._steps += 1
-            if (seconds := time.monotonic() - self._started) >= PATIENCE:
-                self._show(
-                    f"spotlite: fitting {points:,} points, step {self._steps}, {seconds:.0f} s"
-                )
+            self.step(points)
             return condition(kernel, nugget, for_gradient)
 
         return watched

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,8 +19,8 @@ NAMES = ("theta", "variance", "nugget")
 RATIO_BOUNDS = (-10.0, 4.0)
 #: That ratio's logarithm when the nugget is neither given nor fitted.
 INTERPOLATING = -8.0
-#: Default starts, as (shift of θ, log₁₀ ratio): a noisy, a wiggly and a smooth explanation.
-STARTS = ((0.0, -1.5), (1.5, -3.0), (-0.5, -5.0))
+#: Default starts, as shifts of θ and log₁₀ ratios: a noisy, a wiggly and a smooth explanation.
+SHIFTS, RATIOS = (0.0, 1.5, -0.5), (-1.5, -3.0, -5.0)
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,18 @@ class Settings:
     fitted: frozenset[str]
 
     @classmethod
-    def check(cls, theta: Any, variance: Any, nugget: Any, optimize: Any, scale: float) -> Settings:
+    def check(
+        cls,
+        theta: Any,
+        variance: Any,
+        nugget: Any,
+        optimize: Any,
+        scale: float,
+        names: Sequence[str] = NAMES,
+    ) -> Settings:
         """Check a model's arguments, which are in the units of y."""
         if isinstance(optimize, bool | np.bool_):
-            optimize = NAMES if optimize else ()
+            optimize = names if optimize else ()
         elif isinstance(optimize, str):
             optimize = [optimize]
         elif not isinstance(optimize, Collection):
@@ -45,13 +53,13 @@ class Settings:
             None if theta is None else _check_theta(theta),
             None if variance is None else positive_number("variance", variance) / scale / scale,
             None if nugget is None else finite_number("nugget", nugget, 0) / scale / scale,
-            frozenset(one_of("optimize", name, NAMES) for name in optimize),
+            frozenset(one_of("optimize", name, names) for name in optimize),
         )
 
-    def likelihood(
-        self, kernel: Kernel, X: Array, factors: Mask, criterion: str = "likelihood"
-    ) -> tuple[Likelihood, list[Array]]:
-        """The likelihood, in which what is held has equal bounds, and its starts."""
+    def thetas(
+        self, kernel: Kernel, X: Array, y: Array, factors: Mask, shifts: Sequence[float]
+    ) -> tuple[list[Array], Array, Array]:
+        """A start of θ for each shift, and its bounds, which are equal if it is held."""
         theta, lower, upper = kernel.theta_range(X, factors)
         if self.theta is not None:
             if len(self.theta) not in (1, len(theta)):
@@ -61,7 +69,15 @@ class Settings:
             theta = self.theta + np.zeros(len(theta))
             lower, upper = np.minimum(lower, theta), np.maximum(upper, theta)
         if "theta" not in self.fitted:
-            lower = upper = theta
+            return [theta] * len(shifts), theta, theta
+        starts = [kernel.start(X, y, factors, s) if self.theta is None else theta for s in shifts]
+        return starts, lower, upper
+
+    def likelihood(
+        self, kernel: Kernel, X: Array, y: Array, factors: Mask, criterion: str = "likelihood"
+    ) -> tuple[Likelihood, list[Array]]:
+        """The likelihood, in which what is held has equal bounds, and its starts."""
+        thetas, lower, upper = self.thetas(kernel, X, y, factors, SHIFTS)
         variance = None if "variance" in self.fitted else self.variance
         nugget = None if "nugget" in self.fitted else self.nugget
         ratio = math.log10(self.nugget / (self.variance or 1)) if self.nugget else INTERPOLATING
@@ -73,8 +89,8 @@ class Settings:
             least = most = ratio
         lower, upper = np.append(lower, least), np.append(upper, most)
         starts = [
-            np.append(theta + shift * (self.theta is None), ratio if self.nugget else usual)
-            for shift, usual in STARTS
+            np.append(theta, ratio if self.nugget else usual)
+            for theta, usual in zip(thetas, RATIOS, strict=True)
         ]
         distinct = {tuple(start): start for start in np.clip(starts, lower, upper)}
         likelihood = Likelihood(kernel, factors, lower, upper, variance, nugget, criterion)

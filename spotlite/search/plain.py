@@ -12,6 +12,7 @@ import numpy as np
 from spotlite._types import Array, Mask
 from spotlite.models import Kriging
 from spotlite.search.acquisitions import THOMPSON, as_acquisition
+from spotlite.search.counts import Counts
 from spotlite.search.evidence import Data, Evidence
 from spotlite.search.failures import Clearance
 from spotlite.search.growing import GrowingModel
@@ -31,6 +32,8 @@ class PlainStrategy:
     def __init__(self, domain: Domain, surrogate: Any, acquisition: Any) -> None:
         self._domain = domain
         self._template = as_surrogate(surrogate, domain.space)
+        counts = isinstance(self._template, Counts)  # which a measured constraint is not
+        self._for_limits = as_surrogate(None, domain.space) if counts else self._template
         self._draws = acquisition == THOMPSON
         if self._draws and not hasattr(self._template, "sample"):
             raise ValueError("acquisition 'thompson' needs a Kriging or RBF model as the surrogate")
@@ -48,14 +51,15 @@ class PlainStrategy:
         outputs, clear = list(evidence.outputs), Clearance(evidence, self._domain.space.factors)
         if evidence.sloped and takes_gradients(self._template):
             outputs[0] = evidence.sloped
-        forecasts = [self._forecast(k, data, fitted) for k, data in enumerate(outputs)]
+        forecasts = [self._forecast(k, data, fitted, k >= m) for k, data in enumerate(outputs)]
         if self._draws:
             return by_one_draw(forecasts, self._domain, evidence.X[evidence.best], clear, rng)
         contenders = np.flatnonzero(evidence.contenders)
         outlook = Outlook(
             evidence, forecasts[:m], forecasts[m:], contenders, evidence.pending, evidence.failed
         )
-        best = outlook.lowest_mean if evidence.noisy else float(evidence.losses[evidence.best])
+        by_chance = evidence.noisy or isinstance(self._template, Counts)
+        best = outlook.lowest_mean if by_chance else float(evidence.losses[evidence.best])
         utility = outlook.utility(best, rng, self._acquisition)
         rivals = evidence.X[evidence.front] if m > 1 else None
 
@@ -73,6 +77,7 @@ class PlainStrategy:
 
         return np.vstack([search(utility.gain, likely), search(chance)])
 
-    def _forecast(self, output: int, data: Data, fitted: int) -> Forecast:
-        model = self._caches[output].get(copy.copy(self._template).fit, data, fitted)
+    def _forecast(self, output: int, data: Data, fitted: int, limit: bool) -> Forecast:
+        template = self._for_limits if limit else self._template
+        model = self._caches[output].get(copy.copy(template).fit, data, fitted)
         return Forecast(model, Warp(0.0, 1.0), 1e-12 * float(np.ptp(data.y)) or 1e-12)

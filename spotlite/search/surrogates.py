@@ -12,20 +12,23 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning
 from spotlite.kernels.derivatives import takes_derivatives
-from spotlite.models import RBF, Kriging
+from spotlite.models import RBF, Kriging, LaplaceKriging
 from spotlite.models.choice import candidate_kernels
 from spotlite.models.kriging import sequential
 from spotlite.models.observations import Layout
+from spotlite.search.counts import Counts
 from spotlite.space import Space
 
 
-def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Regressor:
+def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Counts | Regressor:
     """An unfitted model of the space's coordinates. The user's object is never changed."""
-    if choice is None or isinstance(choice, Kriging | RBF):
-        var_type = ["factor" if factor else "num" for factor in space.factors]
+    var_type = ["factor" if factor else "num" for factor in space.factors]
+    if choice is None or isinstance(choice, Kriging | RBF | LaplaceKriging):
         model = copy.copy(choice or Kriging()).set_params(var_type=var_type)
         if space.dimension:  # find bad settings now, and not after hours of initial design
             _try_out(copy.copy(model), space)
+        if isinstance(model, LaplaceKriging):
+            return Counts(model)
         return sequential(model) if isinstance(model, Kriging) else model
     if isinstance(choice, type) or not (hasattr(choice, "fit") and _gives_std(choice)):
         raise TypeError(
@@ -42,7 +45,7 @@ def takes_gradients(model: Any) -> bool:
     return all(map(takes_derivatives, candidate_kernels(model.kernel, Layout(directions=True))))
 
 
-def _try_out(model: Kriging | RBF, space: Space) -> None:
+def _try_out(model: Kriging | RBF | LaplaceKriging, space: Space) -> None:
     if isinstance(model, Kriging):
         if isinstance(model.subspace, int):
             raise ValueError("subspace must be 'auto' or None here: early trials cannot fix one")

@@ -90,6 +90,10 @@ class Posterior(ABC):
         """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), if it is cheap."""
         raise NotImplementedError
 
+    def input_gradient(self, mix: Array) -> Array:
+        """The derivatives in the training points, (n, d), of what `gradient` differentiates."""
+        raise ValueError("gradients in the inputs need solver='exact', 'ski' or 'iterative'")
+
     def calibration(self, mix: Array, seed: int) -> float:
         """The factor by which the most likely variance is off for predictions, given ``Y @ mix``
         in units of its root. It is one unless predictions rest on more than the likelihood does.

@@ -86,6 +86,11 @@ class ExactPosterior(CentredPosterior):
         block = self.block or self.kernel.linearize(self.X, self.X)
         return -block.theta_gradient(negated), -float(negated.trace())
 
+    def input_gradient(self, mix: Array) -> Array:
+        c, upper = self.weights @ mix, self.factor.inverse_triangle()
+        weights = np.outer(c, c) - upper - np.triu(upper, 1).T
+        return (self.block or self.kernel.linearize(self.X, self.X)).input_gradient(weights)
+
     def information(self, mix: Array) -> Array:
         """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), in O(n²p).
 

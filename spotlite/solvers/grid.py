@@ -83,9 +83,8 @@ class Grid(NamedTuple):
 
     def widened(self, most: int) -> Grid:
         """The same nodes and more on each side: up to thrice as many, and `most` in all."""
-        smooth = max(sum(axis.smooth for axis in self.axes), 1)
-        share = min(max((most / math.prod(self.shape)) ** (1 / smooth) - 1, 0) / 2, 1)
-        pads = [int(share * axis.size) * axis.smooth for axis in self.axes]
+        share = min(max((most / math.prod(self.shape)) ** (1 / len(self.axes)) - 1, 0) / 2, 1)
+        pads = [int(share * axis.size) for axis in self.axes]
         return Grid(
             [
                 Axis(start - pad * step, step, size + 2 * pad, is_smooth)
@@ -112,18 +111,30 @@ class Grid(NamedTuple):
 
     def column(self, kernel: Kernel, filtered: bool = True) -> Array:
         """The covariance at each lag: of the splines' coefficients, or else of the values."""
-        reach = [REACH * (filtered and axis.smooth) for axis in self.axes]
-        lags = [
-            axis.step * np.arange(axis.size + more)
-            for axis, more in zip(self.axes, reach, strict=True)
-        ]
-        points = np.stack(np.meshgrid(*lags, indexing="ij", copy=False)).reshape(len(lags), -1).T
-        column = kernel.cross(np.zeros((1, len(lags))), points).reshape(
-            [len(each) for each in lags]
-        )
-        for k in np.flatnonzero(reach):
-            column = _filter(column, int(k)).take(np.arange(self.shape[k]), axis=k)
+        reach, shape, lags = self._lags(filtered)
+        column = kernel.cross(lags[:1], lags).reshape(shape)
+        for k in map(int, np.flatnonzero(reach)):
+            column = _filter(column, k).take(np.arange(self.shape[k]), axis=k)
         return column
+
+    def column_gradient(self, kernel: Kernel, weights: Array) -> Array:
+        """The gradient in θ of the inner product of `column` with `weights`."""
+        reach, _, lags = self._lags(filtered=True)
+        weights = np.pad(weights, [(0, more) for more in reach])
+        for k in map(
+            int, np.flatnonzero(reach)
+        ):  # the filter is symmetric, if lag zero counts half
+            np.moveaxis(weights, k, 0)[0] *= 2
+            np.moveaxis(weights := _filter(weights, k), k, 0)[0] /= 2
+        return kernel.linearize(lags[:1], lags).theta_gradient(weights.reshape(1, -1))
+
+    def _lags(self, filtered: bool) -> tuple[list[int], list[int], Array]:
+        """How much further each axis must reach, the shape that results, and all its lags."""
+        reach = [REACH * (filtered and axis.smooth) for axis in self.axes]
+        shape = [size + more for size, more in zip(self.shape, reach, strict=True)]
+        ticks = [axis.step * np.arange(size) for axis, size in zip(self.axes, shape, strict=True)]
+        lags = np.stack(np.meshgrid(*ticks, indexing="ij", copy=False))
+        return reach, shape, lags.reshape(len(shape), -1).T
 
 
 def diagonal_errors(kernel: Kernel, k: int, steps: Array) -> Array:

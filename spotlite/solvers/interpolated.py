@@ -25,7 +25,7 @@ from spotlite.kernels.derivatives import Differentiated
 from spotlite.kernels.integrals import Averaged
 from spotlite.kernels.weighted import Weighted
 from spotlite.linalg.stacked_qr import row_blocks
-from spotlite.linalg.toeplitz import Toeplitz
+from spotlite.linalg.toeplitz import Toeplitz, lag_sums
 from spotlite.solvers.grid import Grid
 from spotlite.solvers.products import Gradient, Products
 
@@ -86,6 +86,11 @@ class Interpolated(Products):
     def summary(self, V: Array) -> Array:
         """T Wᵀ V."""
         return self._toeplitz(self.W.T @ V)
+
+    def theta_gradient(self, A: Array, B: Array) -> Array:
+        assert not self.corrected
+        sums = lag_sums(self.W.T @ A, self.W.T @ B, self.grid.shape)
+        return self.grid.column_gradient(Parts.of(self.kernel, self.X[:1]).kernel, sums)
 
     def cross(self, Q: Array) -> Array:
         (inside, points), result = self._place(Q), np.empty((len(Q), len(self.X)))

@@ -55,6 +55,7 @@ class MatrixFree(ABC):
     preconditioner: str = "auto"
     rank: int = 1000
     variance_neighbours: int | None = 128
+    name: ClassVar[str]
     methods: ClassVar[tuple[str, ...]] = ("lanczos", "chebyshev", "surrogate")
 
     def __post_init__(self) -> None:
@@ -77,10 +78,14 @@ class MatrixFree(ABC):
     def posterior(self) -> type[FreePosterior]:
         return FreePosterior
 
+    def draw(self, n: int, seed: int) -> Array:
+        """The probes. If there may be n, they are the axes, and all estimates are exact."""
+        if 1 < n <= self.probes:
+            return np.sqrt(n) * np.eye(n)
+        return draw_probes(n, self.probes, np.random.default_rng(seed))
+
     def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
-        structure, n = self.structure(kernel, X, nugget), len(X)
-        rng = np.random.default_rng(seed)
-        G = np.sqrt(n) * np.eye(n) if 1 < n <= self.probes else draw_probes(n, self.probes, rng)
+        structure, G = self.structure(kernel, X, nugget), self.draw(len(X), seed)
         ridge = max(nugget, JITTERS[0])
         preconditioning = Preconditioning(self.preconditioner, kernel, X, ridge, self.rank, G)
         setup = Setup(self, structure, preconditioning, G.shape[1], seed)
@@ -178,6 +183,13 @@ class FreePosterior(Posterior):
         traces, pulls = map(np.array, zip(*pairs, strict=True))
         self._pulls = {mix.tobytes(): pulls}
         return self.gradient_given(mix, traces)
+
+    def input_gradient(self, mix: Array) -> Array:
+        c, probes = self.weights @ mix, self.setup.probes
+        solved, others = self._run.x[:, :probes], self.M.solve(self.Z)
+        V = np.column_stack([c, solved, others])
+        partners = np.column_stack([c, others / (-2 * probes), solved / (-2 * probes)])
+        return self.products.sums(self.X, V, self.products.summary(V))[1](partners)
 
     def gradient_given(self, mix: Array, traces: Array) -> tuple[Array, float]:
         """`gradient`, from the derivatives of the log determinant in θ and η."""

@@ -47,6 +47,13 @@ class Products:
                 result[columns] += tile.T @ V[rows]
         return result
 
+    def theta_gradient(self, A: Array, B: Array) -> Array:
+        """The gradient in θ of ⟨A, k(X, X) B⟩, for two panels."""
+        total = np.zeros(len(self.kernel.theta))
+        for rows in row_blocks(len(self.X), max(CROSS // 8 // len(self.X), 1)):
+            total += self.kernel.linearize(self.X[rows], self.X).theta_gradient(A[rows] @ B.T)
+        return total
+
     def cross(self, Q: Array) -> Array:
         """k(Q, X)."""
         return self.kernel.cross(Q, self.X)

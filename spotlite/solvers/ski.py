@@ -160,7 +160,7 @@ class ScaledEigenvalues(FreePosterior):
 
     @property
     def log_determinant(self) -> float:
-        return float(np.log(self._eigenvalues(self.products) + self._ridge).sum())
+        return float(np.log(scaled_eigenvalues(self.products) + self._ridge).sum())
 
     @property
     def log_determinant_error(self) -> float:
@@ -169,20 +169,22 @@ class ScaledEigenvalues(FreePosterior):
     def gradient(self, mix: Array) -> tuple[Array, float]:
         moves, inverse = (
             STEP * np.eye(len(self.kernel.theta)),
-            1 / (self._eigenvalues(self.products) + self._ridge),
+            1 / (scaled_eigenvalues(self.products) + self._ridge),
         )
         rises = [
-            self._eigenvalues(self.moved(h)) - self._eigenvalues(self.moved(-h)) for h in moves
+            scaled_eigenvalues(self.moved(h)) - scaled_eigenvalues(self.moved(-h)) for h in moves
         ]
         return self.gradient_given(
             mix, np.append(np.array(rises) @ inverse / (2 * STEP), inverse.sum())
         )
 
-    def _eigenvalues(self, products: Any) -> Array:
-        column, n = products.grid.column(products.kernel, filtered=False), len(self.X)
-        spectra = [_spectrum(part) for part in separate(column) or [column]]
-        largest = np.sort(functools.reduce(np.multiply.outer, spectra), axis=None)[::-1][:n]
-        return np.pad(np.maximum(largest, 0) * n / column.size, (0, n - len(largest)))
+
+def scaled_eigenvalues(products: Any) -> Array:
+    """What stands for those of k(X, X), the largest first."""
+    column, n = products.grid.column(products.kernel, filtered=False), len(products.X)
+    spectra = [_spectrum(part) for part in separate(column) or [column]]
+    largest = np.sort(functools.reduce(np.multiply.outer, spectra), axis=None)[::-1][:n]
+    return np.pad(np.maximum(largest, 0) * n / column.size, (0, n - len(largest)))
 
 
 def _spectrum(column: Array) -> Array:

@@ -65,7 +65,7 @@ def test_ctrl_c_exits_with_130_and_keeps_the_trials(spotlite, tmp_path):
 
 @pytest.mark.parametrize("name", ["a.toml", "new/a.yaml", "a.json"])
 def test_init_writes_a_config_that_runs_and_overwrites_nothing(cli, monkeypatch, name):
-    monkeypatch.setattr(page, "_plots", lambda result: {})
+    monkeypatch.setattr(page, "_effect_plots", lambda result: {})
     Path("objective.py").write_text("mine")
     cli("init", name)
     assert "30 complete" in cli("run", name).stdout
@@ -91,7 +91,7 @@ def test_a_comparison_runs_in_parts_and_resumes(cli, tmp_path):
 
 
 def test_the_example_of_each_kind_of_objective(cli, monkeypatch):
-    monkeypatch.setattr(page, "_plots", lambda result: {})
+    monkeypatch.setattr(page, "_effect_plots", lambda result: {})
     assert "25 complete" in cli("run", BRANIN.with_name("command.yaml")).stdout
     plan = cli("ask", BRANIN.with_name("lab.toml"), "-n", 3).stdout
     assert pd.read_csv(io.StringIO(plan))["yield"].isna().tolist() == [True] * 3

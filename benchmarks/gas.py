@@ -1,0 +1,54 @@
+"""The gas sensor experiment of Dong et al. (2017): a deep kernel beside its network alone."""
+
+import argparse
+import copy
+from pathlib import Path
+
+from common import seconds
+
+# isort: split
+import numpy as np
+import pandas as pd
+import torch
+from torch import nn
+
+import spotlite as sl
+
+
+def train(network, X, y, steps, rate):
+    adam = torch.optim.Adam(network.parameters(), rate)
+    inputs, targets = (torch.tensor(part, dtype=torch.float32) for part in (X, y))
+    for _ in range(steps):
+        adam.zero_grad()
+        ((network(inputs)[:, 0] - targets) ** 2).mean().backward()
+        adam.step()
+    return network
+
+
+def one_fold(X, y, Q, truth):
+    """The network alone gets as many further steps as the deep kernel does."""
+    X, Q = (np.clip((P - X.mean(0)) / X.std(0), -5, 5) for P in (X, Q))
+    body = nn.Sequential(
+        nn.Linear(128, 128), nn.ReLU(), nn.Linear(128, 50), nn.ReLU(), nn.Linear(50, 2)
+    )
+    network = train(nn.Sequential(body, nn.Linear(2, 1)), X, y, 1000, 3e-3)
+    alone = train(copy.deepcopy(network), X, y, 50, 3e-4)(torch.tensor(Q).float())[:, 0].detach()
+    model = sl.DeepKriging(body, solver="ski", steps=50, learning_rate=3e-4)
+    time = seconds(lambda: model.fit(X, y))
+    return [*(np.sqrt(np.mean((p - truth) ** 2)) for p in (alone.numpy(), model.predict(Q))), time]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path, help="gas.csv.gz")
+    table, rows = pd.read_csv(parser.parse_args().file), []
+    folds, y = table.pop("fold").to_numpy(), table.pop("y").to_numpy()
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    for fold in np.unique(folds):
+        X, tested = table.to_numpy(), folds == fold
+        rows.append(one_fold(X[~tested], y[~tested], X[tested], y[tested]))
+        print(fold, np.round(rows[-1], 4), flush=True)
+    print(
+        "network, deep kernel, seconds:", np.mean(rows, 0).round(4), "±", np.std(rows, 0).round(4)
+    )

@@ -1,0 +1,152 @@
+"""Kriging on the features of a neural network. Nothing else imports PyTorch."""
+
+from __future__ import annotations
+
+import copy
+import importlib
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spotlite._checks import positive_number, whole_number
+from spotlite._types import Array
+from spotlite.kernels import Kernel
+from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.inputs import Columns, as_targets
+from spotlite.models.kriging import Kriging
+from spotlite.models.progress import Progress
+
+#: Hyperparameters are first fitted to so many points, and then move this many decades a step.
+FIRST_POINTS, RATE = 1000, 0.02
+#: log₁₀ of the least nugget over the variance. Without a floor, a network learns the noise too.
+LEAST_RATIO = -4.0
+
+
+class DeepKriging(Regressor):
+    """A PyTorch module maps the inputs to a few features, and is trained with their kernel.
+
+    Parameters
+    ----------
+    module : torch.nn.Module
+        From (n, d) to (n, k). A copy is trained, from its present weights, in evaluation mode.
+    kernel, seed
+        As for `Kriging`.
+    solver : {"exact", "ski", "iterative"} or solver
+    steps : int
+        Of Adam, each on all points.
+    learning_rate : float
+        For the module's weights.
+
+    Attributes
+    ----------
+    module_ : torch.nn.Module
+    model_ : Kriging
+        Of the features. Its fitted attributes show through.
+    """
+
+    def __init__(
+        self,
+        module: Any,
+        *,
+        kernel: str | Kernel = "gauss",
+        solver: Any = "exact",
+        steps: int = 100,
+        learning_rate: float = 1e-3,
+        seed: int = 0,
+    ) -> None:
+        self.module = module
+        self.kernel = kernel
+        self.solver = solver
+        self.steps = steps
+        self.learning_rate = learning_rate
+        self.seed = seed
+
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Climb the marginal likelihood in the weights and the hyperparameters together."""
+        torch = _torch()
+        if not (isinstance(self.module, torch.nn.Module) and list(self.module.parameters())):
+            raise TypeError(f"module must be a torch.nn.Module with weights, got {self.module!r}")
+        steps, rate = (
+            whole_number("steps", self.steps, 0),
+            positive_number("learning_rate", self.learning_rate),
+        )
+        columns, module = (
+            Columns.of(X, None, type(self).__name__),
+            copy.deepcopy(self.module).eval(),
+        )
+        if columns.factors.any():
+            raise ValueError("X must hold numbers for a module: encode its factors first")
+        points = columns.encode(X)[0]
+        y, rows = as_targets(y, len(points)), slice(None, None, len(points) // FIRST_POINTS + 1)
+        first = Kriging(self.kernel, seed=self.seed).fit(
+            _plain(_features(module, points[rows])), y[rows]
+        )
+        at = torch.tensor(
+            [*first.theta_, *np.log10([first.variance_, first.nugget_])], requires_grad=True
+        )
+        adam = torch.optim.Adam(
+            [{"params": module.parameters()}, {"params": [at], "lr": RATE}], rate
+        )
+        model = Kriging(first.kernel_, optimize=False, solver=self.solver, seed=self.seed)
+        with Progress() as progress:
+            for step in range(steps + 1):
+                progress.step(len(y))
+                at.data[-1].clamp_(min=at.data[-2] + LEAST_RATIO)
+                features = _features(module, points)
+                *theta, variance, nugget = _plain(at)
+                model.set_params(theta=theta, variance=10**variance, nugget=10**nugget)
+                model.fit(_plain(features), y)
+                if step < steps:
+                    adam.zero_grad()
+                    by_features, by_rest = model._fit.likelihood_gradients()
+                    features.backward(features.new_tensor(-by_features / len(y)))
+                    at.grad = at.new_tensor(-by_rest / len(y))
+                    adam.step()
+        self._columns, self.module_, self.model_ = columns, module, model
+        self.n_features_in_ = len(columns.factors)
+        return self
+
+    def update(self, X: Any, y: ArrayLike) -> Self:
+        """Add data. The module and the hyperparameters stay."""
+        features = self.transform(X)
+        self.model_ = copy.copy(self.model_).update(features, y)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """The features, (q, k)."""
+        if "module_" not in vars(self):
+            raise not_fitted(self)
+        with _torch().no_grad():
+            return _plain(_features(self.module_, self._columns.encode(X)[0]))
+
+    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+        """As for `Kriging`."""
+        features = self.transform(X)
+        return self.model_.predict(features, return_std, return_cov)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_") and "model_" in vars(self):
+            return getattr(self.model_, name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+
+def _torch() -> Any:
+    try:
+        return importlib.import_module("torch")
+    except ImportError:
+        raise ImportError("DeepKriging needs PyTorch: pip install 'spotlite-smbo[torch]'") from None
+
+
+def _features(module: Any, points: Array) -> Any:
+    features = module(next(module.parameters()).new_tensor(points))
+    if features.ndim != 2 or len(features) != len(points) or not features.isfinite().all():
+        raise ValueError(
+            f"module must give a row of finite features for each of {len(points)} points, got the "
+            f"shape {tuple(features.shape)}; if training made them infinite, lower learning_rate"
+        )
+    return features
+
+
+def _plain(tensor: Any) -> Array:
+    return np.array(tensor.detach().cpu().double().numpy())
