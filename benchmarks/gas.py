@@ -15,25 +15,28 @@ from torch import nn
 import spotlite as sl
 
 
-def train(network, X, y, steps, rate):
+def train(network, X, y, steps, rate, batch=None):
     adam = torch.optim.Adam(network.parameters(), rate)
     inputs, targets = (torch.tensor(part, dtype=torch.float32) for part in (X, y))
     for _ in range(steps):
         adam.zero_grad()
-        ((network(inputs)[:, 0] - targets) ** 2).mean().backward()
+        rows = torch.randperm(len(y))[:batch]
+        ((network(inputs[rows])[:, 0] - targets[rows]) ** 2).mean().backward()
         adam.step()
     return network
 
 
 def one_fold(X, y, Q, truth):
-    """The network alone gets as many further steps as the deep kernel does."""
+    """The network alone gets the same further steps as the deep kernel does."""
     X, Q = (np.clip((P - X.mean(0)) / X.std(0), -5, 5) for P in (X, Q))
     body = nn.Sequential(
         nn.Linear(128, 128), nn.ReLU(), nn.Linear(128, 50), nn.ReLU(), nn.Linear(50, 2)
     )
-    network = train(nn.Sequential(body, nn.Linear(2, 1)), X, y, 1000, 3e-3)
-    alone = train(copy.deepcopy(network), X, y, 50, 3e-4)(torch.tensor(Q).float())[:, 0].detach()
-    model = sl.DeepKriging(body, solver="ski", steps=50, learning_rate=3e-4)
+    network = train(nn.Sequential(body, nn.Linear(2, 1)), X, y, 200, 3e-3)
+    alone = train(copy.deepcopy(network), X, y, 1000, 1e-3, 48)(torch.tensor(Q).float())[
+        :, 0
+    ].detach()
+    model = sl.DeepKriging(body, solver="ski")
     time = seconds(lambda: model.fit(X, y))
     return [*(np.sqrt(np.mean((p - truth) ** 2)) for p in (alone.numpy(), model.predict(Q))), time]
 

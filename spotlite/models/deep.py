@@ -34,7 +34,10 @@ class DeepKriging(Regressor):
         As for `Kriging`.
     solver : {"exact", "ski", "iterative"} or solver
     steps : int
-        Of Adam, each on all points.
+        Of Adam.
+    batch_size : int or None
+        Points that are drawn for each step, and solved exactly. With None, each step takes all
+        points and the `solver`, and a large module overfits.
     learning_rate : float
         For the module's weights.
 
@@ -51,7 +54,8 @@ class DeepKriging(Regressor):
         *,
         kernel: str | Kernel = "gauss",
         solver: Any = "exact",
-        steps: int = 100,
+        steps: int = 1000,
+        batch_size: int | None = 48,
         learning_rate: float = 1e-3,
         seed: int = 0,
     ) -> None:
@@ -59,6 +63,7 @@ class DeepKriging(Regressor):
         self.kernel = kernel
         self.solver = solver
         self.steps = steps
+        self.batch_size = batch_size
         self.learning_rate = learning_rate
         self.seed = seed
 
@@ -71,6 +76,8 @@ class DeepKriging(Regressor):
             whole_number("steps", self.steps, 0),
             positive_number("learning_rate", self.learning_rate),
         )
+        batch = self.batch_size and whole_number("batch_size", self.batch_size, 2)
+        rng = np.random.default_rng(whole_number("seed", self.seed, 0))
         columns, module = (
             Columns.of(X, None, type(self).__name__),
             copy.deepcopy(self.module).eval(),
@@ -88,21 +95,28 @@ class DeepKriging(Regressor):
         adam = torch.optim.Adam(
             [{"params": module.parameters()}, {"params": [at], "lr": RATE}], rate
         )
-        model = Kriging(first.kernel_, optimize=False, solver=self.solver, seed=self.seed)
+        model = Kriging(first.kernel_, optimize=False, seed=self.seed)
+
+        def fitted(rows: Any, solver: Any) -> Any:
+            """Fit `model` to those rows, and give their features."""
+            at.data[-1].clamp_(min=at.data[-2] + LEAST_RATIO)
+            features, (*theta, variance, nugget) = _features(module, points[rows]), _plain(at)
+            model.set_params(theta=theta, variance=10**variance, nugget=10**nugget, solver=solver)
+            model.fit(_plain(features), y[rows])
+            return features
+
         with Progress() as progress:
-            for step in range(steps + 1):
+            for _ in range(steps):
                 progress.step(len(y))
-                at.data[-1].clamp_(min=at.data[-2] + LEAST_RATIO)
-                features = _features(module, points)
-                *theta, variance, nugget = _plain(at)
-                model.set_params(theta=theta, variance=10**variance, nugget=10**nugget)
-                model.fit(_plain(features), y)
-                if step < steps:
-                    adam.zero_grad()
-                    by_features, by_rest = model._fit.likelihood_gradients()
-                    features.backward(features.new_tensor(-by_features / len(y)))
-                    at.grad = at.new_tensor(-by_rest / len(y))
-                    adam.step()
+                features = fitted(
+                    rng.permutation(len(y))[:batch], "exact" if batch else self.solver
+                )
+                by_features, by_rest = model._fit.likelihood_gradients()
+                adam.zero_grad()
+                features.backward(features.new_tensor(-by_features / len(features)))
+                at.grad = at.new_tensor(-by_rest / len(features))
+                adam.step()
+            fitted(slice(None), self.solver)
         self._columns, self.module_, self.model_ = columns, module, model
         self.n_features_in_ = len(columns.factors)
         return self

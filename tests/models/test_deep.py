@@ -29,15 +29,15 @@ def test_the_gradient_in_the_inputs_and_the_hyperparameters(solver):
     assert_allclose(np.append(*fitted(at)._fit.likelihood_gradients()), expected, atol=2e-3)
 
 
-@pytest.mark.parametrize("solver", ["exact", "ski"])
-def test_a_module_learns_the_direction_that_matters(solver):
+@pytest.mark.parametrize(("solver", "batch"), [("exact", 48), ("exact", None), ("ski", None)])
+def test_a_module_learns_the_direction_that_matters(solver, batch):
     torch = pytest.importorskip("torch")
     torch.manual_seed(0)
     module = torch.nn.Linear(10, 2)
     weights = module.weight.detach().clone()
-    model = sl.DeepKriging(module, solver=solver, steps=120, learning_rate=0.02).fit(
-        X[:190], y[:190]
-    )
+    model = sl.DeepKriging(
+        module, solver=solver, steps=120, batch_size=batch, learning_rate=0.02
+    ).fit(X[:190], y[:190])
     assert model.update(X[190:200], y[190:200]).score(X[200:], y[200:]) > 0.95
     assert (model.solver_, model.transform(X).shape) == (solver, (260, 2))
     assert (module.weight == weights).all()
