@@ -26,17 +26,17 @@ def train(network, X, y, steps, rate, batch=None):
     return network
 
 
-def one_fold(X, y, Q, truth):
+def one_fold(X, y, Q, truth, first_steps, rate):
     """The network alone gets the same further steps as the deep kernel does."""
     X, Q = (np.clip((P - X.mean(0)) / X.std(0), -5, 5) for P in (X, Q))
     body = nn.Sequential(
         nn.Linear(128, 128), nn.ReLU(), nn.Linear(128, 50), nn.ReLU(), nn.Linear(50, 2)
     )
-    network = train(nn.Sequential(body, nn.Linear(2, 1)), X, y, 200, 3e-3)
-    alone = train(copy.deepcopy(network), X, y, 1000, 1e-3, 48)(torch.tensor(Q).float())[
+    network = train(nn.Sequential(body, nn.Linear(2, 1)), X, y, first_steps, 3e-3)
+    alone = train(copy.deepcopy(network), X, y, 1000, rate, 48)(torch.tensor(Q).float())[
         :, 0
     ].detach()
-    model = sl.DeepKriging(body, solver="ski")
+    model = sl.DeepKriging(body, solver="ski", learning_rate=rate)
     time = seconds(lambda: model.fit(X, y))
     return [*(np.sqrt(np.mean((p - truth) ** 2)) for p in (alone.numpy(), model.predict(Q))), time]
 
@@ -44,13 +44,18 @@ def one_fold(X, y, Q, truth):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, help="gas.csv.gz")
-    table, rows = pd.read_csv(parser.parse_args().file), []
+    parser.add_argument("--first-steps", type=int, default=200, help="of the network by itself")
+    parser.add_argument("--rate", type=float, default=1e-3, help="of the further steps")
+    args = parser.parse_args()
+    table, rows = pd.read_csv(args.file), []
     folds, y = table.pop("fold").to_numpy(), table.pop("y").to_numpy()
     torch.set_num_threads(1)
     torch.manual_seed(0)
     for fold in np.unique(folds):
         X, tested = table.to_numpy(), folds == fold
-        rows.append(one_fold(X[~tested], y[~tested], X[tested], y[tested]))
+        rows.append(
+            one_fold(X[~tested], y[~tested], X[tested], y[tested], args.first_steps, args.rate)
+        )
         print(fold, np.round(rows[-1], 4), flush=True)
     print(
         "network, deep kernel, seconds:", np.mean(rows, 0).round(4), "±", np.std(rows, 0).round(4)
