@@ -150,5 +150,17 @@ class Kernel(ABC):
         return first, (second + second.T) / 2
 
 
+class Wrapper(Kernel):
+    """Another kernel with the same θ, for rows that have further columns."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def bind(self, theta: Array, factors: Mask) -> Self:
+        bound = super().bind(theta, factors)
+        bound.kernel = self.kernel.bind(theta, factors)
+        return bound
+
+
 def _parts(X: Array) -> list[Array]:
     return [X[start : start + 64] for start in range(0, len(X), 64)]

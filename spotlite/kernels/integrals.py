@@ -9,13 +9,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
-from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, ThetaRange
+from spotlite.kernels.base import Block, Kernel, ThetaRange, Wrapper
 
 #: Gauss–Legendre nodes along each side of a box in one, two and three variables.
 NODES_PER_SIDE = {1: 32, 2: 12, 3: 6}
@@ -56,16 +55,8 @@ def _rule(sides: int) -> tuple[Array, Array]:
     return ticks[indices] / 2, (weights[indices] / 2).prod(axis=1)
 
 
-class Averaged(Kernel):
+class Averaged(Wrapper):
     """Gradients in the points leave out the widths."""
-
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
-
-    def bind(self, theta: Array, factors: Mask) -> Self:
-        bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, factors)
-        return bound
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(_nodes(X, factors)[0], factors)

@@ -7,12 +7,11 @@ and the covariance ``s s' k(x, x')``. So points get s as a last column, which is
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, ThetaRange, Triangles
+from spotlite.kernels.base import Block, ThetaRange, Triangles, Wrapper
 
 
 def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
@@ -21,16 +20,8 @@ def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
     return np.hstack([X, roots]), Y * roots
 
 
-class Weighted(Kernel):
+class Weighted(Wrapper):
     """`factors` and all gradients in the points leave out the last column."""
-
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
-
-    def bind(self, theta: Array, factors: Mask) -> Self:
-        bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, factors)
-        return bound
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(X[:, :-1], factors)

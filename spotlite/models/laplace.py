@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -12,32 +10,24 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spotlite._checks import one_of, positive_number, whole_number
+from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
-from spotlite.errors import FactorizationError, NumericalWarning
+from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.models import outcomes
-from spotlite.models.ascent import by_gradients, climb
 from spotlite.models.choice import SolverChoice, candidate_kernels
 from spotlite.models.estimator import Regressor, not_fitted
 from spotlite.models.inputs import Columns
 from spotlite.models.kriging import Kriging
+from spotlite.models.laplace_fitting import NAMES, maximize
 from spotlite.models.mode import Laplace
 from spotlite.models.observations import Layout
-from spotlite.models.progress import Progress
 from spotlite.models.settings import Settings
 from spotlite.solvers import SKI, Exact, Iterative
 from spotlite.solvers.matrix_free import MatrixFree
 from spotlite.solvers.ski import MOST_VARIABLES
 
-#: Bounds on log₁₀ of the latent variance and of the dispersion, and on the mean's distance from its
-#: start. They keep all-zero counts and separable labels finite.
-VARIANCES, DISPERSIONS, MEAN_REACH = (-6, 3), (-2, 5), 8
-#: The kernel's start is tried at these shifts.
-SHIFTS = (0.0, 1.0, 2.0)
-#: Evaluations in a fit, by the exact solver and by the others.
-EXACT_EFFORT, FREE_EFFORT = 200, 40
 #: A solver that is given by name gets so many probes over the number of points, from 8 to 32.
 PROBING = 200_000
 
@@ -73,7 +63,7 @@ class LaplaceKriging(Regressor):
 
     Attributes
     ----------
-    solver_, kernel_, theta_, variance_, log_likelihood_
+    solver_, kernel_, theta_, variance_, log_likelihood_, log_likelihood_error_
         As for `Kriging`. `nugget_` is zero.
     mean_ : float
     dispersion_ : float or None
@@ -123,8 +113,10 @@ class LaplaceKriging(Regressor):
             raise ValueError(f"kernel must be a single one here, got {self.kernel!r}")
         solver, seed = self._solver(columns, len(points)), whole_number("seed", self.seed, 0)
         problem = Laplace(density, kernel, columns.factors, solver, points, values, offsets, seed)
+        given = Settings.check(self.theta, self.variance, None, self.optimize, 1.0, NAMES)
         with one_blas_thread:
-            return self._adopt(columns, classes, problem, self._maximize(problem))
+            at = maximize(problem, given, self.dispersion, self.trend)
+            return self._adopt(columns, classes, problem, at)
 
     def update(self, X: Any, y: ArrayLike, exposure: ArrayLike | None = None) -> Self:
         """Add data, and search for the mode again. The hyperparameters stay."""
@@ -177,78 +169,12 @@ class LaplaceKriging(Regressor):
         solver = choice.given or (Exact() if n <= choice.threshold else large)
         if isinstance(solver, Exact):
             return solver
-        if not isinstance(solver, MatrixFree) or solver.log_determinant in (
-            "chebyshev",
-            "surrogate",
-        ):
-            raise ValueError(
-                f"solver must be 'exact', or 'ski' or 'iterative' by Lanczos: {solver!r}"
-            )
+        methods = ("lanczos", "eigenvalues")
+        if not (isinstance(solver, MatrixFree) and solver.log_determinant in methods):
+            raise ValueError(f"solver must be 'exact', or 'ski' or 'iterative' by one of {methods}")
         if isinstance(self.solver, str):
             solver = replace(solver, probes=min(max(PROBING // n, 8), 32))
         return replace(solver, diagonal_correction=False) if isinstance(solver, SKI) else solver
-
-    def _ranges(self, problem: Laplace) -> tuple[list[Array], Array, Array]:
-        """The starts and the bounds of the vector."""
-        names = ("theta", "variance", "dispersion")
-        given = Settings.check(self.theta, self.variance, None, self.optimize, 1.0, names)
-        y, labels = problem.y, problem.density is outcomes.bernoulli
-        exposure = np.exp(problem.offsets)
-        mean = math.log((y.sum() + 0.5) / (len(y) - y.sum() + 0.5 if labels else exposure.sum()))
-        means = np.array([mean, mean - MEAN_REACH, mean + MEAN_REACH])
-        if self.trend is None or not one_of("trend", self.trend, ["constant"]):
-            means[:] = 0
-
-        def ranged(
-            name: str, value: float, bounds: tuple[int, int], matters: bool = True
-        ) -> list[float]:
-            start, free = math.log10(positive_number(name, value)), matters and name in given.fitted
-            return [start, min(bounds[0], start), max(bounds[1], start)] if free else [start] * 3
-
-        r, dispersed = (
-            10.0 if self.dispersion is None else self.dispersion,
-            problem.density is outcomes.negative_binomial,
-        )
-        rest = np.column_stack(
-            [
-                ranged("variance", given.variance or 1.0, VARIANCES),
-                means,
-                ranged("dispersion", r, DISPERSIONS, dispersed),
-            ]
-        )
-        rough = y if labels else np.log((y + 0.5) / exposure)
-        thetas, lower, upper = given.thetas(
-            problem.kernel, problem.X, rough, problem.factors, SHIFTS
-        )
-        starts = np.unique([np.append(theta, rest[0]) for theta in thetas], axis=0)
-        return list(starts), np.append(lower, rest[1]), np.append(upper, rest[2])
-
-    def _maximize(self, problem: Laplace) -> Array:
-        (starts, lower, upper), n = self._ranges(problem), len(problem.X)
-        exact, unit = isinstance(problem.solver, Exact), math.sqrt(n)  # the curvature, roughly
-        probing = getattr(problem.solver, "log_determinant", None) == "lanczos"
-        if not (lower < upper).any():
-            return starts[0]
-        if isinstance(problem.solver, MatrixFree):
-            problem.solver.check(problem.kernel.bind(starts[0][:-3], problem.factors), problem.X)
-
-        def objective(at: Array) -> tuple[float, Array]:
-            progress.step(n)
-            with contextlib.suppress(ValueError):  # no grid is fine enough, or a solve fails
-                value, gradient = problem(at)
-                return value / unit, gradient / unit
-            raise FactorizationError
-
-        def height(at: Array) -> float:
-            return climb(objective, at, lower, upper, 1, 1.0)[0]
-
-        with Progress() as progress:
-            start = max(starts, key=height) if len(starts) > 1 else starts[0]
-            effort, gain = (EXACT_EFFORT, 1e-4) if exact else (FREE_EFFORT, 0.01)
-            steered = (
-                objective if not probing else by_gradients(objective, lambda: problem.error / unit)
-            )
-            return climb(steered, start, lower, upper, effort, gain / unit, 0.5)[1]
 
     def _adopt(self, columns: Columns, classes: Any, problem: Laplace, at: Array) -> Self:
         likelihood, _ = problem(at)
