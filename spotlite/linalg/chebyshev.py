@@ -30,7 +30,8 @@ def chebyshev_samples(
 ) -> Array:
     """(1 + p, k): the quadratic forms and their derivatives, for Z = C × the probes."""
     # Ritz values lie within the spectrum. The margins cover what they have not reached yet.
-    nodes, _ = iterate(times, Z.sum(axis=1, keepdims=True), M, 1e-8, most).ritz(0)
+    start = Z @ np.exp(np.linspace(0, 1, Z.shape[1]))[:, None]  # in a plain sum, signs can cancel
+    nodes, _ = iterate(times, start, M, 1e-8, most).ritz(0)
     low, high = nodes[0] / 2, nodes[-1] * 1.05
     rate = 2 * math.atanh(math.sqrt(low / high))  # at which the coefficients decay
     if (degree := math.ceil(-math.log(tolerance) / rate) + 1) > most:
@@ -54,11 +55,11 @@ def chebyshev_samples(
 
     last = np.zeros((1 + len(derivatives), *Z.shape))
     last[0] = M.solve(Z)
-    start, now, total = dots(Z, last[0]), mapped(last), coefficients[0] / 2 * last
+    sizes, now, total = dots(Z, last[0]), mapped(last), coefficients[0] / 2 * last
     for coefficient in coefficients[1:-1]:
         total += coefficient * now
         last, now = now, 2 * mapped(now) - last
-    if not (np.abs(dots(Z, now[0])) <= 2 * start).all():  # within the interval, |Tⱼ| ≤ 1
+    if not (np.abs(dots(Z, now[0])) <= 2 * sizes).all():  # within the interval, |Tⱼ| ≤ 1
         raise FactorizationError(
             "the matrix is not positive definite, or its spectrum reaches beyond the estimate "
             f"[{low:.3g}, {high:.3g}]: use Lanczos, which needs none"

@@ -151,6 +151,11 @@ class LaplaceKriging(Regressor):
         found = fit.latent.predict(fit.columns.encode(X)[0], return_std, return_cov)
         return (found[0] + self.mean_, found[1]) if return_std or return_cov else found + self.mean_
 
+    def score(self, X: Any, y: Any) -> float:
+        """R², of the expected counts or of the probabilities."""
+        classes = self._fitted().classes
+        return super().score(X, outcomes.as_labels(y, len(y), classes)[0] if classes else y)
+
     def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
         """Rates or probabilities drawn from the posterior, as (size, q)."""
         fit = self._fitted()

@@ -18,6 +18,9 @@ from spotlite.models.inputs import as_targets, finite_array, is_missing
 
 #: W never falls below this, so that an observation keeps a finite noise.
 LEAST_CURVATURE = 1e-12
+#: Among zero counts, the Gaussian has an upper tail that the data rule out, and that would make up
+#: all of the expected rate. So a latent variance beyond this counts only to first order.
+TRUSTED = 2.0
 
 
 class Terms(NamedTuple):
@@ -96,8 +99,9 @@ def log_exposure(exposure: Any, rows: int, density: Density) -> Array:
 def expectation(density: Density, mean: Array, std: Array) -> tuple[Array, Array]:
     """The mean and the deviation of the rate or the probability, for a normal f."""
     if density is not bernoulli:
-        rate = np.exp(np.minimum(mean + std**2 / 2, 300))
-        return rate, rate * np.sqrt(np.expm1(np.minimum(std**2, 300)))
+        trusted, excess = np.minimum(std**2, TRUSTED), np.maximum(std**2 - TRUSTED, 0)
+        rate = np.exp(np.minimum(mean + trusted / 2, 300)) * (1 + excess / 2)
+        return rate, rate * np.sqrt(np.expm1(trusted) + excess)
     nodes = np.linspace(-6, 6, 481)  # evenly, since a wide f makes the curve nearly a step
     weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
     first, second = np.zeros((2, len(mean)))

@@ -26,8 +26,8 @@ MOST_VARIABLES = 4
 FEWEST_NODES = 2 * MARGIN + 2
 #: The error of the interpolated variance may be this share of the nugget, within these limits.
 ACCURACY, ACCURACY_LIMITS = 0.03, (1e-6, 3e-3)
-#: A grid that is chosen has at most so many nodes for each observation, within these limits.
-NODES_PER_ROW, NODE_LIMITS = 64, (2**15, 2**22)
+#: A chosen grid has so many nodes for each observation, as a rule and at most, within these limits.
+NODES_PER_ROW, NODE_LIMITS = (64, 512), (2**15, 2**22)
 #: So many nodes cost next to nothing.
 FREE_NODES = 4096
 #: Within that budget, it must not get more than this share of the variance wrong.
@@ -136,15 +136,15 @@ def _chosen_grid(parts: Parts, nugget: float) -> Grid:
         wanted /= 4
     # A grid with fewer nodes than this costs less than the interpolation from it.
     free = max(len(points) * 4 ** len(errors) // 16, FREE_NODES)
-    usual = np.clip(NODES_PER_ROW * len(points), *NODE_LIMITS)
+    usual, most = (np.clip(each * len(points), *NODE_LIMITS) for each in NODES_PER_ROW)
     for accuracy in np.geomspace(ACCURACY_LIMITS[0] / 10, TOLERABLE, 60):
         grid = Grid([axis(k, accuracy) for k in range(points.shape[1])])
-        budget = free if accuracy < wanted else usual if accuracy < 0.01 else NODE_LIMITS[1]
+        budget = free if accuracy < wanted else usual if accuracy < 0.01 else most
         if math.prod(grid.shape) <= budget:
             return grid
     raise ValueError(
         f"at these length scales, solver 'ski' needs a grid of more than {grid.shape} nodes: use "
-        "solver='vecchia', or set SKI(grid=) yourself"
+        "solver='vecchia' or 'iterative', or set SKI(grid=) yourself"
     )
 
 

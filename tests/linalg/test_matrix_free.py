@@ -202,3 +202,9 @@ def test_an_indefinite_matrix_is_named(call):
 def test_bad_arguments_are_named(left, right, message):
     with pytest.raises(ValueError, match=message):
         linalg.conjugate_gradients(left, right)
+
+
+def test_chebyshev_finds_the_ends_of_a_diagonal_spectrum():
+    values = np.logspace(-3, 0, 100)
+    found = [linalg.log_determinant(np.diag(values), method="chebyshev", seed=s) for s in range(5)]
+    assert_allclose([each.value for each in found], np.log(values).sum(), rtol=1e-5)

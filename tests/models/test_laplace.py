@@ -176,3 +176,15 @@ def test_it_drives_a_search(name, noisy):
     result = sl.maximize(objective, space, max_evals=25, seed=0, surrogate=surrogate, noisy=noisy)
     assert result.trials["a"][-8:].median() == pytest.approx(14, abs=3)
     assert result.model.predict({"a": 14}) > 2 * result.model.predict({"a": 2}) > 0
+
+
+def test_empty_land_beside_a_cluster_expects_next_to_nothing():
+    cells = sl.bin_points(np.random.default_rng(0).normal(0.5, 0.05, (2000, 2)), 15, [(0, 1)] * 2)
+    expected = sl.LaplaceKriging().fit(*cells).predict(cells.centres, exposure=cells.exposure)
+    assert expected.sum() == pytest.approx(2000, rel=0.05)
+    assert expected[cells.counts == 0].max() < 2
+
+
+def test_labels_can_be_scored():
+    labels = np.where(X[:, 0] > 0.5, "high", "low")
+    assert sl.LaplaceKriging("bernoulli").fit(X, labels).score(X, labels) > 0.7
