@@ -1,10 +1,14 @@
-"""Checks of scalar arguments, whose errors name the argument."""
+"""Checks of arguments, whose errors name the argument."""
 
 import math
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 
 def whole_number(name: str, value: Any, minimum: int) -> int:
@@ -46,3 +50,30 @@ def did_you_mean(word: Any, choices: Collection[str]) -> str:
     """The end of an error message that suggests the closest choice, or nothing."""
     close = get_close_matches(str(word), list(choices), n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """A user's Generator, or one from their number."""
+    given = isinstance(seed, np.random.Generator)
+    return np.random.default_rng(seed if given else whole_number("seed", seed, 0))
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Begin the message of a bad argument's error with its `place`."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def is_frame(data: Any) -> bool:
+    """Whether `data` is a DataFrame, without importing pandas to find out."""
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether `cell` is None, NaN or one of pandas's markers."""
+    if isinstance(cell, float | np.floating):
+        return bool(np.isnan(cell))
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType")

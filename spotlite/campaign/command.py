@@ -76,10 +76,8 @@ class Command:
             raise CommandError(f"{error}; see {output}") from None
 
     def _fill(self, trial: Trial, directory: Path) -> list[str]:
-        assert trial._point is not None
-        cells = {
-            name: variable.cell(code) for name, variable, code in self.space.parts(trial._point)
-        }
+        parts = self.space.parts(self.space.point(trial.params))
+        cells = {name: variable.cell(code) for name, variable, code in parts}
         texts = {name: value for name, value in trial.params.items() if isinstance(value, str)}
         fields = {"trial": trial.id, "trial_dir": directory, **cells, **texts}
 

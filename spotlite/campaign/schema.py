@@ -39,10 +39,8 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                hint = (
-                    did_you_mean(key, cls.model_fields)
-                    or f"; the keys are {', '.join(cls.model_fields)}"
-                )
+                keys = list(cls.model_fields)
+                hint = did_you_mean(key, keys) or f"; the keys are {', '.join(keys)}"
                 raise ValueError(f"unknown key {key!r}{hint}")
         return {} if data is None else data  # a YAML section with nothing in it
 

@@ -13,7 +13,10 @@ from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, ExecutorError
 from spotlite.loop import Optimizer, Result, tables
-from spotlite.loop.run import Limits, run
+from spotlite.loop.limits import Limits
+from spotlite.loop.optimizer import dispatcher_of
+from spotlite.loop.run import run
+from spotlite.loop.snapshot import Snapshot
 from spotlite.loop.storage import Storage
 from spotlite.loop.study import Study
 from spotlite.loop.workers import Task, choose_workers
@@ -44,7 +47,8 @@ def open_optimizer(campaign: Campaign, arm: Arm) -> Optimizer:
             design=settings.design,
             acquisition=settings.acquisition,
         )
-    optimizer._add_once(earlier)
+    with (study := dispatcher_of(optimizer).study).transaction(write=bool(earlier)):
+        study.warn_if_outside(tables.add_once(study, earlier))
     return optimizer
 
 
@@ -61,7 +65,7 @@ def peek(campaign: Campaign, arm: Arm) -> Result:
     started = arm.study.exists() and arm.study.stat().st_size > 0
     study = Study(campaign.space, campaign.goal_of(arm), Storage(arm.study) if started else None)
     with study.transaction(write=False):
-        return Result(study, None)
+        return Result(Snapshot(study))
 
 
 def check_runnable(campaign: Campaign, arms: list[Arm]) -> None:

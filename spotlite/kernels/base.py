@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from spotlite._types import Array, Mask
+from spotlite.linalg.blocks import row_blocks
 
 
 class Block(Protocol):
@@ -111,11 +112,13 @@ class Kernel(ABC):
 
     def diagonal(self, X: Array) -> Array:
         """k(x, x) for each point, of shape (n,)."""
-        return np.concatenate([[], *(self.matrix(part).diagonal() for part in _parts(X))])
+        parts = (X[rows] for rows in row_blocks(len(X), 64))
+        return np.concatenate([[], *(self.matrix(part).diagonal() for part in parts)])
 
     def diagonal_gradient(self, X: Array) -> Array:
         """The gradient of k(x, x) at each point, of shape (n, d)."""
-        halves = [self.linearize(A, A).input_gradient(np.eye(len(A))) for A in _parts(X)]
+        parts = (X[rows] for rows in row_blocks(len(X), 64))
+        halves = [self.linearize(A, A).input_gradient(np.eye(len(A))) for A in parts]
         return 2 * np.vstack(halves)
 
     def triangles(self, P: Array) -> Triangles:
@@ -160,7 +163,3 @@ class Wrapper(Kernel):
         bound = super().bind(theta, factors)
         bound.kernel = self.kernel.bind(theta, factors)
         return bound
-
-
-def _parts(X: Array) -> list[Array]:
-    return [X[start : start + 64] for start in range(0, len(X), 64)]

@@ -1,4 +1,4 @@
-"""The Numba loops behind the stationary kernels.
+"""The Numba loops behind the kernels.
 
 A          points, (m, d)
 Bt         points, transposed to (d, n), so that inner loops run over points and vectorise
@@ -7,6 +7,9 @@ factors    which columns are unordered, (d,)
 power      p, or None for squares, for which Numba then compiles a loop of its own
 D          Σ_ordered scale |a − b|ᵖ + Σ_factor scale [a ≠ b]
 slopes     dk/dD, (m, n)
+
+They are in one file because all inline `_exp`, and Numba's cache would not notice a change to that
+in another.
 """
 
 import math
@@ -111,11 +114,10 @@ def distances(
         for j in range(n):
             out[i, j] = 0.0
         for k in range(0, d, 5):  # several columns a pass, as the stores limit the speed
-            one, two = _column(A, i, k, scales, factors), _column(A, i, k + 1, scales, factors)
-            three, four = (
-                _column(A, i, k + 2, scales, factors),
-                _column(A, i, k + 3, scales, factors),
-            )
+            one = _column(A, i, k, scales, factors)
+            two = _column(A, i, k + 1, scales, factors)
+            three = _column(A, i, k + 2, scales, factors)
+            four = _column(A, i, k + 3, scales, factors)
             five = _column(A, i, k + 4, scales, factors)
             for j in range(n):
                 total = out[i, j] + _share(one, Bt, j, power) + _share(two, Bt, j, power)

@@ -110,9 +110,8 @@ class _Block:
         by_p, by_q = sloped * self._b - bent * self._q, -sloped * self._a - bent * self._p
         left = (u * (x * by_p.sum(axis=1)[:, None] - by_p @ z - sloped @ v)).sum(axis=0)
         right = (v * (by_q.T @ x - z * by_q.sum(axis=0)[:, None])).sum(axis=0)
-        return self._through_distance().theta_gradient(weights) + self._kernel.in_theta(
-            left + right
-        )
+        direct = self._kernel.in_theta(left + right)
+        return self._through_distance().theta_gradient(weights) + direct
 
     def input_gradient(self, weights: Array) -> Array:
         by_q = -2 * (weights * self._plain.slopes) @ self._B.directions * self._kernel.scales

@@ -57,10 +57,8 @@ class SpectralMixture(Kernel):
         weights = np.full(count, 1e-3 * power.max())
         for k in range(count):
             if power[peak := int(power.argmax())] > 0:
-                weights[k], theta[count + k] = (
-                    power[peak],
-                    math.log10(max(peak, 1) / (8 * bins * step)),
-                )
+                weights[k] = power[peak]
+                theta[count + k] = math.log10(max(peak, 1) / (8 * bins * step))
                 power[max(peak - 12, 0) : peak + 13] = 0  # with its first side lobes
         theta[:count] = np.maximum(np.log10(weights / weights.sum()), -4)
         theta[2 * count :] += max(shift, 0)

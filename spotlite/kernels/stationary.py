@@ -164,9 +164,8 @@ class Stationary(Kernel):
                 rows = slice(start, min(start + step, share.stop))
                 chunk = values[rows]
                 builders.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
-                self.profile(
-                    chunk.ravel(), (slopes[rows] if keep_slopes else scratch[: len(chunk)]).ravel()
-                )
+                its_slopes = slopes[rows] if keep_slopes else scratch[: len(chunk)]
+                self.profile(chunk.ravel(), its_slopes.ravel())
 
         over_rows(fill, m, m * n)
         return StationaryBlock(self, A, Bt, scales, values, slopes)

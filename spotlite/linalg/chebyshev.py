@@ -15,8 +15,9 @@ from scipy.fft import dct
 
 from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning, FactorizationError
+from spotlite.linalg.blocks import dots
 from spotlite.linalg.krylov import iterate
-from spotlite.linalg.operators import Product, dots
+from spotlite.linalg.operators import Product
 from spotlite.linalg.preconditioners import Preconditioner
 
 

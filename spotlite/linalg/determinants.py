@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spotlite._checks import one_of, positive_number, whole_number
+from spotlite._checks import generator, one_of, positive_number, whole_number
 from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning
+from spotlite.linalg.blocks import dots
 from spotlite.linalg.chebyshev import chebyshev_samples
 from spotlite.linalg.krylov import Run, checked_run
-from spotlite.linalg.operators import Operator, dots
+from spotlite.linalg.operators import Operator
 from spotlite.linalg.preconditioners import Identity, Preconditioner
-from spotlite.linalg.traces import Estimate, draw_probes, generator
+from spotlite.linalg.traces import Estimate, draw_probes
 
 #: Probes are added in panels of at most so many, and no more than so many in all.
 PANEL, MOST_PROBES = 64, 4096

@@ -164,11 +164,9 @@ def _crosses(
     left, row = np.array(entries(start + witnesses, columns), dtype=float), -1
     U, V, rank, unused = np.empty((0, m)), np.empty((0, stop - middle)), 0, np.ones(m)
     while rank < m:
-        v = (
-            entries([start + row], columns)[0] - U[:rank, row] @ V[:rank]
-            if row >= 0
-            else left[0] * 0
-        )
+        v = np.zeros(stop - middle)
+        if row >= 0:
+            v = entries([start + row], columns)[0] - U[:rank, row] @ V[:rank]
         if np.abs(v).max() <= floor:
             worst = np.abs(left).max(axis=1).argmax()
             row, v = int(witnesses[worst]), left[worst].copy()
@@ -187,9 +185,8 @@ def _crosses(
 
 def _witnesses(m: int) -> Indices:
     near = m - np.geomspace(1, m, WITNESSES).astype(int)
-    return np.union1d(
-        near, np.random.default_rng(m).choice(m, min(m, 2 * WITNESSES), replace=False)
-    )
+    others = np.random.default_rng(m).choice(m, min(m, 2 * WITNESSES), replace=False)
+    return np.union1d(near, others)
 
 
 def _entries(A: Any) -> tuple[Entries, int]:

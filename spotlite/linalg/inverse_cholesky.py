@@ -31,10 +31,8 @@ def regressions(triangles: Array, shifts: Array, right: Array) -> Regressions:
     the others to rounding error.
     """
     blocks, size = shifts.shape
-    if triangles.shape != (blocks, size * (size + 1) // 2) or right.shape[::2] != (
-        blocks,
-        size - 1,
-    ):
+    entries = size * (size + 1) // 2
+    if triangles.shape != (blocks, entries) or right.shape[::2] != (blocks, size - 1):
         raise ValueError("the shapes of the blocks, the shifts and the right sides do not match")
     out = Regressions(np.empty((blocks, size - 1)), np.empty(blocks), np.array(right, order="C"))
     _regress(np.ascontiguousarray(triangles), shifts, np.zeros((size + 3, size)), *out)

@@ -15,7 +15,8 @@ from scipy.linalg import eigh_tridiagonal
 from spotlite._checks import positive_number, whole_number
 from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning, FactorizationError
-from spotlite.linalg.operators import Operator, Product, dots
+from spotlite.linalg.blocks import dots
+from spotlite.linalg.operators import Operator, Product
 from spotlite.linalg.preconditioners import Identity, Preconditioner
 
 
@@ -66,10 +67,8 @@ def iterate(times: Product, B: Array, M: Preconditioner, tolerance: float, most:
         P *= energies / old
         P += Z
         history.append(np.full((2, len(sizes)), np.nan))
-        history[-1][:, live], residuals[live] = (
-            (lengths, energies / old),
-            (dots(R, R) / starts) ** 0.5,
-        )
+        history[-1][:, live] = lengths, energies / old
+        residuals[live] = (dots(R, R) / starts) ** 0.5
         if not (going := residuals[live] > tolerance).all():
             X[:, live] = x
             x, R, P = (np.ascontiguousarray(part[:, going]) for part in (x, R, P))
@@ -120,7 +119,6 @@ def conjugate_gradients(
     gives it. A matrix that turns out not to be positive definite raises `FactorizationError`.
     """
     operator = Operator.of(A)
-    run = checked_run(
-        operator, operator.panel(B), preconditioner or Identity(), tolerance, max_steps
-    )
+    M = preconditioner or Identity()
+    run = checked_run(operator, operator.panel(B), M, tolerance, max_steps)
     return Solution(run.x.reshape(np.shape(B)), run.residual, len(run.lengths))

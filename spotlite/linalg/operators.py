@@ -33,9 +33,8 @@ class Operator(NamedTuple):
         pair = np.random.default_rng(0).standard_normal((shape[0], 2))
         if not np.isfinite(images := operator.times(pair)).all():
             raise ValueError(f"{name} contains NaN or infinity")
-        if abs(pair[:, 0] @ images[:, 1] - pair[:, 1] @ images[:, 0]) > 1e-4 * np.linalg.norm(
-            images
-        ):
+        asymmetry = abs(pair[:, 0] @ images[:, 1] - pair[:, 1] @ images[:, 0])
+        if asymmetry > 1e-4 * np.linalg.norm(images):
             raise ValueError(f"{name} is not symmetric")
         return operator
 
@@ -53,8 +52,3 @@ class Operator(NamedTuple):
     def columns(self, indices: Any) -> Array:
         """Some columns of the matrix."""
         return self.times((np.arange(self.size)[:, None] == indices).astype(float))
-
-
-def dots(left: Array, right: Array) -> Array:
-    """The inner product of each pair of columns."""
-    return np.einsum("nk,nk->k", left, right)

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import spsolve_triangular
 from spotlite._checks import whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.operators import Operator
 from spotlite.linalg.pivoted import pivoted_cholesky
-from spotlite.linalg.stacked_qr import row_blocks
 
 
 class Preconditioner(Protocol):

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from spotlite._checks import whole_number
+from spotlite._checks import generator, whole_number
 from spotlite._types import Array
+from spotlite.linalg.blocks import dots
 from spotlite.linalg.krylov import checked_run
-from spotlite.linalg.operators import Operator, dots
+from spotlite.linalg.operators import Operator
 from spotlite.linalg.preconditioners import Identity, Preconditioner
-from spotlite.linalg.traces import Estimate, draw_probes, generator
+from spotlite.linalg.traces import Estimate, draw_probes
 
 
 def log_determinant_hessian(
@@ -72,9 +73,8 @@ def reference_correction(
         raise ValueError(f"E_derivatives must have a matrix for each of the {p} derivatives")
     change, slopes = Operator.of(E, "E", operator.size), _all(derivatives, operator, "derivative")
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
-    solved = checked_run(
-        operator, np.hstack([Z, operator.panel(y, "y")]), M, tolerance, max_steps
-    ).x
+    panel = np.hstack([Z, operator.panel(y, "y")])
+    solved = checked_run(operator, panel, M, tolerance, max_steps).x
     left, c, right = solved[:, :probes], solved[:, probes:], M.solve(Z)
 
     def first_order(matrix: Operator) -> Array:

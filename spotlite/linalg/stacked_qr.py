@@ -12,13 +12,13 @@ A row may have more than η on its diagonal. It is then scaled down until it has
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from spotlite._types import Array
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.cholesky import solve_upper
 
 
@@ -71,9 +71,8 @@ class StackedQR:
             triangle = _fold(triangle, np.hstack([V[rows], Y[rows]]) - W[rows] @ fits)
         upper = np.block([[self.upper, self.upper @ fit], [np.zeros((k, r)), triangle[:k, :k]]])
         projected = np.vstack([self.projected, triangle[:k, k:]])
-        return StackedQR(
-            np.asfortranarray(upper), projected, triangle[k:, k:], self.ridge, self.rows
-        )
+        parts = np.asfortranarray(upper), projected, triangle[k:, k:]
+        return StackedQR(*parts, self.ridge, self.rows)
 
     def coefficients(self) -> Array:
         """(WᵀW + ηI)⁻¹ WᵀY, of shape (r, m)."""
@@ -94,11 +93,6 @@ class StackedQR:
         pivots = np.abs(self.upper.diagonal())
         rest = (self.rows - len(pivots)) * np.log(self.ridge)
         return float(2 * np.log(pivots).sum() + rest + self.scaling)
-
-
-def row_blocks(n: int, size: int = 2048) -> Iterator[slice]:
-    """Slices that cover n rows, so that temporaries stay small beside an (n, r) array."""
-    return (slice(start, start + size) for start in range(0, n, size))
 
 
 def _fold(triangle: Array, rows: Array) -> Array:

@@ -72,13 +72,11 @@ class _Circulant:
 def lag_sums(A: Array, B: Array, shape: tuple[int, ...]) -> Array:
     """The derivative of ⟨A, T B⟩ in each entry of T's column, for two panels on the grid."""
     padded = [fft.next_fast_len(2 * size - 1, real=True) for size in shape]
-    spectra = (
-        [fft.rfftn(v.reshape(shape), padded) for v in pair] for pair in zip(A.T, B.T, strict=True)
-    )
+    pairs = zip(A.T, B.T, strict=True)
+    spectra = ([fft.rfftn(v.reshape(shape), padded) for v in pair] for pair in pairs)
     sums = fft.irfftn(sum(a * b.conj() for a, b in spectra), padded)
-    for axis, size in enumerate(
-        shape
-    ):  # a lag and its opposite share an entry, and zero is its own
+    # A lag and its opposite share an entry, and zero is its own.
+    for axis, size in enumerate(shape):
         sums = sums.take(np.arange(size), axis) + sums.take(-np.arange(size), axis)
         np.moveaxis(sums, axis, 0)[0] /= 2
     return sums

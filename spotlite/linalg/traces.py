@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spotlite._checks import one_of, whole_number
+from spotlite._checks import generator, one_of, whole_number
 from spotlite._types import Array
-from spotlite.linalg.operators import Operator, dots
+from spotlite.linalg.blocks import dots
+from spotlite.linalg.operators import Operator
 
 
 class Estimate(NamedTuple):
@@ -22,12 +23,6 @@ class Estimate(NamedTuple):
         """From one sample for each probe, along the last axis."""
         error = samples.std(axis=-1, ddof=1) / np.sqrt(samples.shape[-1])
         return cls(samples.mean(axis=-1), 0 * error if exact else error)
-
-
-def generator(seed: Any) -> np.random.Generator:
-    """A user's Generator, or one from their number."""
-    given = isinstance(seed, np.random.Generator)
-    return np.random.default_rng(seed if given else whole_number("seed", seed, 0))
 
 
 def draw_probes(n: int, count: Any, rng: np.random.Generator, kind: str = "hutchinson") -> Array:

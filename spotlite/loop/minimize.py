@@ -10,9 +10,10 @@ from typing import Any
 
 from spotlite._checks import did_you_mean
 from spotlite.loop.goal import Goal
+from spotlite.loop.limits import Limits
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.result import Result
-from spotlite.loop.run import Limits, run
+from spotlite.loop.run import run
 from spotlite.loop.trial import Trial
 from spotlite.loop.workers import choose_workers
 from spotlite.space import Space

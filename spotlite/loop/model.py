@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from spotlite._checks import is_frame
 from spotlite.errors import NotFittedError
 from spotlite.loop import tables
-from spotlite.loop.goal import Goal
-from spotlite.models.inputs import is_frame
-from spotlite.search import Evidence
+from spotlite.loop.snapshot import Snapshot
 from spotlite.search.surrogates import as_surrogate
-from spotlite.space import Space
 
 
 class ResultModel:
     """A surrogate for each objective. Fitted attributes like `solver_` show through."""
 
-    def __init__(self, space: Space, goal: Goal, evidence: Evidence, surrogate: Any) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
+        space, goal, evidence = snapshot.space, snapshot.goal, snapshot.evidence
         if not (space.dimension and evidence.usable.any()):
             raise NotFittedError(
                 "there is no model yet: it needs a complete trial and a variable that varies"
             )
         self._space, self._goal = space, goal
         self._models: list[Any] = [
-            as_surrogate(surrogate, space).fit(data.X, sign * data.y, data.weights)
+            as_surrogate(snapshot.surrogate, space).fit(data.X, sign * data.y, data.weights)
             for sign, data in zip(goal.signs, evidence.outputs, strict=False)
         ]
 

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import os
 import secrets
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, overload
 
 from spotlite._checks import whole_number
-from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
+from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
-from spotlite.loop.claims import Claims, Owner
+from spotlite.loop.claims import Owner
+from spotlite.loop.dispatcher import Dispatcher
 from spotlite.loop.goal import Goal
-from spotlite.loop.queue import Queue
+from spotlite.loop.queue import check_initial
 from spotlite.loop.result import Result
 from spotlite.loop.storage import Storage
 from spotlite.loop.study import Study
 from spotlite.loop.trial import Record, Trial
 from spotlite.search import Search
-from spotlite.space import Point, Space
+from spotlite.space import Space
 
 
 class Optimizer:
@@ -81,26 +81,27 @@ class Optimizer:
         surrogate: Any = None,
         acquisition: Any = None,
     ) -> None:
-        self._space, self._surrogate = Space(space, constraints), surrogate
-        self._search = Search(self._space, n_init, design, surrogate, acquisition)
-        goal = Goal.of(direction, name, noisy)
+        self._space, goal = Space(space, constraints), Goal.of(direction, name, noisy)
+        search = Search(self._space, n_init, design, surrogate, acquisition)
         if acquisition is not None and len(goal.names) > 1:
             raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)
-        earlier = []
         if tables.is_table(initial):
-            earlier, initial = tables.read(initial, self._space, goal), None
-        first = self._check_initial(initial)
-        file = None if storage is None else Storage(storage)
-        study = self._study = Study(self._space, goal, file)
-        self._queue, self._claims = Queue(study), Claims(study)
+            first, earlier = [], tables.read(initial, self._space, goal)
+        else:
+            first, earlier = check_initial(initial, self._space), []
+
+        study = self._study = Study(
+            self._space, goal, None if storage is None else Storage(storage)
+        )
         with study.transaction():
-            self._seed: int = study.note("seed", secrets.randbits(32)) if seed is None else seed
-            study.write_note("seed", self._seed)
+            seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
+            study.write_note("seed", seed)
             if study.adopt_problem():
-                self._warn_if_outside(study.observations.finished.values(), stacklevel=3)
-            self._add_once(earlier)
-            self._queue.add_initial(first)
+                study.warn_if_outside(study.observations.finished.values(), stacklevel=2)
+            study.warn_if_outside(tables.add_once(study, earlier), stacklevel=2)
+            self._dispatcher = Dispatcher(study, search, seed, surrogate)
+            self._dispatcher.queue.add_initial(first)
 
     @overload
     def ask(self) -> Trial: ...
@@ -109,14 +110,15 @@ class Optimizer:
     def ask(self, n: int | None = None) -> Trial | list[Trial]:
         """The next trial, or a list of `n` that are worth evaluating together.
 
-        The list is shorter if a finite space runs out. With none left, it raises `SpaceExhausted`.
+        Each costs tens of milliseconds. The list is shorter if a finite space runs out. With no
+        point left, it raises `SpaceExhausted`.
         """
         count, trials = 1 if n is None else whole_number("n", n, 1), []
         owner = Owner.this_process()
         with self._study.transaction():
             try:
                 for _ in range(count):
-                    trials.append(self._next_for(owner))
+                    trials.append(self._dispatcher.next_for(owner).trial(self._space))
             except SpaceExhausted:
                 if not trials:
                     raise
@@ -164,7 +166,7 @@ class Optimizer:
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
         with self._study.transaction():
-            self._queue.add_point(self._space.point(params))
+            self._dispatcher.queue.add_point(self._space.point(params))
 
     def amend(self, trial: Trial | int, value: Any) -> Trial:
         """Correct a result, or restore a discarded trial. The model forgets the old value."""
@@ -189,8 +191,8 @@ class Optimizer:
                     f"trial {record.id} is complete: use amend to correct it, "
                     "or enqueue its params to repeat it"
                 )
-            self._queue.add_trial(record)
-            self._claims.drop(record.id)
+            self._dispatcher.queue.add_trial(record)
+            self._dispatcher.claims.drop(record.id)
             return self._write(Record(record.id, record.point))
 
     def history(self, trial: Trial | int) -> list[Trial]:
@@ -208,33 +210,16 @@ class Optimizer:
 
     def result(self) -> Result:
         """The study as it stands now."""
-        with self._study.transaction(write=False):
-            return Result(self._study, self._surrogate)
-
-    def _next_for(self, owner: Owner) -> Trial:
-        record = self._queue.pop() or self._suggest()
-        self._claims.claim(record.id, owner)
-        return record.trial(self._space)
-
-    def _suggest(self) -> Record:
-        study, number = self._study, len(self._study.trials)
-        state = study.note("search", {})
-        point = self._search.suggest(study.observations.evidence(), state, self._seed, number)
-        study.write_note("search", state)
-        return study.write(Record(number, point))
+        return Result(self._dispatcher.snapshot())
 
     def _write(self, record: Record) -> Trial:
         return self._study.write(record).trial(self._space)
 
     def _add(self, records: list[Record]) -> list[Trial]:
-        self._warn_if_outside(records, stacklevel=4)
+        self._study.warn_if_outside(records, stacklevel=3)
         with self._study.transaction():
             added = [self._study.add(record) for record in records]
         return [record.trial(self._space) for record in added]
-
-    def _add_once(self, rows: list[tables.Entry]) -> None:
-        with self._study.transaction(write=bool(rows)):
-            self._add(tables.not_yet_in(self._study, [row.record for row in rows]))
 
     def _find(self, trial: Trial | int) -> Record:
         number = trial.id if isinstance(trial, Trial) else trial
@@ -259,29 +244,7 @@ class Optimizer:
             )
         return record
 
-    def _warn_if_outside(self, records: Iterable[Record], stacklevel: int) -> None:
-        names = dict.fromkeys(
-            name for record in records for name in self._space.outside(record.point)
-        )
-        if names:
-            warnings.warn(
-                f"results lie outside {' and '.join(names)}; "
-                "the model uses them, but they are never proposed and never the best",
-                OutsideSpaceWarning,
-                stacklevel=stacklevel,
-            )
 
-    def _check_initial(self, initial: Any) -> list[Point]:
-        if initial is None:
-            return []
-        if isinstance(initial, Mapping) or not isinstance(initial, Iterable):
-            raise TypeError(
-                f"initial must be a list of params or a table, got {type(initial).__name__}"
-            )
-        points = []
-        for position, params in enumerate(initial):
-            try:
-                points.append(self._space.point(params))
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"initial[{position}]: {error}") from None
-        return points
+def dispatcher_of(optimizer: Optimizer) -> Dispatcher:
+    """What lies behind an optimizer, for the loop and the layers above it."""
+    return optimizer._dispatcher

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spotlite.models.inputs import is_missing
+from spotlite._checks import is_missing
 
 #: `info` of more characters than this, as JSON, belongs in a file of its own.
 LONGEST_INFO = 1_000_000
@@ -77,9 +77,7 @@ class Outcome:
 
     def _only(self, objective: int) -> Outcome:
         """With one of its values."""
-        value, variance = (
-            each[objective : objective + 1] for each in (self.values, self.variances)
-        )
+        value, variance = self.values[objective:][:1], self.variances[objective:][:1]
         return replace(self, value=value or None, variance=(value and variance) or None)
 
     def _given(self) -> dict[str, Any]:

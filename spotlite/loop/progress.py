@@ -8,29 +8,30 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
-from spotlite.loop.result import Result
+from spotlite._console import in_notebook, is_terminal
+from spotlite.loop.snapshot import Snapshot
 
-Show: TypeAlias = Callable[[Result], None]
+Show: TypeAlias = Callable[[Snapshot], None]
 
 
 def progress_bar(enabled: bool, total: int | None) -> AbstractContextManager[Show]:
     """A context that gives the function to call after each trial."""
-    if enabled and _in_notebook():
+    if enabled and in_notebook():
         return nullcontext(_notebook_bar(total))
-    if enabled and _is_terminal(sys.stderr):
+    if enabled and is_terminal(sys.stderr):
         return _terminal_bar(total)
-    return nullcontext(lambda result: None)
+    return nullcontext(lambda snapshot: None)
 
 
-def _caption(result: Result, total: int | None) -> str:
+def _caption(snapshot: Snapshot, total: int | None) -> str:
     """It fits no model, so under noise it shows the best observation."""
-    if result._observed is None:
-        best = f"no {'feasible ' * bool(result._evidence.C.size)}result yet"
-    elif result._several:
-        best = f"{len(result._evidence.front)} on the front"
+    if snapshot.observed is None:
+        best = f"no {'feasible ' * bool(snapshot.evidence.C.size)}result yet"
+    elif snapshot.several:
+        best = f"{len(snapshot.evidence.front)} on the front"
     else:
-        best = f"best {'observed ' * result._evidence.noisy}{result._observed.values[0]:.6g}"
-    return f"{result.nfev}{f'/{total}' if total else ''} trials, {best}"
+        best = f"best {'observed ' * snapshot.noisy}{snapshot.observed.values[0]:.6g}"
+    return f"{snapshot.nfev}{f'/{total}' if total else ''} trials, {best}"
 
 
 @contextmanager
@@ -45,11 +46,11 @@ def _terminal_bar(total: int | None) -> Iterator[Show]:
         TimeElapsedColumn(),
         console=Console(stderr=True),
         auto_refresh=False,
-        redirect_stdout=_is_terminal(sys.stdout),
+        redirect_stdout=is_terminal(sys.stdout),
     ) as bar:
         task = bar.add_task("", total=total)
-        yield lambda result: bar.update(
-            task, completed=result.nfev, description=_caption(result, total), refresh=True
+        yield lambda snapshot: bar.update(
+            task, completed=snapshot.nfev, description=_caption(snapshot, total), refresh=True
         )
 
 
@@ -58,17 +59,9 @@ def _notebook_bar(total: int | None) -> Show:
         {"text/plain": ""}, raw=True, display_id=True
     )
 
-    def show(result: Result) -> None:
-        caption = _caption(result, total)
-        bar = f'<progress value="{result.nfev}" max="{total}"></progress> ' if total else ""
+    def show(snapshot: Snapshot) -> None:
+        caption = _caption(snapshot, total)
+        bar = f'<progress value="{snapshot.nfev}" max="{total}"></progress> ' if total else ""
         handle.update({"text/html": bar + caption, "text/plain": caption}, raw=True)
 
     return show
-
-
-def _is_terminal(stream: object) -> bool:
-    return hasattr(stream, "isatty") and stream.isatty()
-
-
-def _in_notebook() -> bool:
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")

@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from spotlite._checks import blaming
 from spotlite.loop.problem import Mismatch, dump_point, load_point
 from spotlite.loop.study import Study
 from spotlite.loop.trial import Record
-from spotlite.space import Point
+from spotlite.space import Point, Space
+
+
+def check_initial(initial: Any, space: Space) -> list[Point]:
+    """The points of a user's list of params."""
+    if isinstance(initial, Mapping) or not isinstance(initial, Iterable | None):
+        raise TypeError(
+            f"initial must be a list of params or a table, got {type(initial).__name__}"
+        )
+    points = []
+    for position, params in enumerate(() if initial is None else initial):
+        with blaming(f"initial[{position}]"):
+            points.append(space.point(params))
+    return points
 
 
 class Queue:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
 
-from spotlite._checks import finite_number, positive_number, whole_number
 from spotlite.errors import SpaceExhausted, StorageError, TrialLost
-from spotlite.loop.claims import Claims, Owner, new_run
-from spotlite.loop.goal import Goal
-from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.claims import Owner, new_run
+from spotlite.loop.dispatcher import Dispatcher
+from spotlite.loop.limits import Limits
+from spotlite.loop.optimizer import Optimizer, dispatcher_of
 from spotlite.loop.progress import Show, progress_bar
 from spotlite.loop.result import Result
-from spotlite.loop.trial import Record, Trial
+from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.trial import Record
 from spotlite.loop.workers import Verdict, Workers
-from spotlite.space import Space
 
 #: A run stops if this many of its first trials all raise. A mistake in the code is likely,
 #: but it could be a region that fails, so errors that do not look like typos get more trials.
@@ -29,54 +26,11 @@ WATCH = 0.2
 GATHERING = 0.05
 
 
-@dataclass
-class Limits:
-    """When to stop."""
-
-    max_evals: int | None = None
-    max_time: float | None = None
-    target: float | None = None
-    callback: Callable[[Result], Any] | None = None
-    started: float = field(default_factory=time.monotonic)
-
-    def check(self, space: Space, goal: Goal) -> None:
-        """Refuse bad limits, and a run without an end."""
-        if self.max_evals is not None:
-            whole_number("max_evals", self.max_evals, 1)
-        if self.max_time is not None:
-            positive_number("max_time", self.max_time)
-        if self.target is not None:
-            if len(goal.names) > 1:
-                raise ValueError("target needs a single objective; with several, use a callback")
-            finite_number("target", self.target)
-        if self.callback is not None and not callable(self.callback):
-            raise TypeError(f"callback must be callable, got {self.callback!r}")
-        if self.none and (space.size is None or goal.noisy):
-            raise ValueError("the run would never stop: give max_evals, max_time or target")
-
-    @property
-    def none(self) -> bool:
-        """Whether only the end of a finite space is to stop the run."""
-        return (self.max_evals, self.max_time, self.target, self.callback) == (None,) * 4
-
-    def reached(self, result: Result) -> str | None:
-        """The reason to stop, if there is one."""
-        sign = -1 if result.direction == "maximize" else 1
-        if self.target is not None and sign * result.value <= sign * self.target:
-            return "target"
-        if self.max_evals is not None and result.nfev >= self.max_evals:
-            return "max_evals"
-        if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
-            return "max_time"
-        if self.none and result._evidence.noisy and result.nfev >= (result._space.size or 0):
-            return "exhausted"  # a variance was told, so the search would repeat points for ever
-        return None
-
-
 def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) -> Result:
     """Evaluate trials until a limit is reached, and then wait for those in flight."""
+    dispatcher = dispatcher_of(optimizer)
     with new_run() as owner:
-        loop = _Loop(optimizer, workers, limits, owner)
+        loop = _Loop(dispatcher, workers, limits, owner)
         try:
             with progress_bar(progress, limits.max_evals) as show:
                 reason = loop.go(show)
@@ -84,42 +38,41 @@ def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) 
             reason = "interrupted"
         finally:
             loop.wind_up()
-    result = optimizer.result()
-    result.reason = reason
+    snapshot = dispatcher.snapshot()
     if loop.refusal:
         raise loop.refusal
-    if result._observed is None and reason != "interrupted":
+    if snapshot.observed is None and reason != "interrupted":
         loop.streak.raise_if_all_raised()
-    return result
+    return Result(snapshot, reason)
 
 
 class _Loop:
     def __init__(
-        self, optimizer: Optimizer, workers: Workers, limits: Limits, owner: Owner
+        self, dispatcher: Dispatcher, workers: Workers, limits: Limits, owner: Owner
     ) -> None:
-        self._optimizer, self._workers, self._limits = optimizer, workers, limits
-        self._study, self._claims, self._owner = optimizer._study, Claims(optimizer._study), owner
-        self._flying: dict[int, Trial] = {}
+        self._dispatcher, self._workers, self._limits = dispatcher, workers, limits
+        self._study, self._claims, self._owner = dispatcher.study, dispatcher.claims, owner
+        self._flying: dict[int, Record] = {}
         self._landed: dict[int, Verdict] = {}  # not yet stored
         self._reason: str | None = None
         self.streak = _Streak()
         self.refusal: ValueError | None = None  # of a result, which ends the run
 
     def go(self, show: Show) -> str:
-        show(self._optimizer.result())
+        show(self._dispatcher.snapshot())
         while self._flying or not self._reason:
-            for trial in (fresh := self._hand_out()):
-                self._flying[trial.id] = trial
-                self._workers.start(trial)
+            for record in (fresh := self._hand_out()):
+                self._flying[record.id] = record
+                self._workers.start(record.trial(self._study.space))
             if not self._flying:
                 time.sleep(0 if self._reason else WATCH)
                 continue
             self._landed.update(self._workers.collect(block=not fresh))
-            for result in self._store():
-                show(result)
+            for snapshot in self._store():
+                show(snapshot)
                 self.streak.raise_if_broken()
                 callback = self._limits.callback
-                if callback and callback(result):
+                if callback and callback(Result(snapshot)):
                     self._reason = self._reason or "callback"
         return self._reason
 
@@ -134,9 +87,9 @@ class _Loop:
             with contextlib.suppress(StorageError), self._study.transaction():
                 self._claims.release(self._owner)
 
-    def _hand_out(self) -> list[Trial]:
+    def _hand_out(self) -> list[Record]:
         """Trials for the free workers. Those that come quickly share the cost of one commit."""
-        trials: list[Trial] = []
+        trials: list[Record] = []
         free, deadline = self._workers.width - len(self._flying), time.monotonic() + GATHERING
         with self._study.transaction() if free and not self._reason else contextlib.nullcontext():
             while len(trials) < free and not self._reason and (trial := self._next()):
@@ -145,53 +98,53 @@ class _Loop:
                     break
         return trials
 
-    def _next(self) -> Trial | None:
+    def _next(self) -> Record | None:
         """A trial to run, unless a limit is reached or running trials will use up the budget."""
         study, claims, budget = self._study, self._claims, self._limits.max_evals
-        self._reason = self._limits.reached(self._optimizer.result())
+        self._reason = self._limits.reached(self._dispatcher.snapshot())
         running, finished = claims.running(), len(study.observations.finished)
         if self._reason or (budget and finished + running >= budget):
             return None
         if record := claims.take_over(self._owner):
-            return record.trial(study.space)
+            return record
         if len(study.observations.finished) > finished:  # one was given up: count again
             return None
         try:
-            return self._optimizer._next_for(self._owner)
+            return self._dispatcher.next_for(self._owner)
         except SpaceExhausted:
             self._reason = None if running else "exhausted"
             return None
 
-    def _store(self) -> list[Result]:
+    def _store(self) -> list[Snapshot]:
         """Commit the verdicts that have landed. Returns the study as it stood after each."""
         if not self._landed:
             return []
-        results = []
+        snapshots = []
         try:
             with self._study.transaction():
                 for number, verdict in self._landed.items():
                     self._write(self._flying[number], verdict)
-                    results.append(self._optimizer.result())
+                    snapshots.append(self._dispatcher.snapshot())
         except Exception as error:
             for number, (outcome, _) in self._landed.items():
                 if outcome:
-                    told = f"{outcome!r}, for {self._flying[number].params}"
+                    params = self._study.space.params(self._flying[number].point)
+                    told = f"{outcome!r}, for {params}"
                     error.add_note(f"The result of trial {number} is not stored. It was {told}.")
             self._landed = {}
             raise
         landed, self._landed = self._landed, {}
         for number in landed:
             del self._flying[number]
-        return results
+        return snapshots
 
-    def _write(self, trial: Trial, verdict: Verdict) -> None:
-        assert trial._point is not None
-        study, (outcome, error), blank = self._study, verdict, Record(trial.id, trial._point)
-        record = blank.with_failure(error) if error else blank.with_result(outcome)
+    def _write(self, trial: Record, verdict: Verdict) -> None:
+        study, (outcome, error) = self._study, verdict
+        record = trial.with_failure(error) if error else trial.with_result(outcome)
         try:
             study.check(record)
         except ValueError as refusal:
-            record = blank.with_failure(refusal)._replace(outcome=outcome)
+            record = trial.with_failure(refusal)._replace(outcome=outcome)
             refusal.add_note(f"Trial {trial.id} is recorded as failed, with its {outcome!r}.")
             self._reason, self.refusal = "refused", self.refusal or refusal
         if outcome and outcome.value is None:

@@ -97,9 +97,8 @@ class Storage:
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
         address = f"{self.path.as_uri()}?mode={mode}"
         try:
-            with closing(
-                sqlite3.connect(address, LOCK_SECONDS, isolation_level=None, uri=True)
-            ) as connection:
+            opened = sqlite3.connect(address, timeout=LOCK_SECONDS, isolation_level=None, uri=True)
+            with closing(opened) as connection:
                 connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield connection
                 connection.execute("COMMIT")

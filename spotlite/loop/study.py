@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from spotlite.errors import StorageError, WrongStudy
+from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop import gradients, problem
 from spotlite.loop.goal import Goal
 from spotlite.loop.observations import Observations
@@ -82,6 +83,18 @@ class Study:
     def add(self, record: Record) -> Record:
         """Write a new trial, under the next id."""
         return self.write(record._replace(id=len(self.trials)))
+
+    def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
+        """Say so if the search could not have proposed some of the records."""
+        if names := dict.fromkeys(
+            n for record in records for n in self.space.outside(record.point)
+        ):
+            warnings.warn(
+                f"results lie outside {' and '.join(names)}; "
+                "the model uses them, but they are never proposed and never the best",
+                OutsideSpaceWarning,
+                stacklevel=stacklevel + 1,
+            )
 
     def note(self, key: str, default: Any = None) -> Any:
         """A fresh copy of a note."""

@@ -96,9 +96,8 @@ class Record(NamedTuple):
 
     def with_failure(self, cause: object) -> Record:
         """Failed, for a cause that is text or an exception."""
-        text = (
-            f"{type(cause).__name__}: {cause}" if isinstance(cause, BaseException) else str(cause)
-        )
+        kind = f"{type(cause).__name__}: " if isinstance(cause, BaseException) else ""
+        text = f"{kind}{cause}"
         if len(text) > LONGEST_ERROR:
             text = f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
         # A file name that is not valid Unicode would otherwise be refused by the database.

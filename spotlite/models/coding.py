@@ -13,7 +13,7 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.models.gradients import Probes, check_subspace
-from spotlite.models.inputs import Columns
+from spotlite.models.inputs import Columns, require_rows
 from spotlite.models.observations import Layout, Observations, spans_of
 from spotlite.models.reading import Reading
 from spotlite.models.trends import Trend
@@ -51,8 +51,7 @@ class Coding:
         elif isinstance(subspace, int):
             raise ValueError("subspace is learned from gradients: pass gradients= to fit")
         observations = reading.observations(probes)
-        if len(observations.values) == 0:
-            raise ValueError("X has no rows: a fit needs at least one point")
+        require_rows(observations.values)
         basis = Trend.of(trend, observations, columns)
         F, y = basis.observe(observations, columns), observations.values
         if basis.transform is None:  # the midpoint leaves exactly nothing of constant data

@@ -72,29 +72,22 @@ class DeepKriging(Regressor):
         torch = _torch()
         if not (isinstance(self.module, torch.nn.Module) and list(self.module.parameters())):
             raise TypeError(f"module must be a torch.nn.Module with weights, got {self.module!r}")
-        steps, rate = (
-            whole_number("steps", self.steps, 0),
-            positive_number("learning_rate", self.learning_rate),
-        )
+        steps = whole_number("steps", self.steps, 0)
+        rate = positive_number("learning_rate", self.learning_rate)
         batch = self.batch_size and whole_number("batch_size", self.batch_size, 2)
         rng = np.random.default_rng(whole_number("seed", self.seed, 0))
-        columns, module = (
-            Columns.of(X, None, type(self).__name__),
-            copy.deepcopy(self.module).eval(),
-        )
+        columns = Columns.of(X, None, type(self).__name__)
+        module = copy.deepcopy(self.module).eval()
         if columns.factors.any():
             raise ValueError("X must hold numbers for a module: encode its factors first")
         points = columns.encode(X)[0]
         y, rows = as_targets(y, len(points)), slice(None, None, len(points) // FIRST_POINTS + 1)
-        first = Kriging(self.kernel, seed=self.seed).fit(
-            _plain(_features(module, points[rows])), y[rows]
-        )
-        at = torch.tensor(
-            [*first.theta_, *np.log10([first.variance_, first.nugget_])], requires_grad=True
-        )
-        adam = torch.optim.Adam(
-            [{"params": module.parameters()}, {"params": [at], "lr": RATE}], rate
-        )
+        first = Kriging(self.kernel, seed=self.seed)
+        first.fit(_plain(_features(module, points[rows])), y[rows])
+        start = [*first.theta_, *np.log10([first.variance_, first.nugget_])]
+        at = torch.tensor(start, requires_grad=True)
+        groups = [{"params": module.parameters()}, {"params": [at], "lr": RATE}]
+        adam = torch.optim.Adam(groups, rate)
         model = Kriging(first.kernel_, optimize=False, seed=self.seed)
 
         def fitted(rows: Any, solver: Any) -> Any:
@@ -108,9 +101,8 @@ class DeepKriging(Regressor):
         with Progress() as progress:
             for _ in range(steps):
                 progress.step(len(y))
-                features = fitted(
-                    rng.permutation(len(y))[:batch], "exact" if batch else self.solver
-                )
+                drawn = rng.permutation(len(y))[:batch]
+                features = fitted(drawn, "exact" if batch else self.solver)
                 by_features, by_rest = model._fit.likelihood_gradients()
                 adam.zero_grad()
                 features.backward(features.new_tensor(-by_features / len(features)))

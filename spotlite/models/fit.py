@@ -99,9 +99,8 @@ class Fit:
         process = self.process
         by_points = process.posterior.input_gradient(process.mix / math.sqrt(process.variance))
         by_theta, by_ratio, by_variance = process.likelihood_gradient()
-        return by_points, np.append(
-            by_theta, math.log(10) * np.array([by_variance - by_ratio, by_ratio])
-        )
+        by_sizes = math.log(10) * np.array([by_variance - by_ratio, by_ratio])
+        return by_points, np.append(by_theta, by_sizes)
 
     def exact(self, purpose: str) -> Process:
         """The process, if its solver is the exact one."""

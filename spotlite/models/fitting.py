@@ -33,6 +33,8 @@ SCOUTING_POINTS = 256
 SUBSET_POINTS = (512, 1024)
 #: In more ordered variables, a patch of neighbours is hardly denser than a subset.
 PATCHED = 4
+#: On patches, the kernel's start is tried with these shifts toward more detail.
+FINE_SHIFTS = (0, 1.5, 3, 4.5, 6)
 
 
 class Top(NamedTuple):
@@ -83,14 +85,11 @@ class Fitting:
         blocks = choose_patches(X[:, : len(likelihood.factors)], self.order)
         condition = patchwork(blocks, X, self.Y)
         patch = X[blocks[0]], self.Y[blocks[0], -1], likelihood.factors
-        fine = [
-            np.append(likelihood.kernel.start(*patch, shift), -2) for shift in (0, 1.5, 3, 4.5, 6)
-        ]
+        fine = [np.append(likelihood.kernel.start(*patch, shift), -2) for shift in FINE_SHIFTS]
         options = np.clip([*starts, *fine], likelihood.lower, likelihood.upper)
         start = max(options, key=lambda at: likelihood.process(condition, at).log_likelihood)
-        plain = replace(
-            self, likelihood=replace(likelihood, criterion="likelihood"), method="lbfgs"
-        )
+        unvalidated = replace(likelihood, criterion="likelihood")
+        plain = replace(self, likelihood=unvalidated, method="lbfgs")
         _, at = plain._climb(Exact(), condition, start, sum(map(len, blocks)))
         return [np.maximum(at, self._off_plateaus(at, self.starts[0]))]
 
@@ -105,9 +104,8 @@ class Fitting:
         if not likelihood.profiled:
             return Top(process.log_likelihood, at, process)
         factor = process.posterior.calibration(process.mix / process.variance**0.5, self.seed)
-        return Top(
-            process.log_likelihood, at, Process(process.posterior, factor * process.variance)
-        )
+        calibrated = Process(process.posterior, factor * process.variance)
+        return Top(process.log_likelihood, at, calibrated)
 
     def _maximize(self, solver: Solver) -> Array:
         likelihood = self.likelihood

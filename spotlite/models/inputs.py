@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from spotlite._checks import one_of
+from spotlite._checks import is_frame, is_missing, one_of
 from spotlite._types import Array, Mask
 
 
@@ -70,16 +70,15 @@ class Columns:
         codes = {k: dict(levels) for k, levels in self.codes.items()}
         coded = table.copy() if table.dtype.kind == "f" else table.astype(object)
         for k, levels in codes.items():
+            cells = table[:, k].tolist()
             try:
-                coded[:, k] = [
-                    levels.setdefault(cell, len(levels)) for cell in table[:, k].tolist()
-                ]
+                coded[:, k] = [levels.setdefault(cell, len(levels)) for cell in cells]
             except TypeError as error:
                 raise ValueError(
                     f"X has a cell that cannot be a level in column {k}: {error}"
                 ) from None
             if any(map(is_missing, levels)):
-                row = [is_missing(level) for level in table[:, k].tolist()].index(True)
+                row = list(map(is_missing, cells)).index(True)
                 raise ValueError(f"X has a missing level in row {row}, column {k}")
         return _finite("X", coded), replace(self, codes=codes)
 
@@ -94,6 +93,17 @@ class Columns:
             return pd.DataFrame(table, columns=self.names).infer_objects()
         numeric = all(isinstance(level, Real) for codes in self.codes.values() for level in codes)
         return table.astype(float) if numeric else table
+
+
+def var_types(factors: Mask) -> list[str]:
+    """A model's `var_type` for columns of which those are factors."""
+    return ["factor" if factor else "num" for factor in factors]
+
+
+def require_rows(rows: Sized) -> None:
+    """Refuse a fit to nothing."""
+    if len(rows) == 0:
+        raise ValueError("X has no rows: a fit needs at least one point")
 
 
 def as_targets(y: Any, rows: int) -> Array:
@@ -130,22 +140,10 @@ def finite_array(name: str, data: Any, missing: bool = False) -> Array:
     return _finite(name, _array(name, data), missing)
 
 
-def is_frame(data: Any) -> bool:
-    """Whether `data` is a DataFrame, without importing pandas to find out."""
-    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
-
-
 def _holds_numbers(column: Any) -> bool:
     """Whether a column of Python objects has only floats and ints."""
     numbers = (isinstance(entry, Real) and not isinstance(entry, bool) for entry in column)
     return column.dtype == object and all(numbers)
-
-
-def is_missing(cell: Any) -> bool:
-    """Whether `cell` is None, NaN or one of pandas's markers."""
-    if isinstance(cell, float | np.floating):
-        return bool(np.isnan(cell))
-    return cell is None or type(cell).__name__ in ("NAType", "NaTType")
 
 
 def _array(name: str, data: Any) -> Any:

@@ -18,7 +18,7 @@ from spotlite.kernels import Kernel
 from spotlite.models import outcomes
 from spotlite.models.choice import SolverChoice, candidate_kernels
 from spotlite.models.estimator import Regressor, not_fitted
-from spotlite.models.inputs import Columns
+from spotlite.models.inputs import Columns, require_rows, var_types
 from spotlite.models.kriging import Kriging
 from spotlite.models.laplace_fitting import NAMES, maximize
 from spotlite.models.mode import Laplace
@@ -105,8 +105,7 @@ class LaplaceKriging(Regressor):
         """
         density = outcomes.BY_NAME[one_of("likelihood", self.likelihood, outcomes.BY_NAME)]
         points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
-        if len(points) == 0:
-            raise ValueError("X has no rows: a fit needs at least one point")
+        require_rows(points)
         values, offsets, classes = _read(density, len(points), y, exposure, None)
         kernel, *others = candidate_kernels(self.kernel, Layout())
         if others:
@@ -123,12 +122,9 @@ class LaplaceKriging(Regressor):
         columns, classes, old, at, _ = self._fitted()
         points, columns = columns.encode(X)
         values, offsets, _ = _read(old.density, len(points), y, exposure, classes)
-        X, y, offsets = map(
-            np.concatenate, [(old.X, points), (old.y, values), (old.offsets, offsets)]
-        )
-        problem = replace(
-            old, X=X, y=y, offsets=offsets, solver=self._solver(columns, len(X)), last=None
-        )
+        X, y = np.vstack([old.X, points]), np.append(old.y, values)
+        offsets, solver = np.append(old.offsets, offsets), self._solver(columns, len(X))
+        problem = replace(old, X=X, y=y, offsets=offsets, solver=solver, last=None)
         with one_blas_thread:
             return self._adopt(columns, classes, problem, at)
 
@@ -140,9 +136,8 @@ class LaplaceKriging(Regressor):
         The deviation is that of the rate or the probability, without the chance in a single y.
         """
         (mean, std), density = self.predict_latent(X, True), self._fit.problem.density
-        found = outcomes.expectation(
-            density, mean + outcomes.log_exposure(exposure, len(mean), density), std
-        )
+        offsets = outcomes.log_exposure(exposure, len(mean), density)
+        found = outcomes.expectation(density, mean + offsets, std)
         return found if return_std else found[0]
 
     def predict_latent(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
@@ -186,12 +181,16 @@ class LaplaceKriging(Regressor):
         assert problem.last
         (_, f, terms), variance = problem.last, float(10 ** at[-3])
         held: Any = {"theta": at[:-3], "variance": variance, "nugget": 1.0, "optimize": False}
-        var_type = ["factor" if factor else "num" for factor in columns.factors]
         solver = problem.solver
         if isinstance(solver, MatrixFree):  # the determinant of this model is not used
             solver = replace(solver, probes=2, log_determinant="lanczos")
         latent = Kriging(
-            problem.kernel, var_type=var_type, trend=None, solver=solver, seed=problem.seed, **held
+            problem.kernel,
+            var_type=var_types(columns.factors),
+            trend=None,
+            solver=solver,
+            seed=problem.seed,
+            **held,
         )
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
             latent.fit(problem.X, f + terms.g / terms.W, terms.W)

@@ -53,10 +53,8 @@ class _Dense:
 
     def weigh(self, roots: Array) -> None:
         scaled = math.sqrt(self._variance) * roots
-        self._roots, self._factor = (
-            roots,
-            Cholesky.of(self._block.values * scaled * scaled[:, None], 1.0),
-        )
+        self._roots = roots
+        self._factor = Cholesky.of(self._block.values * scaled * scaled[:, None], 1.0)
 
     def solve(self, v: Array) -> Array:
         return self._factor.backward(self._factor.forward(v))
@@ -140,13 +138,10 @@ class _Fiedler(_Free):
             moved = replace(products, kernel=kernel.bind(theta, kernel.factors))
             return float(self._pulls @ scaled_eigenvalues(moved)[self._ranks])
 
-        rises = [
-            bound(kernel.theta + h) - bound(kernel.theta - h)
-            for h in STEP * np.eye(len(kernel.theta))
-        ]
-        return self._variance * products.theta_gradient(left[:, None], right[:, None]) - np.array(
-            rises
-        ) / (4 * STEP)
+        moves = STEP * np.eye(len(kernel.theta))
+        rises = np.array([bound(kernel.theta + h) - bound(kernel.theta - h) for h in moves])
+        of_form = self._variance * products.theta_gradient(left[:, None], right[:, None])
+        return of_form - rises / (4 * STEP)
 
 
 class Mode(NamedTuple):
@@ -193,9 +188,8 @@ class Laplace:
             by_density, by_g, by_log_W = terms.by_dispersion
             by_dispersion = float(by_density - taken @ by_log_W + system.times(u) @ by_g)
         rest = [math.log(10) * by_variance, (a + u).sum(), math.log(10) * by_dispersion]
-        return mode.height - log_determinant / 2, np.append(
-            system.theta_gradient(a / 2 + u, a), rest
-        )
+        gradient = np.append(system.theta_gradient(a / 2 + u, a), rest)
+        return mode.height - log_determinant / 2, gradient
 
     def _search(self, system: _Dense | _Free, at: Array) -> Mode:
         """Newton steps, each halved until it gains. `system` is left weighed at the mode."""
@@ -215,10 +209,8 @@ class Laplace:
             move = system.times(step := _damped(system, here.terms, here.terms.g - here.a))
             if (promise := (here.terms.g - here.a) @ move) < system.settled:
                 return here
-            tries = (
-                place(here.a + share * step, here.f + share * move)
-                for share in 0.5 ** np.arange(40)
-            )
+            shares = 0.5 ** np.arange(40)
+            tries = (place(here.a + share * step, here.f + share * move) for share in shares)
             if not (better := next((each for each in tries if each.height > here.height), None)):
                 if promise < 1e-6 * max(abs(here.height), 1):  # rounding hides the gain
                     return here

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import digamma, expit, gammaln, log_expit
 
+from spotlite._checks import is_missing
 from spotlite._types import Array
-from spotlite.models.inputs import as_targets, finite_array, is_missing
+from spotlite.models.inputs import as_targets, finite_array
 
 #: W never falls below this, so that an observation keeps a finite noise.
 LEAST_CURVATURE = 1e-12

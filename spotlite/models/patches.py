@@ -13,6 +13,7 @@ import numpy as np
 
 from spotlite._types import Array, Indices
 from spotlite.kernels import Kernel
+from spotlite.models.observations import spans_of
 from spotlite.solvers.base import Conditioner
 from spotlite.solvers.exact import ExactPosterior
 
@@ -21,8 +22,7 @@ PATCHES, PATCH, SUBSET = 16, 160, 320
 
 def choose_patches(points: Array, order: Indices) -> list[Indices]:
     """The patches around the first rows of a random `order`, and last a subset."""
-    spans = np.ptp(points, axis=0)
-    points = points / np.where(spans > 0, spans, 1)
+    points = points / spans_of(points)
     distances = (((points - points[row]) ** 2).sum(axis=1) for row in order[:PATCHES])
     return [*(np.argpartition(each, PATCH)[:PATCH] for each in distances), order[-SUBSET:]]
 

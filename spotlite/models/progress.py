@@ -6,6 +6,7 @@ import sys
 import time
 from typing import Self
 
+from spotlite._console import in_notebook, is_terminal
 from spotlite.kernels import Kernel
 from spotlite.solvers.base import Conditioner, Posterior
 
@@ -42,6 +43,6 @@ class Progress:
             self._show("")
 
     def _show(self, text: str) -> None:
-        if "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
+        if in_notebook() or is_terminal(sys.stderr):
             print(text.ljust(self._width), end="\r", file=sys.stderr, flush=True)
             self._width = len(text)

@@ -12,7 +12,7 @@ from spotlite._checks import finite_number, one_of, positive_number
 from spotlite._threads import one_blas_thread
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import radial
-from spotlite.models.inputs import Columns, as_targets, as_weights
+from spotlite.models.inputs import Columns, as_targets, as_weights, require_rows
 from spotlite.models.interpolant import Interpolant, Shape
 from spotlite.models.surrogate import Surrogate
 from spotlite.models.trends import DEGREES
@@ -70,8 +70,7 @@ class RBF(Surrogate[Interpolant]):
         """
         points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)
-        if len(points) == 0:
-            raise ValueError("X has no rows: a fit needs at least one point")
+        require_rows(points)
         with one_blas_thread:
             return self._adopt(Interpolant.of(self._shape(), columns, *data), None)
 

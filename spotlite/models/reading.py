@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spotlite._checks import is_frame
 from spotlite._types import Array
 from spotlite.models.gradients import Probes
-from spotlite.models.inputs import Columns, as_targets, as_weights, finite_array, is_frame
+from spotlite.models.inputs import Columns, as_targets, as_weights, finite_array
 from spotlite.models.observations import Observations
 
 #: No known noise counts as less than this share of the usual, which bounds the weights.

@@ -43,9 +43,8 @@ def climb_in_rounds(
     seed: int,
 ) -> Array:
     """From a good start. A round that ends at the edge of its reach is followed by another."""
-    least = np.append(
-        likelihood.lower[:-1], np.clip(LEAST_RATIO, likelihood.lower[-1], likelihood.upper[-1])
-    )
+    least_ratio = np.clip(LEAST_RATIO, likelihood.lower[-1], likelihood.upper[-1])
+    least = np.append(likelihood.lower[:-1], least_ratio)
     at, reach = np.maximum(at, least), np.append(np.full(len(at) - 1, THETA_REACH), RATIO_REACH)
     for _ in range(ROUNDS):
         lower, upper = np.maximum(at - reach, least), np.minimum(at + reach, likelihood.upper)
@@ -54,9 +53,8 @@ def climb_in_rounds(
             condition = _with_surrogate(near, condition, seed)
 
         def expand(at: Array, condition: Conditioner = condition) -> Expansion:
-            return Expansion(
-                likelihood, likelihood.process(condition, at, True), Process.information
-            )
+            process = likelihood.process(condition, at, for_gradient=True)
+            return Expansion(likelihood, process, Process.information)
 
         start, (_, at) = at, newton(expand, at, lower, upper, WORTHWHILE)
         if (np.abs(at - start) < 0.9 * reach).all():
@@ -132,9 +130,8 @@ def stochastic_hessian(process: Process) -> Array:
     pulls = np.hstack([each.times(c) for each in first])
     along_trend = pulls.T @ posterior.weights[:, :-1] @ process.trend_root
     result = np.zeros((p + 2, p + 2))
-    result[:-1, :-1] = (
-        along_trend @ along_trend.T - pulls.T @ posterior.solve(pulls).x - traces.value / 2
-    )
+    of_misfit = along_trend @ along_trend.T - pulls.T @ posterior.solve(pulls).x
+    result[:-1, :-1] = of_misfit - traces.value / 2
     for i, j in zip(*np.tril_indices(p + 1), strict=True):
         bend = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
         result[i, j] = result[j, i] = result[i, j] + bend

@@ -7,9 +7,10 @@ from typing import Any, Generic, Literal, Protocol, TypeVar, overload
 
 import numpy as np
 
-from spotlite._checks import whole_number
+from spotlite._checks import generator, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
+from spotlite.linalg.blocks import row_blocks
 from spotlite.models.estimator import Regressor, not_fitted
 from spotlite.models.inputs import Columns
 from spotlite.models.predictions import Gaussian, Prediction
@@ -111,12 +112,11 @@ class Surrogate(Regressor, Generic[F]):
         self, joint: Callable[..., Gaussian], points: Array, columns: Columns, size: int, seed: Any
     ) -> Array:
         size = whole_number("size", size, 0)
-        if not isinstance(seed, np.random.Generator):
-            seed = whole_number("seed", self.seed if seed is None else seed, 0)
+        rng = generator(self.seed if seed is None else seed)
         if size * len(points) == 0:
             return np.zeros((size, len(points)))
         with one_blas_thread:
-            return joint(points, columns).draw(size, np.random.default_rng(seed))
+            return joint(points, columns).draw(size, rng)
 
     def _fitted(self) -> F:
         if not hasattr(self, "_fit"):
@@ -139,5 +139,5 @@ def _in_chunks(
 ) -> Any:
     if len(points) <= size:
         return answer(points, columns)
-    parts = [answer(points[k : k + size], columns) for k in range(0, len(points), size)]
+    parts = [answer(points[rows], columns) for rows in row_blocks(len(points), size)]
     return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]

@@ -8,6 +8,8 @@ from matplotlib.ticker import PercentFormatter
 
 from spotlite._types import Array
 from spotlite.loop import Result
+from spotlite.loop.result import snapshot_of
+from spotlite.loop.snapshot import Snapshot
 from spotlite.report import axes
 from spotlite.report.insight import Insight, deviation
 from spotlite.space.levels import Levels
@@ -18,7 +20,7 @@ def importance(result: Result) -> dict[str, float]:
 
     These are total Sobol indices over the whole space. With interactions, they sum to over one.
     """
-    return dict(Insight.of(result).importance)
+    return dict(Insight.of(snapshot_of(result)).importance)
 
 
 def plot_importance(result: Result, ax: Axes | None = None) -> Axes:
@@ -43,7 +45,7 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     variable : str, optional
         By default, the most important.
     """
-    insight = Insight.of(result)
+    insight = Insight.of(snapshot := snapshot_of(result))
     name, ax = insight.choose("variable", variable), axes.or_new(ax)
     axis = insight.space.variables[name]
     codes, coordinates = axes.sweep(axis, 120)
@@ -53,9 +55,9 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     else:
         ax.fill_between(codes, mean - 1.96 * std, mean + 1.96 * std, alpha=0.2, linewidth=0)
         ax.plot(codes, mean)
-    if result._best:
-        best = _codes(result, name)[result._best.id]
-        ax.plot(best, np.ravel(result.value)[0], "*", color=axes.BEST, markersize=12, zorder=3)
+    if snapshot.best:
+        best = _codes(snapshot, name)[snapshot.best.id]
+        ax.plot(best, snapshot.values[0], "*", color=axes.BEST, markersize=12, zorder=3)
     axes.show_variable(ax, "x", name, axis)
     axes.label(ax.yaxis, insight.name)
     ax.grid(alpha=0.3)
@@ -75,7 +77,7 @@ def plot_contour(
     x, y : str, optional
         By default, the most important variables.
     """
-    insight = Insight.of(result)
+    insight = Insight.of(snapshot := snapshot_of(result))
     x = insight.choose("x", x, besides=y)
     y = insight.choose("y", y, besides=x)
     ax, across, up = axes.or_new(ax), insight.space.variables[x], insight.space.variables[y]
@@ -83,19 +85,19 @@ def plot_contour(
     grid = [each.ravel() for each in np.meshgrid(x_coordinates, y_coordinates)]
     mean = insight.model.predict(insight.through_best({x: grid[0], y: grid[1]}))
     mean = mean.reshape(len(ys), len(xs))
-    colours = axes.COLOURS + "_r" * (result._goal.signs[0] > 0)  # good is bright
+    colours = axes.COLOURS + "_r" * (snapshot.goal.signs[0] > 0)  # good is bright
     if isinstance(across, Levels) or isinstance(up, Levels) or not np.ptp(mean):
         edges = (_edges(xs, across), _edges(ys, up))  # there is nothing between two levels
         surface = ax.pcolormesh(*edges, mean, cmap=colours, rasterized=True)
     else:
         surface = ax.contourf(xs, ys, mean, 14, cmap=colours)  # type: ignore[assignment]
     axes.label(ax.figure.colorbar(surface, ax=ax).ax.yaxis, insight.name)
-    complete = [record.id for record in result._records if record.state == "complete"]
-    trials = np.array([_codes(result, x), _codes(result, y)])
+    complete = [record.id for record in snapshot.having("complete")]
+    trials = np.array([_codes(snapshot, x), _codes(snapshot, y)])
     many = len(complete) > axes.MANY
     ax.plot(*trials[:, complete], ".", color="white", markeredgecolor="0.2", rasterized=many)
-    if result._best:
-        star = trials[:, result._best.id]
+    if snapshot.best:
+        star = trials[:, snapshot.best.id]
         ax.plot(*star, "*", color=axes.BEST, markeredgecolor="0.1", markersize=13, clip_on=False)
     axes.show_variable(ax, "x", x, across)
     axes.show_variable(ax, "y", y, up)
@@ -104,7 +106,7 @@ def plot_contour(
 
 def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     """Each result against its prediction from all the others, with a 95% interval."""
-    insight = Insight.of(result)
+    insight = Insight.of(snapshot_of(result))
     ax, observed = axes.or_new(ax), insight.y
     residual, std = insight.model.leave_one_out()
     many = len(observed) > axes.MANY
@@ -119,10 +121,10 @@ def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _codes(result: Result, name: str) -> Array:
+def _codes(snapshot: Snapshot, name: str) -> Array:
     """Where each trial lies along a variable."""
-    k = list(result._space.variables).index(name)
-    return np.array([record.point[k] for record in result._records], dtype=float)
+    k = list(snapshot.space.variables).index(name)
+    return np.array([record.point[k] for record in snapshot.records], dtype=float)
 
 
 def _edges(codes: Array, variable: object) -> Array:

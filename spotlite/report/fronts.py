@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from spotlite._checks import one_of
 from spotlite._types import Array
 from spotlite.loop import Result
+from spotlite.loop.result import snapshot_of
+from spotlite.loop.snapshot import Snapshot
 from spotlite.report import axes
 from spotlite.search import fronts
 
@@ -31,25 +33,26 @@ def plot_pareto(
     x, y : str, optional
         The names of the objectives. By default, the first two.
     """
-    names, signs = result._goal.names, np.array(result._goal.signs)
+    snapshot = snapshot_of(result)
+    names, signs = snapshot.goal.names, np.array(snapshot.goal.signs)
     if len(names) == 1:
         raise ValueError("a Pareto front needs several objectives")
     x = one_of("x", x or next(name for name in names if name != y), names)
     others = [name for name in names if name != x]
     y = one_of("y", y or others[0], others)
-    ax, pair, evidence = axes.or_new(ax), [names.index(x), names.index(y)], result._evidence
-    values, counted = (signs * evidence.Y)[:, pair], ~np.isnan(_counted(result)[:, 0])
+    ax, pair, evidence = axes.or_new(ax), [names.index(x), names.index(y)], snapshot.evidence
+    values, counted = (signs * evidence.Y)[:, pair], snapshot.eligible
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(values) > axes.MANY}
     ax.plot(*values[counted].T, "o", label="trial", **dots)
     if (infeasible := ~counted & ~np.isnan(values[:, 0])).any():
         ax.plot(*values[infeasible].T, "o", fillstyle="none", label="infeasible", **dots)
-    means, stds = (signs * result._front.means)[:, pair], result._front.stds[:, pair]
+    means, stds = (signs * snapshot.front.means)[:, pair], snapshot.front.stds[:, pair]
     if evidence.noisy:
         wide, high = 1.96 * stds.T
         ax.errorbar(means[:, 0], means[:, 1], high, wide, fmt="none", ecolor="C0", alpha=0.4)
     ax.plot(*means.T, "o", color="C0", ms=5, label="model’s front" if evidence.noisy else "front")
-    if result._best:
-        ax.plot(*means[result._chosen], "*", color=axes.BEST, ms=13, label="most balanced")
+    if snapshot.best:
+        ax.plot(*snapshot.values[pair], "*", color=axes.BEST, ms=13, label="most balanced")
     for which, name, column in zip("xy", (x, y), values.T, strict=True):
         axes.label(getattr(ax, f"{which}axis"), name)
         known = column[~np.isnan(column)]
@@ -62,14 +65,14 @@ def plot_pareto(
     return ax
 
 
-def hypervolumes(results: Sequence[Result]) -> list[Array]:
+def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
     """For each run, the volume that it has dominated after each finished trial.
 
     It is a share of the box from the best values of all runs to a little beyond their joint front.
     """
     import moocore
 
-    runs = [_counted(result) for result in results]
+    runs = [np.where(run.eligible[:, None], run.evidence.Y, np.nan) for run in snapshots]
     everything = np.vstack(runs)
     if not len(everything := everything[~np.isnan(everything[:, 0])]):
         return [np.zeros(len(Y)) for Y in runs]
@@ -85,9 +88,3 @@ def hypervolumes(results: Sequence[Result]) -> list[Array]:
             curve[last] = measure(seen[fronts.undominated(seen)], ref=np.ones(len(ideal)))
         curves.append(np.maximum.accumulate(curve))
     return curves
-
-
-def _counted(result: Result) -> Array:
-    """The values to be minimised, with NaN for the trials that cannot be on the front."""
-    evidence = result._evidence
-    return np.where((evidence.inside & (evidence.C <= 0).all(axis=1))[:, None], evidence.Y, np.nan)

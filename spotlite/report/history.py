@@ -16,6 +16,8 @@ from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
 from spotlite.loop import Result
+from spotlite.loop.result import snapshot_of
+from spotlite.loop.snapshot import Snapshot
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.report import axes
 from spotlite.report.fronts import hypervolumes
@@ -39,19 +41,20 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         By default, those of a new figure.
     """
-    if result._several:
+    snapshot = snapshot_of(result)
+    if snapshot.several:
         return plot_comparison({"front so far": [result]}, ax)
-    ax, complete, failed = axes.or_new(ax), _in(result, "complete"), _in(result, "failed")
+    ax, complete, failed = axes.or_new(ax), snapshot.having("complete"), snapshot.having("failed")
     ids, values = np.array([record.id for record in complete]), _values(complete)
-    feasible = np.array([_counts(result, record) for record in complete], dtype=bool)
+    feasible = np.array([_counts(snapshot, record) for record in complete], dtype=bool)
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(ids) > axes.MANY}
     lines = ax.plot(ids[feasible], values[feasible], "o", label="trial", **dots)
     if not feasible.all():
         hollow = {**dots, "fillstyle": "none", "label": "infeasible"}
         lines += ax.plot(ids[~feasible], values[~feasible], "o", **hollow)
-    name = "best observed" if result._evidence.noisy else "best so far"
-    lines += ax.step(ids, best_so_far(result, complete), where="post", linewidth=2, label=name)
-    if result._evidence.noisy and result._best:
+    name = "best observed" if snapshot.noisy else "best so far"
+    lines += ax.step(ids, best_so_far(snapshot, complete), where="post", linewidth=2, label=name)
+    if snapshot.noisy and snapshot.best:
         lines += [ax.axhline(result.value, color=axes.BEST, ls="--", label="model’s best")]
     if failed:
         along: dict[str, Any] = {
@@ -60,7 +63,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         }
         bottom = [record.id for record in failed], [0.02] * len(failed)
         lines += ax.plot(*bottom, "x", color=axes.FAILED, label="failed", **along)
-    _show_progress(ax, lines, result, values, "trial")
+    _show_progress(ax, lines, snapshot, values, "trial")
     return ax
 
 
@@ -76,14 +79,15 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
     ax : Axes, optional
         By default, those of a new figure.
     """
-    if not (everything := [result for group in results.values() for result in group]):
+    groups = {name: list(map(snapshot_of, group)) for name, group in results.items()}
+    if not (everything := [run for group in groups.values() for run in group]):
         raise ValueError("there are no results to compare")
     ax, shown, lines = axes.or_new(ax), [np.zeros(0)], []
-    if everything[0]._several:
+    if everything[0].several:
         progress = dict(zip(everything, hypervolumes(everything), strict=True))
     else:
-        progress = {run: best_so_far(run, _in(run, *FINISHED)) for run in everything}
-    for name, group in results.items():
+        progress = {run: best_so_far(run, run.having(*FINISHED)) for run in everything}
+    for name, group in groups.items():
         curves = [progress[run] for run in group if run.nfev]
         length = max(map(len, curves), default=0)
         # A run that has stopped keeps its best value.
@@ -103,8 +107,9 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
 
     Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
     """
-    ax, space, sign = axes.or_new(ax), result._space, result._goal.signs[0]
-    records = sorted(_in(result, "complete"), key=lambda record: sign * record.values[0])
+    snapshot = snapshot_of(result)
+    ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.goal.signs[0]
+    records = sorted(snapshot.having("complete"), key=lambda record: sign * record.values[0])
     records = records[:: len(records) // MOST_LINES + 1][::-1]  # the best is drawn last
     columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
     columns = columns[:MOST_COLUMNS]
@@ -126,7 +131,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.add_collection(lines)
     if records:
-        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, result._goal.names[0])
+        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, snapshot.goal.names[0])
     for x, (_, _, variable) in enumerate(columns):
         _draw_column(ax, x, variable)
     axes.ticks(ax.xaxis, [name for _, name, _ in columns], longest=20)
@@ -137,7 +142,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
     """How many trials failed for each cause."""
-    ax, groups = axes.or_new(ax), failures(result)[:10]
+    ax, groups = axes.or_new(ax), failures(snapshot_of(result))[:10]
     ax.barh(range(len(groups)), [len(group) for group in groups], color=axes.FAILED)
     axes.ticks(ax.yaxis, [group[0].error for group in groups], longest=48)
     ax.set(xlabel="failed trials", ylim=(max(len(groups), 1) - 0.4, -0.6))
@@ -145,27 +150,23 @@ def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def failures(result: Result) -> list[list[Record]]:
+def failures(snapshot: Snapshot) -> list[list[Record]]:
     """The failed trials in groups, largest first. Causes that differ in numbers alone are one."""
     groups = defaultdict(list)
-    for record in _in(result, "failed"):
+    for record in snapshot.having("failed"):
         groups[re.sub(r"-?\d[\d.e+-]*", "#", (record.error or "")[:300])].append(record)
     return sorted(groups.values(), key=len, reverse=True)
 
 
-def best_so_far(result: Result, records: list[Record]) -> Array:
+def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
     """The best value up to each of the records, or NaN before the first that counts."""
-    sign = result._goal.signs[0]
-    counted = [record.values[0] if _counts(result, record) else np.nan for record in records]
+    sign = snapshot.goal.signs[0]
+    counted = [record.values[0] if _counts(snapshot, record) else np.nan for record in records]
     return sign * np.fmin.accumulate(sign * np.array(counted))
 
 
-def _counts(result: Result, record: Record) -> bool:
-    return record.feasible and not result._space.outside(record.point)
-
-
-def _in(result: Result, *states: str) -> list[Record]:
-    return [record for record in result._records if record.state in states]
+def _counts(snapshot: Snapshot, record: Record) -> bool:
+    return record.feasible and not snapshot.space.outside(record.point)
 
 
 def _values(records: list[Record]) -> Array:
@@ -173,13 +174,13 @@ def _values(records: list[Record]) -> Array:
 
 
 def _show_progress(
-    ax: Axes, lines: list[Line2D], result: Result, values: Array, along: str
+    ax: Axes, lines: list[Line2D], snapshot: Snapshot, values: Array, along: str
 ) -> None:
-    minimizing = result._goal.signs[0] > 0 and not result._several
+    minimizing = snapshot.goal.signs[0] > 0 and not snapshot.several
     if minimizing and axes.spans_decades(values):
         ax.set_yscale("log")
     ax.set_xlabel(along)
-    axes.label(ax.yaxis, "hypervolume" if result._several else result._goal.names[0])
+    axes.label(ax.yaxis, "hypervolume" if snapshot.several else snapshot.goal.names[0])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     place: Any = "upper right" if minimizing else "lower right"

@@ -14,8 +14,9 @@ import scipy.linalg
 from spotlite._checks import one_of
 from spotlite._types import Array
 from spotlite.errors import NotFittedError, NumericalWarning
-from spotlite.loop import Result
+from spotlite.loop.snapshot import Snapshot
 from spotlite.models import Kriging
+from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.search.wide import best_and_sample
 from spotlite.space import designs
@@ -25,7 +26,7 @@ MOST_TRIALS = 1000
 #: Points that are drawn to estimate the importance.
 DRAWS = 1024
 
-_known: WeakKeyDictionary[Result, Insight] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Snapshot, Insight] = WeakKeyDictionary()
 
 
 def deviation(values: Array) -> float:
@@ -36,29 +37,30 @@ def deviation(values: Array) -> float:
 class Insight:
     """Kriging of the complete trials, in model coordinates and the user's values."""
 
-    def __init__(self, result: Result) -> None:
-        self.space, self.name = result._space, result._goal.names[0]
-        X, y, *_ = data = result._evidence.outputs[0]
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.space, self.name = snapshot.space, snapshot.goal.names[0]
+        X, y, *_ = data = snapshot.evidence.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
-        best = [self.space.encode(result._best.point)] if result._best else []
+        best = [self.space.encode(snapshot.best.point)] if snapshot.best else []
         #: The best point, and then all trials from good to bad.
         self._ranked = np.vstack([*best, X[np.argsort(y, kind="stable")]])
         self._active = self.space.active(self._ranked)
         X, y, weights, *_ = data.take(best_and_sample(y, MOST_TRIALS))
-        self.y = result._goal.signs[0] * y
-        var_type = ["factor" if factor else "num" for factor in self.space.factors]
+        self.y = snapshot.goal.signs[0] * y
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            self.model = sequential(Kriging(var_type=var_type)).fit(X, self.y, weights)
+            self.model = sequential(Kriging(var_type=var_types(self.space.factors))).fit(
+                X, self.y, weights
+            )
 
     @classmethod
-    def of(cls, result: Result) -> Insight:
+    def of(cls, snapshot: Snapshot) -> Insight:
         """Raises `NotFittedError` if there is too little to model."""
-        if result not in _known:
-            _known[result] = cls(result)
-        return _known[result]
+        if snapshot not in _known:
+            _known[snapshot] = cls(snapshot)
+        return _known[snapshot]
 
     @cached_property
     def importance(self) -> dict[str, float]:

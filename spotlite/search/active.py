@@ -6,7 +6,6 @@ not many directions matter. It is refitted seldom, and extended in between.
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from spotlite._types import Array, Mask
 from spotlite.models import Kriging
 from spotlite.models.gradients import active_directions
+from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel
@@ -42,7 +42,7 @@ class ActiveModel:
         t = warp(data.y)
         data = data._replace(y=t, gradients=data.gradients / warp.invert(t)[1][:, None])
         model = self._cache.get(self._fit, data, survey.rows, warp)
-        return model and Forecast(model, warp, 3e-8 * math.sqrt(model.variance_))
+        return model and Forecast.of(model, warp)
 
     def _fit(self, X: Array, t: Array, weights: Any, G: Array) -> Kriging | None:
         active = active_directions(G[:, ~self._factors], "auto")
@@ -53,7 +53,7 @@ class ActiveModel:
             return None
         if active is not None and np.isfinite(G[rows][:, ~self._factors].sum(1)).sum() < directions:
             return None
-        var_type = ["factor" if factor else "num" for factor in self._factors]
+        var_type = var_types(self._factors)
         subspace = None if active is None else int(directions)
         model = Kriging(var_type=var_type, theta=0.0, nugget=1e-4 * t.var(), subspace=subspace)
         return sequential(model).fit(*Data(X, t, weights, None, G).take(rows).arrays)

@@ -75,9 +75,8 @@ class AdaptiveStrategy:
         self, evidence: Evidence, schedule: Schedule, rng: np.random.Generator
     ) -> Patch | None:
         """The local models, once there are trials enough and global models to start them from."""
-        if self._follows_gradient(evidence, schedule.basin.centre, rng) and (
-            patch := sloped_patch(self._space, evidence, schedule.basin)
-        ):
+        sloped = self._follows_gradient(evidence, schedule.basin.centre, rng)
+        if sloped and (patch := sloped_patch(self._space, evidence, schedule.basin)):
             return patch
         broad = evidence.noisy or evidence.objectives > 1
         early = len(evidence) < (LATE if broad else 3 * min(self._space.dimension, 10) + 2)
@@ -142,9 +141,8 @@ class AdaptiveStrategy:
             if (key := str(name)) not in self._wide:
                 self._wide[key] = WideModel(self._space)
             survey = schedule.surveys.setdefault(key, Survey())
-            return self._wide[key].current(
-                data, trials, survey, habit if name in range(m) else CONSTRAINT
-            )
+            its_habit = habit if name in range(m) else CONSTRAINT
+            return self._wide[key].current(data, trials, survey, its_habit)
 
         m, usable = evidence.objectives, int(evidence.usable.sum())
         habit = TRADE_OFF if m > 1 else NOISY if evidence.noisy else OBJECTIVE

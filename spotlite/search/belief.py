@@ -20,10 +20,10 @@ from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.kernels.weighted import Weighted, weigh
 from spotlite.models import Kriging
 from spotlite.models.ascent import climb
+from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.models.process import Process, right_sides
 from spotlite.search.evidence import Data
-from spotlite.search.utility import Forecast
 from spotlite.search.warps import Warp
 from spotlite.solvers.exact import ExactPosterior
 
@@ -81,11 +81,6 @@ class Belief:
     def warp(self) -> Warp:
         return Warp(*self.warp_fields)
 
-    def forecast(self, model: Kriging) -> Forecast:
-        """What a `model` that was fitted to `warped` data stands for."""
-        rounding = 3e-8 * math.sqrt(model.variance_)  # no smaller deviation survives in float64
-        return Forecast(model, self.warp, rounding)
-
     def warped(self, data: Data) -> Data:
         return data._replace(y=self.warp(data.y))
 
@@ -93,7 +88,7 @@ class Belief:
         """A model of warped values with these hyperparameters, ready for its data."""
         model = Kriging(
             kernel,
-            var_type=["factor" if factor else "num" for factor in factors],
+            var_type=var_types(factors),
             theta=self.theta,
             variance=self.variance,
             nugget=self.nugget,

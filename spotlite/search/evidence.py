@@ -167,9 +167,8 @@ class Evidence:
 
     def is_new(self, x: Array) -> bool:
         """Whether no trial, finished or pending, is at x."""
-        rows = np.flatnonzero(
-            self.inside & (np.abs(self.X[:, :1] - x[:1]) < RESOLUTION).all(axis=1)
-        )
+        alike = (np.abs(self.X[:, :1] - x[:1]) < RESOLUTION).all(axis=1)  # a cheap first sieve
+        rows = np.flatnonzero(self.inside & alike)
         return not any(
             (np.abs(known - x) < RESOLUTION).all(axis=1).any()
             for known in (self.X[rows], self.pending)

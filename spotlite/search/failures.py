@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from spotlite._types import Array, Mask
 from spotlite.kernels import Matern
-from spotlite.linalg.stacked_qr import row_blocks
+from spotlite.linalg.blocks import row_blocks
 from spotlite.search.evidence import Evidence
 
 #: Only the latest failures are shown to the model, which bounds the cost of a suggestion.

@@ -37,9 +37,8 @@ class HypervolumeGain:
             # The models' units are warped, so each box counts by how much that has shrunk it.
             lower, upper = np.maximum(sides[:, 0], warp.base), np.maximum(sides[:, 1], warp.base)
             warped, slopes = warp(upper) - warp(lower), warp.invert(warp(upper))[1]
-            self._weights *= (
-                np.divide(upper - lower, warped, slopes, where=warped > 1e-9) / warp.unit
-            )
+            stretch = np.divide(upper - lower, warped, slopes, where=warped > 1e-9)
+            self._weights *= stretch / warp.unit
         self._edges = np.ascontiguousarray(self._edges[:, : self._corners.max() + 1])
 
     def __call__(self, X: Array) -> Array:
@@ -88,10 +87,9 @@ def _log_gain(
             if gain > 0:
                 total += gain
                 for k in range(m):
+                    lower, upper = corners[b, 0, k], corners[b, 1, k]
                     for s in range(2):
-                        change = (
-                            table[k, corners[b, 1, k], s + 1] - table[k, corners[b, 0, k], s + 1]
-                        )
+                        change = table[k, upper, s + 1] - table[k, lower, s + 1]
                         slopes[i, k, s] += gain / sides[k] * change
         scores[i] = math.log(total)
         for k in range(m):

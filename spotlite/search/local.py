@@ -175,7 +175,7 @@ def _focus(
     directions, weights, _ = np.linalg.svd(metric @ kernel.turn)
     weights = np.maximum(weights / weights[0], 1 / CONDITION)
     lens.metric = ((directions * weights) @ directions.T).tolist()
-    return belief.forecast(model), kernel.metric
+    return Forecast.of(model, belief.warp), kernel.metric
 
 
 def _refit(kernel: Valley, data: Data, last: Belief | None, effort: int) -> Belief:

@@ -117,4 +117,5 @@ class Maximiser:
 def _lead(scores: Array) -> float:
     """How far the best of these sorted scores is ahead of the other good ones, or else one."""
     finite = scores[np.isfinite(scores)]
-    return float(finite[0] - finite[len(finite) // 20]) or 1.0 if len(finite) else 1.0
+    lead = float(finite[0] - finite[len(finite) // 20]) if len(finite) else 0.0
+    return lead or 1.0

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from spotlite._types import Mask
 from spotlite.kernels import PowerExponential
 from spotlite.models import Kriging
+from spotlite.models.inputs import var_types
 from spotlite.search.evidence import Data
 from spotlite.search.utility import Forecast
 from spotlite.search.warps import Warp
@@ -28,7 +29,6 @@ def rank_forecast(factors: Mask, data: Data) -> Forecast:
     y, ordered = data.y, np.sort(data.y)
     middles = (ordered.searchsorted(y, "left") + ordered.searchsorted(y, "right")) / 2
     theta = np.log10(np.where(factors, LEVELS, ENDS) * min(5 / len(factors), 1))
-    var_type = ["factor" if factor else "num" for factor in factors]
     held: dict[str, Any] = {"theta": theta, "variance": 1.0, "nugget": NUGGET, "optimize": False}
-    model = Kriging(PowerExponential(1), var_type=var_type, **held)
+    model = Kriging(PowerExponential(1), var_type=var_types(factors), **held)
     return Forecast(model.fit(data.X, ndtri(middles / len(y))), Warp(0.0, 1.0), 1e-8)

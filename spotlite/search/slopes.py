@@ -81,8 +81,8 @@ def sloped_patch(space: Space, evidence: Evidence, basin: Basin) -> Patch | None
     basis, roots, warp = basis @ directions, roots / distances[-1], Warp.of(y)
     model = Kriging(Gauss(isotropic=True), theta=-0.5, nugget=1e-8, subspace=None)
     model.fit(S @ directions * roots, warp(y), gradients=G @ directions / roots / warp.unit)
-    frame, rounding = basis * roots, 3e-8 * math.sqrt(model.variance_)
-    forecast = Forecast(Projected(model, centre, frame), warp, rounding)
+    frame = basis * roots
+    forecast = Forecast.of(model, warp)._replace(model=Projected(model, centre, frame))
     others = pending_and_failed(evidence, centre, movable, frame, extent=2.0)
     outlook = Outlook(evidence, [forecast], [], rows, *others)
 

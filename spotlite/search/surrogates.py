@@ -14,17 +14,17 @@ from spotlite.errors import NumericalWarning
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models import RBF, Kriging, LaplaceKriging
 from spotlite.models.choice import candidate_kernels
+from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.models.observations import Layout
 from spotlite.search.counts import Counts
 from spotlite.space import Space
 
 
-def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Counts | Regressor:
+def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Counts | ForeignModel:
     """An unfitted model of the space's coordinates. The user's object is never changed."""
-    var_type = ["factor" if factor else "num" for factor in space.factors]
     if choice is None or isinstance(choice, Kriging | RBF | LaplaceKriging):
-        model = copy.copy(choice or Kriging()).set_params(var_type=var_type)
+        model = copy.copy(choice or Kriging()).set_params(var_type=var_types(space.factors))
         if space.dimension:  # find bad settings now, and not after hours of initial design
             _try_out(copy.copy(model), space)
         if isinstance(model, LaplaceKriging):
@@ -35,7 +35,7 @@ def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Counts | Regresso
             "surrogate must be a Kriging or RBF model, or a regressor with fit(X, y) and "
             f"predict(X, return_std=True), got {choice!r}"
         )
-    return Regressor(choice, space)
+    return ForeignModel(choice, space)
 
 
 def takes_gradients(model: Any) -> bool:
@@ -61,7 +61,7 @@ def _gives_std(regressor: Any) -> bool:
     return any(p.name == "return_std" or p.kind == p.VAR_KEYWORD for p in parameters)
 
 
-class Regressor:
+class ForeignModel:
     """Any regressor with a deviation. It sees one-hot factors and standardised values."""
 
     def __init__(self, template: Any, space: Space) -> None:
@@ -90,6 +90,5 @@ class Regressor:
 
     def _features(self, X: Array) -> Array:
         columns = zip(X.T, self._levels, strict=True)
-        return np.column_stack(
-            [x[:, None] == np.arange(size) if size else x for x, size in columns]
-        ).astype(float)
+        parts = [x[:, None] == np.arange(size) if size else x for x, size in columns]
+        return np.column_stack(parts).astype(float)

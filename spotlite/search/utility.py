@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +19,11 @@ class Forecast(NamedTuple):
     model: Any
     warp: Warp  # from the output's units to the model's
     least_std: float  # keeps z finite at points that the model is sure of
+
+    @classmethod
+    def of(cls, model: Any, warp: Warp) -> Forecast:
+        """For a Kriging model. No smaller deviation than its floor survives in float64."""
+        return cls(model, warp, 3e-8 * math.sqrt(model.variance_))
 
     @property
     def differentiable(self) -> bool:

@@ -48,12 +48,8 @@ class Warp(NamedTuple):
         raised = 1 + power * t
         t_gradient = np.array([(raised * logs - t) / power, raised * logs_slope])
         jacobian = (power - 1) * logs.sum() - len(y) * self.log_shift
-        return (
-            t,
-            t_gradient,
-            jacobian,
-            np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)]),
-        )
+        jacobian_gradient = np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)])
+        return t, t_gradient, jacobian, jacobian_gradient
 
     @property
     def unit(self) -> float:

@@ -87,7 +87,8 @@ class WideModel:
         belief = survey.belief
         assert belief
         fit = belief.model(kernel, factors).fit
-        return belief.forecast(self._cache.get(fit, belief.warped(data), survey.rows, belief))
+        model = self._cache.get(fit, belief.warped(data), survey.rows, belief)
+        return Forecast.of(model, belief.warp)
 
 
 def best_and_sample(y: Array, most: int) -> Indices:

@@ -16,8 +16,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
 
-import numpy as np
-
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.solvers.spread import DenseSpread, Spread
@@ -127,8 +125,3 @@ class Posterior(ABC):
     def prior(self, Q: Array) -> Spread:
         """How it varies without the data."""
         return DenseSpread.of_kernel(self.kernel, Q)
-
-
-def column_norms(matrix: Array) -> Array:
-    """The squared 2-norm of each column."""
-    return np.einsum("ij,ij->j", matrix, matrix)

@@ -12,8 +12,9 @@ from scipy.linalg import blas
 from spotlite import _memory
 from spotlite._types import Array
 from spotlite.kernels.base import Block, Kernel
+from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import Cholesky, solve_upper
-from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import CentredPosterior
 
 #: So many n × n arrays are alive at the peak of a factorization, a gradient, and an extension.

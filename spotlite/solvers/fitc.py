@@ -11,8 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from spotlite._types import Array
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.cholesky import solve_upper
-from spotlite.linalg.stacked_qr import StackedQR, row_blocks
+from spotlite.linalg.stacked_qr import StackedQR
 from spotlite.solvers.low_rank import LowRankPosterior
 from spotlite.solvers.pivoted import PivotedCholesky
 

@@ -17,7 +17,7 @@ from scipy.ndimage import spline_filter1d
 
 from spotlite._types import Array, Mask
 from spotlite.kernels import Kernel
-from spotlite.linalg.stacked_qr import row_blocks
+from spotlite.linalg.blocks import row_blocks
 
 #: The filter reaches so many nodes, to rounding error.
 REACH = 30
@@ -121,9 +121,8 @@ class Grid(NamedTuple):
         """The gradient in θ of the inner product of `column` with `weights`."""
         reach, _, lags = self._lags(filtered=True)
         weights = np.pad(weights, [(0, more) for more in reach])
-        for k in map(
-            int, np.flatnonzero(reach)
-        ):  # the filter is symmetric, if lag zero counts half
+        # The filter is symmetric, if lag zero counts half.
+        for k in map(int, np.flatnonzero(reach)):
             np.moveaxis(weights, k, 0)[0] *= 2
             np.moveaxis(weights := _filter(weights, k), k, 0)[0] /= 2
         return kernel.linearize(lags[:1], lags).theta_gradient(weights.reshape(1, -1))

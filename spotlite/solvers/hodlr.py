@@ -14,8 +14,9 @@ from spotlite._checks import positive_number, whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import ConvergenceWarning, FactorizationError
 from spotlite.kernels import Kernel
+from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import JITTERS
-from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import CentredPosterior
 from spotlite.solvers.nearby import Metric
 
@@ -63,14 +64,12 @@ def _bisection(coordinates: Array, rows: Indices, leaf: int) -> Indices:
     """Halves that lie apart, and theirs in turn."""
     if coordinates.shape[1] == 1:
         return coordinates[:, 0].argsort(kind="stable")
-    rows = rows[
-        coordinates[rows, np.ptp(coordinates[rows], axis=0).argmax()].argsort(kind="stable")
-    ]
+    widest = np.ptp(coordinates[rows], axis=0).argmax()
+    rows = rows[coordinates[rows, widest].argsort(kind="stable")]
     if len(rows) <= leaf:
         return rows
-    return np.concatenate(
-        [_bisection(coordinates, half, leaf) for half in np.split(rows, [len(rows) // 2])]
-    )
+    halves = np.split(rows, [len(rows) // 2])
+    return np.concatenate([_bisection(coordinates, half, leaf) for half in halves])
 
 
 @dataclass(eq=False)

@@ -24,7 +24,7 @@ from spotlite.kernels import Kernel
 from spotlite.kernels.derivatives import Differentiated
 from spotlite.kernels.integrals import Averaged
 from spotlite.kernels.weighted import Weighted
-from spotlite.linalg.stacked_qr import row_blocks
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.toeplitz import Toeplitz, lag_sums
 from spotlite.solvers.grid import Grid
 from spotlite.solvers.products import Gradient, Products

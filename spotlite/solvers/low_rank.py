@@ -23,10 +23,11 @@ from spotlite._checks import whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
 from spotlite.kernels import Kernel
+from spotlite.linalg.blocks import column_norms, row_blocks
 from spotlite.linalg.cholesky import JITTERS, solve_upper
 from spotlite.linalg.pivoted import pivoted_cholesky
-from spotlite.linalg.stacked_qr import StackedQR, row_blocks
-from spotlite.solvers.base import Conditioner, Posterior, column_norms
+from spotlite.linalg.stacked_qr import StackedQR
+from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import CentredPosterior
 
 #: A point of which the landmarks miss less than this fraction would only add rounding error.

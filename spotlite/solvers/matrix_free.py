@@ -23,12 +23,12 @@ from spotlite._checks import one_of, positive_number, whole_number
 from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning, FactorizationError
 from spotlite.kernels import Kernel
+from spotlite.linalg.blocks import dots, row_blocks
 from spotlite.linalg.chebyshev import chebyshev_samples
 from spotlite.linalg.cholesky import JITTERS
 from spotlite.linalg.determinants import quadratures
 from spotlite.linalg.krylov import Run, iterate, unconverged
-from spotlite.linalg.operators import Product, dots
-from spotlite.linalg.stacked_qr import row_blocks
+from spotlite.linalg.operators import Product
 from spotlite.linalg.traces import Estimate, draw_probes
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
 from spotlite.solvers.preconditioning import KINDS, Preconditioning
@@ -200,9 +200,8 @@ class FreePosterior(Posterior):
         """∂K̃ c for each of θ and η, as rows."""
         if mix.tobytes() not in self._pulls:
             c, count = (self.weights @ mix)[:, None], len(self.kernel.theta) + 1
-            self._pulls = {
-                mix.tobytes(): np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
-            }
+            pulls = np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
+            self._pulls = {mix.tobytes(): pulls}
         return self._pulls[mix.tobytes()]
 
     def information(self, mix: Array) -> Array:

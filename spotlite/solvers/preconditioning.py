@@ -8,10 +8,10 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.kernels import Kernel
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.cholesky import solve_upper
 from spotlite.linalg.pivoted import pivoted_cholesky
 from spotlite.linalg.preconditioners import Identity, LowRankPlusNoise, Preconditioner
-from spotlite.linalg.stacked_qr import row_blocks
 from spotlite.solvers.vecchia import sparse_inverse
 
 KINDS = ("auto", "pivoted", "neighbours", "none")
@@ -62,9 +62,8 @@ class Preconditioning:
         self._X, self._probes, self._rank = X, probes, min(rank, ROOM // len(X))
         if kind == "auto":
             promising = Landmarks.of(kernel, X, FIRST_RANK).missed < PROMISING
-            enough = promising and self._landmarks(kernel, ridge).missed < self._share(
-                kernel, ridge
-            )
+            share = self._share(kernel, ridge)
+            enough = promising and self._landmarks(kernel, ridge).missed < share
             kind = "pivoted" if enough else "neighbours"
         self._fixed: tuple[Preconditioner, Array] | None = None
         if kind != "pivoted":

@@ -15,8 +15,8 @@ from scipy import sparse
 from spotlite import _memory
 from spotlite._types import Array, Indices
 from spotlite.kernels import Kernel, Wendland
+from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.neighbours import build_tree
-from spotlite.linalg.stacked_qr import row_blocks
 
 #: The rows and the columns of a tile, which stays in the cache from its making to its use.
 TILE = 128, 1024

@@ -167,16 +167,12 @@ class ScaledEigenvalues(FreePosterior):
         return math.nan
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
-        moves, inverse = (
-            STEP * np.eye(len(self.kernel.theta)),
-            1 / (scaled_eigenvalues(self.products) + self._ridge),
-        )
-        rises = [
-            scaled_eigenvalues(self.moved(h)) - scaled_eigenvalues(self.moved(-h)) for h in moves
-        ]
-        return self.gradient_given(
-            mix, np.append(np.array(rises) @ inverse / (2 * STEP), inverse.sum())
-        )
+        moves = STEP * np.eye(len(self.kernel.theta))
+        inverse = 1 / (scaled_eigenvalues(self.products) + self._ridge)
+        up = np.array([scaled_eigenvalues(self.moved(h)) for h in moves])
+        down = np.array([scaled_eigenvalues(self.moved(-h)) for h in moves])
+        traces = np.append((up - down) @ inverse / (2 * STEP), inverse.sum())
+        return self.gradient_given(mix, traces)
 
 
 def scaled_eigenvalues(products: Any) -> Array:

@@ -11,8 +11,8 @@ T    dropping a direction v costs ‖Tv‖² / ‖v‖²
 import numpy as np
 
 from spotlite._types import Array, Indices
+from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import solve_upper
-from spotlite.solvers.base import column_norms
 from spotlite.solvers.low_rank import LowRankPosterior
 
 ROUNDS = 6

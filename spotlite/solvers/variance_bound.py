@@ -30,9 +30,8 @@ class VarianceBound:
         self._products, self._ridge, self._count = products, ridge, min(neighbours, len(X))
         self._metric = Metric(kernel, X)
         self._tree = build_tree(self._metric(X))
-        rank = min(
-            rank, MOST_FEATURES, ROOM // max(len(X), len(products.summary(np.zeros((len(X), 1)))))
-        )
+        longest = max(len(X), len(products.summary(np.zeros((len(X), 1)))))
+        rank = min(rank, MOST_FEATURES, ROOM // longest)
         self._G = self._H = np.zeros((len(X), 1))
         if len(X) > neighbours and (found := Landmarks.of(kernel, X, rank)).missed < 0.9:
             G = np.linalg.qr(found.features(kernel, X))[0]

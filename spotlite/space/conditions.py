@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from spotlite._checks import did_you_mean
+from spotlite._checks import blaming, did_you_mean
 from spotlite.space.levels import Levels
 from spotlite.space.variable import Variable
 
@@ -19,11 +19,9 @@ def resolve(variables: Mapping[str, Variable]) -> dict[str, Rule]:
     """The rule of every variable, parents first. Raises ValueError."""
     rules = {}
     for name, variable in variables.items():
-        try:
+        with blaming(f"variable {name!r}: when"):
             when = (variable.when or {}).items()
             rules[name] = {parent: _codes(variables, parent, values) for parent, values in when}
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"variable {name!r}: when: {error}") from None
     try:
         return {name: rules[name] for name in graphlib.TopologicalSorter(rules).static_order()}
     except graphlib.CycleError as error:
@@ -84,10 +82,8 @@ def _codes(variables: Mapping[str, Variable], name: str, values: object) -> froz
     listed = list(values) if several and not level else [values]  # type: ignore[call-overload]
     if not listed:
         raise ValueError(f"it lists no value of {name!r}")
-    try:
+    with blaming(repr(name)):
         codes = frozenset(map(parent.code, listed))
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name!r}: {error}") from None
     if outside := [code for code in codes if not parent.contains(code)]:
         raise ValueError(f"{name!r} never takes the value {outside[0]}")
     return codes

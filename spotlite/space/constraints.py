@@ -167,9 +167,8 @@ def _as_excess(results: list[Any], label: str) -> Array:
     rows = [result.tolist() if hasattr(result, "tolist") else result for result in results]
     rows = [row if isinstance(row, list | tuple) else [row] for row in rows]
     for row, result in zip(rows, results, strict=True):
-        if len(row) != len(rows[0]) or not all(
-            isinstance(v, int | float | np.generic) for v in row
-        ):
+        numeric = all(isinstance(v, int | float | np.generic) for v in row)
+        if not (numeric and len(row) == len(rows[0])):
             raise TypeError(
                 f"the constraint {label} must return a number, a bool, or always the same "
                 f"number of them, got {reprlib.repr(result)}"

@@ -128,9 +128,8 @@ class Domain:
         nudges = np.where(X[:, columns] > 0.5, -NUDGE, NUDGE)  # so as to stay within the bounds
         points = np.concatenate([X[:, None], X[:, None] + nudges[:, :, None] * moves], axis=1)
         codes = self.space.codes(points.reshape(-1, X.shape[1]), rounded=False)
-        excess = self.space.constraints.excess(codes, only_equalities).reshape(
-            n, len(moves) + 1, -1
-        )
+        excess = self.space.constraints.excess(codes, only_equalities)
+        excess = excess.reshape(n, len(moves) + 1, -1)
         return excess[:, 0], ((excess[:, 1:] - excess[:, :1]) / nudges[:, :, None]).mT
 
     def _project(self, X: Array, free: Mask, only_equalities: bool = True) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from spotlite._checks import finite_number, positive_number
+from spotlite._checks import blaming, finite_number, positive_number
 from spotlite._types import Array
 from spotlite.space.variable import Variable, check_when
 
@@ -29,12 +29,8 @@ class _Number(Variable):
         """`number` as this variable's Python type."""
 
     def __post_init__(self) -> None:
-        try:
+        with blaming(f"{type(self).__name__}({self.low!r}, {self.high!r})"):
             self._check()
-        except (TypeError, ValueError) as error:
-            raise type(error)(
-                f"{type(self).__name__}({self.low!r}, {self.high!r}): {error}"
-            ) from None
 
     def _check(self) -> None:
         self.low, self.high = self._cast("low", self.low), self._cast("high", self.high)
@@ -91,13 +87,10 @@ class _Number(Variable):
     def codes(self, coordinates: Array) -> Array:
         if self.step is None:
             inside = np.clip(self.between(coordinates), self.low, self.high)
-            return np.where(
-                coordinates <= 0, self.low, np.where(coordinates < 1, inside, self.high)
-            )
+            ends = np.where(coordinates <= 0, self.low, self.high)
+            return np.where((coordinates > 0) & (coordinates < 1), inside, ends)
         numbers = float(self.low) + self.indices(coordinates) * float(self.step)
-        digits = -min(
-            int(Decimal(repr(each)).as_tuple().exponent) for each in (self.low, self.step)
-        )
+        digits = max(_decimals(self.low), _decimals(self.step))
         return numbers.round(digits) if 0 < digits < 20 else numbers
 
     def between(self, coordinates: Array) -> Array:
@@ -127,9 +120,8 @@ class _Number(Variable):
         margin = (self.step or 0) / 2
         span = (self.size - 1) * self.step if self.size and self.step else self.high - self.low
         if self.log:
-            return math.log(max(self.low - margin, self.low / 2)), math.log(
-                self.low + span + margin
-            )
+            lowest = max(self.low - margin, self.low / 2)
+            return math.log(lowest), math.log(self.low + span + margin)
         return -margin, span + margin
 
     def _above_low(self, coordinates: Any) -> Any:
@@ -206,6 +198,10 @@ class Int(_Number):
         if not finite_number(name, number).is_integer():
             raise ValueError(f"{name} must be a whole number, got {number}")
         return int(number)
+
+
+def _decimals(number: float) -> int:
+    return -int(Decimal(repr(number)).as_tuple().exponent)
 
 
 def _exact(number: float) -> Fraction:

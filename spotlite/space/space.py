@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from spotlite._checks import did_you_mean
+from spotlite._checks import blaming, did_you_mean
 from spotlite._types import Array, Mask
 from spotlite.space import conditions
 from spotlite.space.constraints import Constraints
@@ -65,14 +65,10 @@ class Space:
         if isinstance(entry, Float | Int if self.positional else Variable):
             return entry
         # In a dict, [16, 32] could as well mean two levels, so only a tuple counts as bounds.
-        if (
-            isinstance(entry, tuple | list | np.ndarray if self.positional else tuple)
-            and len(entry) == 2
-        ):
-            try:
+        pair: Any = tuple | list | np.ndarray if self.positional else tuple
+        if isinstance(entry, pair) and len(entry) == 2:
+            with blaming(f"variable {name!r}"):
                 return Float(*entry)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"variable {name!r}: {error}") from None
         kinds = "Float, Int" if self.positional else "Float, Int, Ordinal, Factor"
         raise TypeError(
             f"variable {name!r} must be a {kinds} or a (low, high) tuple, got {entry!r}"
@@ -108,10 +104,8 @@ class Space:
         def code(name: str, variable: Variable) -> float:
             if name not in params and variable.size != 1:
                 raise ValueError(f"params lacks the variable {name!r}")
-            try:
+            with blaming(f"variable {name!r}"):
                 return variable.code(params[name]) if name in params else variable.decode(0)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"variable {name!r}: {error}") from None
 
         return self.assemble(code)
 

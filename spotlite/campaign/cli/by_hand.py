@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +16,10 @@ from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant,
 from spotlite.campaign.config import Campaign, blame, load
 from spotlite.errors import ConfigError, TableError
 from spotlite.loop import Optimizer, Outcome, tables
+from spotlite.loop.optimizer import dispatcher_of
 from spotlite.loop.study import Study
 from spotlite.loop.tables.cells import read_constraint, read_number
-from spotlite.loop.trial import Record
+from spotlite.loop.trial import Record, Trial
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' numbers.")]
 
@@ -37,13 +38,14 @@ def ask(
     campaign = load(config)
     shared.check_output(campaign, output)
     optimizer = studies.open_optimizer(campaign, campaign.arm(variant, seed))
-    study = optimizer._study
+    dispatcher = dispatcher_of(optimizer)
+    study = dispatcher.study
     with study.transaction():  # if the plan cannot be written, nothing was asked
-        if output and output.is_file():
+        if output and output.is_file() and output.stat().st_size:
             _check_nothing_is_untold(campaign, study, output)
         records = [study.trials[t.id] for t in (optimizer.pending if pending else optimizer.ask(n))]
         for record in () if pending else records:
-            optimizer._claims.drop(record.id)  # it is in people's hands, so no run takes it over
+            dispatcher.claims.drop(record.id)  # it is in people's hands, so no run takes it over
         measured = study.observations.constraints() or 0
         shared.write_table(tables.as_plan(records, campaign.space, campaign.goal, measured), output)
     if not pending and len(records) < n:
@@ -70,10 +72,10 @@ def tell(
     with blame(config):
         goal = campaign.goal.named(value or None, "--value")
     entries = studies.read_table(campaign, file, goal, sheet)
-    optimizer = studies.open_optimizer(campaign, arm)
-    with (study := optimizer._study).transaction():
+    study = dispatcher_of(studies.open_optimizer(campaign, arm)).study
+    with study.transaction():
         merger = tables.merge(study, entries)
-    optimizer._warn_if_outside([*merger.changed, *merger.added], stacklevel=1)
+    study.warn_if_outside([*merger.changed, *merger.added])
     new = [*merger.told, *merger.added]
     say(f"Recorded {_ids(new)}." if new else "There is no new result.")
     for records, text in (
@@ -106,12 +108,8 @@ def amend(
         measured = [read_constraint(text, set()) for text in constraint or ()]
         values, kept = [read_number(text, set()) for text in value], old.outcome or Outcome(None)
         variance = kept.variance if len(kept.variances) == len(values) else None
-        new = optimizer.amend(
-            trial,
-            replace(
-                kept, value=values, variance=variance, constraints=measured or kept.constraints
-            ),
-        )
+        told = Outcome(values, variance=variance, constraints=measured or kept.constraints)
+        new = optimizer.amend(trial, replace(told, gradient=kept.gradient, info=kept.info))
     before, after = (each.value if each.state == "complete" else each.state for each in (old, new))
     say(f"Trial {trial}: {before} is now {after}.")
 
@@ -119,8 +117,8 @@ def amend(
 def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: Seed = None) -> None:
     """Withdraw trials, such as cancelled experiments. The model forgets them."""
     with _correcting(config, variant, seed) as optimizer:
-        records = [optimizer._find(optimizer.discard(trial)) for trial in trials]
-    say(f"Discarded {_ids(records)}.")
+        discarded = [optimizer.discard(trial) for trial in trials]
+    say(f"Discarded {_ids(discarded)}.")
 
 
 def retry(
@@ -136,13 +134,11 @@ def retry(
     if not (trials or failed):
         raise ConfigError("name the trials to retry, or give --failed")
     with _correcting(config, variant, seed) as optimizer:
-        study = optimizer._study
-        lost = [
-            r.id for r in study.trials if r.state == "failed" and not study.space.outside(r.point)
-        ]
+        snapshot = dispatcher_of(optimizer).snapshot()
+        lost = [r.id for r in snapshot.having("failed") if not snapshot.space.outside(r.point)]
         numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
-        records = [optimizer._find(optimizer.retry(trial)) for trial in numbers]
-    say(f"Queued {_ids(records)}.")
+        queued = [optimizer.retry(trial) for trial in numbers]
+    say(f"Queued {_ids(queued)}.")
 
 
 @contextmanager
@@ -151,16 +147,14 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
     campaign = load(config)
     shared.require_study(campaign, [arm := campaign.arm(variant, seed)])
     optimizer = studies.open_optimizer(campaign, arm)
-    with blame(config), optimizer._study.transaction():
+    with blame(config), dispatcher_of(optimizer).study.transaction():
         yield optimizer
 
 
 def _check_nothing_is_untold(campaign: Campaign, study: Study, plan: Path) -> None:
     """A new plan must not replace the only copy of a day's results."""
     try:
-        entries = (
-            studies.read_table(campaign, plan, campaign.goal, None) if plan.stat().st_size else []
-        )
+        entries = studies.read_table(campaign, plan, campaign.goal, None)
     except TableError as error:
         raise ConfigError(
             f"--output: {plan} may hold results, so remove it or name another file ({error})"
@@ -171,7 +165,7 @@ def _check_nothing_is_untold(campaign: Campaign, study: Study, plan: Path) -> No
         )
 
 
-def _ids(records: list[Record]) -> str:
+def _ids(records: Sequence[Record | Trial]) -> str:
     if not 0 < len(records) <= 12:
         return f"{len(records) or 'no'} trials"
     return f"trial{'s' * (len(records) > 1)} {', '.join(str(record.id) for record in records)}"

@@ -13,7 +13,7 @@ from spotlite.campaign.cli import shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant
 from spotlite.campaign.config import load
 from spotlite.loop import tables
-from spotlite.loop.tables.columns import Layout
+from spotlite.loop.result import snapshot_of
 
 
 def status(
@@ -27,9 +27,8 @@ def status(
     results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms(variant, seed)]
     if as_json:
         data = [summary.as_data(*pair) for pair in results]
-        print(
-            json.dumps({"studies": data} if campaign.compares else data[0], indent=2, default=str)
-        )
+        whole = {"studies": data} if campaign.compares else data[0]
+        print(json.dumps(whole, indent=2, default=str))
     elif len(results) == 1:
         print(summary.as_text(*results[0]))
     else:
@@ -60,10 +59,11 @@ def export(
     campaign = load(config)
     shared.require_study(campaign, arms := campaign.arms(variant, seed))
     shared.check_output(campaign, output)
-    trials = [(arm, record) for arm in arms for record in studies.peek(campaign, arm)._records]
+    snapshots = [(arm, snapshot_of(studies.peek(campaign, arm))) for arm in arms]
+    trials = [(arm, record) for arm, snapshot in snapshots for record in snapshot.records]
     grid: dict[str, list[Any]] = {}
     for name in ("variant", "seed") if campaign.compares else ():
-        column = Layout(campaign.space, campaign.goal).extra(name)
+        column = tables.Layout(campaign.space, campaign.goal).extra(name)
         grid[column] = [getattr(arm, name) for arm, _ in trials]
     grid |= tables.as_grid([record for _, record in trials], campaign.space, campaign.goal)
     shared.write_table(grid, output)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spotlite._checks import blaming
 from spotlite.space import Factor, Float, Int, Ordinal, Params, Variable
 
 #: The factor that chooses among a list of spaces.
@@ -42,16 +43,11 @@ class Translation:
         for k, branch in enumerate(branches):
             prefix = f"{k}: " * several
             for name, entry in branch.items():
-                try:
+                with blaming(f"parameter {name!r}"):
                     variable, convert = _variable(entry, pairs_are_bounds)
-                except (TypeError, ValueError) as error:
-                    raise type(error)(f"parameter {name!r}: {error}") from None
                 if several:
-                    own = {
-                        prefix + parent: codes for parent, codes in (variable.when or {}).items()
-                    }
-                    variable = copy.copy(variable)
-                    variable.when = {BRANCH: [k], **own}
+                    own, variable = variable.when or {}, copy.copy(variable)
+                    variable.when = {BRANCH: [k]} | {prefix + parent: own[parent] for parent in own}
                 self.variables[prefix + name] = variable
                 self._settings[prefix + name] = _Setting(name, convert)
 

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from spotlite._checks import did_you_mean
-from spotlite.models.inputs import is_missing
+from spotlite._checks import did_you_mean, is_missing
 from spotlite.space.levels import Levels
 
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.A | re.I)

@@ -50,6 +50,11 @@ def not_yet_in(study: Study, records: list[Record], besides: Container[int] = ()
     return new
 
 
+def add_once(study: Study, entries: list[Entry]) -> list[Record]:
+    """Add the rows that the study lacks, as trials of their own."""
+    return [study.add(record) for record in not_yet_in(study, [entry.record for entry in entries])]
+
+
 def merge(study: Study, entries: list[Entry]) -> Merger:
     """Tell the rows of pending trials, and add those of none. Raises `TableError`."""
     merger, history = Merger(), defaultdict(list)

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from spotlite._checks import is_frame
 from spotlite.errors import TableError
 from spotlite.loop.goal import Goal
 from spotlite.loop.outcome import Outcome
@@ -17,7 +18,6 @@ from spotlite.loop.tables.cells import is_blank, loosely, read_number
 from spotlite.loop.tables.columns import Header, Layout, closeness, find_header
 from spotlite.loop.tables.files import Grid, Row, open_grids
 from spotlite.loop.trial import Record
-from spotlite.models.inputs import is_frame
 from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 

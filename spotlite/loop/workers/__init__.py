@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 from spotlite._checks import positive_number, whole_number
@@ -13,8 +12,12 @@ __all__ = ["Task", "Verdict", "Workers", "choose_workers"]
 
 def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Workers:
     """The workers that a user's options ask for. Nothing is started yet."""
+    if n_jobs == -1:
+        import loky
+
+        n_jobs = loky.cpu_count()  # those that Slurm or a container leaves to this process
     if n_jobs is not None:
-        n_jobs = _cores() if n_jobs == -1 else whole_number("n_jobs", n_jobs, 1)
+        n_jobs = whole_number("n_jobs", n_jobs, 1)
     if timeout is not None:
         timeout = positive_number("timeout", timeout)
     if executor is not None:
@@ -26,8 +29,3 @@ def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Work
 
         return InProcesses(task, n_jobs or 1, timeout)
     return InProcess(task)
-
-
-def _cores() -> int:
-    """Those that this process may use, which under Slurm are not all."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,6 +5,7 @@ import pytest
 
 import spotlite as sl
 from spotlite.loop import tables
+from spotlite.loop.result import snapshot_of
 
 SPACE = {
     "value": sl.Float(-1, 1),
@@ -14,7 +15,8 @@ SPACE = {
 
 
 def grid(result):
-    return tables.as_grid(result._records, result._space, result._goal)
+    snapshot = snapshot_of(result)
+    return tables.as_grid(snapshot.records, snapshot.space, snapshot.goal)
 
 
 @pytest.mark.parametrize("through_file", [False, True])

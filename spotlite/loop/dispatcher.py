@@ -1,0 +1,37 @@
+"""Hands out a study's trials: first those that wait in its queue, and then the search's.
+
+`Optimizer` is its public face. The loop of `minimize` and the command line use it directly.
+"""
+
+from __future__ import annotations
+
+from spotlite.loop.claims import Claims, Owner
+from spotlite.loop.queue import Queue
+from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study import Study
+from spotlite.loop.trial import Record
+from spotlite.search import Search
+
+
+class Dispatcher:
+    def __init__(self, study: Study, search: Search, seed: int, surrogate: object) -> None:
+        self.study, self.queue, self.claims = study, Queue(study), Claims(study)
+        self._search, self._seed, self._surrogate = search, seed, surrogate
+
+    def next_for(self, owner: Owner) -> Record:
+        """A trial, claimed for `owner`. Use it in a transaction. Raises `SpaceExhausted`."""
+        record = self.queue.pop() or self._suggest()
+        self.claims.claim(record.id, owner)
+        return record
+
+    def snapshot(self) -> Snapshot:
+        """The study as it stands now."""
+        with self.study.transaction(write=False):
+            return Snapshot(self.study, self._surrogate)
+
+    def _suggest(self) -> Record:
+        study, number = self.study, len(self.study.trials)
+        state = study.note("search", {})
+        point = self._search.suggest(study.observations.evidence(), state, self._seed, number)
+        study.write_note("search", state)
+        return study.write(Record(number, point))

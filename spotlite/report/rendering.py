@@ -1,0 +1,46 @@
+"""From a template and plots to one HTML file, with its style and script inside."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from spotlite._files import replace_file
+
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+
+
+def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> None:
+    """All of the content is escaped, but for what `svg` gives."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("spotlite.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["zip"] = zip
+    page = environment.get_template(template).render(content)
+    replace_file(Path(path), page.encode("utf-8", errors="replace"))
+
+
+def svg(plot: Callable[[Any], Any], width: float, height: float) -> Markup:
+    """Text stays text, which Matplotlib escapes, so that the browser's fonts show every script."""
+    text, settings = io.StringIO(), {"svg.fonttype": "none", "font.size": 9, "text.usetex": False}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((width, height), layout="constrained")
+        plot(figure.subplots())
+        figure.savefig(text, format="svg", dpi=150, metadata=_NO_METADATA)
+    drawn = text.getvalue()
+    return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", drawn[drawn.index("<svg") :], count=2))
