@@ -1,18 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dask,optuna,sklearn
+PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-torch lint clean
+.PHONY: run test test-slow test-lowest test-packages lint docs clean
 
 run: .venv/installed
 	$(BIN)/spotlite run configs/digits.toml
 
 test: .venv/installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python $(PYTEST) -m "not slow" --cov --cov-report term
 
-test-torch: .venv/installed
+test-slow: .venv/installed
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -c "import torch"
-	$(BIN)/python -m pytest -q tests/models/test_deep.py
+	$(BIN)/python $(PYTEST) -m slow
+
+# All tests, with each dependency at its declared lower bound.
+test-lowest: .venv/installed
+	$(PYTHON) -m venv --clear --without-pip build/lowest
+	$(BIN)/python .ci/lowest.py > build/lowest.txt
+	$(BIN)/python -m pip --python build/lowest install --quiet --constraint build/lowest.txt \
+		--editable ".[$(EXTRAS),torch]" --group test
+	build/lowest/bin/python $(PYTEST)
+
+test-packages: .venv/installed
+	$(BIN)/python .ci/packages.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -20,10 +33,14 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
+
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
+	rm -rf .venv build .coverage .hypothesis .*_cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" --group dev
 	touch $@

@@ -1,5 +1,8 @@
 """Optimize expensive black boxes with a Kriging surrogate."""
 
+import importlib
+from types import ModuleType
+
 from spotlite import kernels, linalg, solvers
 from spotlite.errors import (
     ConvergenceWarning,
@@ -53,3 +56,10 @@ __all__ = [
     "minimize",
     "solvers",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`report` is imported on first use, as Matplotlib is slow to load."""
+    if name == "report":
+        return importlib.import_module("spotlite.report")
+    raise AttributeError(f"module 'spotlite' has no attribute {name!r}")

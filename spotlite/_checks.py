@@ -10,6 +10,16 @@ from typing import Any
 
 import numpy as np
 
+#: What other optimizers call our options, and what a config calls those that it has otherwise.
+_TRANSLATIONS = {
+    **dict.fromkeys(("n_trials", "n_calls", "n_iter", "maxfev", "budget"), "max_evals"),
+    **dict.fromkeys(("n_initial_points", "n_startup_trials"), "n_init"),
+    "random_state": "seed",
+    "x0": "initial",
+    "storage": "output",
+    "executor": "scheduler",
+}
+
 
 def whole_number(name: str, value: Any, minimum: int) -> int:
     """Return `value` as an int that is at least `minimum`."""
@@ -48,7 +58,8 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def did_you_mean(word: Any, choices: Collection[str]) -> str:
     """The end of an error message that suggests the closest choice, or nothing."""
-    close = get_close_matches(str(word), list(choices), n=1)
+    ours = _TRANSLATIONS.get(str(word))
+    close = [ours] if ours in choices else get_close_matches(str(word), list(choices), n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 

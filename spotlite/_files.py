@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import shutil
 from pathlib import Path
 
 _MARKS = (
@@ -22,9 +23,14 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     return data
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The one that a byte-order mark at the start names, if there is one."""
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
 def decode(data: bytes, fallback: str | None = None) -> str:
     """Text in a Unicode encoding, or else in `fallback`. Raises ValueError."""
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    encodings = [marked] if (marked := marked_encoding(data)) else []
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if not encodings and max(even, odd) > 4 * min(even, odd) + 2:  # UTF-16 without its mark
         encodings = ["utf-16-be" if even > odd else "utf-16-le"]
@@ -49,7 +55,12 @@ def replace_file(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        scratch.write_bytes(data)
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

@@ -1,16 +1,22 @@
 """The one way in which spotlite compiles: cached on disk, without the GIL, and single-threaded.
 
 Numba's own threading layers are never used, because they abort in a forked process.
+
+Compiled code may use the helpers and constants of its own package alone, as the cache notices no
+other change.
 """
 
 import contextlib
 import functools
+import inspect
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,10 +32,7 @@ def compiled_sum(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A scalar helper of compiled loops.
-
-    Keep it in its callers' file: Numba's cache notices edits to that file only.
-    """
+    """A scalar helper of compiled loops."""
     return numba.njit(function, forceinline=True, fastmath={"contract"}, error_model="numpy")
 
 
@@ -51,6 +54,13 @@ class _NoCache(NullCache):  # type: ignore[misc]
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, except that a damaged or unwritable one costs only a compilation."""
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # Numba watches one source file, and writes its index before the code, under the old name.
+        # A kill in between would revive old code, so each version of the sources has its own names.
+        name = f"{self._impl.filename_base}.{_checksum(Path(inspect.getfile(function)).parent):08x}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=None)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             loaded = super().load_overload(signature, context)
@@ -67,6 +77,12 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(signature, result)
+
+
+@functools.cache
+def _checksum(package: Path) -> int:
+    sources = (path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
+    return zlib.crc32(b"".join([numba.__version__.encode(), *sources]))
 
 
 @functools.cache

@@ -11,6 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spotlite as sl
+from spotlite._files import replace_file
 
 PREDICT = """
 import spotlite as sl
@@ -19,6 +20,7 @@ print(round(model.predict([[0.5]])[0], 6))
 """
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_cold_for_six_processes_and_then_truncated(python, tmp_path):
     def run(_=None):
         done = python("-c", PREDICT, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
@@ -107,3 +109,21 @@ def test_threads_change_no_bit_of_a_large_block(monkeypatch):
         callers.clear()
     assert np.array_equal(blocks[0].values, blocks[1].values)
     assert np.array_equal(blocks[0].slopes, blocks[1].slopes)
+
+
+def test_a_change_beside_a_compiled_function_never_revives_old_code(python, tmp_path):
+    (tmp_path / "loop.py").write_text(
+        "from helper import STEP\nfrom spotlite._jit import compiled\n"
+        "@compiled\ndef add(x):\n    return x + STEP\n"
+    )
+    for step, compilations in ((1, 1), (100, 1), (100, 0)):
+        (tmp_path / "helper.py").write_text(f"STEP = {step}")
+        done = python("-B", "-c", "import loop; print(loop.add(1))")
+        assert (int(done.stdout), done.stderr.count("compiling")) == (1 + step, compilations)
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "plan.csv").touch(0o600)
+    before = path.stat().st_mode
+    replace_file(path, b"new")
+    assert (path.read_bytes(), path.stat().st_mode) == (b"new", before)

@@ -13,7 +13,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
 from spotlite._checks import did_you_mean
+from spotlite._files import marked_encoding
 from spotlite.errors import CommandError
 from spotlite.loop import Outcome, Trial
 from spotlite.space import Space
@@ -82,7 +85,7 @@ class Command:
         fields = {"trial": trial.id, "trial_dir": directory, **cells, **texts}
 
         def fill(match: re.Match[str]) -> str:
-            return match["escaped"] or str(fields[match["name"]])
+            return match["escaped"] or _as_argument(fields[match["name"]])
 
         pattern, kept = _placeholders([*self.space.variables, *OWN_FIELDS]), []
         for before, argument in itertools.pairwise(["", *self.arguments]):
@@ -105,6 +108,13 @@ def _placeholders(fields: Collection[str]) -> re.Pattern[str]:
     return re.compile(rf"\{{(?P<escaped>\{{(?:\w+|{names})\}})\}}|\{{(?P<name>{names})\}}")
 
 
+def _as_argument(value: Any) -> str:
+    """argparse would take -1e-05 for a flag, so a negative number gets no exponent."""
+    if isinstance(value, float) and value < 0 and "e" in repr(value):
+        return np.format_float_positional(value, trim="0")
+    return str(value)
+
+
 def _ending(status: int) -> str:
     if status < 0:
         return f"the command was ended by signal {-status} ({signal.strsignal(-status)})"
@@ -113,8 +123,9 @@ def _ending(status: int) -> str:
 
 def _last_lines(path: Path) -> list[str]:
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - TAIL, 0))
-        text = file.read().decode("utf-8-sig", errors="replace")
+        start = file.read(4)  # a byte-order mark, as Windows programs write one
+        file.seek(max((path.stat().st_size - TAIL) // 4 * 4, len(start)))
+        text = (start + file.read()).decode(marked_encoding(start) or "utf-8", errors="replace")
     plain = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text)  # colours
     return [line for line in re.split(r"[\r\n]", plain) if line.strip()]
 

@@ -170,6 +170,8 @@ class Config(Section):
         for name in variants:
             if not re.fullmatch(r"[^\W_][\w-]{0,60}", name):
                 raise ValueError(f"the name {name!r} must consist of letters, digits, - and _")
+            if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name, re.IGNORECASE):
+                raise ValueError(f"the name {name!r} cannot be that of a folder on Windows")
         if len({name.casefold() for name in variants}) < len(variants):
             raise ValueError("two names differ in their letter case alone")
         return variants

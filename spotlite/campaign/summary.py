@@ -38,9 +38,10 @@ def as_text(arm: Arm, result: Result) -> str:
     snapshot = snapshot_of(result)
     counts = ", ".join(f"{count} {state}" for state, count in snapshot.counts.items() if count)
     opening = f"Stopped ({result.reason}) after" if result.reason else "Finished"
-    lines = [f"{opening} {_spent(arm, result)}{f': {counts}' if counts else ''}."]
+    lines = [f"{opening} {_spent(arm, result)}." + f" The study has {counts}." * bool(counts)]
     if failed := snapshot.having("failed"):
         lines.append(f"The last failure, trial {failed[-1].id}: {_line(failed[-1].error)}")
+        lines.append("spotlite retry --failed has those run again.")
     if snapshot.best is None or result.params is None:
         return "\n".join([*lines, f"{result.message}."])
     figures = snapshot.figures(6 if snapshot.noisy else 10)

@@ -15,6 +15,8 @@ from spotlite.loop import Result, minimize
 from spotlite.space import Space
 from spotlite.space.constraints import Equality
 
+__all__ = ["method"]
+
 #: What SciPy passes to every method, and this one has no use for.
 _UNUSED = ("jac", "hess", "hessp", "tol")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from spotlite._checks import positive_number
 from spotlite._types import Array, Mask
-from spotlite.kernels import builders
+from spotlite.kernels import profiles
 from spotlite.kernels.base import ThetaRange
 from spotlite.kernels.stationary import Stationary
 
@@ -24,13 +24,13 @@ class Gauss(Stationary):
     """
 
     def profile(self, values: Array, slopes: Array) -> None:
-        builders.exponential(values, slopes)
+        profiles.exponential(values, slopes)
 
     def bends(self, D: Array) -> tuple[Array, Array]:
         return (decay := np.exp(-D)), -decay
 
 
-_MATERN = {0.5: builders.matern12, 1.5: builders.matern32, 2.5: builders.matern52}
+_MATERN = {0.5: profiles.matern12, 1.5: profiles.matern32, 2.5: profiles.matern52}
 
 
 @dataclass(frozen=True)

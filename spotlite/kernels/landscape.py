@@ -19,7 +19,7 @@ import numpy as np
 
 from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
-from spotlite.kernels import builders
+from spotlite.kernels import main_effects
 from spotlite.kernels.base import Block, Kernel, ThetaRange
 from spotlite.kernels.bowl import Bowl, BowlBlock
 
@@ -58,7 +58,7 @@ class Landscape(Kernel):
         sizes, scale = self.effect_sizes, self.effect_scale
 
         def add_effects(rows: slice) -> None:
-            builders.add_main_effects(A[rows], Bt, self.factors, sizes, scale, values[rows])
+            main_effects.add_main_effects(A[rows], Bt, self.factors, sizes, scale, values[rows])
 
         over_rows(add_effects, len(A), A.size * len(B) // 2)  # each costs half an entry
         return _Block(self, A, Bt, bowl, values)
@@ -94,7 +94,7 @@ class _Block:
     def _effect_sums(self, weights: Array) -> Array:
         kernel, sums = self.kernel, np.empty((3, *self.A.shape))
         weights = np.ascontiguousarray(weights)
-        builders.main_effect_sums(
+        main_effects.main_effect_sums(
             self.A, self.Bt, kernel.factors, kernel.effect_scale, weights, sums
         )
         return sums * kernel.effect_sizes

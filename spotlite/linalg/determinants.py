@@ -76,6 +76,14 @@ def log_determinant(
     tolerance, max_steps
         For the solves, or for the error and the degree of the polynomial.
     seed : int or Generator
+
+    Returns
+    -------
+    value, error : float
+        The estimate and its standard error.
+    gradient, gradient_error : (p,) arrays
+    probes : int
+        How many were used.
     """
     operator, M, rng = Operator.of(A), preconditioner or Identity(), generator(seed)
     slopes = [Operator.of(each, "each derivative", operator.size).times for each in derivatives]

@@ -117,6 +117,13 @@ def conjugate_gradients(
 
     B is (n,) or (n, k). If a relative residual stays above `tolerance`, a `ConvergenceWarning`
     gives it. A matrix that turns out not to be positive definite raises `FactorizationError`.
+
+    Returns
+    -------
+    x : array of the shape of B
+    residual : float
+        The largest ‖b − Ax‖ / ‖b‖ among the columns.
+    steps : int
     """
     operator = Operator.of(A)
     M = preconditioner or Identity()

@@ -32,6 +32,13 @@ def lanczos(A: Any, B: Any, steps: int) -> Tridiagonal:
     """Start from each column of B, (n, k), or from the vector B with k = 1.
 
     The basis is orthogonalised in full, which costs O(nkm²) beside the m products.
+
+    Returns
+    -------
+    basis : (k, n, m) array
+        With orthonormal columns. Steps beyond a whole Krylov space hold zeros.
+    matrix : (k, m, m) array
+        Tridiagonal.
     """
     operator = Operator.of(A)
     *_, last = _grow(operator, operator.panel(B), whole_number("steps", steps, 1))

@@ -36,7 +36,8 @@ def log_determinant_hessian(
     """The Hessian of log det A in p parameters, (p, p), from one solve for each probe.
 
     Of `second_derivatives`, only ``[i][j]`` with j ≤ i is read. None stands for zero, for one of
-    them or for all. The other options are those of `log_determinant`.
+    them or for all. The other options are those of `log_determinant`. The result has a `value` and
+    a standard `error`.
     """
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
@@ -66,7 +67,7 @@ def reference_correction(
     """What log N(y; 0, A) and its gradient gain, to first order, if A becomes A + E.
 
     `derivatives` and `E_derivatives` are those of A and of E, in the same p parameters. The other
-    options are those of `log_determinant`.
+    options are those of `log_determinant`. Both results have a `value` and a standard `error`.
     """
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     if len(E_derivatives) != p:

@@ -34,7 +34,7 @@ def draw_probes(n: int, count: Any, rng: np.random.Generator, kind: str = "hutch
 
 
 def trace(A: Any, *, probes: int = 32, kind: str = "hutchinson", seed: Any = 0) -> Estimate:
-    """The trace, from one product for each probe.
+    """The trace, as its `value` and standard `error`, from one product for each probe.
 
     `kind` is ``"hutchinson"``, for random signs, or ``"gaussian"``, which has more variance.
     """

@@ -35,7 +35,10 @@ class Limits:
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
         if self.none and (space.size is None or goal.noisy):
-            raise ValueError("the run would never stop: give max_evals, max_time or target")
+            raise ValueError(
+                "the run would never stop: give max_evals, max_time or target "
+                "(a timeout is for one trial)"
+            )
 
     @property
     def none(self) -> bool:

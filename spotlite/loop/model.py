@@ -25,7 +25,7 @@ class ResultModel:
             )
         self._space, self._goal = space, goal
         self._models: list[Any] = [
-            as_surrogate(snapshot.surrogate, space).fit(data.X, sign * data.y, data.weights)
+            as_surrogate(snapshot.surrogate, space).fit(data.X, sign * data.y, weights=data.weights)
             for sign, data in zip(goal.signs, evidence.outputs, strict=False)
         ]
 

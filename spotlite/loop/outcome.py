@@ -35,7 +35,7 @@ class Outcome:
     gradient : sequence or dict of float, optional
         The derivatives of `value`, in the order of the space or by name, with NaN or no entry for
         those that are unknown. The search uses those of `Float` and `Int` variables.
-    info : optional
+    info : object, optional
         Anything else to keep, as JSON data. What JSON has no form for is kept as text.
     """
 

@@ -23,6 +23,12 @@ def progress_bar(enabled: bool, total: int | None) -> AbstractContextManager[Sho
     return nullcontext(lambda snapshot: None)
 
 
+def note_interruption(enabled: bool) -> None:
+    """A script goes on after Ctrl-C, which without a word would look as if that were unheard."""
+    if enabled and (in_notebook() or is_terminal(sys.stderr)):
+        print("spotlite: interrupted, so the run returns its result so far", file=sys.stderr)
+
+
 def _caption(snapshot: Snapshot, total: int | None) -> str:
     """It fits no model, so under noise it shows the best observation."""
     if snapshot.observed is None:

@@ -10,7 +10,7 @@ from spotlite.loop.claims import Owner, new_run
 from spotlite.loop.dispatcher import Dispatcher
 from spotlite.loop.limits import Limits
 from spotlite.loop.optimizer import Optimizer, dispatcher_of
-from spotlite.loop.progress import Show, progress_bar
+from spotlite.loop.progress import Show, note_interruption, progress_bar
 from spotlite.loop.result import Result
 from spotlite.loop.snapshot import Snapshot
 from spotlite.loop.trial import Record
@@ -36,6 +36,7 @@ def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) 
                 reason = loop.go(show)
         except KeyboardInterrupt:
             reason = "interrupted"
+            note_interruption(progress)
         finally:
             loop.wind_up()
     snapshot = dispatcher.snapshot()
@@ -182,6 +183,7 @@ class _Streak:
     def _raise(self) -> None:
         if self._error:
             self._error.add_note(
-                f"spotlite stopped, because all {self._trials} trials of this run failed."
+                f"spotlite stopped, because all {self._trials} trials of this run failed. In a "
+                "stored study they count toward max_evals, until they are retried or discarded."
             )
             raise self._error

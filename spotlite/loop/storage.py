@@ -2,7 +2,7 @@
 
 Each transaction opens a connection of its own, so there is none to close or to carry over a fork.
 The default rollback journal keeps all that is committed in the one file, which a write-ahead log
-would not, and works on network drives.
+would not, and needs no shared memory, which network drives lack.
 """
 
 from __future__ import annotations
@@ -12,8 +12,9 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from spotlite.errors import StorageError, WrongStudy
 
@@ -21,6 +22,11 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"SPOT")
 #: How long to wait for another process, which may be fitting a large model.
 LOCK_SECONDS = 600
+#: SQLite's own wait does not hear Ctrl-C, so it is taken in steps of so many seconds.
+LOCK_STEP = 0.2
+#: Without these, a power cut can undo the last commit: by reviving its journal, and on macOS by
+#: emptying the drive's cache.
+_DURABLE = ("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON")
 
 _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -95,13 +101,16 @@ class Storage:
 
     @contextmanager
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
-        address = f"{self.path.as_uri()}?mode={mode}"
+        address = f"{as_uri(self.path)}?mode={mode}"
+        # Each takes its lock at once, so that no later statement has to wait.
+        opening = (*_DURABLE, "BEGIN IMMEDIATE") if write else ("BEGIN", "PRAGMA schema_version")
         try:
-            opened = sqlite3.connect(address, timeout=LOCK_SECONDS, isolation_level=None, uri=True)
+            opened = sqlite3.connect(address, timeout=LOCK_STEP, isolation_level=None, uri=True)
             with closing(opened) as connection:
-                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                for statement in opening:
+                    _patiently(connection, statement)
                 yield connection
-                connection.execute("COMMIT")
+                _patiently(connection, "COMMIT")
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
                 raise WrongStudy(f"{self.path} is not a spotlite study") from None
@@ -141,3 +150,20 @@ class Storage:
                 f"{FORMAT_VERSION}: upgrade spotlite"
             )
         return False
+
+
+def as_uri(path: PurePath) -> str:
+    """Unlike pathlib's, it keeps a Windows server out of the authority, where SQLite refuses it."""
+    text = path.as_posix()
+    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
+
+
+def _patiently(connection: sqlite3.Connection, statement: str) -> None:
+    deadline = time.monotonic() + LOCK_SECONDS
+    while True:
+        try:
+            connection.execute(statement).fetchall()
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise

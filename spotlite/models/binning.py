@@ -24,6 +24,13 @@ def bin_points(points: Any, bins: Any, bounds: Any) -> Binned:
     array([2., 1.])
 
     `bins` is one number or one for each variable, and `bounds` lists each one's (low, high).
+
+    Returns
+    -------
+    centres : (cells, d) array
+    counts : (cells,) array
+    exposure : float
+        The volume of a cell. The three are the arguments of `LaplaceKriging.fit`.
     """
     points, bounds = finite_array("points", points), finite_array("bounds", bounds)
     if points.ndim != 2 or bounds.shape != (points.shape[1], 2) or (np.diff(bounds) <= 0).any():

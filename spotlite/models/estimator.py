@@ -46,12 +46,21 @@ class Regressor(ABC):
             setattr(self, one_of("parameter", name, self.get_params()), value)
         return self
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R²."""
         predicted = self.predict(X)
         y = as_targets(y, len(predicted))
-        error, spread = np.mean((y - predicted) ** 2), y.var()
+        mean = functools.partial(np.average, weights=sample_weight)
+        error, spread = mean((y - predicted) ** 2), mean((y - mean(y)) ** 2)
         return float(1 - error / spread if spread else error == 0)
+
+    def get_metadata_routing(self) -> Any:
+        """For scikit-learn's routing, which may send weights to `score`."""
+        from sklearn.utils.metadata_routing import MetadataRequest
+
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=True)
+        return request
 
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters

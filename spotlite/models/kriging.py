@@ -134,9 +134,9 @@ class Kriging(Surrogate[Fit]):
         self,
         X: Any,
         y: ArrayLike,
+        *,
         weights: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
-        *,
         noise: ArrayLike | None = None,
         gradient_noise: ArrayLike | None = None,
         integrals: Sequence[tuple[Any, Any, float]] | None = None,
@@ -163,33 +163,19 @@ class Kriging(Surrogate[Fit]):
         if noise is not None:
             reading, nugget = reading.with_noise(noise, self._extra_noise(), None)
         reading = reading.with_gradient_noise(gradient_noise, None if noise is None else nugget)
-        choice = SolverChoice.check(self.solver, self.threshold)
-        seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        with one_blas_thread, Progress() as progress:
-            coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, self._subspace(columns))
-            given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
-            given = replace(given, nugget=given.nugget and given.nugget / coding.weight)
-            if noise is not None:
-                given = replace(given, fitted=given.fitted - {"nugget"})
-            kernels, factors = candidate_kernels(self.kernel, coding.layout), columns.factors
-            posed = [
-                given.likelihood(coding.wrap(k), rows, Y[:, -1], factors, criterion)
-                for k in kernels
-            ]
-            fittings = [Fitting(*problem, method, rows, Y, seed, progress) for problem in posed]
-            best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
-        if complaint := coding.trend.complaint:
+        with one_blas_thread:
+            fit = self._best_fit(reading, nugget, known_noise=noise is not None)
+        if complaint := fit.coding.trend.complaint:
             warnings.warn(complaint, NumericalWarning, stacklevel=2)
-        fit = Fit(coding, given, choice, kernels[best], solver, top.process, jacobian, seed)
         return self._adopt(fit, old_jitter=0.0)
 
     def update(
         self,
         X: Any,
         y: ArrayLike,
+        *,
         weights: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
-        *,
         noise: ArrayLike | None = None,
         gradient_noise: ArrayLike | None = None,
         integrals: Sequence[tuple[Any, Any, float]] | None = None,
@@ -234,11 +220,36 @@ class Kriging(Surrogate[Fit]):
         """Of the hyperparameters, from `hessian`.
 
         They are zero for what was held, and infinite for what the data do not determine.
+
+        Returns
+        -------
+        theta : (p,) array
+        variance, nugget : float
+            All are in decades, so that 0.3 is a factor of two.
         """
         fitted = self._fitted().settings.fitted
         names = ["theta"] * len(self.theta_) + ["variance", "nugget"]
         errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
         return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
+
+    def _best_fit(self, reading: Reading, nugget: float | None, known_noise: bool) -> Fit:
+        """Code the data as a solver's rows, and fit each candidate kernel to them."""
+        choice, columns = SolverChoice.check(self.solver, self.threshold), reading.columns
+        seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
+        coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, self._subspace(columns))
+
+        given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
+        fitted = given.fitted - {"nugget"} if known_noise else given.fitted
+        given = replace(given, nugget=given.nugget and given.nugget / coding.weight, fitted=fitted)
+        kernels = candidate_kernels(self.kernel, coding.layout)
+        problems = [
+            given.likelihood(coding.wrap(kernel), rows, Y[:, -1], columns.factors, criterion)
+            for kernel in kernels
+        ]
+        with Progress() as progress:
+            fittings = [Fitting(*problem, method, rows, Y, seed, progress) for problem in problems]
+            best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
+        return Fit(coding, given, choice, kernels[best], solver, top.process, jacobian, seed)
 
     def _subspace(self, columns: Columns) -> Any:
         """A θ for each variable says that they all count."""

@@ -146,10 +146,11 @@ class LaplaceKriging(Regressor):
         found = fit.latent.predict(fit.columns.encode(X)[0], return_std, return_cov)
         return (found[0] + self.mean_, found[1]) if return_std or return_cov else found + self.mean_
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R², of the expected counts or of the probabilities."""
         classes = self._fitted().classes
-        return super().score(X, outcomes.as_labels(y, len(y), classes)[0] if classes else y)
+        y = outcomes.as_labels(y, len(y), classes)[0] if classes else y
+        return super().score(X, y, sample_weight)
 
     def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
         """Rates or probabilities drawn from the posterior, as (size, q)."""
@@ -193,7 +194,7 @@ class LaplaceKriging(Regressor):
             **held,
         )
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            latent.fit(problem.X, f + terms.g / terms.W, terms.W)
+            latent.fit(problem.X, f + terms.g / terms.W, weights=terms.W)
         self._fit: _Fit = _Fit(columns, classes, problem, at, latent)
         self.solver_, self.kernel_, self.classes_ = problem.solver.name, problem.kernel, classes
         self.theta_, self.variance_, self.nugget_ = at[:-3].copy(), variance, 0.0

@@ -63,7 +63,7 @@ class RBF(Surrogate[Interpolant]):
         self.trend = trend
         self.seed = seed
 
-    def fit(self, X: Any, y: ArrayLike, weights: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
         """Solve for X of shape (n, d) and y of shape (n,), in O(n³).
 
         A point of weight w gets ``smoothing / w``. Without smoothing, repeated points are averaged.
@@ -74,7 +74,7 @@ class RBF(Surrogate[Interpolant]):
         with one_blas_thread:
             return self._adopt(Interpolant.of(self._shape(), columns, *data), None)
 
-    def update(self, X: Any, y: ArrayLike, weights: ArrayLike | None = None) -> Self:
+    def update(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
         """Add points by extending the factorization, at O(n²) each. It equals a fit to all."""
         points, columns = self._encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)

@@ -145,6 +145,7 @@ def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
     ax, groups = axes.or_new(ax), failures(snapshot_of(result))[:10]
     ax.barh(range(len(groups)), [len(group) for group in groups], color=axes.FAILED)
     axes.ticks(ax.yaxis, [group[0].error for group in groups], longest=48)
+    ax.set_xlim(0, 1.05 * max(map(len, groups), default=1))
     ax.set(xlabel="failed trials", ylim=(max(len(groups), 1) - 0.4, -0.6))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
@@ -202,7 +203,8 @@ def _draw_column(ax: Axes, x: int, variable: Variable) -> None:
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
     style: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "bbox": backing}
     for code in codes[:: len(codes) // 13 + 1]:
-        text = variable.labels[int(code)] if isinstance(variable, Levels) else f"{code:.4g}"
+        digits = 3 if code % 1 else 6
+        text = variable.labels[int(code)] if isinstance(variable, Levels) else f"{code:.{digits}g}"
         ax.text(x, _height(variable, code), axes.short(text, 16), parse_math=False, **style)
     if variable.when:
         ax.text(x, INACTIVE, "inactive", style="italic", **style)

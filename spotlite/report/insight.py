@@ -51,9 +51,8 @@ class Insight:
         X, y, weights, *_ = data.take(best_and_sample(y, MOST_TRIALS))
         self.y = snapshot.goal.signs[0] * y
         with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            self.model = sequential(Kriging(var_type=var_types(self.space.factors))).fit(
-                X, self.y, weights
-            )
+            model = sequential(Kriging(var_type=var_types(self.space.factors)))
+            self.model = model.fit(X, self.y, weights=weights)
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Insight:

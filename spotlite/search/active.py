@@ -44,7 +44,8 @@ class ActiveModel:
         model = self._cache.get(self._fit, data, survey.rows, warp)
         return model and Forecast.of(model, warp)
 
-    def _fit(self, X: Array, t: Array, weights: Any, G: Array) -> Kriging | None:
+    def _fit(self, X: Array, t: Array, weights: Any, gradients: Array) -> Kriging | None:
+        G = gradients
         active = active_directions(G[:, ~self._factors], "auto")
         directions = (~np.isnan(G)).sum(axis=1).max() if active is None else active.shape[1]
         room = ROWS // (int(directions) + 1)
@@ -56,4 +57,4 @@ class ActiveModel:
         var_type = var_types(self._factors)
         subspace = None if active is None else int(directions)
         model = Kriging(var_type=var_type, theta=0.0, nugget=1e-4 * t.var(), subspace=subspace)
-        return sequential(model).fit(*Data(X, t, weights, None, G).take(rows).arrays)
+        return Data(X, t, weights, None, G).take(rows).into(sequential(model).fit)

@@ -6,6 +6,7 @@ output     an objective or a measured constraint, each of which gets a model
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -31,10 +32,10 @@ class Data(NamedTuple):
     noise: float | None = None  # the variance at weight one, if it is known
     gradients: Array | None = None  # (n, d), NaN where unknown; None if all are
 
-    @property
-    def arrays(self) -> tuple[Any, ...]:
-        """The arguments of a model's `fit` and `update`."""
-        return self[:3] if self.gradients is None else (*self[:3], self.gradients)
+    def into(self, method: Callable[..., Any]) -> Any:
+        """Call a model's `fit` or `update` with these data."""
+        slopes = {} if self.gradients is None else {"gradients": self.gradients}
+        return method(self.X, self.y, weights=self.weights, **slopes)
 
     def take(self, rows: Any) -> Data:
         """Some of the rows."""

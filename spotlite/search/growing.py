@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from spotlite.search.evidence import Data
+
+#: The parts of the data that a model depends on.
+ARRAYS = ("X", "y", "weights", "gradients")
 
 
 class GrowingModel:
@@ -26,14 +28,14 @@ class GrowingModel:
     def get(self, fit: Callable[..., Any], data: Data, start: int, key: Any = None) -> Any:
         """The model of all rows, unless `fit` gives None. `key` stands for its other inputs."""
         seen = len(self._data.y)
-        pairs = zip_longest(self._data.arrays, data.take(slice(seen)).arrays)
-        unchanged = all(_equal(old, new) for old, new in pairs)
+        known = data.take(slice(seen))
+        unchanged = all(_equal(getattr(self._data, name), getattr(known, name)) for name in ARRAYS)
         current = unchanged and self._key == (start, key)
         self._key = None  # an interruption below leaves no half-updated model in the cache
         if not current:
-            self._model, seen = fit(*data.take(slice(start)).arrays), start
+            self._model, seen = data.take(slice(start)).into(fit), start
         for row in range(seen, len(data.y) if self._model else 0):
-            self._model.update(*data.take(slice(row, row + 1)).arrays)
+            data.take(slice(row, row + 1)).into(self._model.update)
         self._key, self._data = (start, key), data
         return self._model
 

@@ -169,7 +169,7 @@ def _focus(
     kernel = Valley(centre, frame / (distances[len(distances) // 2] or 1.0))
     resting = lens.belief is not None and lens.belief.fits % interval > 0
     belief = _refit(kernel, data, lens.belief, 0 if resting else EFFORT)
-    model = belief.model(kernel, no_factors).fit(*belief.warped(data).arrays)
+    model = belief.warped(data).into(belief.model(kernel, no_factors).fit)
     kernel = kernel.bind(np.array(belief.theta), no_factors)
     lens.belief = replace(belief, theta=belief.theta[:SHARED])  # the metric takes up the rest
     directions, weights, _ = np.linalg.svd(metric @ kernel.turn)

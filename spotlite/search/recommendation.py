@@ -56,4 +56,4 @@ def recommend(space: Space, evidence: Evidence, surrogate: Any) -> Estimates:
 def _forecast(space: Space, data: Data, surrogate: Any) -> Forecast:
     if surrogate is None:
         return WideModel(space).current(data, len(data.y), Survey(), NOISY._replace(effort=EFFORT))
-    return Forecast(as_surrogate(surrogate, space).fit(*data.arrays), Warp(0.0, 1.0), 0.0)
+    return Forecast(data.into(as_surrogate(surrogate, space).fit), Warp(0.0, 1.0), 0.0)

@@ -102,3 +102,18 @@ def test_a_plan_that_cannot_be_written_asks_nothing(cli, plan):
     assert len(trials(cli)) == 4
     assert "use spotlite ask" in cli("run", "c.toml", status=2).stderr
     assert "cannot read" in cli("tell", "c.toml", "none.csv", status=2).stderr
+
+
+@pytest.mark.parametrize("command", ["export", "report"])
+def test_no_command_writes_over_results_that_are_not_told(cli, plan, command):
+    plan.assign(**{"yield": 1.5}).to_csv("plan.csv", index=False)
+    before = Path("plan.csv").read_bytes()
+    assert "not told yet" in cli(command, "c.toml", "-o", "plan.csv", status=2).stderr
+    assert Path("plan.csv").read_bytes() == before
+
+
+def test_a_second_plan_points_to_the_first_and_failed_can_be_typed(cli, plan):
+    assert "still pending: 4 in all" in cli("ask", "c.toml").stderr
+    plan.assign(**{"yield": 1.5}).to_csv("plan.csv", index=False)
+    cli("tell", "c.toml", "plan.csv")
+    assert "1.5 is now failed" in cli("amend", "c.toml", 1, "failed").stderr

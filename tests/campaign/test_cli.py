@@ -1,6 +1,7 @@
 import io
 import json
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -96,3 +97,15 @@ def test_the_example_of_each_kind_of_objective(cli, monkeypatch):
     plan = cli("ask", BRANIN.with_name("lab.toml"), "-n", 3).stdout
     assert pd.read_csv(io.StringIO(plan))["yield"].isna().tolist() == [True] * 3
     assert len(cli("status", BRANIN.with_name("comparison.toml")).stdout.splitlines()) == 15
+
+
+def test_two_folders_from_init_get_a_study_each(cli):
+    for folder in "ab":
+        cli("init", folder)
+        assert "no study at" in cli("status", f"{folder}/spotlite.toml").stderr
+        cli("ask", f"{folder}/spotlite.toml")
+    assert sorted(path.parent.name for path in Path().glob("runs/*/study.db")) == ["a", "b"]
+
+
+def test_the_version(cli):
+    assert cli("--version").stdout == f"spotlite {version('spotlite-smbo')}\n"

@@ -80,4 +80,17 @@ def test_status_works_during_a_run_whose_kill_ends_the_command_too(cli, tmp_path
         finally:
             process.kill()
     eventually(lambda: gone(pid))
-    assert "2 trials: 2 complete." in cli("run", "c.json").stdout
+    assert "2 trials. The study has 2 complete." in cli("run", "c.json").stdout
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig"])
+def test_output_as_windows_programs_encode_it(run, encoding):
+    assert run(f"sys.stdout.buffer.write('é\\r\\n2.5\\r\\n'.encode({encoding!r}))").value == 2.5
+
+
+def test_argparse_takes_a_small_negative_number(tmp_path):
+    script = "import argparse as a; p = a.ArgumentParser(); p.add_argument('--x')"
+    arguments = (sys.executable, "-c", f"{script}; print(p.parse_args().x)", "--x", "{x}")
+    space = {"x": sl.Float(-1.25e-7, -1.25e-7)}
+    command = Command(arguments, Space(space), tmp_path, tmp_path)
+    assert command(sl.Optimizer(space).ask()).value == -1.25e-7

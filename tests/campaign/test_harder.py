@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 
+@pytest.mark.slow
 def test_the_example_with_two_objectives(cli):
     config = CONFIGS / "beam.toml"
     assert "Pareto front" in cli("run", config).stdout

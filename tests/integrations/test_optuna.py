@@ -142,3 +142,32 @@ def test_constraints_in_both_forms():
 def test_a_grid_that_runs_out_is_repeated():
     study = run(lambda trial: trial.suggest_int("k", 1, 4), 6)
     assert sorted(trial.value for trial in study.trials[:4]) == [1, 2, 3, 4]
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical distribution")
+def test_choices_may_be_lists():
+    study = run(lambda trial: sum(trial.suggest_categorical("layers", [[4], [1, 2]])), 4)
+    assert study.best_params == {"layers": [1, 2]}
+
+
+@pytest.mark.parametrize("saved", [False, True], ids=["frame", "file"])
+def test_a_study_moves_over_by_its_table(tmp_path, saved):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if trial.suggest_categorical("kind", ["a", "b"]) == "b":
+            x += trial.suggest_int("n", 1, 5)
+        trial.report(-9, 0)
+        if trial.number == 2:
+            raise optuna.TrialPruned
+        return x / (trial.number != 4)
+
+    study = run(objective, 10, catch=ZeroDivisionError)
+    study.ask().suggest_float("x", 0, 1)
+    table = study.trials_dataframe()
+    if saved:
+        table.to_csv(table := tmp_path / "trials.csv")
+    space = {"x": (0, 1), "kind": sl.Factor(["a", "b"]), "n": sl.Int(1, 5, when={"kind": "b"})}
+    moved = sl.Optimizer(space).add_table(table)
+    expected = [trial for trial in study.trials[:10] if trial.number != 2]
+    assert [(t.params, t.value) for t in moved] == [(t.params, t.value) for t in expected]
+    assert moved[3].state == "failed"

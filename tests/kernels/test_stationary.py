@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spotlite import kernels
-from spotlite.kernels import builders
+from spotlite.kernels import profiles
 from tests.dense import FACTORS, KERNELS, covariance, differences, mixed_data
 
 THETA = np.array([0.5, -0.7, -0.2])
@@ -49,7 +49,7 @@ def test_equal_and_infinitely_distant_points_are_finite(name):
 def test_exp_is_as_accurate_as_numpys():
     x = np.r_[0, np.geomspace(1e-18, 299, 5000)]
     values = x.copy()
-    builders.exponential(values, np.empty_like(x))
+    profiles.exponential(values, np.empty_like(x))
     assert_allclose(values, np.exp(-x), rtol=5e-16)
 
 

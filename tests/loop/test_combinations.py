@@ -32,6 +32,7 @@ def evaluate(trial, measured, noisy, several):
 @pytest.mark.parametrize(
     ("known", "measured", "noisy", "several"), list(itertools.product([False, True], repeat=4))
 )
+@pytest.mark.slow
 def test_every_combination_survives_restarts(
     tmp_path, monkeypatch, known, measured, noisy, several
 ):

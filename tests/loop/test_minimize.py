@@ -158,3 +158,11 @@ def test_progress_shows_in_a_notebook(monkeypatch):
     monkeypatch.setitem(sys.modules, "IPython.display", fake(display=lambda *_, **__: handle))
     sl.minimize(lambda x: 0.25, LINE, max_evals=2)
     assert shown[-1] == '<progress value="2" max="2"></progress> 2/2 trials, best 0.25'
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"), [("n_trials", "max_evals"), ("random_state", "seed"), ("x0", "initial")]
+)
+def test_another_library_s_option_is_translated(theirs, ours):
+    with pytest.raises(TypeError, match=f"did you mean '{ours}'"):
+        sl.minimize(sum, [(0, 1)], **{theirs: 1})

@@ -1,13 +1,16 @@
+import _thread
 import math
 import sqlite3
 import sys
+import threading
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 
 import spotlite as sl
-from spotlite.loop.storage import Transaction
+from spotlite.loop.storage import Transaction, as_uri
 
 SPACE = {"a": sl.Float(0, 1), "n": sl.Int(1, 9), "c": sl.Factor(["x", "y"])}
 
@@ -212,3 +215,24 @@ print(optimizer.tell(trial, 1).state)
 shutil.rmtree(folder)
 """
     assert python("-c", script).stdout == "complete\n"
+
+
+@pytest.mark.parametrize(
+    ("windows_path", "uri"),
+    [(r"C:\a b\s.db", "file:///C:/a%20b/s.db"), (r"\\host\share\s.db", "file:////host/share/s.db")],
+)
+def test_the_address_of_a_windows_path_has_no_authority(windows_path, uri):
+    assert as_uri(PureWindowsPath(windows_path)) == uri
+
+
+@pytest.mark.parametrize("lock", ["EXCLUSIVE", "IMMEDIATE", "DEFERRED"])
+def test_a_wait_for_another_process_hears_ctrl_c_and_ends_with_its_lock(path, lock):
+    optimizer = sl.Optimizer(SPACE, storage=path)
+    with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as other:
+        other.execute(f"BEGIN {lock}")
+        other.execute("SELECT * FROM notes").fetchall()
+        threading.Timer(0.3, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            optimizer.ask()
+        threading.Timer(0.5, other.rollback).start()
+        assert optimizer.ask().id == 0

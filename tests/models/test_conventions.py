@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -85,3 +87,15 @@ def test_a_dense_model_that_cannot_fit_is_refused_and_harms_nothing(model, monke
 def test_the_memory_of_this_machine_is_known():
     assert _memory.fits(_memory.ALWAYS_GRANTED + 1)
     assert not _memory.fits(1e15)
+
+
+@both
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_score_takes_weights_also_through_a_pipeline(kind, routing):
+    weights, truth = np.arange(1.0, 21), y[40:]
+    with config_context(enable_metadata_routing=routing):
+        pipeline = make_pipeline(kind()).fit(X[:40], y[:40])
+        predicted = pipeline.predict(X[40:])
+        assert_allclose(pipeline.score(X[40:], truth), r2_score(truth, predicted))
+        weighted = pipeline.score(X[40:], truth, sample_weight=weights)
+    assert_allclose(weighted, r2_score(truth, predicted, sample_weight=weights))

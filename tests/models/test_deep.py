@@ -30,6 +30,7 @@ def test_the_gradient_in_the_inputs_and_the_hyperparameters(solver):
 
 
 @pytest.mark.parametrize(("solver", "batch"), [("exact", 48), ("exact", None), ("ski", None)])
+@pytest.mark.slow
 def test_a_module_learns_the_direction_that_matters(solver, batch):
     torch = pytest.importorskip("torch")
     torch.manual_seed(0)

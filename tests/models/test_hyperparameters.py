@@ -31,11 +31,11 @@ def vector(model):
 @pytest.mark.parametrize(("trend", "weights"), [(None, None), ("linear", np.arange(1, 51) / 9)])
 def test_the_hessian_agrees_with_differences(kernel, size, trend, weights):
     def likelihood(at):
-        return held(at, kernel, trend=trend).fit(X, y, weights).log_likelihood_
+        return held(at, kernel, trend=trend).fit(X, y, weights=weights).log_likelihood_
 
     at = np.append(np.linspace(0.5, -1, size), [0.2, -1.5])
     expected = differences(lambda p: differences(likelihood, p, 1e-4), at, 1e-4)
-    found = held(at, kernel, trend=trend).fit(X, y, weights).hessian()
+    found = held(at, kernel, trend=trend).fit(X, y, weights=weights).hessian()
     assert_allclose(found, expected, rtol=1e-4, atol=1e-3)
 
 

@@ -184,7 +184,9 @@ def test_copies_of_the_data_do_not_move_the_hyperparameters(criterion):
 def test_only_the_ratios_of_weights_matter(unit):
     weights = 1 + np.arange(80) % 3
     plain, scaled = (
-        sl.Kriging(var_type=VAR_TYPE).fit(X, y, u * weights).update(Q[:2], [4, 5], u)
+        sl.Kriging(var_type=VAR_TYPE)
+        .fit(X, y, weights=u * weights)
+        .update(Q[:2], [4, 5], weights=u)
         for u in (1, unit)
     )
     assert_allclose(scaled.predict(Q, True), plain.predict(Q, True), rtol=1e-4)

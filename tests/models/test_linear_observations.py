@@ -77,7 +77,9 @@ def test_each_kind_can_first_arrive_in_an_update():
     model.update(X[:0], [], integrals=[([0, 2, 0], [1, 2, 0], 1.5)])
     model.update(X[6:], function(X[6:]), gradients=gradient(X[6:]))
     G = np.where(np.arange(9)[:, None] < 6, np.nan, gradient(X))
-    whole = sl.Kriging(**HELD).fit(X, function(X), None, G, integrals=[([0, 2, 0], [1, 2, 0], 1.5)])
+    whole = sl.Kriging(**HELD).fit(
+        X, function(X), gradients=G, integrals=[([0, 2, 0], [1, 2, 0], 1.5)]
+    )
     assert_allclose(model.predict(Q, True), whole.predict(Q, True))
     assert_allclose(model.leave_one_out(), whole.leave_one_out())
     assert model.log_likelihood_ == pytest.approx(whole.log_likelihood_)
@@ -87,7 +89,9 @@ def test_each_kind_can_first_arrive_in_an_update():
 def test_derivatives_can_have_their_own_noise():
     noises, points = {"noise": 0.1, "gradient_noise": 3.0}, np.array([[0.0], [50.0]])
     model = sl.Kriging("gauss", theta=0.0, variance=2.0, trend=None, optimize=False)
-    model.fit(points[:1], [1], None, [7], **noises).update(points[1:], [1], None, [7], **noises)
+    model.fit(points[:1], [1], gradients=[7], **noises).update(
+        points[1:], [1], gradients=[7], **noises
+    )
     at = model.predict_with_gradients(points)  # a derivative has the prior variance 4
     assert_allclose([at.mean, at.mean_gradient[:, 0]], [[2 / 2.1] * 2, [7 * 4 / (4 + 3)] * 2])
 
@@ -104,7 +108,9 @@ def test_a_fit_gains_from_gradients_in_a_table():
     G = pd.DataFrame(gradient(points)[:, [1, 0]], columns=["b", "a"])
     without, given = (
         np.abs(model.predict(queries) - function(Q)).max()
-        for model in (sl.Kriging("matern").fit(table, function(points), None, g) for g in (None, G))
+        for model in (
+            sl.Kriging("matern").fit(table, function(points), gradients=g) for g in (None, G)
+        )
     )
     assert given < without / 3
 

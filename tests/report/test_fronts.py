@@ -3,8 +3,9 @@ import pytest
 
 import spotlite as sl
 from spotlite import report
+from spotlite.loop.result import snapshot_of
+from spotlite.report.comparison import write_comparison
 from spotlite.report.fronts import hypervolumes
-from spotlite.report.page import write_comparison
 
 
 def study(rows, direction=("minimize", "maximize")):
@@ -30,7 +31,7 @@ def test_the_front_is_drawn_in_the_users_signs(ax):
 
 def test_the_hypervolume_grows_with_the_feasible_front():
     # The box is 1.2 by 2.4, and its far corner is at (2.2, 0.6).
-    [curve] = hypervolumes([study(ROWS)])
+    [curve] = hypervolumes([snapshot_of(study(ROWS))])
     assert curve == pytest.approx(np.array([0, 0.48, 0.48, 0.88]) / 2.88)
 
 

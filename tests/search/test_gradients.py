@@ -83,6 +83,7 @@ def test_some_derivatives_in_a_mixed_space():
         (bowl, {"surrogate": sl.Kriging("gauss", solver=sl.solvers.FITC(30))}, 0),
     ],
 )
+@pytest.mark.slow
 def test_hard_cases(objective, options, best):
     result = sl.minimize(objective, [(0, 1)] * 3, max_evals=35, seed=0, **options)
     assert result.value == pytest.approx(best, abs=2e-3)

@@ -60,8 +60,8 @@ def test_a_weighted_mean_is_worth_its_repeats(solver):
     means = np.bincount(rows, y) / counts
     held = {"theta": 0.5, "variance": 1.0, "nugget": 0.04, "optimize": False}
     expected = sl.Kriging(**held).fit(X[rows], y).predict(queries, return_std=True)
-    model = sl.Kriging(**held, solver=solver).fit(X[:8], means[:8], counts[:8])
-    model.update(X[8:], means[8:], counts[8:])
+    model = sl.Kriging(**held, solver=solver).fit(X[:8], means[:8], weights=counts[:8])
+    model.update(X[8:], means[8:], weights=counts[8:])
     np.testing.assert_allclose(model.predict(queries, return_std=True), expected, atol=1e-6)
 
 

@@ -112,7 +112,7 @@ def test_gradients_as_data(solver):
         -5 * np.sin(9 * P[:, 0]) * np.sin(5 * P[:, 1]),
     ]
     exact, model = (
-        sl.Kriging("gauss", solver=s, **HELD).fit(P, y[:60], None, G) for s in ("exact", solver)
+        sl.Kriging("gauss", solver=s, **HELD).fit(P, y[:60], gradients=G) for s in ("exact", solver)
     )
     assert_allclose(model.predict(Q, True), exact.predict(Q, True), atol=0.01)
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from spotlite import __version__
 from spotlite.campaign.cli import by_hand, running, viewing
 from spotlite.errors import OutsideSpaceWarning, SpotliteError
 
@@ -28,6 +30,21 @@ for panel, commands in {
         # Without this setting, a negative result would be taken for an option.
         settings = {"ignore_unknown_options": command is by_hand.amend}
         app.command(rich_help_panel=panel, context_settings=settings)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spotlite {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

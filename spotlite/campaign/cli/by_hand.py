@@ -21,7 +21,7 @@ from spotlite.loop.study import Study
 from spotlite.loop.tables.cells import read_constraint, read_number
 from spotlite.loop.trial import Record, Trial
 
-Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' numbers.")]
+Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' ids.")]
 
 
 def ask(
@@ -50,6 +50,8 @@ def ask(
         shared.write_table(tables.as_plan(records, campaign.space, campaign.goal, measured), output)
     if not pending and len(records) < n:
         say(f"The space has only {len(records)} points left.")
+    if not pending and (earlier := len(study.observations.pending) - len(records)):
+        say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
     if output:
         say(f"Wrote {_ids(records)} to {output}. Fill in the results, and then:")
         say(f"  spotlite tell {config} {output}")
@@ -86,14 +88,14 @@ def tell(
         if records:
             say(f"{text}: {_ids(records)}.")
     if merger.known:
-        say(f"Rows that the study had already: {merger.known}.")
+        say(f"Passed over {merger.known} row{'s' * (merger.known > 1)} that the study had already.")
 
 
 def amend(
     config: ConfigPath,
-    trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's number.")],
+    trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")],
     value: Annotated[
-        list[str], typer.Argument(metavar="VALUE", help="The right result, or nan for a failure.")
+        list[str], typer.Argument(metavar="VALUE", help="The right result, or 'failed'.")
     ],
     constraint: Annotated[
         list[str] | None,
@@ -106,7 +108,8 @@ def amend(
     with _correcting(config, variant, seed) as optimizer:
         old = optimizer.history(trial)[-1]
         measured = [read_constraint(text, set()) for text in constraint or ()]
-        values, kept = [read_number(text, set()) for text in value], old.outcome or Outcome(None)
+        values = [read_number("nan" if text == "failed" else text, set()) for text in value]
+        kept = old.outcome or Outcome(None)
         variance = kept.variance if len(kept.variances) == len(values) else None
         told = Outcome(values, variance=variance, constraints=measured or kept.constraints)
         new = optimizer.amend(trial, replace(told, gradient=kept.gradient, info=kept.info))
@@ -124,7 +127,7 @@ def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: S
 def retry(
     config: ConfigPath,
     trials: Annotated[
-        list[int] | None, typer.Argument(metavar="[TRIAL]...", help="The trials' numbers.")
+        list[int] | None, typer.Argument(metavar="[TRIAL]...", help="The trials' ids.")
     ] = None,
     failed: Annotated[bool, typer.Option("--failed", help="All that have failed.")] = False,
     variant: Variant = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import re
 import signal
 import tomllib
 from importlib import resources
@@ -41,6 +42,10 @@ def init(
     while script.exists() and script.read_bytes() != source:  # the user's own
         script = script.with_stem(f"example_{script.stem}")
     text = text.replace("objective.py:", f"{script.name}:")
+    if config.stem == "spotlite" and (folder := config.parent.name).strip("."):
+        # By default, the configs of this name in two folders would share one study.
+        output = json.dumps(f"runs/{folder}", ensure_ascii=False)
+        text = re.sub(r'# (output ?[=:] )"?runs/example"?', lambda found: found[1] + output, text)
     if kind == "JSON":
         text = json.dumps(tomllib.loads(text), indent=2) + "\n"
     try:
@@ -61,6 +66,8 @@ def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
     results: list[Result] = []
     try:
         for arm in arms:
+            if arm.study.exists():
+                say(f"Resuming {summary.shown(arm.study)}.")
             results.append(result := studies.run_arm(campaign, arm))
             print((summary.as_line if campaign.compares else summary.as_text)(arm, result))
             if result.reason == "interrupted":

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from spotlite._files import replace_file
+from spotlite.campaign import studies
 from spotlite.campaign.config import Arm, Campaign
 from spotlite.campaign.summary import shown
-from spotlite.errors import ConfigError, StorageError
+from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import tables
+from spotlite.loop.result import snapshot_of
 
 ConfigPath = Annotated[
     Path, typer.Argument(metavar="CONFIG", help="The campaign's TOML, YAML or JSON file.")
@@ -39,7 +41,7 @@ def require_study(campaign: Campaign, arms: list[Arm]) -> None:
 
 
 def check_output(campaign: Campaign, output: Path | None) -> None:
-    """Refuse to write over a folder, the config or a study."""
+    """Refuse to write over a folder, the config, a study, or results that it waits for."""
     if output is None or not output.exists():
         return
     if output.is_dir():
@@ -47,6 +49,20 @@ def check_output(campaign: Campaign, output: Path | None) -> None:
     own = [campaign.path, *(arm.study for arm in campaign.arms())]
     if any(path.exists() and output.samefile(path) for path in own):
         raise ConfigError(f"--output: {output} is the campaign's own file")
+    if output.is_file() and not campaign.compares and _answers_pending_trials(campaign, output):
+        raise ConfigError(
+            f"--output: {output} has results that are not told yet: tell it, or name another file"
+        )
+
+
+def _answers_pending_trials(campaign: Campaign, table: Path) -> bool:
+    try:
+        entries = tables.read(table, campaign.space, campaign.goal)
+    except (TableError, OSError):
+        return False
+    answered = {str(entry.trial).strip() for entry in entries}
+    snapshot = snapshot_of(studies.peek(campaign, campaign.arms()[0]))
+    return any(str(record.id) in answered for record in snapshot.having("pending"))
 
 
 def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:

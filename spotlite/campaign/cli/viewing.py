@@ -25,6 +25,8 @@ def status(
     """Count the trials, and show the best."""
     campaign = load(config)
     results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms(variant, seed)]
+    if not any(arm.study.exists() for arm, _ in results):
+        shared.say(f"There is no study at {summary.shown(results[0][0].study)} yet.")
     if as_json:
         data = [summary.as_data(*pair) for pair in results]
         whole = {"studies": data} if campaign.compares else data[0]

@@ -37,17 +37,19 @@ def covering(distributions: Collection[BaseDistribution]) -> Variable:
 
 def infer(trials: Iterable[FrozenTrial]) -> dict[str, Variable]:
     """Every parameter, with a condition where a complete trial has lacked it."""
-    ranges: dict[str, dict[BaseDistribution, None]] = {}
+    ranges: dict[str, dict[Any, BaseDistribution]] = {}
     rows, whole = [], []
     for trial in trials:
         for name, distribution in list(trial.distributions.items()):
-            ranges.setdefault(name, {})[distribution] = None
+            # Choices cannot change, and may be lists, which have no hash.
+            key = None if isinstance(distribution, CategoricalDistribution) else distribution
+            ranges.setdefault(name, {})[key] = distribution
         rows.append(values_of(trial))
         if trial.state == TrialState.COMPLETE:  # any other may have ended before it asked
             whole.append(rows[-1])
     variables: dict[str, Variable] = {}
     for name, distributions in ranges.items():
-        variable = covering(distributions)
+        variable = covering(distributions.values())
         if lacking := [row for row in whole if name not in row]:
             variable.when = _condition(variables, [row for row in rows if name in row], lacking)
         variables[name] = variable

@@ -19,7 +19,7 @@ from spotlite.loop import Optimizer
 
 
 class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
-    """A drop-in for `RandomizedSearchCV` and `BayesSearchCV`, with their attributes and methods.
+    """Stands in for `RandomizedSearchCV` and `BayesSearchCV`, with the former's attributes.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
         As in scikit-learn. Of several metrics, the search follows `refit`, or else the first.
         All candidates get the same splits.
     random_state : int or RandomState, optional
-    search_spaces, param_distributions : optional
+    search_spaces, param_distributions : dict or list of dicts, optional
         Other names for `space`. Under the second, a tuple lists values, as in scikit-learn.
 
     Attributes

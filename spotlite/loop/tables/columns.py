@@ -14,6 +14,8 @@ from spotlite.loop.tables.files import Row
 from spotlite.space import Space
 
 PREFIX = "param_"
+#: What Optuna and scikit-learn put before a variable's name.
+FOREIGN_PREFIXES = ("params_", "param_")
 #: The header is among the first so many rows.
 HEADER_ROWS = 100
 
@@ -65,9 +67,9 @@ class Header:
         columns, goal = layout.variables, layout.goal
         self._known = {*columns.values(), *goal.names}
         values = [self._find(name) for name in goal.names if results]
-        # A table from elsewhere has no prefixes.
         variables = {name: self._find(column) for name, column in columns.items()}
-        variables = {name: self._find(name) if k is None else k for name, k in variables.items()}
+        for prefix in (*FOREIGN_PREFIXES, ""):  # a table from elsewhere
+            variables |= {n: self._find(prefix + n) for n, k in variables.items() if k is None}
         self.values = [k for k in values if k is not None]
         self.variables = {name: k for name, k in variables.items() if k is not None}
         self.missing = [name for name, k in zip(goal.names, values, strict=False) if k is None]

@@ -22,6 +22,8 @@ from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 
 T = TypeVar("T")
+#: The states of rows that do not count. The value of Optuna's pruned trials is not a final one.
+PASSED_OVER = ("discarded", "pruned")
 
 
 class Entry(NamedTuple):
@@ -139,10 +141,10 @@ class _Body:
             results = [self._cell(number, k) for k in header.values]
             failed = any(loosely(str(cell)) == "failed" for cell in results)
             if all(map(is_blank, results)):
-                failed = state == "failed"
+                failed = state in ("failed", "fail")
                 if not failed:
                     continue
-            if state == "discarded" or list(row) == header.names:
+            if state in PASSED_OVER or list(row) == header.names:
                 continue
             if number == first and not failed and self._is_second_header(number):
                 continue

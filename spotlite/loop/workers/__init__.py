@@ -21,9 +21,10 @@ def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Work
     if timeout is not None:
         timeout = positive_number("timeout", timeout)
     if executor is not None:
+        from spotlite.loop.workers.dask import OnDask, is_dask
         from spotlite.loop.workers.executor import OnExecutor
 
-        return OnExecutor(task, executor, n_jobs, timeout)
+        return (OnDask if is_dask(executor) else OnExecutor)(task, executor, n_jobs, timeout)
     if (n_jobs or 1) > 1 or timeout or getattr(task, "starts_processes", False):
         from spotlite.loop.workers.processes import InProcesses
 

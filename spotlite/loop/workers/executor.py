@@ -17,8 +17,9 @@ from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, pa
 
 
 @dataclass
-class _Flight:
+class Flight:
     future: Future[Verdict]
+    nonce: str
     since: float = field(default_factory=time.monotonic)
 
 
@@ -26,24 +27,22 @@ class OnExecutor:
     def __init__(self, task: Task, executor: Any, width: int | None, timeout: float | None) -> None:
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-        if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are another kind
-            executor = executor.get_executor()
-        self.width = width or _capacity(executor)
+        # `Executor` has no way to ask for its size, so the standard ones are looked into.
+        self.width = width or getattr(executor, "_max_workers", None) or 1
         self._task, self._executor, self._timeout = task, executor, timeout
-        self._flights: dict[int, _Flight] = {}
+        self._flights: dict[int, Flight] = {}
 
     def start(self, trial: Trial) -> None:
-        parcel = _Parcel(partial(attempt_remotely, self._task, trial))
+        nonce = secrets.token_hex(8)
         try:
-            future = self._executor.submit(_evaluate, parcel, secrets.token_hex(8))
+            future = self._executor.submit(_evaluate, _Parcel(self._call(trial, nonce)), nonce)
         except Exception as error:
             raise ExecutorError(f"the executor does not take trial {trial.id}: {error}") from error
-        self._flights[trial.id] = _Flight(future)
+        self._flights[trial.id] = Flight(future, nonce)
 
     def collect(self, block: bool) -> dict[int, Verdict]:
         while True:
-            flights = self._flights
-            busy = any(flight.future.running() for flight in flights.values())
+            flights, busy = self._flights, self._busy()
             done = {
                 key: verdict
                 for key, flight in flights.items()
@@ -61,10 +60,20 @@ class OnExecutor:
         for flight in self._flights.values():
             flight.future.cancel()
 
-    def _poll(self, flight: _Flight, busy: bool) -> Verdict | None:
+    def _call(self, trial: Trial, nonce: str) -> Callable[[], Verdict]:
+        return partial(attempt_remotely, self._task, trial)
+
+    def _running(self, flight: Flight) -> bool:
+        return flight.future.running()
+
+    def _busy(self) -> bool:
+        """Whether a trial that waits has good reason to, so that its clock stands still."""
+        return any(map(self._running, self._flights.values()))
+
+    def _poll(self, flight: Flight, busy: bool) -> Verdict | None:
         future = flight.future
         if not future.done():
-            if busy and not future.running():  # waiting behind our other trials does not count
+            if busy and not self._running(flight):
                 flight.since = time.monotonic()
             if self._timeout is None or time.monotonic() - flight.since < self._timeout:
                 return None
@@ -73,8 +82,6 @@ class OnExecutor:
         if _breakdown(future):
             return None
         error = future.exception()
-        if type(error).__name__ == "KilledWorker":
-            return Verdict(error=TrialLost("several Dask workers died while they ran it"))
         return Verdict(error=error) if isinstance(error, Exception) else future.result()
 
 
@@ -86,13 +93,6 @@ def _breakdown(future: Future[Verdict]) -> str | None:
     if isinstance(error, KeyboardInterrupt):  # Ctrl-C reaches a process pool's workers too
         return "was interrupted"
     return f"broke: {error}" if isinstance(error, BrokenExecutor) else None
-
-
-def _capacity(executor: Any) -> int:
-    """`Executor` has no way to ask this, so the usual kinds are looked into."""
-    if hasattr(getattr(executor, "_client", None), "nthreads"):
-        return sum(executor._client.nthreads().values()) or 1
-    return getattr(executor, "_max_workers", None) or 1
 
 
 class _Parcel:

@@ -24,6 +24,9 @@ from spotlite.errors import TrialLost
 from spotlite.loop.trial import Trial
 from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, pack
 
+#: loky would replace a process that has grown by 300 MB, along with all that the objective keeps.
+NO_RECYCLING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+
 
 class InProcesses:
     def __init__(self, task: Task, width: int, timeout: float | None) -> None:
@@ -66,7 +69,7 @@ class _Worker:
         self.trial, self._deadline, self._fresh = trial, None, self._pool is None
         if self._fresh:
             setup = {"initializer": _settle, "initargs": (os.getpid(), self._payload)}
-            self._pool = loky.ProcessPoolExecutor(1, **setup)
+            self._pool = loky.ProcessPoolExecutor(1, env=NO_RECYCLING, **setup)
         self._submit(_ready)
 
     def poll(self) -> Verdict | None:

@@ -136,3 +136,38 @@ def test_dask_runs_a_trial_again_when_its_worker_is_killed(tmp_path, python):
             f"run: {{scheduler: '{cluster.scheduler_address}'}}"
         )
         assert "3 complete" in python("-m", "spotlite", "run", "c.yaml").stdout
+
+
+def test_a_worker_that_has_grown_is_kept_with_all_that_it_holds():
+    kept = []
+
+    def objective(x):
+        kept.append(None if kept else b"x" * 350_000_000)
+        time.sleep(0.6)  # loky looks at the memory once a second
+        return sl.Outcome(x[0], info=len(kept))
+
+    result = sl.minimize(objective, GRID, max_evals=4, timeout=60)
+    assert result.trials["info"].tolist() == [1, 2, 3, 4]
+
+
+def test_on_dask_the_clock_of_a_trial_starts_with_it(tmp_path):
+    release = tmp_path / "release"
+
+    def objective(x):
+        time.sleep(0.4)
+        while x[0] == 7 and not release.exists():
+            time.sleep(0.01)
+        return x[0]
+
+    setup = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, **setup) as cluster,
+        Client(cluster) as client,
+    ):
+        threading.Timer(2, cluster.scale, [1]).start()  # later than the timeout
+        options = {"executor": client, "n_jobs": 6, "timeout": 1.5}
+        queued = sl.minimize(objective, [sl.Int(0, 5)], **options)
+        hung = sl.minimize(objective, [sl.Int(7, 7)], **options, max_evals=1)
+        release.touch()
+    assert errors(queued) == {}
+    assert errors(hung) == {7: "TrialLost: abandoned at the timeout of 1.5 s"}

@@ -1,0 +1,56 @@
+"""exp and log for compiled loops.
+
+Numba calls libm for those one number at a time. These two are as accurate, and vectorise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from spotlite._jit import inlined
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+#: Below this exponent, exp gives zero: subnormal numbers would slow every later product.
+NEGLIGIBLE = -300.0
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _reinterpret(context: Any, number: Any) -> Any:
+    """The float64 with the bits of an int64, and the other way round."""
+    other = types.int64 if number == types.float64 else types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(other))
+
+    return other(number), generate
+
+
+@inlined
+def exp(x: float) -> float:
+    clipped = min(max(x, NEGLIGIBLE), 700.0)
+    doublings = np.floor(clipped * (1 / math.log(2)) + 0.5)
+    rest = clipped - doublings * _LN2_HIGH - doublings * _LN2_LOW
+    even = odd = 0.0  # two short chains of products overlap in the processor; one long one cannot
+    for k in range(0, len(_EXP_SERIES), 2):
+        odd = odd * (rest * rest) + _EXP_SERIES[k]
+        even = even * (rest * rest) + _EXP_SERIES[k + 1]
+    scaled = (even + rest * odd) * _reinterpret((np.int64(np.int32(doublings)) + 1023) << 52)
+    return scaled if x > NEGLIGIBLE else 0.0
+
+
+@inlined
+def log(x: float) -> float:
+    bits = _reinterpret(x)
+    doublings = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = _reinterpret(bits - (doublings << 52))  # between √½ and √2
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return 2 * ratio * series + np.int32(doublings) * math.log(2)

@@ -1,0 +1,80 @@
+"""Studies that releases have stored open whole, and go on.
+
+`released/format-N` holds studies as a release of that format wrote them, each beside the history of
+its trials as JSON. They are never rewritten: a new format gets a new folder.
+"""
+
+import json
+import math
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+import spotlite as sl
+from spotlite.loop.storage import FORMAT_VERSION
+
+RELEASED = Path(__file__).with_name("released")
+MIXED = {
+    "rate": sl.Float(1e-4, 1, log=True),
+    "share": sl.Float(0, 1, step=0.05),
+    "größe": sl.Int(10, 200, step=10),
+    "batch": sl.Ordinal([16, 32, 64]),
+    "kind": sl.Factor(["poly", None, (1, 2), True, math.sin]),
+    "degree": sl.Int(2, 5, when={"kind": ["poly"]}),
+}
+
+
+def mixed(p):
+    value = (math.log10(p["rate"]) + 2) ** 2 + p["share"] + 10 / p["größe"] + p.get("degree", 6)
+    return sl.Outcome(value, info={"batch": p["batch"]})
+
+
+def sloped(x):
+    return sl.Outcome(sum(x**4), gradient=4 * x**3)
+
+
+def front(x):
+    return sl.Outcome((x[0] + x[1], x[0] ** 2), variance=(0.01, 0.02), constraints=[-x[1], True])
+
+
+STUDIES = {
+    "mixed": (mixed, MIXED, {}),
+    "sloped": (sloped, [(-1, 2)] * 3, {}),
+    "front": (front, [(0, 1), (-1, 1)], {"direction": ["minimize", "maximize"]}),
+}
+
+
+def histories(optimizer):
+    """All that a user can learn of each trial, as text."""
+
+    def told(step):
+        params = {name: getattr(v, "__name__", v) for name, v in step.params.items()}
+        return json.dumps([params, step.state, step.error, step.outcome and asdict(step.outcome)])
+
+    return [list(map(told, optimizer.history(k))) for k in optimizer.result().trials["trial"]]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_released_study_opens_whole_and_goes_on(tmp_path, version, name):
+    (objective, space, options), folder = STUDIES[name], RELEASED / f"format-{version}"
+    storage = shutil.copy(folder / f"{name}.db", tmp_path)
+    stored = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
+    optimizer = sl.Optimizer(space, storage=storage, **options)
+    assert histories(optimizer) == stored
+
+    budget = optimizer.result().nfev + 8
+    result = sl.minimize(objective, space, storage=storage, max_evals=budget, **options)
+    assert result.trials["state"].tolist()[-4:] == ["complete"] * 4
+    assert not optimizer.pending  # the interrupted and the retried trial have run
+    pairs = zip(stored, histories(optimizer), strict=False)
+    assert all(new[: len(old)] == old for old, new in pairs)
+
+
+def test_what_a_released_study_has_queued_comes_first(tmp_path):
+    storage = shutil.copy(RELEASED / "format-1" / "mixed.db", tmp_path)
+    retried, enqueued = sl.Optimizer(MIXED, storage=storage).ask(2)
+    assert retried.id == 42
+    assert enqueued.params == {"rate": 0.5, "share": 0.15, "größe": 20, "batch": 64, "kind": None}
