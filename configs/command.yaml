@@ -1,4 +1,4 @@
-# An external program as the objective, two trials at a time.
+# An external program as the objective, two trials at a time. On Windows, python3 is python.
 
 objective:
   command: [python3, oscillator.py, --damping, "{damping}", --gain, "{gain}", --out, "{trial_dir}"]

@@ -1,4 +1,4 @@
-"""A study's SQLite file. `docs/study-format.md` describes the format.
+"""A study's SQLite file. `docs/reference/study-format.md` describes the format.
 
 Each transaction opens a connection of its own, so there is none to close or to carry over a fork.
 The default rollback journal keeps all that is committed in the one file, which a write-ahead log

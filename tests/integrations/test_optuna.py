@@ -163,6 +163,7 @@ def test_a_study_moves_over_by_its_table(tmp_path, saved):
 
     study = run(objective, 10, catch=ZeroDivisionError)
     study.ask().suggest_float("x", 0, 1)
+    study.tell(study.ask(), state=optuna.trial.TrialState.FAIL)
     table = study.trials_dataframe()
     if saved:
         table.to_csv(table := tmp_path / "trials.csv")

@@ -148,6 +148,8 @@ class _Body:
                 continue
             if number == first and not failed and self._is_second_header(number):
                 continue
+            if state == "fail" and not self._has_point(number):  # Optuna's, before all was drawn
+                continue
             record, place = Record(0, self.point(number)), f"{self._source}, row {number}"
             if failed:
                 cause = self._cell(number, header.error)
@@ -162,6 +164,12 @@ class _Body:
     def point(self, number: int) -> Point:
         """The cells of inactive variables may hold anything."""
         return self._space.assemble(lambda name, _: self._code(number, name))
+
+    def _has_point(self, number: int) -> bool:
+        try:
+            return bool(self.point(number))
+        except TableError:
+            return False
 
     def _code(self, number: int, name: str) -> float:
         variable, column = self._space.variables[name], self._header.variables.get(name)
