@@ -31,12 +31,12 @@ plugins:
             extensions: [docs/doctests.py]
             filters: ["!^_"]
             heading_level: 3
-            inherited_members: true
             members_order: source
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false
+            show_overloads: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

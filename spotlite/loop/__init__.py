@@ -1,6 +1,6 @@
 """Trials and their record, the ask-and-tell `Optimizer`, and `minimize` on top of it."""
 
-from spotlite.loop.minimize import maximize, minimize
+from spotlite.loop.minimizing import maximize, minimize
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.outcome import Outcome
 from spotlite.loop.result import Result

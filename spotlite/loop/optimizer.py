@@ -127,7 +127,7 @@ class Optimizer:
     def tell(self, trial: Trial | int, value: Any) -> Trial:
         """Record a pending trial's result: a number, one for each objective, or an `Outcome`.
 
-        NaN, infinity and None mark a failure.
+        NaN, infinity and None mark a failure. It is committed at once, and nothing is fitted.
         """
         with self._study.transaction():
             return self._write(self._pending(trial).with_result(value))

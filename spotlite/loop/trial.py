@@ -29,8 +29,11 @@ class Trial:
     id : int
         Counts from 0.
     params : dict
-    state : {"pending", "complete", "failed", "discarded"}
+        The value of each active variable.
+    state : str
+        ``"pending"``, ``"complete"``, ``"failed"`` or ``"discarded"``.
     value : float, tuple of float or None
+        The result, if it has one.
     error : str or None
         Why the trial failed.
     outcome : Outcome or None

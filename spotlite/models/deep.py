@@ -33,6 +33,7 @@ class DeepKriging(Regressor):
     kernel, seed
         As for `Kriging`.
     solver : {"exact", "ski", "iterative"} or solver
+        For the final model.
     steps : int
         Of Adam.
     batch_size : int or None
@@ -44,6 +45,7 @@ class DeepKriging(Regressor):
     Attributes
     ----------
     module_ : torch.nn.Module
+        The trained copy.
     model_ : Kriging
         Of the features. Its fitted attributes show through.
     """

@@ -87,8 +87,13 @@ class Kriging(Surrogate[Fit]):
     solver_ : str
         The name of the solver in use.
     kernel_ : Kernel
-    theta_ : array
-    variance_, nugget_, log_likelihood_ : float
+        The one that was taken.
+    theta_ : (p,) array
+        The kernel's parameters, on the inputs as given.
+    variance_, nugget_ : float
+        In the units of y squared.
+    log_likelihood_ : float
+        Of all data, those of `update` included.
     log_likelihood_error_ : float
         Its standard error, if it is estimated from probes.
     error_bound_ : float or None

@@ -55,9 +55,11 @@ class LaplaceKriging(Regressor):
     dispersion : float, optional
         r of the negative binomial: a count of mean μ has the variance μ + μ² / r.
     trend : {"constant", None}
+        The prior mean of the latent function.
     optimize : bool or list of {"theta", "variance", "dispersion"}
         What to fit. A constant trend is always fitted.
     solver : {"auto", "exact", "ski", "iterative"} or solver
+        The last two need no dense matrix.
     threshold : int
         ``"auto"`` is exact up to this many points, and then `SKI` if that can take the variables.
 
@@ -66,7 +68,9 @@ class LaplaceKriging(Regressor):
     solver_, kernel_, theta_, variance_, log_likelihood_, log_likelihood_error_
         As for `Kriging`. `nugget_` is zero.
     mean_ : float
+        The constant of the latent function.
     dispersion_ : float or None
+        Of the negative binomial.
     classes_ : list or None
         A probability is that of the second.
     """

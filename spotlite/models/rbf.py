@@ -31,6 +31,7 @@ class RBF(Surrogate[Interpolant]):
     var_type : list of {"num", "factor"}, optional
         As for `Kriging`. Two levels of a factor are at distance one.
     epsilon : float
+        The factor on all distances.
     smoothing : float
         Added to the diagonal. At zero, the model passes through the data.
     trend : {"linear", "quadratic", "constant", None}

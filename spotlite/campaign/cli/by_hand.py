@@ -21,7 +21,7 @@ from spotlite.loop.study import Study
 from spotlite.loop.tables.cells import read_constraint, read_number
 from spotlite.loop.trial import Record, Trial
 
-Trials = Annotated[list[int], typer.Argument(metavar="TRIAL...", help="The trials' ids.")]
+Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]
 
 
 def ask(
@@ -127,7 +127,7 @@ def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: S
 def retry(
     config: ConfigPath,
     trials: Annotated[
-        list[int] | None, typer.Argument(metavar="[TRIAL]...", help="The trials' ids.")
+        list[int] | None, typer.Argument(metavar="TRIAL", help="The trials' ids.")
     ] = None,
     failed: Annotated[bool, typer.Option("--failed", help="All that have failed.")] = False,
     variant: Variant = None,

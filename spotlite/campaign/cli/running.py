@@ -25,7 +25,7 @@ INTERRUPTED = 130
 
 def init(
     config: Annotated[
-        Path, typer.Argument(metavar="[CONFIG]", help="A .toml, .yaml or .json file, or a folder.")
+        Path, typer.Argument(metavar="CONFIG", help="A .toml, .yaml or .json file, or a folder.")
     ] = Path("spotlite.toml"),
 ) -> None:
     """Write a commented config and an objective, which run as they are."""
