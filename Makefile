@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dask,optuna,sklearn
+# Tests run side by side, where BLAS's own threads would only get in each other's way.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test test-slow test-lowest test-packages lint docs clean
@@ -9,12 +11,12 @@ run: .venv/installed
 	$(BIN)/spotlite run configs/digits.toml
 
 test: .venv/installed
-	$(BIN)/python $(PYTEST) -m "not slow" --cov --cov-report term
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m "not slow" --cov --cov-report term
 
 test-slow: .venv/installed
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -c "import torch"
-	$(BIN)/python $(PYTEST) -m slow
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m slow
 
 # All tests, with each dependency at its declared lower bound.
 test-lowest: .venv/installed
@@ -22,7 +24,7 @@ test-lowest: .venv/installed
 	$(BIN)/python .ci/lowest.py > build/lowest.txt
 	$(BIN)/python -m pip --python build/lowest install --quiet --constraint build/lowest.txt \
 		--editable ".[$(EXTRAS),torch]" --group test
-	build/lowest/bin/python $(PYTEST)
+	$(ONE_THREAD) build/lowest/bin/python $(PYTEST)
 
 test-packages: .venv/installed
 	$(BIN)/python .ci/packages.py

@@ -49,7 +49,8 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     name, ax = insight.choose("variable", variable), axes.or_new(ax)
     axis = insight.space.variables[name]
     codes, coordinates = axes.sweep(axis, 120)
-    mean, std = insight.model.predict(insight.through_best({name: coordinates}), return_std=True)
+    X = insight.through_best({name: coordinates})
+    mean, std = insight.mean(X), insight.std(X)
     if isinstance(axis, Levels) or len(codes) <= 12:
         ax.errorbar(codes, mean, 1.96 * std, fmt="o", capsize=3)
     else:
@@ -83,7 +84,7 @@ def plot_contour(
     ax, across, up = axes.or_new(ax), insight.space.variables[x], insight.space.variables[y]
     (xs, x_coordinates), (ys, y_coordinates) = axes.sweep(across, 48), axes.sweep(up, 48)
     grid = [each.ravel() for each in np.meshgrid(x_coordinates, y_coordinates)]
-    mean = insight.model.predict(insight.through_best({x: grid[0], y: grid[1]}))
+    mean = insight.mean(insight.through_best({x: grid[0], y: grid[1]}))
     mean = mean.reshape(len(ys), len(xs))
     colours = axes.COLOURS + "_r" * (snapshot.goal.signs[0] > 0)  # good is bright
     if isinstance(across, Levels) or isinstance(up, Levels) or not np.ptp(mean):
@@ -108,7 +109,7 @@ def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     """Each result against its prediction from all the others, with a 95% interval."""
     insight = Insight.of(snapshot_of(result))
     ax, observed = axes.or_new(ax), insight.y
-    residual, std = insight.model.leave_one_out()
+    residual, std = insight.leave_one_out()
     many = len(observed) > axes.MANY
     ax.errorbar(observed, observed - residual, 1.96 * std, fmt=".", ecolor="0.75", rasterized=many)
     ax.plot(*[[observed.min(), observed.max()]] * 2, color="0.3", linewidth=1)

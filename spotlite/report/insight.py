@@ -12,19 +12,19 @@ import numpy as np
 import scipy.linalg
 
 from spotlite._checks import one_of
+from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NotFittedError, NumericalWarning
 from spotlite.loop.snapshot import Snapshot
-from spotlite.models import Kriging
-from spotlite.models.inputs import var_types
-from spotlite.models.kriging import sequential
-from spotlite.search.wide import best_and_sample
+from spotlite.search.wide import Habit, Survey, WideModel, best_and_sample
 from spotlite.space import designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
 MOST_TRIALS = 1000
 #: Points that are drawn to estimate the importance.
 DRAWS = 1024
+#: One thorough fit, to values that are never warped.
+HABIT = Habit(growth=1.0, effort=40, tail=math.inf)
 
 _known: WeakKeyDictionary[Snapshot, Insight] = WeakKeyDictionary()
 
@@ -35,7 +35,11 @@ def deviation(values: Array) -> float:
 
 
 class Insight:
-    """Kriging of the complete trials, in model coordinates and the user's values."""
+    """The search's global model of the complete trials, in its coordinates and the user's values.
+
+    Trials gather near the optimum. Its quadratic and its main effects carry them over the rest of
+    the space far better than a Matérn kernel alone does.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.space, self.name = snapshot.space, snapshot.goal.names[0]
@@ -48,11 +52,10 @@ class Insight:
         #: The best point, and then all trials from good to bad.
         self._ranked = np.vstack([*best, X[np.argsort(y, kind="stable")]])
         self._active = self.space.active(self._ranked)
-        X, y, weights, *_ = data.take(best_and_sample(y, MOST_TRIALS))
-        self.y = snapshot.goal.signs[0] * y
-        with warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            model = sequential(Kriging(var_type=var_types(self.space.factors)))
-            self.model = model.fit(X, self.y, weights=weights)
+        sample, self._sign = data.take(best_and_sample(y, MOST_TRIALS)), snapshot.goal.signs[0]
+        self.y, habit = self._sign * sample.y, HABIT._replace(noisy=snapshot.noisy)
+        with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
+            self._forecast = WideModel(self.space).current(sample, len(sample.y), Survey(), habit)
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Insight:
@@ -60,6 +63,21 @@ class Insight:
         if snapshot not in _known:
             _known[snapshot] = cls(snapshot)
         return _known[snapshot]
+
+    def mean(self, X: Array) -> Array:
+        """The prediction at each point."""
+        model, warp, _ = self._forecast
+        return self._sign * (warp.base + warp.unit * model.predict(X))
+
+    def std(self, X: Array) -> Array:
+        """Its deviation."""
+        return self._forecast.warp.unit * self._forecast.moments(X)[1]
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The residual of each of `y`, and its expected deviation."""
+        model, warp, _ = self._forecast
+        residual, std = model.leave_one_out()
+        return self._sign * warp.unit * residual, warp.unit * std
 
     @cached_property
     def importance(self) -> dict[str, float]:
@@ -71,11 +89,11 @@ class Insight:
         space = self.space
         draws = designs.sobol(DRAWS, 2 * space.dimension, np.random.default_rng(0))
         one, other = np.hsplit(draws, 2)
-        mean, shares = self.model.predict(space.from_uniform(one)), {}
+        mean, shares = self.mean(space.from_uniform(one)), {}
         scale = deviation(mean) or 1.0
         for k, name in enumerate(self.variables):
             redrawn = np.where(np.arange(space.dimension) == k, other, one)
-            changed = self.model.predict(space.from_uniform(redrawn))
+            changed = self.mean(space.from_uniform(redrawn))
             shares[name] = min(float(np.mean(((changed - mean) / scale) ** 2)) / 2, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 

@@ -1,5 +1,6 @@
 import _thread
 import math
+import signal
 import sqlite3
 import sys
 import threading
@@ -226,7 +227,10 @@ def test_the_address_of_a_windows_path_has_no_authority(windows_path, uri):
 
 
 @pytest.mark.parametrize("lock", ["EXCLUSIVE", "IMMEDIATE", "DEFERRED"])
-def test_a_wait_for_another_process_hears_ctrl_c_and_ends_with_its_lock(path, lock):
+def test_a_wait_for_another_process_hears_ctrl_c_and_ends_with_its_lock(path, lock, request):
+    # A job in a shell's background starts with Ctrl-C ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     optimizer = sl.Optimizer(SPACE, storage=path)
     with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as other:
         other.execute(f"BEGIN {lock}")

@@ -37,3 +37,10 @@ def test_what_cannot_be_plotted_says_why(mixed, ax):
         report.plot_slice(mixed, ax, variable="idel")
     with pytest.raises(sl.NotFittedError, match="three complete trials"):
         report.plot_importance(sl.Optimizer([(0, 1)]).result(), ax)
+
+
+def test_importance_holds_although_a_search_has_gathered_its_trials():
+    weights = np.array([10, 3, 1, 0])
+    result = sl.maximize(lambda x: -weights @ (x - 0.7) ** 2, [(-2, 3)] * 4, max_evals=35, seed=0)
+    shares = [report.importance(result)[f"x{k}"] for k in range(4)]
+    assert np.allclose(shares, weights**2 / (weights**2).sum(), atol=0.02)

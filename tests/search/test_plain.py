@@ -69,8 +69,8 @@ def test_any_regressor_with_a_deviation_works_and_is_left_unfitted():
 def test_the_model_grows_its_factor_and_switches_solver_during_a_run(monkeypatch):
     steps, update = [], sl.Kriging.update
 
-    def spy(model, *arrays):
-        steps.append((model.solver_, update(model, *arrays).solver_))
+    def spy(model, *arrays, **more):
+        steps.append((model.solver_, update(model, *arrays, **more).solver_))
         return model
 
     monkeypatch.setattr(sl.Kriging, "update", spy)

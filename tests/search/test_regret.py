@@ -94,7 +94,12 @@ def test_a_finished_basin_is_left_for_a_narrower_and_deeper_one():
 @pytest.mark.parametrize("rows", [1900, 1995])
 def test_the_global_model_grows_its_factor_and_switches_solver(rows, monkeypatch):
     solvers, update = [], sl.Kriging.update
-    monkeypatch.setattr(sl.Kriging, "update", lambda *a: solvers.append(update(*a).solver_) or a[0])
+
+    def spy(model, *arrays, **more):
+        solvers.append(update(model, *arrays, **more).solver_)
+        return model
+
+    monkeypatch.setattr(sl.Kriging, "update", spy)
     optimizer = sl.Optimizer(BOX, seed=0)
     for x in np.random.default_rng(0).uniform(-5, 5, (rows, 4)):
         optimizer.add(x, valley(x))

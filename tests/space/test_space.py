@@ -83,7 +83,7 @@ def test_keys_hold_nothing_that_changes_between_processes():
 @pytest.mark.parametrize(
     ("make", "error", "message"),
     [
-        (lambda: sl.Float(2, 1), ValueError, r"Float\(2.0, 1.0\): the bounds are reversed"),
+        (lambda: sl.Float(2, 1), ValueError, r"Float\(2, 1\): the bounds are reversed"),
         (lambda: sl.Float(0, 1, log=True), ValueError, "log=True needs low > 0"),
         (lambda: sl.Float(0, np.inf), ValueError, "high must be finite"),
         (lambda: sl.Float(0, 1, step=0), ValueError, "step must be positive"),
