@@ -19,6 +19,7 @@ PAGES = [
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_example(python, script):
     assert "best" in python("-W", "error", script).stdout
 

@@ -37,8 +37,8 @@ def deviation(values: Array) -> float:
 class Insight:
     """The search's global model of the complete trials, in its coordinates and the user's values.
 
-    Trials gather near the optimum. Its quadratic and its main effects carry them over the rest of
-    the space far better than a Matérn kernel alone does.
+    Trials gather near the optimum. Its quadratic and its main effects mostly carry them over the
+    rest of the space better than a Matérn kernel alone does.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:

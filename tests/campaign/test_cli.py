@@ -91,6 +91,7 @@ def test_a_comparison_runs_in_parts_and_resumes(cli, tmp_path):
     assert "did you mean 'warm'" in cli("status", config, "--variant", "warn", status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_example_of_each_kind_of_objective(cli, monkeypatch):
     monkeypatch.setattr(page, "_effect_plots", lambda result: {})
     assert "25 complete" in cli("run", BRANIN.with_name("command.yaml")).stdout

@@ -37,6 +37,7 @@ def test_bounds_start_and_args(bounds):
     ],
 )
 @pytest.mark.filterwarnings("ignore:Equality and inequality")  # from SLSQP
+@pytest.mark.slow
 def test_constraints_agree_with_slsqp(constraints):
     expected = minimize(distance, [0.4, 0.1], method="SLSQP", bounds=BOX, constraints=constraints)
     found = run(x0=[2, 2], constraints=constraints)

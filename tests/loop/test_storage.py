@@ -139,6 +139,7 @@ def test_a_result_that_could_not_be_written_can_be_told_again(path, monkeypatch)
     assert [t.value for t in sl.Optimizer(SPACE, storage=path).history(trial)] == [None, 2.0]
 
 
+@pytest.mark.slow
 def test_restarts_do_not_change_a_long_run_through_several_basins(path):
     def ripples(x):
         return math.sin(9 * x[0]) * math.cos(7 * x[1]) + 0.1 * x[0]

@@ -9,6 +9,8 @@ from scipy.spatial.distance import pdist
 
 import spotlite as sl
 
+pytestmark = pytest.mark.slow
+
 CUBE = [(0, 1)] * 3
 
 

@@ -5,6 +5,8 @@ import pytest
 
 import spotlite as sl
 
+pytestmark = pytest.mark.slow
+
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
 BOX = [(-5, 5)] * 4
 OPTIMUM = np.array([1.3, -2.1, 0.6, 2.4])

@@ -46,6 +46,7 @@ def test_the_likelihood_and_its_gradient_lie_within_their_errors(solver):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_a_fit_ends_near_the_exact_top_and_a_seed_repeats_it(solver):
     exact, model = (sl.Kriging("gauss", solver=s).fit(X, y) for s in ("exact", solver))
     found = {"theta": model.theta_, "variance": model.variance_, "nugget": model.nugget_}
@@ -208,6 +209,7 @@ def test_a_long_fit_shows_progress_and_stops_on_ctrl_c(monkeypatch):
 
 
 @pytest.mark.parametrize("solver", ["iterative", "ski", "hodlr"])
+@pytest.mark.slow
 def test_each_drives_a_search(solver):
     surrogate = sl.Kriging(solver=solver)
     result = sl.minimize(

@@ -103,7 +103,10 @@ class _Worker:
         """End the process and all that it has started."""
         pool, pid, self._pool, self._pid = self._pool, self._pid, None, None
         if pool:
+            feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
             pool.shutdown(kill_workers=True)
+            if feeder:  # it frees the pool's semaphores, and an exit in the midst of that warns
+                feeder.join(TICK * 10)
         if pid:
             _kill_group(pid)
 

@@ -138,6 +138,7 @@ def test_dask_runs_a_trial_again_when_its_worker_is_killed(tmp_path, python):
         assert "3 complete" in python("-m", "spotlite", "run", "c.yaml").stdout
 
 
+@pytest.mark.slow
 def test_a_worker_that_has_grown_is_kept_with_all_that_it_holds():
     kept = []
 
@@ -150,6 +151,7 @@ def test_a_worker_that_has_grown_is_kept_with_all_that_it_holds():
     assert result.trials["info"].tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_on_dask_the_clock_of_a_trial_starts_with_it(tmp_path):
     release = tmp_path / "release"
 
@@ -171,3 +173,9 @@ def test_on_dask_the_clock_of_a_trial_starts_with_it(tmp_path):
         release.touch()
     assert errors(queued) == {}
     assert errors(hung) == {7: "TrialLost: abandoned at the timeout of 1.5 s"}
+
+
+def test_no_thread_outlives_a_run():
+    before = set(threading.enumerate())
+    sl.minimize(lambda x: x[0], GRID, max_evals=2, n_jobs=2)
+    assert set(threading.enumerate()) <= before
