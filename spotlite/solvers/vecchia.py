@@ -251,7 +251,8 @@ class VecchiaPosterior(Posterior):
 
         b, variance = map(np.concatenate, zip(*in_chunks(work, *family.shape), strict=True))
         real = np.nonzero(family[:, :-1] >= 0)
-        B = sparse.csr_array((b[real], (real[0], family[real])), (len(Q), len(points)))
+        entries = real[0].astype(np.int32), family[real].astype(np.int32)  # for SciPy's solve
+        B = sparse.csr_array((b[real], entries), (len(Q), len(points)))
         lower = sparse.eye_array(len(Q), format="csr") - B[:, n:]
         return B[:, :n], SparseSpread(lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order))
 

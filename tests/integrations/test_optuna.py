@@ -128,15 +128,19 @@ def test_several_objectives():
     assert np.median([abs(trial.params["y"]) for trial in front]) < 0.02
 
 
-def test_constraints_in_both_forms():
+def test_constraints_from_a_function():
+    sampler = SpotSampler(seed=0, constraints_func=lambda trial: [trial.params["a"]])
+    assert run(bowl, 25, sampler=sampler).best_value == pytest.approx(1, abs=1e-2)
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
+def test_constraints_that_a_trial_sets():
     def limited(trial):
         value = bowl(trial)
         trial.set_constraint("a", trial.params["a"])
         return value
 
-    sampler = SpotSampler(seed=0, constraints_func=lambda trial: [trial.params["a"]])
-    for study in (run(limited, 25), run(bowl, 25, sampler=sampler)):
-        assert study.best_value == pytest.approx(1, abs=1e-2)
+    assert run(limited, 25).best_value == pytest.approx(1, abs=1e-2)
 
 
 def test_a_grid_that_runs_out_is_repeated():
