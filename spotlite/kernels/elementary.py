@@ -16,6 +16,8 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+#: Adding this to a whole number k leaves the exponent of 2ᵏ in the lowest bits of the sum.
+_AS_EXPONENT = 2.0**52 + 1023
 #: Below this exponent, exp gives zero: subnormal numbers would slow every later product.
 NEGLIGIBLE = -300.0
 
@@ -36,11 +38,12 @@ def exp(x: float) -> float:
     clipped = min(max(x, NEGLIGIBLE), 700.0)
     doublings = np.floor(clipped * (1 / math.log(2)) + 0.5)
     rest = clipped - doublings * _LN2_HIGH - doublings * _LN2_LOW
-    even = odd = 0.0  # two short chains of products overlap in the processor; one long one cannot
-    for k in range(0, len(_EXP_SERIES), 2):
+    # Two short chains of products overlap in the processor; one long one cannot.
+    odd, even = _EXP_SERIES[0], _EXP_SERIES[1]
+    for k in range(2, len(_EXP_SERIES), 2):
         odd = odd * (rest * rest) + _EXP_SERIES[k]
         even = even * (rest * rest) + _EXP_SERIES[k + 1]
-    scaled = (even + rest * odd) * _reinterpret((np.int64(np.int32(doublings)) + 1023) << 52)
+    scaled = (even + rest * odd) * _reinterpret(_reinterpret(doublings + _AS_EXPONENT) << 52)
     return scaled if x > NEGLIGIBLE else 0.0
 
 
