@@ -46,11 +46,13 @@ def as_text(arm: Arm, result: Result) -> str:
         return "\n".join([*lines, f"{result.message}."])
     figures = snapshot.figures(6 if snapshot.noisy else 10)
     told = ", ".join(f"{name}: {figure}" for name, figure in figures.items())
-    opening = f"{result.message} has" if snapshot.noisy or snapshot.several else "Best"
+    opening = f"{snapshot.verdict} has" if snapshot.noisy or snapshot.several else "Best"
     lines.append(f"{opening} {told}, in trial {snapshot.best.id}")
     lines += [f"  {name} = {value!r}" for name, value in result.params.items()]
     if snapshot.noisy and (lucky := result.best_observed):
         lines.append(f"The best single observation is {lucky.value:.6g}, in trial {lucky.id}")
+    if snapshot.caveat:
+        lines.append(f"{snapshot.caveat}.")
     return "\n".join(lines)
 
 
@@ -58,12 +60,12 @@ def as_line(arm: Arm, result: Result) -> str:
     """One study of several."""
     snapshot = snapshot_of(result)
     if snapshot.best is None:
-        best = result.message.lower()
+        best = snapshot.verdict.lower()
     elif snapshot.several:
         best = f"{len(snapshot.front.rows)} on the Pareto front"
     else:
         best = "best {} {}".format(*snapshot.figures().popitem())
-    return f"{arm.label}: {_spent(arm, result)}, {best}"
+    return ". ".join(filter(None, (f"{arm.label}: {_spent(arm, result)}, {best}", snapshot.caveat)))
 
 
 def leave_report(campaign: Campaign, results: list[tuple[Arm, Result]], path: Path | None) -> Path:
@@ -97,4 +99,6 @@ def _spent(arm: Arm, result: Result) -> str:
 
 
 def _line(text: str | None) -> str:
-    return " ".join((text or "").split())[:300]
+    """A cause on one line. A long one keeps both ends: a traceback says the most in its last."""
+    line = " ".join((text or "").split())
+    return line if len(line) <= 400 else f"{line[:120]} … {line[-280:]}"

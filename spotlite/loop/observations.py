@@ -11,7 +11,7 @@ from spotlite.loop.goal import Goal
 from spotlite.loop.gradients import in_coordinates
 from spotlite.loop.trial import FINISHED, Record
 from spotlite.search import Evidence
-from spotlite.space import Point, Space
+from spotlite.space import Point, Space, measured
 
 #: The search sees no value beyond this, so that differences cannot overflow.
 LARGEST = 1e300
@@ -25,6 +25,7 @@ class Observations:
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
         self._complete: dict[int, Record] = {}
+        self._asked: dict[int, Point] = {}  # of the trials that were told as measured
         self._backlog: list[Record] | None = None  # None stands for all finished trials
         self._sloped = False  # whether any result has had a gradient
         self._forget_rows()
@@ -33,6 +34,11 @@ class Observations:
         """Take in the next entry of the log."""
         if record.id in self.finished:
             self._backlog = None
+        asked = self.pending.get(record.id)
+        if asked and asked.point != record.point:
+            self._asked.pop(record.id, None)
+            if measured.is_near(self._space, asked.point, record.point):
+                self._asked[record.id] = asked.point
         if record.outcome and record.outcome.gradient and not self._sloped:
             self._backlog, self._sloped = None, True
         groups = (
@@ -53,6 +59,16 @@ class Observations:
         others = (record for record in self._complete.values() if record.id != besides)
         return next((len(record.excess) for record in others), None)
 
+    def set_point(self, record: Record) -> Point:
+        """The point that a trial was meant to run at."""
+        return self._asked.get(record.id) or measured.set_point(self._space, record.point)
+
+    def outside(self, record: Record) -> list[str]:
+        """The bounds or constraints that a trial breaks by more than a measurement's error."""
+        if record.id in self._asked and not self._space.outside(self._asked[record.id]):
+            return []
+        return measured.truly_outside(self._space, record.point)
+
     @property
     def best(self) -> Record | None:
         """The first trial with the best first value, among the feasible ones inside the space."""
@@ -72,7 +88,7 @@ class Observations:
 
     def _forget_rows(self) -> None:
         m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
-        widths = {"X": d, "Y": m, "C": c, "variances": m, "G": d * self._sloped}
+        widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": d * self._sloped}
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
             **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
@@ -96,8 +112,11 @@ class Observations:
 
     def _write(self, row: int, record: Record) -> None:
         columns, outcome, signs = self._columns, record.outcome, self._signs
-        columns["X"][row] = self._space.encode(record.point)
-        columns["inside"][row] = inside = not self._space.outside(record.point)
+        columns["X"][row] = columns["planned"][row] = self._space.encode(record.point)
+        as_planned = record.id not in self._asked and not self._space.outside(record.point)
+        if not as_planned:
+            columns["planned"][row] = self._space.encode(self.set_point(record))
+        columns["inside"][row] = inside = as_planned or not self.outside(record)
         columns["ids"][row], columns["G"][row] = record.id, math.nan
         if not (outcome and record.values):
             columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan

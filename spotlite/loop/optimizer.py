@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, overload
 
@@ -124,13 +124,21 @@ class Optimizer:
                     raise
         return trials[0] if n is None else trials
 
-    def tell(self, trial: Trial | int, value: Any) -> Trial:
+    def tell(self, trial: Trial | int, value: Any, *, params: Any = None) -> Trial:
         """Record a pending trial's result: a number, one for each objective, or an `Outcome`.
 
         NaN, infinity and None mark a failure. It is committed at once, and nothing is fitted.
+        `params` gives the settings that were measured, where they differ from those asked for.
         """
         with self._study.transaction():
-            return self._write(self._pending(trial).with_result(value))
+            record = self._pending(trial).with_result(value)
+            if params is None:
+                return self._write(record)
+            if isinstance(params, Mapping):
+                params = {**self._space.params(record.point), **params}
+            record = self._study.write(record._replace(point=self._space.point(params)))
+            self._study.warn_if_outside([record], stacklevel=2)
+            return record.trial(self._space)
 
     def fail(self, trial: Trial | int, error: str | BaseException = "no cause was given") -> Trial:
         """Record that a pending trial failed, and why. The search avoids where trials fail."""
@@ -140,7 +148,8 @@ class Optimizer:
     def add(self, params: Any, value: Any) -> Trial:
         """Record a result from elsewhere. Nothing is fitted until the next `ask`.
 
-        A point outside the space informs the model, with a warning, but is never the best.
+        Settings may be given as measured, such as 80.3 for 80. A point that is truly outside the
+        space informs the model, with a warning, but is never the best.
         """
         return self._add([Record(0, self._space.point(params)).with_result(value)])[0]
 
@@ -166,7 +175,11 @@ class Optimizer:
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
         with self._study.transaction():
-            self._dispatcher.queue.add_point(self._space.point(params))
+            point = self._space.point(params)
+            if self._space.outside(point):  # a trial's measured settings stand for its set point
+                told = (record for record in self._study.trials if record.point == point)
+                point = next(map(self._study.observations.set_point, told), point)
+            self._dispatcher.queue.add_point(point)
 
     def amend(self, trial: Trial | int, value: Any) -> Trial:
         """Correct a result, or restore a discarded trial. The model forgets the old value."""
@@ -191,9 +204,10 @@ class Optimizer:
                     f"trial {record.id} is complete: use amend to correct it, "
                     "or enqueue its params to repeat it"
                 )
-            self._dispatcher.queue.add_trial(record)
+            again = Record(record.id, self._study.observations.set_point(record))
+            self._dispatcher.queue.add_trial(again)
             self._dispatcher.claims.drop(record.id)
-            return self._write(Record(record.id, record.point))
+            return self._write(again)
 
     def history(self, trial: Trial | int) -> list[Trial]:
         """Every state that a trial has had, oldest first, with the values that were replaced."""
@@ -216,9 +230,9 @@ class Optimizer:
         return self._study.write(record).trial(self._space)
 
     def _add(self, records: list[Record]) -> list[Trial]:
-        self._study.warn_if_outside(records, stacklevel=3)
         with self._study.transaction():
             added = [self._study.add(record) for record in records]
+            self._study.warn_if_outside(added, stacklevel=3)
         return [record.trial(self._space) for record in added]
 
     def _find(self, trial: Trial | int) -> Record:
@@ -231,9 +245,11 @@ class Optimizer:
             raise ValueError(f"there is no trial {number}: the study has {len(self._study.trials)}")
         record = self._study.trials[number]
         if isinstance(trial, Trial) and trial._point not in (None, record.point):
-            raise ValueError(
-                f"trial {number} has other params here: it is from another optimizer; use add"
-            )
+            earlier = (each.point for each in self._study.log if each.id == number)
+            if trial._point not in earlier:
+                raise ValueError(
+                    f"trial {number} has other params here: it is from another optimizer; use add"
+                )
         return record
 
     def _pending(self, trial: Trial | int) -> Record:

@@ -6,7 +6,7 @@ from typing import Any
 
 from spotlite.loop.goal import Goal
 from spotlite.space import Point, Space, Variable
-from spotlite.space.levels import Levels
+from spotlite.space.levels import Levels, MeasuredLevel
 
 
 class Mismatch(Exception):
@@ -50,17 +50,23 @@ def dump_point(space: Space, point: Point) -> dict[str, Any]:
 def load_point(space: Space, stored: dict[str, Any]) -> Point:
     """The inverse of `dump_point`. Raises `Mismatch`."""
 
-    def code(name: str, variable: Variable) -> float:
+    def code(name: str, variable: Variable) -> float | None:
         if name not in stored:
+            # The first release left a variable inactive if its parent was off the grid.
+            parents = [(space.variables[each], stored[each]) for each in space.rules[name]]
+            if any(not isinstance(v, Levels) and not v.contains(told) for v, told in parents):
+                return None
             raise Mismatch(f"{name!r} would be active in a trial that has no value for it")
         entry = stored[name]
         if not isinstance(variable, Levels):
             if entry <= 0 and getattr(variable, "log", False):
                 raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
             return entry
-        if entry not in variable.keys:
-            raise Mismatch(f"{name!r} no longer has the level {entry}, which a trial uses")
-        return variable.keys.index(entry)
+        key, number = entry if isinstance(entry, list) else (entry, None)
+        if key not in variable.keys:
+            raise Mismatch(f"{name!r} no longer has the level {key}, which a trial uses")
+        position = variable.keys.index(key)
+        return position if number is None else MeasuredLevel.of(position, number)
 
     point = space.assemble(code)
     for name, each in zip(space.variables, point, strict=True) if space.conditional else ():
@@ -70,7 +76,10 @@ def load_point(space: Space, stored: dict[str, Any]) -> Point:
 
 
 def _dump_code(variable: Variable, code: float) -> Any:
-    return variable.keys[int(code)] if isinstance(variable, Levels) else code
+    if not isinstance(variable, Levels):
+        return code
+    key = variable.keys[int(code)]
+    return [key, code.number] if isinstance(code, MeasuredLevel) else key
 
 
 def _namesakes(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:

@@ -17,6 +17,7 @@ from spotlite.loop.study import Study
 from spotlite.loop.trial import STATES, Record
 from spotlite.search import fronts
 from spotlite.search.recommendation import Estimates, recommend
+from spotlite.space import measured
 
 
 class Snapshot:
@@ -94,6 +95,28 @@ class Snapshot:
 
     @property
     def message(self) -> str:
+        """The `verdict`, and the `caveat` if there is one."""
+        return ". ".join(filter(None, (self.verdict, self.caveat)))
+
+    @property
+    def caveat(self) -> str | None:
+        """Names a trial outside the space that no trial inside it matches."""
+        Y = self.evidence.Y
+        strays = ~self.evidence.inside & ~np.isnan(Y[:, 0]) & (self.evidence.C <= 0).all(axis=1)
+        if not strays.any():
+            return None
+        rivals = self.front.means
+        for row in sorted(np.flatnonzero(strays), key=lambda row: Y[row, 0]):
+            if not (rivals <= Y[row]).all(axis=1).any():
+                record = self.records[self.evidence.ids[row]]
+                values = ", ".join(f"{value:.10g}" for value in record.values)
+                causes = " and ".join(measured.truly_outside(self.space, record.point))
+                kind = "better result" if len(rivals) and not self.several else "result"
+                return f"Trial {record.id} has the {kind} {values}, but lies outside {causes}"
+        return None
+
+    @property
+    def verdict(self) -> str:
         """What `best` is, or why there is none."""
         if self.best is None:
             complete = int((~np.isnan(self.evidence.Y[:, 0])).sum())

@@ -85,10 +85,9 @@ class Study:
         return self.write(record._replace(id=len(self.trials)))
 
     def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
-        """Say so if the search could not have proposed some of the records."""
-        if names := dict.fromkeys(
-            n for record in records for n in self.space.outside(record.point)
-        ):
+        """Say so if some of the study's records lie outside the space."""
+        strays = (record for record in records if self.space.outside(record.point))
+        if names := dict.fromkeys(n for each in strays for n in self.observations.outside(each)):
             warnings.warn(
                 f"results lie outside {' and '.join(names)}; "
                 "the model uses them, but they are never proposed and never the best",

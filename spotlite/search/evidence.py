@@ -49,6 +49,7 @@ class Evidence:
     """The finished trials in the order in which they finished, and the pending ones."""
 
     X: Array  # (n, d)
+    planned: Array  # (n, d), each trial's set point, which differs from X if that was measured
     Y: Array  # (n, m), to be minimised; NaN for a failure
     C: Array  # (n, c), each of which holds at or below zero
     G: Array  # (n, d), the objective's gradients with NaN where none was told, or else (n, 0)
@@ -166,13 +167,13 @@ class Evidence:
         count = min(count, int(self.contenders.sum()))
         return np.argpartition(self.losses, count - 1)[:count]
 
-    def is_new(self, x: Array) -> bool:
-        """Whether no trial, finished or pending, is at x."""
-        alike = (np.abs(self.X[:, :1] - x[:1]) < RESOLUTION).all(axis=1)  # a cheap first sieve
+    def is_new(self, x: Array, resolution: float = RESOLUTION) -> bool:
+        """Whether no trial, finished or pending, has its set point at x."""
+        alike = (np.abs(self.planned[:, :1] - x[:1]) < resolution).all(axis=1)  # a cheap filter
         rows = np.flatnonzero(self.inside & alike)
         return not any(
-            (np.abs(known - x) < RESOLUTION).all(axis=1).any()
-            for known in (self.X[rows], self.pending)
+            (np.abs(known - x) < resolution).all(axis=1).any()
+            for known in (self.planned[rows], self.pending)
         )
 
     @cached_property

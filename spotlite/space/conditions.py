@@ -83,7 +83,7 @@ def _codes(variables: Mapping[str, Variable], name: str, values: object) -> froz
     if not listed:
         raise ValueError(f"it lists no value of {name!r}")
     with blaming(repr(name)):
-        codes = frozenset(map(parent.code, listed))
+        codes = list(map(parent.code, listed))
     if outside := [code for code in codes if not parent.contains(code)]:
-        raise ValueError(f"{name!r} never takes the value {outside[0]}")
-    return codes
+        raise ValueError(f"{name!r} never takes the value {parent.cell(outside[0])}")
+    return frozenset(codes)

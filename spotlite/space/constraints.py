@@ -70,18 +70,21 @@ class Constraints:
             scaled = np.clip(np.where(np.isnan(raw), np.inf, raw / scales), -1e100, 1e100)
         return np.where(raw > 0, np.maximum(scaled, 1e-300), scaled)
 
-    def violation(self, codes: Codes, slack: float = STRICT) -> Array:
+    def violation(self, codes: Codes) -> Array:
         """Like `excess`, but zero for all that holds."""
         excess = self.excess(codes)
-        return np.maximum(np.where(self.equalities, np.abs(excess) - slack, excess), 0)
+        return np.maximum(np.where(self.equalities, np.abs(excess) - STRICT, excess), 0)
 
     def violated_by(self, point: tuple[Any, ...]) -> list[str]:
         """The labels of the constraints that a point breaks."""
-        if not self:
-            return []
-        codes = dict(zip(self._variables, np.array(point, dtype=float)[:, None], strict=True))
-        broken = np.flatnonzero(self.violation(codes, LENIENT)[0])
-        return list(dict.fromkeys(self.labels[k] for k in broken))
+        return self.violated_by_all([point]) if self else []
+
+    def violated_by_all(self, points: list[tuple[Any, ...]]) -> list[str]:
+        """The labels of the constraints that hold neither at nor between these nearby points."""
+        excess = self.excess(dict(zip(self._variables, np.array(points, float).T, strict=True)))
+        slack = LENIENT * self.equalities
+        broken = (excess > slack).all(axis=0) | self.equalities & (excess < -slack).all(axis=0)
+        return list(dict.fromkeys(self.labels[k] for k in np.flatnonzero(broken)))
 
     @property
     def labels(self) -> list[str]:

@@ -152,7 +152,8 @@ class _Reader:
             other, keys, other_keys = self._variable(right.id), levels.keys, others.keys
             excess = np.array([[0.5 - (a == b) for b in other_keys] for a in keys])
             return lambda codes: excess[codes[name].astype(int), codes[other].astype(int)]
-        code = levels.code(ast.literal_eval(right))
+        if not levels.contains(code := levels.code(ast.literal_eval(right))):
+            raise ValueError(f"{ast.unparse(right)} is not one of the levels {list(levels.levels)}")
         return lambda codes: 0.5 - (codes[name] == code)
 
     def _about_levels(self, left: ast.expr, right: ast.expr) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
@@ -11,9 +12,21 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._types import Array
-from spotlite.space.variable import Variable, check_when
+from spotlite.space.variable import STEP_TOLERANCE, Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+class MeasuredLevel(int):
+    """The code of a number that was measured near a level: the level's position, and `number`."""
+
+    number: float
+
+    @classmethod
+    def of(cls, position: int, number: float) -> MeasuredLevel:
+        code = cls(position)
+        code.number = number
+        return code
 
 
 class Levels(Variable):
@@ -49,6 +62,7 @@ class Levels(Variable):
         self.labels = [
             text if uses[text] == 1 else key for text, key in zip(plain, self.keys, strict=True)
         ]
+        self._numbers = {k: np.asarray(each).item() for k, each in enumerate(self.levels) if _is_number(each)}
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):
@@ -64,20 +78,53 @@ class Levels(Variable):
         if matches := [index for index in alike if index in equal] or equal or alike:
             return matches[0]
         hint = did_you_mean(value, self.labels)
+        if _is_number(value) and self._numbers:
+            nearest = min(self._numbers, key=lambda k: abs(self._numbers[k] - value))
+            if abs(value - self._numbers[nearest]) < self._tolerance(nearest):
+                return MeasuredLevel.of(nearest, int(value) if type(value) is int else float(value))
+            hint = f"; did you mean {self.labels[nearest]}?"
         raise ValueError(f"{value!r} is not one of the levels {list(self.levels)}{hint}")
 
+    def _tolerance(self, position: int) -> float:
+        """How far a measurement may be from a numeric level.
+
+        Levels are often powers of ten, so the gap to the next one alone would let 3 pass for 1.
+        """
+        level = self._numbers[position]
+        gaps = (abs(other - level) for other in self._numbers.values() if other != level)
+        gap = min(gaps, default=0.03 * abs(level))
+        scale = abs(level) if 0 < 4 * abs(level) < gap else max(abs(level), gap)
+        return min(STEP_TOLERANCE * gap, 0.1 * scale)
+
     def value(self, code: float) -> Any:
-        return self.levels[int(code)]
+        return code.number if isinstance(code, MeasuredLevel) else self.levels[int(code)]
 
     def cell(self, code: float) -> Any:
+        if isinstance(code, MeasuredLevel):
+            return code.number
         level, label = self.levels[int(code)], self.labels[int(code)]
         return level if type(level) in (int, float) and label == repr(level) else label
 
     def contains(self, code: float) -> bool:
-        return True
+        return not isinstance(code, MeasuredLevel)
+
+    def set_point(self, code: float) -> int:
+        return int(code)
 
     def encode(self, code: float) -> float:
-        return (code + 0.5) / self.size if self.ordered else float(code)
+        if not self.ordered:
+            return float(code)
+        shift = self._shift(code) if isinstance(code, MeasuredLevel) else 0
+        return (code + shift + 0.5) / self.size
+
+    def _shift(self, code: MeasuredLevel) -> float:
+        """A measurement's distance from its level in positions, by linear interpolation."""
+        level, shifts = self._numbers[code], []
+        for side in (-1, 1):
+            if gap := self._numbers.get(code + side, level) - level:
+                share = (code.number - level) / gap
+                shifts.append((share > 0, side * share))  # the neighbour on its side is preferred
+        return max(shifts)[1] if shifts else 0.0
 
     def decode(self, coordinate: float) -> int:
         return int(self.indices(np.array(coordinate)))
@@ -125,6 +172,11 @@ class Factor(Levels):
     """
 
     ordered = False
+
+
+def _is_number(level: Any) -> bool:
+    numeric = isinstance(level, int | float | np.integer | np.floating)
+    return numeric and not isinstance(level, bool) and abs(level) < math.inf
 
 
 def _key(level: Any) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from spotlite._checks import blaming, finite_number, positive_number
 from spotlite._types import Array
-from spotlite.space.variable import Variable, check_when
+from spotlite.space.variable import STEP_TOLERANCE, TOLERANCE, Variable, check_when
 
 
 class _Number(Variable):
@@ -68,6 +68,24 @@ class _Number(Variable):
             return self.low <= code <= self.high
         return code == self._on_grid(round((_exact(code) - _exact(self.low)) / _exact(self.step)))
 
+    def set_point(self, code: float) -> float | None:
+        if self.step is None:
+            nearest = min(max(code, self.low), self.high)
+        else:
+            nearest = self._on_grid(round((_exact(code) - _exact(self.low)) / _exact(self.step)))
+        return nearest if self._within(nearest, code, STEP_TOLERANCE) else None
+
+    def is_near(self, planned: float, measured: float) -> bool:
+        return self._within(planned, measured, 0.5)
+
+    def _within(self, planned: float, measured: float, steps: float) -> bool:
+        """Whether two numbers differ by less than so many `steps`, or by the `TOLERANCE`."""
+        if self.size == 1:  # a constant has no range
+            return abs(measured - planned) <= TOLERANCE * abs(planned)
+        if self.step is not None and abs(measured - planned) < steps * self.step:
+            return True
+        return abs(self.encode(measured) - self.encode(planned)) <= TOLERANCE
+
     def encode(self, code: float) -> float:
         left, right = self._ends
         return ((math.log(code) if self.log else code - self.low) - left) / (right - left)
@@ -93,7 +111,7 @@ class _Number(Variable):
         digits = max(_decimals(self.low), _decimals(self.step))
         return numbers.round(digits) if 0 < digits < 20 else numbers
 
-    def between(self, coordinates: Array) -> Array:
+    def between(self, coordinates: Any) -> Any:
         """The numbers that coordinates stand for, on the grid or not."""
         return float(self.low) + self._above_low(coordinates)
 
@@ -193,6 +211,11 @@ class Int(_Number):
     def _check(self) -> None:
         positive_number("step", self.step)
         super()._check()
+
+    def code(self, value: Any) -> float:
+        number = finite_number("the value", value)
+        measured = not number.is_integer() and (number > 0 or not self.log)
+        return number if measured and self.set_point(number) is not None else super().code(value)
 
     def _cast(self, name: str, number: Any) -> int:
         if not finite_number(name, number).is_integer():

@@ -109,11 +109,18 @@ class Space:
 
         return self.assemble(code)
 
-    def assemble(self, code: Callable[[str, Variable], float]) -> Point:
+    def assemble(self, code: Callable[[str, Variable], float | None]) -> Point:
         """The point whose codes come from ``code(name, variable)``, which only the active get."""
-        codes: dict[str, float] = {}
+        codes: dict[str, float | None] = {}
+
+        def activates(parent: str, wanted: frozenset[float]) -> bool:
+            found = codes.get(parent)
+            return found is not None and (
+                found in wanted or self.variables[parent].set_point(found) in wanted
+            )
+
         for name, rule in self.rules.items():
-            if not rule or all(codes.get(parent) in rule[parent] for parent in rule):
+            if not rule or all(activates(*condition) for condition in rule.items()):
                 codes[name] = code(name, self.variables[name])
         return tuple(map(codes.get, self.variables))
 
@@ -137,7 +144,8 @@ class Space:
         """Raise ValueError unless the search could propose the point."""
         for name, variable, code in self.parts(point):
             if not variable.contains(code):
-                raise ValueError(f"{source}variable {name!r}: {code} is outside {variable}")
+                told = variable.cell(code)
+                raise ValueError(f"{source}variable {name!r}: {told} is outside {variable}")
         for label in self.constraints.violated_by(point):
             raise ValueError(f"{source}{self.params(point)} violates the constraint {label}")
 

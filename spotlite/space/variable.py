@@ -4,6 +4,7 @@ value         what the objective gets
 code          what a study keeps: the number itself, or the position of a level
 coordinate    what a model sees: within [0, 1] if ordered, and a whole number for a factor
 index         the position on a discrete variable's grid
+set point     the code that was aimed at, when a setting is told as it was measured
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +14,11 @@ from typing import Any
 import numpy as np
 
 from spotlite._types import Array
+
+#: A measured setting may miss its set point, or a bound, by this share of the variable's range.
+TOLERANCE = 0.01
+#: On a grid, it may also miss by this share of a step.
+STEP_TOLERANCE = 1 / 3
 
 
 class Variable(ABC):
@@ -40,6 +46,14 @@ class Variable(ABC):
     @abstractmethod
     def contains(self, code: float) -> bool:
         """Whether the search could propose this code."""
+
+    @abstractmethod
+    def set_point(self, code: float) -> float | None:
+        """The code that a measured one stands for, or None if it is too far from any."""
+
+    def is_near(self, planned: float, measured: float) -> bool:
+        """Whether a setting that was planned as one code could have been measured as the other."""
+        return planned == measured
 
     @abstractmethod
     def encode(self, code: float) -> float:

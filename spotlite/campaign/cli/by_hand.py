@@ -137,8 +137,9 @@ def retry(
     if not (trials or failed):
         raise ConfigError("name the trials to retry, or give --failed")
     with _correcting(config, variant, seed) as optimizer:
-        snapshot = dispatcher_of(optimizer).snapshot()
-        lost = [r.id for r in snapshot.having("failed") if not snapshot.space.outside(r.point)]
+        study = dispatcher_of(optimizer).study
+        failures = (record for record in study.trials if record.state == "failed")
+        lost = [r.id for r in failures if not study.space.outside(study.observations.set_point(r))]
         numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
         queued = [optimizer.retry(trial) for trial in numbers]
     say(f"Queued {_ids(queued)}.")
