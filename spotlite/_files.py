@@ -1,6 +1,7 @@
 """Files of a bounded size, in the encodings that editors choose, and written all or nothing."""
 
 import codecs
+import errno
 import os
 import shutil
 from pathlib import Path
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_REPORT_MARKS = (b'<meta name="generator" content="spotlite">', b"td[data-number], th.numbers {")
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
@@ -46,12 +48,21 @@ def decode(data: bytes, fallback: str | None = None) -> str:
     raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8")
 
 
+def is_report(path: Path) -> bool:
+    """Whether a file begins as spotlite's reports do, in this release or in the first."""
+    with path.open("rb") as file:
+        start = file.read(100_000)
+    return start.startswith(b"<!DOCTYPE html>") and any(mark in start for mark in _REPORT_MARKS)
+
+
 def replace_file(path: Path, data: bytes) -> None:
     """Write a file whole. A full disk or a kill leaves the old one, and never half of the new."""
     if path.exists() and not path.is_file():  # such as /dev/stdout
         path.write_bytes(data)
         return
     path = path.resolve()
+    if path.exists() and not path.stat().st_mode & 0o222:  # renaming would ignore the protection
+        raise PermissionError(errno.EACCES, "it is read-only", str(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     try:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from spotlite._files import is_report
 from spotlite.campaign.config import Arm, Campaign
 from spotlite.errors import StorageError
 from spotlite.loop import Result
@@ -73,7 +75,7 @@ def leave_report(campaign: Campaign, results: list[tuple[Arm, Result]], path: Pa
     from spotlite.report import comparison, page  # slow to import, and only needed at the end
 
     (arm, result), title = results[0], campaign.path.stem
-    path = path or (arm.folder if len(results) == 1 else campaign.output) / "report.html"
+    path = path or _free_report(arm.folder if len(results) == 1 else campaign.output)
     groups: dict[str, dict[int | None, Result]] = {}
     for each, its_result in results:
         groups.setdefault(each.variant or title, {})[each.seed] = its_result
@@ -91,6 +93,13 @@ def leave_report(campaign: Campaign, results: list[tuple[Arm, Result]], path: Pa
 def shown(path: Path) -> Path:
     """A path as the user would write it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _free_report(folder: Path) -> Path:
+    """report.html, or the next free name if the user has a file of their own by that name."""
+    names = itertools.chain(["report.html"], (f"report-{k}.html" for k in itertools.count(2)))
+    paths = (folder / name for name in names)
+    return next(path for path in paths if not path.is_file() or is_report(path))
 
 
 def _spent(arm: Arm, result: Result) -> str:

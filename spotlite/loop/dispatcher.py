@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from spotlite.errors import SpaceExhausted
 from spotlite.loop.claims import Claims, Owner
 from spotlite.loop.queue import Queue
 from spotlite.loop.snapshot import Snapshot
@@ -24,14 +25,29 @@ class Dispatcher:
         self.claims.claim(record.id, owner)
         return record
 
+    def plan(self, count: int) -> list[Record]:
+        """Up to `count` trials for people to run, with rounded settings.
+
+        They have no claim, so no run takes them over. Use it in a transaction. Raises
+        `SpaceExhausted` if there is none.
+        """
+        records: list[Record] = []
+        try:
+            while len(records) < count:
+                records.append(self.queue.pop() or self._suggest(rounded=True))
+        except SpaceExhausted:
+            if not records:
+                raise
+        return records
+
     def snapshot(self) -> Snapshot:
         """The study as it stands now."""
         with self.study.transaction(write=False):
             return Snapshot(self.study, self._surrogate)
 
-    def _suggest(self) -> Record:
+    def _suggest(self, rounded: bool = False) -> Record:
         study, number = self.study, len(self.study.trials)
-        state = study.note("search", {})
-        point = self._search.suggest(study.observations.evidence(), state, self._seed, number)
+        state, evidence = study.note("search", {}), study.observations.evidence()
+        point = self._search.suggest(evidence, state, self._seed, number)
         study.write_note("search", state)
         return study.write(Record(number, point))

@@ -32,10 +32,15 @@ class Snapshot:
         self.observed = study.observations.best
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so none is copied
 
+    @property
+    def log(self) -> list[Record]:
+        """Every record, those that later ones have superseded included."""
+        return self._log[: self._entries]
+
     @cached_property
     def records(self) -> list[Record]:
         """The latest record of each trial."""
-        return list({record.id: record for record in self._log[: self._entries]}.values())
+        return list({record.id: record for record in self.log}.values())
 
     def having(self, *states: str) -> list[Record]:
         """The records in those states."""

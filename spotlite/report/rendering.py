@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
@@ -15,13 +16,17 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from spotlite._files import replace_file
+from spotlite._files import is_report, replace_file
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> None:
     """All of the content is escaped, but for what `svg` gives."""
+    path = Path(path)
+    occupied = path.is_file() and path.stat().st_size and not is_report(path)
+    if occupied and path.suffix.lower() not in (".html", ".htm"):  # such as the study itself
+        raise FileExistsError(errno.EEXIST, "it exists, and is no report or web page", str(path))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("spotlite.report"),
         autoescape=True,
@@ -31,7 +36,7 @@ def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> N
     )
     environment.globals["zip"] = zip
     page = environment.get_template(template).render(content)
-    replace_file(Path(path), page.encode("utf-8", errors="replace"))
+    replace_file(path, page.encode("utf-8", errors="replace"))
 
 
 def svg(plot: Callable[[Any], Any], width: float, height: float) -> Markup:

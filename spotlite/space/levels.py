@@ -62,7 +62,9 @@ class Levels(Variable):
         self.labels = [
             text if uses[text] == 1 else key for text, key in zip(plain, self.keys, strict=True)
         ]
-        self._numbers = {k: np.asarray(each).item() for k, each in enumerate(self.levels) if _is_number(each)}
+        self._numbers = {
+            k: np.asarray(each).item() for k, each in enumerate(self.levels) if _is_number(each)
+        }
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):

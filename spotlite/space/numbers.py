@@ -76,7 +76,12 @@ class _Number(Variable):
         return nearest if self._within(nearest, code, STEP_TOLERANCE) else None
 
     def is_near(self, planned: float, measured: float) -> bool:
-        return self._within(planned, measured, 0.5)
+        if self._within(planned, measured, 0.5):
+            return True
+        # People also round further than a plan does: 5.5 becomes 6.
+        last_digit = int(Decimal(repr(measured)).normalize().as_tuple().exponent)
+        rounded = self.size is None and abs(measured - planned) <= 10.0**last_digit / 2
+        return rounded and abs(self.encode(measured) - self.encode(planned)) <= 5 * TOLERANCE
 
     def _within(self, planned: float, measured: float, steps: float) -> bool:
         """Whether two numbers differ by less than so many `steps`, or by the `TOLERANCE`."""

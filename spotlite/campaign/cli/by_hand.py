@@ -11,13 +11,13 @@ from typing import Annotated
 import typer
 
 from spotlite.campaign import studies
-from spotlite.campaign.cli import shared
+from spotlite.campaign.cli import outputs, shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
-from spotlite.campaign.config import Campaign, blame, load
-from spotlite.errors import ConfigError, TableError
+from spotlite.campaign.config import Arm, Campaign, blame, load
+from spotlite.campaign.summary import shown
+from spotlite.errors import ConfigError
 from spotlite.loop import Optimizer, Outcome, tables
 from spotlite.loop.optimizer import dispatcher_of
-from spotlite.loop.study import Study
 from spotlite.loop.tables.cells import read_constraint, read_number
 from spotlite.loop.trial import Record, Trial
 
@@ -36,18 +36,17 @@ def ask(
 ) -> None:
     """Print the next experiments as CSV, with a blank column for their results."""
     campaign = load(config)
-    shared.check_output(campaign, output)
-    optimizer = studies.open_optimizer(campaign, campaign.arm(variant, seed))
-    dispatcher = dispatcher_of(optimizer)
+    arm = campaign.arm(variant, seed)
+    outputs.check_table(campaign, output)
+    dispatcher = dispatcher_of(_open(campaign, arm))
     study = dispatcher.study
     with study.transaction():  # if the plan cannot be written, nothing was asked
-        if output and output.is_file() and output.stat().st_size:
-            _check_nothing_is_untold(campaign, study, output)
-        records = [study.trials[t.id] for t in (optimizer.pending if pending else optimizer.ask(n))]
-        for record in () if pending else records:
-            dispatcher.claims.drop(record.id)  # it is in people's hands, so no run takes it over
+        outputs.make_room(campaign, output, [dispatcher.snapshot()])
+        records = list(study.observations.pending.values()) if pending else dispatcher.plan(n)
         measured = study.observations.constraints() or 0
-        shared.write_table(tables.as_plan(records, campaign.space, campaign.goal, measured), output)
+        outputs.write_table(
+            tables.as_plan(records, campaign.space, campaign.goal, measured), output
+        )
     if not pending and len(records) < n:
         say(f"The space has only {len(records)} points left.")
     if not pending and (earlier := len(study.observations.pending) - len(records)):
@@ -74,11 +73,10 @@ def tell(
     with blame(config):
         goal = campaign.goal.named(value or None, "--value")
     entries = studies.read_table(campaign, file, goal, sheet)
-    study = dispatcher_of(studies.open_optimizer(campaign, arm)).study
+    study = dispatcher_of(_open(campaign, arm)).study
     with study.transaction():
         merger = tables.merge(study, entries)
-    study.warn_if_outside([*merger.changed, *merger.added])
-    new = [*merger.told, *merger.added]
+    study.warn_if_outside(new := [*merger.told, *merger.added])
     say(f"Recorded {_ids(new)}." if new else "There is no new result.")
     for records, text in (
         (merger.changed, "With settings other than those asked for"),
@@ -155,18 +153,13 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
         yield optimizer
 
 
-def _check_nothing_is_untold(campaign: Campaign, study: Study, plan: Path) -> None:
-    """A new plan must not replace the only copy of a day's results."""
-    try:
-        entries = studies.read_table(campaign, plan, campaign.goal, None)
-    except TableError as error:
-        raise ConfigError(
-            f"--output: {plan} may hold results, so remove it or name another file ({error})"
-        ) from None
-    if tables.not_yet_in(study, [entry.record for entry in entries]):
-        raise ConfigError(
-            f"--output: {plan} has results that are not told yet: tell it, or name another file"
-        )
+def _open(campaign: Campaign, arm: Arm) -> Optimizer:
+    """Says when the study is new, since a command in the wrong folder would start one unseen."""
+    is_new = not arm.study.exists()
+    optimizer = studies.open_optimizer(campaign, arm)
+    if is_new:
+        say(f"Started a new study in {shown(arm.study)}.")
+    return optimizer
 
 
 def _ids(records: Sequence[Record | Trial]) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spotlite.campaign import studies, summary
-from spotlite.campaign.cli import shared
+from spotlite.campaign.cli import outputs, shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant
 from spotlite.campaign.config import load
 from spotlite.loop import tables
@@ -49,7 +49,7 @@ def report(
     """Write report.html, with plots and a table of the trials."""
     campaign = load(config)
     shared.require_study(campaign, arms := campaign.arms(variant, seed))
-    shared.check_output(campaign, output)
+    outputs.check_report(campaign, output)
     results = [(arm, studies.peek(campaign, arm)) for arm in arms]
     print(summary.shown(summary.leave_report(campaign, results, output)))
 
@@ -60,12 +60,13 @@ def export(
     """Print all trials as CSV."""
     campaign = load(config)
     shared.require_study(campaign, arms := campaign.arms(variant, seed))
-    shared.check_output(campaign, output)
+    outputs.check_table(campaign, output)
     snapshots = [(arm, snapshot_of(studies.peek(campaign, arm))) for arm in arms]
+    outputs.make_room(campaign, output, [snapshot for _, snapshot in snapshots])
     trials = [(arm, record) for arm, snapshot in snapshots for record in snapshot.records]
     grid: dict[str, list[Any]] = {}
     for name in ("variant", "seed") if campaign.compares else ():
         column = tables.Layout(campaign.space, campaign.goal).extra(name)
         grid[column] = [getattr(arm, name) for arm, _ in trials]
     grid |= tables.as_grid([record for _, record in trials], campaign.space, campaign.goal)
-    shared.write_table(grid, output)
+    outputs.write_table(grid, output)

@@ -6,6 +6,7 @@ cells       a cell to a number or a level
 reading     rows to records
 merging     records into a study that may know some of them already
 writing     records to a DataFrame, CSV or XLSX
+existing    whether a file can be replaced without a loss
 """
 
 from spotlite.loop.tables.columns import Layout

@@ -12,16 +12,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from spotlite.errors import TableError
 from spotlite.loop.study import Study
 from spotlite.loop.tables.cells import read_number
 from spotlite.loop.tables.reading import Entry
 from spotlite.loop.trial import FINISHED, Record
-from spotlite.space import Point, Space
+from spotlite.space import Point, Space, measured
 
 #: A spreadsheet drops digits when it saves. A change below this share of the range is only that.
 ROUNDING = 1e-6
+#: A row without an id is compared with this many of the nearest pending trials.
+MOST_COMPARED = 100
 
 
 @dataclass
@@ -34,16 +37,18 @@ class Merger:
     known: int = 0
 
 
-def not_yet_in(study: Study, records: list[Record], besides: Container[int] = ()) -> list[Record]:
+def not_yet_in(
+    space: Space, log: list[Record], records: list[Record], besides: Container[int] = ()
+) -> list[Record]:
     """The records, less one for each trial that has ever had the same point and result."""
     unmatched: dict[tuple[str, ...], dict[int, Record]] = defaultdict(dict)
-    for old in study.log if records else ():
+    for old in log if records else ():
         if old.state in FINISHED and old.id not in besides:
             unmatched[_key(old)][old.id] = old
     new = []
     for record in records:
         alike = unmatched[_key(record)]
-        if twin := next((old for old in alike.values() if _same(study.space, record, old)), None):
+        if twin := next((old for old in alike.values() if _same(space, record, old)), None):
             del alike[twin.id]
         else:
             new.append(record)
@@ -52,7 +57,8 @@ def not_yet_in(study: Study, records: list[Record], besides: Container[int] = ()
 
 def add_once(study: Study, entries: list[Entry]) -> list[Record]:
     """Add the rows that the study lacks, as trials of their own."""
-    return [study.add(record) for record in not_yet_in(study, [entry.record for entry in entries])]
+    new = not_yet_in(study.space, study.log, [entry.record for entry in entries])
+    return [study.add(record) for record in new]
 
 
 def merge(study: Study, entries: list[Entry]) -> Merger:
@@ -77,11 +83,10 @@ def merge(study: Study, entries: list[Entry]) -> Merger:
             raise TableError(f"{place}: {_conflict(trial, record)}")
 
     unnumbered = {id(entry.record): entry for entry in entries if entry.trial is None}
-    new = not_yet_in(study, [entry.record for entry in unnumbered.values()], besides=places)
+    records = [entry.record for entry in unnumbered.values()]
+    new = not_yet_in(study.space, study.log, records, besides=places)
     merger.known += len(unnumbered) - len(new)
-    for record in new:
-        waiting = study.observations.pending.values()
-        asked = next((t for t in waiting if _same_point(study.space, t.point, record.point)), None)
+    for record, asked in zip(new, _match_pending(study, new), strict=True):
         place = unnumbered[id(record)].place
         if asked:
             _tell(study, asked, record, merger, place)
@@ -91,6 +96,26 @@ def merge(study: Study, entries: list[Entry]) -> Merger:
     return merger
 
 
+def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
+    """For each record, the pending trial that it answers, if any. Close pairs match first."""
+    space, waiting = study.space, list(study.observations.pending.values())
+    matches: list[Record | None] = [None] * len(records)
+    if not (waiting and records):
+        return matches
+    distances = cdist(
+        *([[0, *space.encode(each.point)] for each in group] for group in (records, waiting))
+    )
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :MOST_COMPARED]
+    pairs = sorted((distances[row, k], row, k) for row, ks in enumerate(nearest) for k in ks)
+    taken = set()
+    for _, row, k in pairs:
+        free = matches[row] is None and k not in taken
+        if free and measured.is_near(space, waiting[k].point, records[row].point):
+            matches[row] = waiting[k]
+            taken.add(k)
+    return matches
+
+
 def _tell(study: Study, trial: Record, record: Record, merger: Merger, place: str) -> None:
     _check(study, record, place)
     as_asked = _same_point(study.space, trial.point, record.point)
@@ -98,7 +123,7 @@ def _tell(study: Study, trial: Record, record: Record, merger: Merger, place: st
         record._replace(id=trial.id, point=trial.point if as_asked else record.point)
     )
     merger.told.append(told)
-    if not as_asked:
+    if not measured.is_near(study.space, trial.point, record.point):
         merger.changed.append(told)
 
 
@@ -148,7 +173,7 @@ def _same_result(one: Record, other: Record) -> bool:
 
 def _same_point(space: Space, one: Point, other: Point) -> bool:
     return all(
-        a == b
+        (a == b and (a is None or variable.cell(a) == variable.cell(b)))
         or (
             variable.size is None
             and None not in (a, b)

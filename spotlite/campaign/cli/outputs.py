@@ -1,0 +1,153 @@
+"""Writes the file that ``--output`` names, without losing anything that the file held before.
+
+An existing table is replaced if the study has all that is in it. A plan or an export with more in
+it, such as notes, is copied to a backup first. Any other file, and one with results that are still
+to be told, is refused.
+"""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from pathlib import Path
+from typing import Any
+
+from spotlite._files import is_report, replace_file
+from spotlite.campaign.cli.shared import say
+from spotlite.campaign.config import Campaign
+from spotlite.errors import ConfigError, StorageError, TableError
+from spotlite.loop import tables
+from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.tables import existing
+
+#: Names that promise a format which spotlite does not write. Any other unknown name gets CSV.
+OTHER_FORMATS = frozenset(
+    [
+        ".xls",
+        ".xlsm",
+        ".xlsb",
+        ".ods",
+        ".fods",
+        ".numbers",
+        ".docx",
+        ".odt",
+        ".pdf",
+        ".html",
+        ".htm",
+        ".xml",
+        ".json",
+        ".jsonl",
+        ".yaml",
+        ".yml",
+        ".toml",
+        ".parquet",
+        ".feather",
+        ".pkl",
+        ".pickle",
+        ".npy",
+        ".npz",
+        ".h5",
+        ".db",
+        ".sqlite",
+        ".zip",
+        ".gz",
+        ".bz2",
+        ".xz",
+    ]
+)
+
+
+def check_table(campaign: Campaign, output: Path | None) -> None:
+    """Refuse a path that no table can be written to."""
+    if output is not None:
+        _check_path(campaign, output)
+        if output.suffix.lower() in OTHER_FORMATS:
+            raise ConfigError(
+                f"--output: {output}: spotlite writes no {output.suffix} files; "
+                "name a .csv, .tsv or .xlsx file"
+            )
+
+
+def check_report(campaign: Campaign, output: Path | None) -> None:
+    """Refuse to write a report over anything but an earlier one."""
+    if output is not None:
+        _check_path(campaign, output)
+        if _has_content(output) and not is_report(output):
+            raise ConfigError(
+                f"--output: {output} is no report, and may hold results that are not told yet: "
+                "remove it, or name another file"
+            )
+
+
+def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) -> None:
+    """Make sure that a table can replace `output` without a loss, or else refuse."""
+    if output is None or not _has_content(output):
+        return
+    layout = tables.Layout(campaign.space, campaign.goal)
+    try:
+        kind = existing.kind_of(output, layout)
+        if kind is None:
+            raise ConfigError(
+                f"--output: {output} is neither a plan nor an export of this campaign, and may "
+                "hold results that are not told yet: remove it, or name another file"
+            )
+        if existing.is_redundant(output, layout, [r for study in studies for r in study.log]):
+            return
+        if _awaits_telling(campaign, output, kind, studies):
+            raise ConfigError(
+                f"--output: {output} has results that are not told yet: "
+                "tell it, or name another file"
+            )
+        say(f"{output} had more in it than the study has, so a copy is in {_back_up(output)}.")
+    except OSError as error:
+        raise StorageError(f"cannot replace {output}: {error.strerror}") from None
+
+
+def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
+    """Print a table as CSV, or write it in the format that the file's name asks for."""
+    if output is None:
+        sys.stdout.buffer.write(tables.as_csv(grid))
+        sys.stdout.buffer.flush()
+        return
+    suffix = output.suffix.lower()
+    delimiter = "\t" if suffix in (".tsv", ".tab") else ","
+    data = tables.as_workbook(grid) if suffix == ".xlsx" else tables.as_csv(grid, delimiter)
+    try:
+        replace_file(output, data)
+    except OSError as error:
+        raise StorageError(f"cannot write {output}: {error.strerror}") from None
+
+
+def _check_path(campaign: Campaign, output: Path) -> None:
+    if output.is_dir():
+        raise ConfigError(f"--output: {output} is a folder")
+    for own in (campaign.path, *(arm.study for arm in campaign.arms())):
+        if output.resolve() == own.resolve():
+            raise ConfigError(f"--output: {output} is the campaign's own file")
+
+
+def _has_content(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _awaits_telling(campaign: Campaign, table: Path, kind: str, studies: list[Snapshot]) -> bool:
+    """Whether a plan has a result that the study lacks, or an export answers a pending trial."""
+    try:
+        entries = tables.read(table, campaign.space, campaign.goal)
+    except TableError as error:
+        if kind == "export":
+            return False
+        raise ConfigError(
+            f"--output: {table} may hold results, so remove it or name another file ({error})"
+        ) from None
+    if kind == "export":
+        pending = {str(record.id) for study in studies for record in study.having("pending")}
+        return len(studies) == 1 and any(str(entry.trial).strip() in pending for entry in entries)
+    log = [record for study in studies for record in study.log]
+    return bool(tables.not_yet_in(campaign.space, log, [entry.record for entry in entries]))
+
+
+def _back_up(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.backup-{k}") for k in itertools.count(1))
+    replace_file(backup := next(name for name in names if not name.exists()), path.read_bytes())
+    return backup

@@ -1,0 +1,94 @@
+"""What a file holds that a new table is about to replace."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+import zipfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, Literal
+
+from spotlite.loop.tables.cells import as_text, is_blank, read_number
+from spotlite.loop.tables.columns import Layout, find_header
+from spotlite.loop.tables.files import Row, open_grids
+from spotlite.loop.tables.writing import as_grid
+from spotlite.loop.trial import Record
+
+#: The parts of a workbook that hold nothing but one sheet's cells and their looks.
+_PLAIN_PARTS = re.compile(
+    r".*(\.rels|/)|\[Content_Types]\.xml|docProps/.*|xl/(theme|printerSettings)/.*"
+    r"|xl/(workbook|styles|sharedStrings|worksheets/sheet1)\.xml"
+)
+#: The tags of formulas and links in a sheet.
+_MORE_THAN_VALUES = re.compile(rb"<(\w+:)?(f|hyperlink)[ >/]")
+
+
+def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
+    """Whether a file began as an export of any study, or as a plan with this layout."""
+    with contextlib.suppress(ValueError), open_grids(path, None) as grids:
+        for grid in grids:
+            with contextlib.suppress(ValueError):  # under the wrong delimiter
+                names = [str(cell) for cell in next(grid.rows(), ())]
+                if {"trial", "state", "error"} <= set(names):
+                    return "export"
+                header = find_header(grid.rows(), layout)[1]
+                if header.trial is not None and len(header.variables) + len(header.values):
+                    return "plan"
+    return None
+
+
+def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
+    """Whether every cell of the file is one that an export of the `log` would have."""
+    if zipfile.is_zipfile(path) and not _is_plain_workbook(path):
+        return False
+    known = as_grid(log, layout.space, layout.goal)
+    with contextlib.suppress(ValueError), open_grids(path, None) as grids:
+        for grid in grids:
+            with contextlib.suppress(ValueError):
+                names, *rows = [*grid.rows()] or [()]
+                if "trial" in names:
+                    return _all_known(names, rows, known, layout)
+    return False
+
+
+def _is_plain_workbook(path: Path) -> bool:
+    """Whether it lacks further sheets, comments, charts, pictures and formulas."""
+    with zipfile.ZipFile(path) as archive:
+        if not all(map(_PLAIN_PARTS.fullmatch, archive.namelist())):
+            return False
+        return not _MORE_THAN_VALUES.search(archive.read("xl/worksheets/sheet1.xml"))
+
+
+def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout: Layout) -> bool:
+    names = [as_text(name) for name in names]
+    entries = defaultdict(list)  # the places in the log of each trial
+    for entry, trial in enumerate(known["trial"]):
+        entries[str(trial)].append(entry)
+    labels = {layout.extra("variant"), layout.extra("seed")}  # in the export of a comparison
+    results = {*layout.goal.names}
+    for row in rows:
+        if not all(map(is_blank, row[len(names) :])):
+            return False
+        cells = [(n, c) for n, c in zip(names, row, strict=False) if not is_blank(c)]
+        cells = [
+            ("state", "failed") if name in results and cell == "failed" else (name, cell)
+            for name, cell in cells
+            if name not in labels
+        ]
+        if cells and not any(
+            all(name in known and _is_same(cell, known[name][entry]) for name, cell in cells)
+            for entry in entries[str(dict(cells).get("trial")).removesuffix(".0")]
+        ):
+            return False
+    return True
+
+
+def _is_same(cell: Any, known: Any) -> bool:
+    if isinstance(known, int | float) and not isinstance(known, bool):
+        for mark in ".,":
+            with contextlib.suppress(ValueError):
+                if math.isclose(read_number(cell, {mark}), known, rel_tol=1e-8):
+                    return True
+    return as_text(cell).strip().casefold() == str(known).strip().casefold()
