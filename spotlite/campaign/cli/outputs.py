@@ -8,6 +8,7 @@ to be told, is refused.
 from __future__ import annotations
 
 import itertools
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -21,39 +22,10 @@ from spotlite.loop.snapshot import Snapshot
 from spotlite.loop.tables import existing
 
 #: Names that promise a format which spotlite does not write. Any other unknown name gets CSV.
-OTHER_FORMATS = frozenset(
-    [
-        ".xls",
-        ".xlsm",
-        ".xlsb",
-        ".ods",
-        ".fods",
-        ".numbers",
-        ".docx",
-        ".odt",
-        ".pdf",
-        ".html",
-        ".htm",
-        ".xml",
-        ".json",
-        ".jsonl",
-        ".yaml",
-        ".yml",
-        ".toml",
-        ".parquet",
-        ".feather",
-        ".pkl",
-        ".pickle",
-        ".npy",
-        ".npz",
-        ".h5",
-        ".db",
-        ".sqlite",
-        ".zip",
-        ".gz",
-        ".bz2",
-        ".xz",
-    ]
+OTHER_FORMATS = re.compile(
+    r"\.(xls[mb]?|f?ods|numbers|docx|odt|pdf|html?|xml|jsonl?|ya?ml|toml|parquet|feather|pkl"
+    r"|pickle|np[yz]|h5|db|sqlite3?|zip|gz|bz2|xz)",
+    re.IGNORECASE,
 )
 
 
@@ -61,7 +33,7 @@ def check_table(campaign: Campaign, output: Path | None) -> None:
     """Refuse a path that no table can be written to."""
     if output is not None:
         _check_path(campaign, output)
-        if output.suffix.lower() in OTHER_FORMATS:
+        if OTHER_FORMATS.fullmatch(output.suffix):
             raise ConfigError(
                 f"--output: {output}: spotlite writes no {output.suffix} files; "
                 "name a .csv, .tsv or .xlsx file"
