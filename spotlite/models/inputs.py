@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Hashable, Sequence, Sized
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from spotlite._checks import is_frame, is_missing, one_of
 from spotlite._types import Array, Mask
+from spotlite.models.times import NUMBERS, in_days
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,18 @@ class Columns:
     factors: Mask
     codes: dict[int, dict[Hashable, int]]
     owner: str  # the name of the model's class, for errors
+    kinds: tuple[str, ...] = ()  # of the cells in each column, if any has dates or durations
 
     @classmethod
     def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Columns:
         """Describe the columns of X, with no level seen yet."""
         names = list(X.columns) if is_frame(X) else None
-        width = _table(X).shape[1]
+        width = (table := _table(X)).shape[1]
         if names is not None and len(set(names)) < width:
             raise ValueError(f"X has repeated column names: {names}")
         if var_type is None and names is not None:
             factors = [
-                dtype.kind in "OSUb" and not _holds_numbers(X[name])
+                dtype.kind in "OSUb" and not _is_ordered(X[name])
                 for name, dtype in X.dtypes.items()
             ]
         elif var_type is None:
@@ -51,7 +54,12 @@ class Columns:
             )
         else:
             factors = [one_of("var_type", kind, ("num", "factor")) == "factor" for kind in var_type]
-        return cls(names, np.array(factors), {k: {} for k in range(width) if factors[k]}, owner)
+        kinds = [
+            NUMBERS if factor or table.dtype.kind not in "OMm" else _kind(cells)
+            for factor, cells in zip(factors, table.T, strict=True)
+        ]
+        codes: dict[int, dict[Hashable, int]] = {k: {} for k in range(width) if factors[k]}
+        return cls(names, np.array(factors), codes, owner, tuple(kinds) * (set(kinds) != {NUMBERS}))
 
     def encode(self, X: Any) -> tuple[Array, Columns]:
         """X as an (n, d) array, and these columns with the levels that X adds."""
@@ -65,6 +73,8 @@ class Columns:
                 f"X has {table.shape[1]} features, but {self.owner} is expecting "
                 f"{len(self.factors)} features as input"
             )
+        if self.kinds or table.dtype.kind in "OMm":
+            table = self._with_days(table)
         if not self.codes:
             return _finite("X", table), self
         codes = {k: dict(levels) for k, levels in self.codes.items()}
@@ -93,6 +103,22 @@ class Columns:
             return pd.DataFrame(table, columns=self.names).infer_objects()
         numeric = all(isinstance(level, Real) for codes in self.codes.values() for level in codes)
         return table.astype(float) if numeric else table
+
+    def _with_days(self, table: Any) -> Any:
+        """The table with days for its dates and durations, and NaN for missing ordered cells."""
+        converted = table.astype(object)
+        for k in np.flatnonzero(~self.factors).tolist():
+            expected = self.kinds[k] if self.kinds else NUMBERS
+            if expected == NUMBERS and set(map(type, table[:, k])) <= {float, int}:
+                continue
+            for row, cell in enumerate(table[:, k]):
+                kind, converted[row, k] = (expected, np.nan) if is_missing(cell) else in_days(cell)
+                if kind != expected:
+                    raise ValueError(
+                        f"column {self.names[k] if self.names else k!r} of X must hold only "
+                        f"{expected}, but row {row} has {cell!r}"
+                    )
+        return converted
 
 
 def var_types(factors: Mask) -> list[str]:
@@ -140,10 +166,17 @@ def finite_array(name: str, data: Any, missing: bool = False) -> Array:
     return _finite(name, _array(name, data), missing)
 
 
-def _holds_numbers(column: Any) -> bool:
-    """Whether a column of Python objects has only floats and ints."""
-    numbers = (isinstance(entry, Real) and not isinstance(entry, bool) for entry in column)
-    return column.dtype == object and all(numbers)
+def _is_ordered(column: Any) -> bool:
+    """Whether a column that is no category has only numbers, or else dates or durations."""
+    if column.dtype.name == "category":
+        return False
+    cells = (in_days(cell)[1] for cell in column if not is_missing(cell))
+    return all(isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells)
+
+
+def _kind(cells: Any) -> str:
+    """That of the first cell that is not missing."""
+    return next((in_days(cell)[0] for cell in cells if not is_missing(cell)), NUMBERS)
 
 
 def _array(name: str, data: Any) -> Any:

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import helmert
+from scipy.linalg import eigh, helmert
 
 from spotlite import _memory
 from spotlite._types import Array, Indices
@@ -36,6 +36,7 @@ class Shape:
     epsilon: float
     smoothing: float
     trend: str | None
+    variance: float | None = None  # σ², if a known noise has fixed it
 
     def embed(self, points: Array, columns: Columns) -> Array:
         """A factor's known levels become corners at distance one, and others their centre."""
@@ -77,6 +78,29 @@ class Interpolant:
             raise FactorizationError(f"{error}; use some smoothing or a larger epsilon") from None
         return cls(shape, columns, points, y, weights, centres, places, tail, saddle)
 
+    @classmethod
+    def shape_for_noise(
+        cls, shape: Shape, columns: Columns, points: Array, y: Array, weights: Array, noise: float
+    ) -> Shape:
+        """The σ² of greatest restricted likelihood for a known `noise`, and smoothing noise / σ².
+
+        One generalised eigendecomposition makes the kernel and the noise diagonal, after which
+        each candidate for σ² costs O(n).
+        """
+        pilot = cls.of(replace(shape, smoothing=1.0), columns, points, y, weights)
+        reduce, variance = pilot.saddle.reduce, max(float(y.var()), noise)
+        if pilot.saddle.factor:  # otherwise the tail leaves no data to estimate σ² from
+            pair = shape.radial.cross(pilot.centres, pilot.centres), np.diag(1 / weights)
+            kernel, errors = (reduce(reduce(matrix).T) for matrix in pair)
+            values, vectors = eigh(kernel, errors)
+            values = np.maximum(values, 1e-12 * values.max() if values.max() > 0 else 1.0)
+            squares = (vectors.T @ reduce(y[:, None]))[:, 0] ** 2
+            least = noise / values.max()  # any less would be hidden by the noise
+            candidates = np.geomspace(least, least + (squares / values).max(), 400)
+            totals = np.outer(candidates, values) + noise
+            variance = float(candidates[(np.log(totals) + squares / totals).sum(axis=1).argmin()])
+        return replace(shape, smoothing=noise / variance, variance=variance)
+
     def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Interpolant:
         """With these data too. A new level, a repeated point or a new term needs a new fit."""
         shape, pairs = self.shape, ((self.points, points), (self.y, y), (self.weights, weights))
@@ -103,6 +127,8 @@ class Interpolant:
     @cached_property
     def variance(self) -> float:
         """σ². If the tail leaves nothing, that of the data."""
+        if self.shape.variance:
+            return self.shape.variance
         whitened, spread = self.saddle.whiten(self._values), float(self.y.var()) or 1.0
         likeliest = float(np.vdot(whitened, whitened)) / max(len(whitened), 1)
         return likeliest or spread

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spotlite._checks import finite_number, one_of, positive_number
@@ -14,6 +15,7 @@ from spotlite.errors import NumericalWarning
 from spotlite.kernels import radial
 from spotlite.models.inputs import Columns, as_targets, as_weights, require_rows
 from spotlite.models.interpolant import Interpolant, Shape
+from spotlite.models.reading import LEAST_NOISE, as_variances
 from spotlite.models.surrogate import Surrogate
 from spotlite.models.trends import DEGREES
 
@@ -64,15 +66,33 @@ class RBF(Surrogate[Interpolant]):
         self.trend = trend
         self.seed = seed
 
-    def fit(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+    ) -> Self:
         """Solve for X of shape (n, d) and y of shape (n,), in O(n³).
 
         A point of weight w gets ``smoothing / w``. Without smoothing, repeated points are averaged.
+
+        `noise` is the known variance of each y. The smoothing is then the most likely one for that
+        noise, and a weight of one in `update` stands for the median variance.
         """
         points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)
         require_rows(points)
+        if noise is not None and weights is not None:
+            raise ValueError("noise and weights say the same thing: pass only one of them")
+        variances = as_variances("noise", 0 if noise is None else noise, len(points))
         with one_blas_thread:
+            if variances.any():
+                usual = float(np.median(variances[variances > 0]))
+                data = *data[:2], usual / np.maximum(variances, LEAST_NOISE * usual)
+                shape = Interpolant.shape_for_noise(self._shape(), columns, *data, usual)
+                return self._adopt(Interpolant.of(shape, columns, *data), None)
             return self._adopt(Interpolant.of(self._shape(), columns, *data), None)
 
     def update(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:

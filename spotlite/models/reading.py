@@ -43,7 +43,7 @@ class Reading(NamedTuple):
         values = self.values
         if values.roots is not None:
             raise ValueError("noise and weights say the same thing: pass only one of them")
-        variances = _variances("noise", noise, len(values.values)) + extra
+        variances = as_variances("noise", noise, len(values.values)) + extra
         if nugget == 0:
             raise ValueError("noise cannot be added to a model with nugget=0: fit with noise=")
         if len(variances) == 0:
@@ -58,7 +58,7 @@ class Reading(NamedTuple):
         """Weights that give the derivatives their `noise`, if there is one."""
         if noise is None:
             return self
-        variances = _variances("gradient_noise", noise, len(self.values.values))
+        variances = as_variances("gradient_noise", noise, len(self.values.values))
         if not (nugget and variances.all()):
             raise ValueError("gradient_noise must be positive, and needs noise= for the values too")
         return self._replace(gradient_weights=nugget / variances)
@@ -74,7 +74,8 @@ class Reading(NamedTuple):
         return found.then(self.means) if self.means else found
 
 
-def _variances(name: str, given: Any, rows: int) -> Array:
+def as_variances(name: str, given: Any, rows: int) -> Array:
+    """A variance of zero or more for each row."""
     variances = finite_array(name, given)
     if variances.shape not in ((), (rows,)) or (variances < 0).any():
         raise ValueError(
