@@ -86,11 +86,11 @@ class Maximiser:
     def _step(self, X: Array) -> Array:
         """Move each point to its best neighbour, one discrete variable at a time."""
         X, space = X.copy(), self.domain.space
-        for x in X:
+        for x in X[: 2 if self.domain.has_equalities else None]:  # exchanges cost more than steps
             for _ in range(2 * space.dimension):
                 options = neighbours(space, x, ~space.continuous)
                 if self.domain.has_equalities:
-                    options = self.domain.settle(options)
+                    options = self.domain.exchange(x, options, self.rng)
                 best = self.rank(np.vstack([x, options]))[0][:1]
                 if (best == x).all():
                     break

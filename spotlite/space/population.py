@@ -2,7 +2,7 @@
 
 Where Newton steps do not lead there, it is differential evolution on the violation. Steps are
 differences between members, so they take on the size and the shape of the region. Once all members
-are feasible, it is a random walk.
+are feasible, it is a random walk, and last hit-and-run sampling, which leaves the boundary.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from spotlite.space.domain import Domain
 
 MEMBERS, FIRST_DRAWS, GENERATIONS, MIXING = 256, 2048, 400, 25
+#: The steps of hit-and-run for each variable and in all, and the tries in each step.
+SWEEPS, MOST_STEPS, TRIES = 8, 200, 12
 #: A constraint that says only yes or no leaves nothing but luck, for so many draws or seconds.
 BLIND_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
 
@@ -51,6 +53,12 @@ def find(domain: Domain, known: Array, rng: np.random.Generator) -> Array:
     X = X[inside]
     for _ in range(MIXING):
         X = wander(domain, X, X, rng, steps=1)
+    X = np.resize(X, (MEMBERS, space.dimension))
+    # Newton steps end on the boundary, often in a corner from which few directions lead inside.
+    middles = domain.between(X, rng.permutation(X), rng.random((len(X), 1)))
+    X = np.where(domain.feasible(middles)[:, None], middles, X)
+    for _ in range(min(SWEEPS * space.dimension, MOST_STEPS)):
+        X = _hit_and_run(domain, X, rng)
     return X
 
 
@@ -60,10 +68,56 @@ def wander(
     """Steps of a random walk from feasible points. One that leaves the domain is not taken."""
     for _ in range(steps if len(X) else 0):
         moved = _moved(domain, X, members, rng)
-        within = (domain.space.continuous & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
+        within = (~domain.space.factors & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
         moved = domain.settle(moved)
         X = np.where((within & domain.feasible(moved))[:, None], moved, X)
     return X
+
+
+def _hit_and_run(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
+    """Move each point to a random feasible place on a line through it.
+
+    The line's extent is found by shrinkage, as in slice sampling. So the steps suit a region of
+    any size, and the points tend to the uniform distribution over it.
+    """
+    X, directions = X.copy(), _directions(domain, X, rng)
+    rows = np.flatnonzero(directions.any(axis=1))
+    slopes = np.where(directions == 0, np.nan, directions)
+    ends = np.sort([-X / slopes, (1 - X) / slopes], axis=0)  # where the line leaves the box
+    low, high = np.fmax.reduce(ends[0], axis=1), np.fmin.reduce(ends[1], axis=1)
+    for _ in range(TRIES):
+        steps = low[rows] + rng.random(len(rows)) * (high - low)[rows]
+        moving = directions[rows] != 0
+        tried = X[rows] + steps[:, None] * directions[rows]
+        inside = domain.feasible(tried := domain.settle(tried, moving | domain.space.continuous))
+        X[rows[inside]] = tried[inside]
+        low[rows[steps < 0]], high[rows[steps > 0]] = steps[steps < 0], steps[steps > 0]
+        if not len(rows := rows[~inside]):
+            break
+    return X
+
+
+def _directions(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
+    """Along one ordered variable, and as many others as it takes to keep the equalities.
+
+    Without equalities, every other step runs parallel to a constraint, in case the region is thin.
+    """
+    space = domain.space
+    ordered = ~space.switches & space.active(X)
+    chosen = ordered & (np.arange(space.dimension) == rng.integers(X.shape[1], size=(len(X), 1)))
+    x, every = X[rng.integers(len(X))], np.ones(space.dimension, dtype=bool)
+    if domain.has_equalities:
+        count = int(space.constraints.equalities.sum())
+        partners = domain.choose_numbers(x, ordered & ~chosen, count, rng)
+        slopes = domain.linearize(X, every, only_equalities=True)[1]
+    elif rng.random() < 0.5:
+        return chosen.astype(float)
+    else:
+        partners = rng.permutation(chosen) & ordered & ~chosen
+        slopes = rng.choice(domain.linearize(x[None], every, only_equalities=False)[1][0], 1)
+    change = np.matvec(slopes, chosen)
+    directions = chosen - np.matvec(np.linalg.pinv(slopes * partners[:, None], rcond=1e-9), change)
+    return np.where((chosen | partners) & (np.abs(directions) > 1e-9), directions, 0.0)
 
 
 def _evolve(domain: Domain, X: Array, rng: np.random.Generator, deadline: float) -> Array:

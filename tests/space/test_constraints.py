@@ -133,3 +133,40 @@ def test_an_error_in_a_callable_says_where():
     assert "constraint 0" in caught.value.__notes__[0]
     with pytest.raises(TypeError, match="must return a number"):
         sl.Optimizer(CUBE, constraints=[lambda p: None]).ask()
+
+
+@pytest.mark.parametrize("design", [None, "sobol", "lhs"])
+@pytest.mark.parametrize("kind", [sl.Float(0, 100), sl.Int(0, 100), sl.Float(0, 100, step=2.5)])
+@pytest.mark.parametrize("relation", ["<=", "=="])
+def test_the_design_of_a_mixture_lies_inside_it(relation, kind, design):
+    constraint = f"{' + '.join('abcdefg')} {relation} 100"
+    optimizer = sl.Optimizer(
+        dict.fromkeys("abcdefg", kind), constraints=constraint, design=design, seed=0
+    )
+    X = np.array([trial.x for trial in optimizer.ask(9)])
+    assert (X > 0).mean() > 0.75
+    assert len(set(X.argmax(axis=1))) > 3
+    assert relation == "==" or (X.sum(axis=1) < 99).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("constraint", "parts"), [("{} <= 1", 9), ("{} == 1", 8), ("abs({} - 1) < 1e-6", 8)]
+)
+def test_draws_from_a_simplex_are_uniform(constraint, parts):
+    """Each share of a uniform point on a simplex has the distribution Beta(1, parts − 1)."""
+    names = "abcdefgh"
+    domain = Domain(Space(dict.fromkeys(names, (0, 1)), constraint.format(" + ".join(names))))
+    domain.prepare(np.zeros((0, 8)))
+    shares, levels = domain.sample(1000, np.random.default_rng(0)), np.array([0.1, 0.5, 0.9])
+    exact = 1 - (1 - levels) ** (1 / (parts - 1))
+    assert np.quantile(shares, levels) == pytest.approx(exact, rel=0.25)
+
+
+def test_a_stepped_mixture_gets_near_its_best_recipe():
+    recipe = np.array([0, 0.05, 0.05, 0.1, 0.1, 0.15, 0.25, 0.3])
+    space = dict.fromkeys("abcdefgh", sl.Float(0, 1, step=0.05))
+    optimizer = sl.Optimizer(space, constraints=" + ".join(space) + " == 1", seed=0)
+    for _ in range(35):
+        trial = optimizer.ask()
+        optimizer.tell(trial, np.sum((trial.x - recipe) ** 2))
+    assert optimizer.result().value < 0.006  # at most one step from it
