@@ -11,7 +11,8 @@ from spotlite._checks import is_frame
 from spotlite.errors import NotFittedError
 from spotlite.loop import tables
 from spotlite.loop.snapshot import Snapshot
-from spotlite.search.surrogates import as_surrogate
+from spotlite.search.counts import Counts
+from spotlite.search.surrogates import as_surrogate, fit_surrogate, training_data
 
 
 class ResultModel:
@@ -24,9 +25,11 @@ class ResultModel:
                 "there is no model yet: it needs a complete trial and a variable that varies"
             )
         self._space, self._goal = space, goal
+        template = as_surrogate(snapshot.surrogate, space)
+        options = {"negated": False} if isinstance(template, Counts) else {}
         self._models: list[Any] = [
-            as_surrogate(snapshot.surrogate, space).fit(data.X, sign * data.y, weights=data.weights)
-            for sign, data in zip(goal.signs, evidence.outputs, strict=False)
+            fit_surrogate(template, data.X, sign * data.y, data.weights, data.noise, **options)
+            for sign, data in zip(goal.signs, training_data(template, evidence), strict=False)
         ]
 
     def predict(self, X: Any, return_std: bool = False) -> Any:

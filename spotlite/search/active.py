@@ -6,6 +6,7 @@ not many directions matter. It is refitted seldom, and extended in between.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel
+from spotlite.search.surrogates import with_nugget
 from spotlite.search.utility import Forecast
 from spotlite.search.wide import Survey, best_and_sample
 
@@ -41,10 +43,13 @@ class ActiveModel:
         warp = survey.belief.warp
         t = warp(data.y)
         data = data._replace(y=t, gradients=data.gradients / warp.invert(t)[1][:, None])
-        model = self._cache.get(self._fit, data, survey.rows, warp)
+        noise = data.noise and data.noise / warp.unit**2
+        model = self._cache.get(partial(self._fit, noise=noise), data, survey.rows, (warp, noise))
         return model and Forecast.of(model, warp)
 
-    def _fit(self, X: Array, t: Array, weights: Any, gradients: Array) -> Kriging | None:
+    def _fit(
+        self, X: Array, t: Array, weights: Any, gradients: Array, noise: float | None
+    ) -> Kriging | None:
         G = gradients
         active = active_directions(G[:, ~self._factors], "auto")
         directions = (~np.isnan(G)).sum(axis=1).max() if active is None else active.shape[1]
@@ -57,4 +62,5 @@ class ActiveModel:
         var_type = var_types(self._factors)
         subspace = None if active is None else int(directions)
         model = Kriging(var_type=var_type, theta=0.0, nugget=1e-4 * t.var(), subspace=subspace)
+        model = with_nugget(model, noise) if noise else model
         return Data(X, t, weights, None, G).take(rows).into(sequential(model).fit)

@@ -22,6 +22,7 @@ from spotlite.search.ranks import rank_forecast
 from spotlite.search.region import neighbours
 from spotlite.search.schedule import Schedule, Step
 from spotlite.search.slopes import sloped_patch
+from spotlite.search.surrogates import with_told_noise
 from spotlite.search.utility import Forecast
 from spotlite.search.wide import CONSTRAINT, NOISY, OBJECTIVE, TRADE_OFF, Survey, WideModel
 from spotlite.space import Domain, Space
@@ -33,8 +34,8 @@ FINE_GRID = 8
 AMBITION = 0.2
 #: Beyond this many trials a global candidate costs ever more, so fewer are scored.
 FULL_EFFORT = 80
-#: For every so many pending trials, a step also supplies one of the following suggestions. Its
-#: model is that far behind in any case, and many workers would otherwise wait for the search.
+#: For every so many pending trials, a step also supplies one of the following suggestions, which
+#: makes large batches quicker. These spares are dropped as soon as a new result arrives.
 PENDING_PER_SPARE = 4
 #: Under noise, and along a front, detail pays only after so many trials.
 LATE = 80
@@ -155,7 +156,8 @@ class AdaptiveStrategy:
         ]
         if evidence.sloped and not ranks:
             surveys = schedule.surveys.setdefault("sloped", Survey()), schedule.surveys["0"]
-            forecasts[0] = self._active.current(evidence.sloped, *surveys) or forecasts[0]
+            sloped = with_told_noise(evidence.sloped, evidence, 0)
+            forecasts[0] = self._active.current(sloped, *surveys) or forecasts[0]
         if len(evidence.failed):
             fates = Data(evidence.X, np.where(evidence.usable, -1.0, 1.0))
             forecasts.append(forecast("failure", fates, len(evidence)))

@@ -17,8 +17,12 @@ class Counts:
     def __init__(self, template: LaplaceKriging) -> None:
         self._template = template
 
-    def fit(self, X: Array, y: Array, weights: Array | None = None) -> Self:
-        self._sign = -1 if y.max() <= 0 else 1
+    def fit(self, X: Array, y: Array, weights: Array | None = None, negated: bool = True) -> Self:
+        """Results that are all zero do not show their sign, so `negated` gives it.
+
+        The search takes them as negated, and so explores where a count could be above zero.
+        """
+        self._sign = -1 if y.max() <= 0 and (negated or y.any()) else 1
         repeats = np.ones(len(y)) if weights is None else np.maximum(np.rint(weights), 1)
         totals = self._sign * y * repeats
         rows = np.arange(len(y)).repeat(repeats.astype(int))

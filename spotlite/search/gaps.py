@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 from spotlite.search.evidence import Evidence
 from spotlite.search.failures import closeness, nearer_to_success
 from spotlite.space import Domain
@@ -15,7 +15,11 @@ TRIALS = 2000
 
 def widest_gaps(domain: Domain, evidence: Evidence, rng: np.random.Generator) -> Array:
     """Random points, those furthest from all trials first, and those beside failures last."""
-    X, factors = domain.sample(CANDIDATES, rng), domain.space.factors
+    return by_gap(domain.sample(CANDIDATES, rng), domain.space.factors, evidence)
+
+
+def by_gap(X: Array, factors: Mask, evidence: Evidence) -> Array:
+    """The points X in the order of `widest_gaps`."""
     known = np.vstack([evidence.X[-TRIALS:], evidence.pending])
     crowding = closeness(factors, X, known).max(axis=1, initial=0.0)
     if evidence.usable.any():

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from spotlite.search.failures import Clearance
 from spotlite.search.growing import GrowingModel
 from spotlite.search.maximiser import Maximiser
 from spotlite.search.outlook import Outlook
-from spotlite.search.surrogates import as_surrogate, takes_gradients
+from spotlite.search.surrogates import as_surrogate, fit_surrogate, takes_gradients, training_data
 from spotlite.search.thompson import by_one_draw
 from spotlite.search.utility import Constrained, Forecast, Utility
 from spotlite.search.warps import Warp
@@ -48,9 +48,10 @@ class PlainStrategy:
         rows, fitted, m = int(evidence.modelled.sum()), state.get("fitted", 0), evidence.objectives
         if not (fitted <= rows < REFIT_GROWTH * fitted and isinstance(self._template, Kriging)):
             fitted = state["fitted"] = rows
-        outputs, clear = list(evidence.outputs), Clearance(evidence, self._domain.space.factors)
+        outputs = training_data(self._template, evidence)
+        clear = Clearance(evidence, self._domain.space.factors)
         if evidence.sloped and takes_gradients(self._template):
-            outputs[0] = evidence.sloped
+            outputs[0] = outputs[0]._replace(gradients=evidence.sloped.gradients)
         forecasts = [self._forecast(k, data, fitted, k >= m) for k, data in enumerate(outputs)]
         if self._draws:
             return by_one_draw(forecasts, self._domain, evidence.X[evidence.best], clear, rng)
@@ -79,5 +80,6 @@ class PlainStrategy:
 
     def _forecast(self, output: int, data: Data, fitted: int, limit: bool) -> Forecast:
         template = self._for_limits if limit else self._template
-        model = self._caches[output].get(copy.copy(template).fit, data, fitted)
+        fit = partial(fit_surrogate, template, noise=data.noise)
+        model = self._caches[output].get(fit, data, fitted, data.noise)
         return Forecast(model, Warp(0.0, 1.0), 1e-12 * float(np.ptp(data.y)) or 1e-12)

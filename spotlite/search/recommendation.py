@@ -11,8 +11,8 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array, Indices
 from spotlite.errors import NumericalWarning
 from spotlite.search import fronts
-from spotlite.search.evidence import Data, Evidence
-from spotlite.search.surrogates import as_surrogate
+from spotlite.search.evidence import Evidence
+from spotlite.search.surrogates import as_surrogate, fit_surrogate, training_data
 from spotlite.search.utility import Forecast
 from spotlite.search.warps import Warp
 from spotlite.search.wide import NOISY, Survey, WideModel
@@ -45,7 +45,7 @@ def recommend(space: Space, evidence: Evidence, surrogate: Any) -> Estimates:
     with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
         for k, data in enumerate(evidence.outputs[:m] if len(rows) else ()):
             if len(data.y) > 2 and np.ptp(data.y):
-                forecast = _forecast(space, data, surrogate)
+                forecast = _forecast(space, evidence, k, surrogate)
                 mean, std = forecast.moments(evidence.X[rows])
                 means[:, k], slopes = forecast.warp.invert(mean)
                 stds[:, k] = slopes * std
@@ -53,7 +53,10 @@ def recommend(space: Space, evidence: Evidence, surrogate: Any) -> Estimates:
     return Estimates(rows[front], means[front], stds[front])
 
 
-def _forecast(space: Space, data: Data, surrogate: Any) -> Forecast:
+def _forecast(space: Space, evidence: Evidence, output: int, surrogate: Any) -> Forecast:
     if surrogate is None:
+        data = evidence.outputs[output]
         return WideModel(space).current(data, len(data.y), Survey(), NOISY._replace(effort=EFFORT))
-    return Forecast(data.into(as_surrogate(surrogate, space).fit), Warp(0.0, 1.0), 0.0)
+    template = as_surrogate(surrogate, space)
+    X, y, weights, noise, _ = training_data(template, evidence)[output]
+    return Forecast(fit_surrogate(template, X, y, weights, noise), Warp(0.0, 1.0), 0.0)

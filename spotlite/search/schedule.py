@@ -6,7 +6,7 @@ data between them, so that a study can store it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,8 +50,8 @@ class Schedule:
 
     @classmethod
     def restore(cls, state: dict[str, Any], evidence: Evidence) -> Schedule:
-        """The schedule that `dump` gave, or for an empty state a new one."""
-        if not state:
+        """The schedule that `dump` gave, or a new one. Other entries of `state` are ignored."""
+        if "basin" not in state:
             return cls(int(evidence.modelled.sum()), len(evidence), Basin(evidence.best))
         lenses = [Lens(**_with_belief(lens)) for lens in state["basin"]["lenses"]]
         parts = {
@@ -59,7 +59,8 @@ class Schedule:
             "surveys": {key: Survey(**_with_belief(s)) for key, s in state["surveys"].items()},
             "steps": {number: Step(*step) for number, step in state["steps"].items()},
         }
-        return cls(**{**state, **parts})
+        own = {each.name: state[each.name] for each in fields(cls) if each.name in state}
+        return cls(**{**own, **parts})
 
     def dump(self) -> dict[str, Any]:
         """The schedule as JSON data."""
@@ -85,6 +86,8 @@ class Schedule:
 
     def review(self, evidence: Evidence, rng: np.random.Generator) -> None:
         """Learn from the results that have arrived since the last suggestion."""
+        if len(evidence) != self.seen:
+            self.spares = []  # they were ranked by a model that lacks these results
         if evidence.objectives > 1 and evidence.contenders.any():
             # A front is never finished. Each step begins at another of its points.
             self.basin.centre, self.basin.radius = int(rng.choice(evidence.front)), 1.0

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
@@ -15,9 +16,10 @@ from spotlite._types import Array
 from spotlite.errors import NumericalWarning, SpaceExhausted
 from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
-from spotlite.search.gaps import widest_gaps
+from spotlite.search.gaps import by_gap, widest_gaps
 from spotlite.search.plain import PlainStrategy
 from spotlite.space import Domain, Point, Space, designs
+from spotlite.space.variable import TOLERANCE
 
 #: An ordered variable with at most this many values is coarse.
 COARSE = 16
@@ -42,7 +44,7 @@ class Search:
         )
         usual = max(min(space.dimension, 20) + 2, 8 if plain or not space.continuous.any() else 0)
         given = None if n_init is None else whole_number("n_init", n_init, 1)
-        self._shortens = given is None and not plain
+        self._plain, self._shortens = plain, given is None and not plain
         #: By whether there is noise, which a model needs more trials to tell from the signal.
         self._n_init = {False: given or usual, True: given or 2 * usual}
 
@@ -52,7 +54,9 @@ class Search:
         with one_blas_thread, warnings.catch_warnings():
             warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
             if self._domain.constrained:
-                self._domain.prepare(np.vstack([evidence.X[evidence.inside], evidence.pending]))
+                self._domain.prepare(
+                    np.vstack([evidence.planned[evidence.inside], evidence.pending])
+                )
             for X, may_repeat in self._options(evidence, state, seed, number):
                 for point in map(space.decode, X):
                     new = may_repeat or evidence.is_new(np.array(space.encode(point)))
@@ -73,8 +77,17 @@ class Search:
         if domain.space.dimension:
             size = self._n_init[evidence.noisy]
             if len(evidence) + len(evidence.pending) < size and not self._knows_enough(evidence):
-                yield self._initial_design(size, np.random.default_rng(seed)), False
+                design = self._initial_design(size, np.random.default_rng(seed))
+                yield _not_yet_run(design, evidence), False
+                if domain.constrained:
+                    others = domain.representatives(size, np.random.default_rng(seed))
+                    others = _not_yet_run(others, evidence)
+                    yield (
+                        by_gap(others, domain.space.factors, evidence) if len(others) else [],
+                        False,
+                    )
             elif evidence.informative:
+                self._reset_if_options_changed(state, evidence)
                 yield self._strategy.rank(evidence, state, number, rng), evidence.noisy
             yield widest_gaps(domain, evidence, rng), False
         for X in itertools.islice(domain.space.walk(BLOCK), None if domain.small else BLOCKS):
@@ -82,13 +95,25 @@ class Search:
         if evidence.noisy and domain.small:
             yield _least_repeated(domain.grid, evidence), True
 
+    def _reset_if_options_changed(self, state: dict[str, Any], evidence: Evidence) -> None:
+        """Clear a state that was learned by another strategy, or under other noise or constraints.
+
+        The trials stay, and the strategy fits its models to them again.
+        """
+        constraints = self._space.constraints
+        labels = constraints.labels if constraints else []
+        options = {"plain": self._plain, "noisy": evidence.noisy, "constraints": labels}
+        if state.get("options", options) != options:
+            state.clear()
+        state["options"] = options
+
     def _knows_enough(self, evidence: Evidence) -> bool:
         """Whether gradients have told as much as the rest of the usual design would."""
         complete = evidence.G.size and np.isfinite(evidence.G.sum(axis=1)).sum()
         return self._shortens and complete >= SLOPED_DESIGN
 
     def _initial_design(self, size: int, rng: np.random.Generator) -> Array:
-        """Its feasible points. The widest gaps make up for the others."""
+        """Its feasible points. Representatives of the feasible region make up for the others."""
         space, shape = self._space, (size, self._space.dimension)
         if self._design:
             X = space.from_uniform(designs.BY_NAME[self._design](*shape, rng))
@@ -101,8 +126,18 @@ class Search:
         return X[self._domain.feasible(X)]
 
 
+def _not_yet_run(design: Array, evidence: Evidence) -> Array:
+    """The design without the points that a trial has run, also if it was told as measured.
+
+    A trial stands only for the point nearest to it, so the points of a dense design all get a turn.
+    """
+    distances = cdist(design, evidence.planned[evidence.inside], "chebyshev")
+    nearest = distances == distances.min(axis=0, initial=np.inf)
+    return design[~(nearest & (distances < TOLERANCE)).any(axis=1)]
+
+
 def _least_repeated(grid: Array, evidence: Evidence) -> Array:
     """The points with the fewest trials first."""
-    trials = np.vstack([evidence.X, evidence.pending])
+    trials = np.vstack([evidence.planned, evidence.pending])
     counts = [(np.abs(trials - x) < 1e-9).all(axis=1).sum() for x in grid]
     return grid[np.argsort(counts, kind="stable")]

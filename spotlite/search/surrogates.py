@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from spotlite.models.choice import candidate_kernels
 from spotlite.models.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.models.observations import Layout
+from spotlite.models.settings import Settings
 from spotlite.search.counts import Counts
+from spotlite.search.evidence import Data, Evidence
 from spotlite.space import Space
 
 
@@ -36,6 +39,40 @@ def as_surrogate(choice: Any, space: Space) -> Kriging | RBF | Counts | ForeignM
             f"predict(X, return_std=True), got {choice!r}"
         )
     return ForeignModel(choice, space)
+
+
+def training_data(template: Any, evidence: Evidence) -> list[Data]:
+    """The data of each output for a surrogate, whose `noise` is set only if variances were told.
+
+    The variance of a count follows from its likelihood, so there a told one is not used.
+    """
+    if isinstance(template, Counts):
+        evidence = replace(evidence, variances=np.full(evidence.variances.shape, np.nan))
+    return [with_told_noise(data, evidence, k) for k, data in enumerate(evidence.outputs)]
+
+
+def with_told_noise(data: Data, evidence: Evidence, output: int) -> Data:
+    """`data`, without a noise that was only estimated from repeats."""
+    told = (evidence.variances[evidence.usable, output : output + 1] > 0).any()
+    return data if told else data._replace(noise=None)
+
+
+def fit_surrogate(
+    template: Any, X: Array, y: Array, weights: Array | None, noise: float | None, **more: Any
+) -> Any:
+    """A fitted copy of `template`. `noise` is the variance of a result of weight one, if known."""
+    model = copy.copy(template)
+    if not noise:
+        return model.fit(X, y, weights=weights, **more)
+    if isinstance(model, Kriging):  # a nugget keeps the unit of the weights for later updates
+        return with_nugget(model, noise).fit(X, y, weights=weights, **more)
+    return model.fit(X, y, noise=noise / (np.ones(len(y)) if weights is None else weights))
+
+
+def with_nugget(model: Kriging, noise: float) -> Kriging:
+    """Hold the model's nugget at a known noise. As in `Kriging.fit`, a given nugget is added."""
+    fitted = Settings.check(None, None, None, model.optimize, 1.0).fitted - {"nugget"}
+    return model.set_params(nugget=noise + (model.nugget or 0), optimize=sorted(fitted))
 
 
 def takes_gradients(model: Any) -> bool:
@@ -68,16 +105,29 @@ class ForeignModel:
         self._template = template
         self._levels = [0 if axis.ordered else axis.size for axis in space.axes]
 
-    def fit(self, X: Array, y: Array, weights: Array | None = None) -> Self:
-        """It has no use for weights, since the regressor may take none."""
-        self._X, self._y = X, y
+    def fit(
+        self, X: Array, y: Array, weights: Array | None = None, noise: Array | None = None
+    ) -> Self:
+        """`noise` has the told variances. `weights` are not used: the regressor may take none.
+
+        A regressor like scikit-learn's ``GaussianProcessRegressor`` gets the variances as its
+        ``alpha``. Another gets their inverses as ``sample_weight``, if its `fit` has that.
+        """
+        self._X, self._y, self._noise = X, y, noise
         self._offset, self._scale = y.mean(), y.std() or 1.0
-        self.regressor_ = copy.deepcopy(self._template)
-        self.regressor_.fit(self._features(X), (y - self._offset) / self._scale)
+        regressor = self.regressor_ = copy.deepcopy(self._template)
+        options = {}
+        if noise is not None and all(hasattr(regressor, n) for n in ("alpha", "sample_y")):
+            regressor.alpha = regressor.alpha + noise / self._scale**2
+        elif noise is not None and "sample_weight" in inspect.signature(regressor.fit).parameters:
+            options["sample_weight"] = np.median(noise) / noise
+        regressor.fit(self._features(X), (y - self._offset) / self._scale, **options)
         return self
 
     def update(self, X: Array, y: Array, weights: Array | None = None) -> Self:
-        return self.fit(np.vstack([self._X, X]), np.concatenate([self._y, y]))
+        """Fit again with the made-up results of pending and failed trials, at the usual noise."""
+        noise = None if self._noise is None else np.pad(self._noise, (0, len(y)), "median")
+        return self.fit(np.vstack([self._X, X]), np.concatenate([self._y, y]), noise=noise)
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
         prediction = self.regressor_.predict(self._features(X), return_std=True)
@@ -86,6 +136,8 @@ class ForeignModel:
         ):
             raise TypeError("the surrogate's predict(X, return_std=True) must return (mean, std)")
         mean, std = (self._scale * np.ravel(part).astype(float) for part in prediction)
+        if self._noise is not None:  # no model is surer than the weighted mean of all results
+            std = np.maximum(std, np.sum(1 / self._noise) ** -0.5)
         return (self._offset + mean, std) if return_std else self._offset + mean
 
     def _features(self, X: Array) -> Array:
