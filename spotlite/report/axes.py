@@ -12,6 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
+from spotlite.loop.snapshot import Snapshot
 from spotlite.space import Int, Variable
 from spotlite.space.levels import Levels
 
@@ -71,6 +72,11 @@ def sweep(variable: Variable, points: int) -> tuple[Array, Array]:
     else:
         codes = dict.fromkeys(variable.decode(x) for x in np.linspace(0, 1, points).tolist())
     return np.array(list(codes), dtype=float), np.array([variable.encode(code) for code in codes])
+
+
+def counted(snapshot: Snapshot) -> set[int]:
+    """The ids of the trials that can be the best: complete, feasible and inside the space."""
+    return set(snapshot.evidence.ids[snapshot.eligible].tolist())
 
 
 def spans_decades(values: Array) -> bool:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import FuncNorm
+from matplotlib.scale import LogScale, ScaleBase, SymmetricalLogScale
 from matplotlib.ticker import PercentFormatter
 
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
 from spotlite.loop.snapshot import Snapshot
@@ -14,11 +18,15 @@ from spotlite.report import axes
 from spotlite.report.insight import Insight, deviation
 from spotlite.space.levels import Levels
 
+#: A feasible region that is less than this share of a contour plot is drawn cell by cell.
+THIN = 0.1
+
 
 def importance(result: Result) -> dict[str, float]:
     """The share of the model's variance that each variable has a part in, largest first.
 
-    These are total Sobol indices over the whole space. With interactions, they sum to over one.
+    These are total Sobol indices over the part of the space that meets the known constraints.
+    With interactions, they sum to over one.
     """
     return dict(Insight.of(snapshot_of(result)).importance)
 
@@ -37,6 +45,9 @@ def plot_importance(result: Result, ax: Axes | None = None) -> Axes:
 def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None = None) -> Axes:
     """The model's mean and 95% interval along one variable, with the others at their best.
 
+    The curve ends at a known constraint. Where it does, or where a measured constraint is predicted
+    to be broken, the background is hatched.
+
     Parameters
     ----------
     result : Result
@@ -50,12 +61,18 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     axis = insight.space.variables[name]
     codes, coordinates = axes.sweep(axis, 120)
     X = insight.through_best({name: coordinates})
-    mean, std = insight.mean(X), insight.std(X)
+    allowed = insight.domain.feasible(X)
+    low, mean, high = np.where(allowed, insight.model.interval(X), np.nan)
     if isinstance(axis, Levels) or len(codes) <= 12:
-        ax.errorbar(codes, mean, 1.96 * std, fmt="o", capsize=3)
+        ax.errorbar(codes, mean, (mean - low, high - mean), fmt="o", capsize=3)
     else:
-        ax.fill_between(codes, mean - 1.96 * std, mean + 1.96 * std, alpha=0.2, linewidth=0)
+        ax.fill_between(codes, low, high, alpha=0.2, linewidth=0)
         ax.plot(codes, mean)
+    infeasible = ~allowed | insight.likely_infeasible(X)
+    _hatch(ax, _edges(codes, axis), infeasible, 0, 1, transform=ax.get_xaxis_transform())
+    if scale := _log_scale(insight, mean[allowed]):
+        ax.set_yscale(scale)
+        ax.autoscale(axis="y")
     if snapshot.best:
         best = _codes(snapshot, name)[snapshot.best.id]
         ax.plot(best, snapshot.values[0], "*", color=axes.BEST, markersize=12, zorder=3)
@@ -69,6 +86,8 @@ def plot_contour(
     result: Result, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
 ) -> Axes:
     """The model's mean over two variables, with the others at their best, and all trials.
+
+    Constraints are shown as in `plot_slice`. Infeasible trials are hollow, and failed ones crosses.
 
     Parameters
     ----------
@@ -84,19 +103,39 @@ def plot_contour(
     ax, across, up = axes.or_new(ax), insight.space.variables[x], insight.space.variables[y]
     (xs, x_coordinates), (ys, y_coordinates) = axes.sweep(across, 48), axes.sweep(up, 48)
     grid = [each.ravel() for each in np.meshgrid(x_coordinates, y_coordinates)]
-    mean = insight.mean(insight.through_best({x: grid[0], y: grid[1]}))
-    mean = mean.reshape(len(ys), len(xs))
+    X, shape = insight.through_best({x: grid[0], y: grid[1]}), (len(ys), len(xs))
+    allowed, predicted = insight.domain.feasible(X), insight.model.predict(X)
+    mean, shown = np.ma.masked_array(predicted, ~allowed).reshape(shape), predicted[allowed]
     colours = axes.COLOURS + "_r" * (snapshot.goal.signs[0] > 0)  # good is bright
-    if isinstance(across, Levels) or isinstance(up, Levels) or not np.ptp(mean):
-        edges = (_edges(xs, across), _edges(ys, up))  # there is nothing between two levels
-        surface = ax.pcolormesh(*edges, mean, cmap=colours, rasterized=True)
+    norm = None
+    if scale := _log_scale(insight, shown):
+        warp = scale.get_transform()
+        norm = FuncNorm((warp.transform, warp.inverted().transform), shown.min(), shown.max())
+    edges = (_edges(xs, across), _edges(ys, up))
+    levelled = isinstance(across, Levels) or isinstance(up, Levels)
+    # There is nothing between two levels, and contours need an area whose values differ.
+    if levelled or allowed.mean() < THIN or not np.ptp(shown):
+        surface: Any = ax.pcolormesh(*edges, mean, cmap=colours, norm=norm, rasterized=True)
     else:
-        surface = ax.contourf(xs, ys, mean, 14, cmap=colours)  # type: ignore[assignment]
-    axes.label(ax.figure.colorbar(surface, ax=ax).ax.yaxis, insight.name)
-    complete = [record.id for record in snapshot.having("complete")]
+        levels = np.geomspace(shown.min(), shown.max(), 15) if norm else 14
+        surface = ax.contourf(xs, ys, mean, levels, cmap=colours, norm=norm)
+    bar = ax.figure.colorbar(surface, ax=ax).ax
+    if scale:
+        scale.set_default_locators_and_formatters(bar.yaxis)
+    axes.label(bar.yaxis, insight.name)
+    for k, row in enumerate((~allowed | insight.likely_infeasible(X)).reshape(shape)):
+        _hatch(ax, edges[0], row, *edges[1][k : k + 2])
     trials = np.array([_codes(snapshot, x), _codes(snapshot, y)])
-    many = len(complete) > axes.MANY
-    ax.plot(*trials[:, complete], ".", color="white", markeredgecolor="0.2", rasterized=many)
+    counted = axes.counted(snapshot)
+    others = [record.id for record in snapshot.having("complete") if record.id not in counted]
+    failed = [record.id for record in snapshot.having("failed")]
+    dots: dict[str, Any] = {"markeredgecolor": "0.2", "rasterized": snapshot.nfev > axes.MANY}
+    ax.plot(*trials[:, sorted(counted)], ".", color="white", **dots)
+    if others:
+        ax.plot(*trials[:, others], "o", fillstyle="none", markersize=5, **dots)
+    if failed:
+        dots["markeredgecolor"] = axes.FAILED
+        ax.plot(*trials[:, failed], "x", **dots)
     if snapshot.best:
         star = trials[:, snapshot.best.id]
         ax.plot(*star, "*", color=axes.BEST, markeredgecolor="0.1", markersize=13, clip_on=False)
@@ -109,17 +148,40 @@ def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     """Each result against its prediction from all the others, with a 95% interval."""
     insight = Insight.of(snapshot_of(result))
     ax, observed = axes.or_new(ax), insight.y
-    residual, std = insight.leave_one_out()
-    many = len(observed) > axes.MANY
-    ax.errorbar(observed, observed - residual, 1.96 * std, fmt=".", ecolor="0.75", rasterized=many)
+    low, predicted, high = insight.model.leave_one_out()
+    errors, many = (predicted - low, high - predicted), len(observed) > axes.MANY
+    ax.errorbar(observed, predicted, errors, fmt=".", ecolor="0.75", rasterized=many)
     ax.plot(*[[observed.min(), observed.max()]] * 2, color="0.3", linewidth=1)
-    explained = 1 - np.mean((residual / deviation(observed)) ** 2)
-    covered = np.mean(np.abs(residual) <= 1.96 * std)
-    ax.set_title(f"R² = {explained:.2f}; the intervals cover {covered:.0%}", fontsize="medium")
+    covered, score = np.mean((low <= observed) & (observed <= high)), "R²"
+    if scale := _log_scale(insight, observed):
+        ax.set(xscale=scale, yscale=scale)
+        ax.autoscale()
+        observed, predicted = np.log(np.abs([observed, predicted]))
+        score = "R² of logs"
+    explained = 1 - np.mean(((observed - predicted) / deviation(observed)) ** 2)
+    ax.set_title(f"{score} = {explained:.2f}; the intervals cover {covered:.0%}", fontsize="medium")
     axes.label(ax.xaxis, f"observed {insight.name}")
     axes.label(ax.yaxis, f"predicted {insight.name}")
     ax.grid(alpha=0.3)
     return ax
+
+
+def _log_scale(insight: Insight, values: Array) -> ScaleBase | None:
+    """A logarithmic scale for values that span decades, whether they are positive or negative."""
+    if not (insight.model.decades and axes.spans_decades(np.abs(values))):
+        return None
+    if values.min() > 0:
+        return LogScale(None)
+    return SymmetricalLogScale(None, linthresh=10 ** np.floor(np.log10(np.abs(values).min())))
+
+
+def _hatch(ax: Axes, edges: Array, marked: Mask, bottom: float, top: float, **style: Any) -> None:
+    """Hatch the marked cells of a row, with one rectangle for each run of them."""
+    runs = edges[np.flatnonzero(np.diff(marked, prepend=False, append=False))].reshape(-1, 2)
+    if len(runs):
+        spans = [(left, right - left) for left, right in runs]
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.45", "linewidth": 0}
+        ax.broken_barh(spans, (bottom, top - bottom), hatch="///", **look, **style)
 
 
 def _codes(snapshot: Snapshot, name: str) -> Array:

@@ -46,7 +46,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         return plot_comparison({"front so far": [result]}, ax)
     ax, complete, failed = axes.or_new(ax), snapshot.having("complete"), snapshot.having("failed")
     ids, values = np.array([record.id for record in complete]), _values(complete)
-    feasible = np.array([_counts(snapshot, record) for record in complete], dtype=bool)
+    feasible = np.isin(ids, list(axes.counted(snapshot)))
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(ids) > axes.MANY}
     lines = ax.plot(ids[feasible], values[feasible], "o", label="trial", **dots)
     if not feasible.all():
@@ -105,23 +105,33 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
 def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     """A line for each complete trial through its settings, in the colour of its result.
 
+    Infeasible trials and those outside the space are grey and dashed, and not on the colour scale.
     Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
     """
     snapshot = snapshot_of(result)
     ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.goal.signs[0]
-    records = sorted(snapshot.having("complete"), key=lambda record: sign * record.values[0])
-    records = records[:: len(records) // MOST_LINES + 1][::-1]  # the best is drawn last
+    complete = sorted(snapshot.having("complete"), key=lambda record: sign * record.values[0])
+    counted, stride = axes.counted(snapshot), len(complete) // MOST_LINES + 1
+    records = [record for record in complete if record.id in counted][::stride]
+    records.reverse()  # the best is drawn last
+    others = [record for record in complete if record.id not in counted][::stride]
     columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
     columns = columns[:MOST_COLUMNS]
+
+    def paths(drawn: list[Record]) -> list[list[tuple[float, float]]]:
+        heights = [
+            [_height(variable, each.point[k]) for k, _, variable in columns] for each in drawn
+        ]
+        if len(columns) == 1:
+            return [[(-0.1, height), (0.1, height)] for [height] in heights]
+        return [list(enumerate(row)) for row in heights if row]
+
+    if others:
+        grey: dict[str, Any] = {"color": "0.7", "linestyle": "--", "linewidth": 0.8}
+        ax.add_collection(LineCollection(paths(others), rasterized=len(others) > axes.MANY, **grey))
     values = _values(records)
-    paths: list[list[tuple[float, float]]] = [
-        [(x, _height(variable, record.point[k])) for x, (k, _, variable) in enumerate(columns)]
-        for record in records
-    ]
-    if len(columns) == 1:
-        paths = [[(-0.1, height), (0.1, height)] for [(_, height)] in paths]
     lines = LineCollection(
-        paths if columns else [],
+        paths(records),
         array=values,
         cmap=axes.COLOURS + "_r" * (sign > 0),
         norm=LogNorm() if sign > 0 and axes.spans_decades(values) else None,
@@ -161,13 +171,9 @@ def failures(snapshot: Snapshot) -> list[list[Record]]:
 
 def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
     """The best value up to each of the records, or NaN before the first that counts."""
-    sign = snapshot.goal.signs[0]
-    counted = [record.values[0] if _counts(snapshot, record) else np.nan for record in records]
-    return sign * np.fmin.accumulate(sign * np.array(counted))
-
-
-def _counts(snapshot: Snapshot, record: Record) -> bool:
-    return record.feasible and not snapshot.space.outside(record.point)
+    sign, counted = snapshot.goal.signs[0], axes.counted(snapshot)
+    values = [record.values[0] if record.id in counted else np.nan for record in records]
+    return sign * np.fmin.accumulate(sign * np.array(values))
 
 
 def _values(records: list[Record]) -> Array:
@@ -204,7 +210,9 @@ def _draw_column(ax: Axes, x: int, variable: Variable) -> None:
     style: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "bbox": backing}
     for code in codes[:: len(codes) // 13 + 1]:
         digits = 3 if code % 1 else 6
-        text = variable.labels[int(code)] if isinstance(variable, Levels) else f"{code:.{digits}g}"
+        text = (
+            variable.labels[round(code)] if isinstance(variable, Levels) else f"{code:.{digits}g}"
+        )
         ax.text(x, _height(variable, code), axes.short(text, 16), parse_math=False, **style)
     if variable.when:
         ax.text(x, INACTIVE, "inactive", style="italic", **style)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -12,19 +11,19 @@ import numpy as np
 import scipy.linalg
 
 from spotlite._checks import one_of
-from spotlite._threads import one_blas_thread
-from spotlite._types import Array
-from spotlite.errors import NotFittedError, NumericalWarning
+from spotlite._types import Array, Mask
+from spotlite.errors import NoFeasiblePoint, NotFittedError
 from spotlite.loop.snapshot import Snapshot
-from spotlite.search.wide import Habit, Survey, WideModel, best_and_sample
-from spotlite.space import designs
+from spotlite.report.output_model import OutputModel
+from spotlite.search.wide import best_and_sample
+from spotlite.space import Domain, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
 MOST_TRIALS = 1000
 #: Points that are drawn to estimate the importance.
 DRAWS = 1024
-#: One thorough fit, to values that are never warped.
-HABIT = Habit(growth=1.0, effort=40, tail=math.inf)
+#: If a variable can change alone in less than this share of the draws, the others move with it.
+LEAST_FEASIBLE = 0.02
 
 _known: WeakKeyDictionary[Snapshot, Insight] = WeakKeyDictionary()
 
@@ -43,19 +42,20 @@ class Insight:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.space, self.name = snapshot.space, snapshot.goal.names[0]
-        X, y, *_ = data = snapshot.evidence.outputs[0]
+        evidence = self._evidence = snapshot.evidence
+        X, y, *_ = data = evidence.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
         best = [self.space.encode(snapshot.best.point)] if snapshot.best else []
-        #: The best point, and then all trials from good to bad.
-        self._ranked = np.vstack([*best, X[np.argsort(y, kind="stable")]])
-        self._active = self.space.active(self._ranked)
-        sample, self._sign = data.take(best_and_sample(y, MOST_TRIALS)), snapshot.goal.signs[0]
-        self.y, habit = self._sign * sample.y, HABIT._replace(noisy=snapshot.noisy)
-        with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
-            self._forecast = WideModel(self.space).current(sample, len(sample.y), Survey(), habit)
+        order = np.lexsort((y, ~snapshot.eligible[evidence.modelled]))
+        #: The best point, and then all trials from good to bad, the feasible ones first.
+        self._ranked = np.vstack([*best, X[order]])
+        self._active, self.domain = self.space.active(self._ranked), Domain(self.space)
+        sample = data.take(best_and_sample(y, MOST_TRIALS))
+        self.y = snapshot.goal.signs[0] * sample.y
+        self.model = OutputModel(self.space, sample._replace(y=self.y), snapshot.noisy)
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Insight:
@@ -64,37 +64,54 @@ class Insight:
             _known[snapshot] = cls(snapshot)
         return _known[snapshot]
 
-    def mean(self, X: Array) -> Array:
-        """The prediction at each point."""
-        model, warp, _ = self._forecast
-        return self._sign * (warp.base + warp.unit * model.predict(X))
+    def likely_infeasible(self, X: Array) -> Mask:
+        """Where the model of a measured constraint predicts that it is broken."""
+        broken = np.zeros(len(X), dtype=bool)
+        for model in self._constraints:
+            broken |= model.predict(X) > 0 if isinstance(model, OutputModel) else model > 0
+        return broken
 
-    def std(self, X: Array) -> Array:
-        """Its deviation."""
-        return self._forecast.warp.unit * self._forecast.moments(X)[1]
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """The residual of each of `y`, and its expected deviation."""
-        model, warp, _ = self._forecast
-        residual, std = model.leave_one_out()
-        return self._sign * warp.unit * residual, warp.unit * std
+    @cached_property
+    def _constraints(self) -> list[OutputModel | float]:
+        """The model of each measured constraint, or its value if that never changed."""
+        evidence = self._evidence
+        return [
+            OutputModel(
+                self.space, data.take(best_and_sample(np.abs(data.y), MOST_TRIALS)), evidence.noisy
+            )
+            if np.ptp(data.y)
+            else float(data.y[0])
+            for data in evidence.outputs[evidence.objectives :]
+        ]
 
     @cached_property
     def importance(self) -> dict[str, float]:
-        """Each variable's total Sobol index in the model's mean, largest first.
+        """Each variable's total Sobol index in the model's prediction, largest first.
 
         It is half the mean squared change when that variable alone is drawn again, over the
-        variance.
+        variance (Jansen's estimator). Only points that meet the known constraints count.
         """
-        space = self.space
-        draws = designs.sobol(DRAWS, 2 * space.dimension, np.random.default_rng(0))
-        one, other = np.hsplit(draws, 2)
-        mean, shares = self.mean(space.from_uniform(one)), {}
+        space, domain, rng = self.space, self.domain, np.random.default_rng(0)
+        if domain.constrained:
+            try:
+                domain.prepare(self._ranked)
+            except NoFeasiblePoint as error:
+                raise NotFittedError(f"importance needs a feasible region: {error}") from None
+            one = domain.sample(DRAWS, rng)
+            other = rng.permutation(one)
+        else:
+            one, other = np.hsplit(designs.sobol(DRAWS, 2 * space.dimension, rng), 2)
+        points = space.snap if domain.constrained else space.from_uniform
+        mean, shares = self.model.predict(points(one)), {}
         scale = deviation(mean) or 1.0
         for k, name in enumerate(self.variables):
-            redrawn = np.where(np.arange(space.dimension) == k, other, one)
-            changed = self.mean(space.from_uniform(redrawn))
-            shares[name] = min(float(np.mean(((changed - mean) / scale) ** 2)) / 2, 1.0)
+            held = np.arange(space.dimension) == k
+            X = points(np.where(held, other, one))
+            X = domain.settle(X, ~held) if domain.has_equalities else X
+            if domain.feasible(X).mean() < LEAST_FEASIBLE:
+                X = domain.restore(X, ~held)
+            changes = ((self.model.predict(X) - mean) / scale)[domain.feasible(X)]
+            shares[name] = min(float(changes @ changes) / max(len(changes), 1) / 2, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     def choose(self, argument: str, name: str | None, besides: str | None = None) -> str:
@@ -112,12 +129,21 @@ class Insight:
         return len(self._having(names)) > 0
 
     def through_best(self, coordinates: dict[str, Array]) -> Array:
-        """The best trial that has these variables, with them at each of their coordinates."""
+        """The best trial that has these variables, with them at each of their coordinates.
+
+        Under an equality, the other variables change as little as they must to keep it.
+        """
         if not self.meet(*coordinates):
             raise NotFittedError(f"no complete trial has {' and '.join(map(repr, coordinates))}")
-        X = np.tile(self._having(coordinates)[0], (len(next(iter(coordinates.values()))), 1))
+        start = self._having(coordinates)[:1]
+        if not self.domain.feasible(start)[0]:  # a measured setting can miss a constraint slightly
+            start = self.domain.restore(start)
+        X = np.tile(start, (len(next(iter(coordinates.values()))), 1))
         for name, column in coordinates.items():
             X[:, self.variables.index(name)] = column
+        if self.domain.has_equalities:
+            settled = self.domain.settle(X, ~np.isin(self.variables, list(coordinates)))
+            return np.where(self.domain.feasible(settled)[:, None], settled, X)
         return self.space.snap(X) if self.space.conditional else X
 
     def _having(self, names: Iterable[str]) -> Array:

@@ -1,0 +1,75 @@
+"""The plots' model of one output: the search's global model, in the units of the results."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+
+from spotlite._threads import one_blas_thread
+from spotlite._types import Array
+from spotlite.errors import NumericalWarning
+from spotlite.report.axes import spans_decades
+from spotlite.search.evidence import Data
+from spotlite.search.warps import Warp
+from spotlite.search.wide import NOISY, Habit, Survey, WideModel
+from spotlite.space import Space
+
+#: Evaluations of the likelihood, for one thorough fit.
+EFFORT = 40
+#: Results are skewed if the largest is so many times as far from the smallest as a typical one.
+TAIL = 3.0
+#: Below this power the inverse of a warp grows very fast, so predictions are cut off at so many
+#: times the largest result.
+STEEP, CEILING = 0.5, 10.0
+
+
+class OutputModel:
+    """Results of one sign that span decades are predicted to keep that sign.
+
+    A model of the raw values can follow the few largest, and swing far beyond zero among the small
+    ones. So a Box–Cox warp of their magnitudes is fitted too, and the more likely model is used.
+    Under a warp, the prediction is the model's median and the interval is uneven.
+    """
+
+    def __init__(self, space: Space, data: Data, noisy: bool) -> None:
+        self._sign = -1.0 if data.y.max() <= 0 else 1.0
+        y = self._y = self._sign * data.y
+        skewed = np.ptp(y) > (NOISY.tail if noisy else TAIL) * Warp.of(y).spread
+        #: Whether the results have one sign and span decades, with few large ones.
+        self.decades = bool(y.min() >= 0 and spans_decades(y[y > 0]) and skewed)
+        tails = [math.inf, 0.0] if self.decades else [math.inf]  # without and with a warp
+        habits = [Habit(growth=1.0, effort=EFFORT, tail=tail, noisy=noisy) for tail in tails]
+        with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
+            fits = [
+                WideModel(space).current(data._replace(y=y), len(y), Survey(), h) for h in habits
+            ]
+        self._forecast = max(fits, key=lambda f: f.model.log_likelihood_ + f.warp.linearize(y)[2])
+        self._warp = self._forecast.warp
+
+    def predict(self, X: Array) -> Array:
+        """The prediction at each point."""
+        return self._unwarp(self._forecast.model.predict(X))
+
+    def interval(self, X: Array) -> Array:
+        """The lower end of the 95% interval, the prediction and the upper end, as (3, q)."""
+        return self._interval(*self._forecast.moments(X))
+
+    def leave_one_out(self) -> Array:
+        """The `interval` of each result, from all the others."""
+        residual, std = self._forecast.model.leave_one_out()
+        return self._interval(self._warp(self._y) - residual, std)
+
+    def _interval(self, mean: Array, std: Array) -> Array:
+        return np.sort(self._unwarp(mean + np.outer([-1.96, 0, 1.96], std)), axis=0)
+
+    def _unwarp(self, t: Array) -> Array:
+        base, unit = self._warp.base, self._warp.unit
+        if not self.decades:
+            return self._sign * (base + unit * t)
+        ceiling = CEILING * self._y.max() if self._warp.power < STEEP else np.inf
+        above = np.minimum(self._warp.invert(t)[0], ceiling)
+        # Below the smallest result, the prediction approaches zero with a continuous slope.
+        below = base * (base / (base - unit * np.minimum(t, -1e-16)))
+        return self._sign * np.where(t < 0, below, above)
