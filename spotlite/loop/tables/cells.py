@@ -1,29 +1,43 @@
-"""What one cell means: a number in any usual notation, or a level. And text that stays text."""
+"""What one cell means: a number in any usual notation, or text that stays text."""
 
 from __future__ import annotations
 
-import contextlib
 import datetime
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from spotlite._checks import did_you_mean, is_missing
-from spotlite.space.levels import Levels
+import numpy as np
 
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.A | re.I)
+from spotlite._checks import is_missing
+
+PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.A | re.I)
 _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r]")
 #: 1,234 could be either of two numbers.
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
-_LOOKALIKES = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
+_LOOKALIKES = str.maketrans("−–－＋．，％０１２３４５６７８９", "---+.,%0123456789", "\0")
+_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])|Err:\d+")
+_MOMENTS = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+#: What `number_marks` reports for each mark that is seen to group thousands.
+GROUPING = {".": "1.000", ",": "1,000"}
+
+
+class Percentage(float):
+    """A number that a workbook shows as a percentage. It stores 87.3% as 0.873."""
+
+    def __repr__(self) -> str:
+        return f"{self * 100:.15g}%"
 
 
 def guarded(text: str) -> str:
     """Text that no spreadsheet takes for a formula, thanks to an apostrophe in front."""
-    return f"'{text}" if _FORMULA.match(text) and not _PLAIN.fullmatch(text) else text
+    return f"'{text}" if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text
 
 
 def as_text(cell: Any) -> str:
@@ -36,7 +50,7 @@ def as_text(cell: Any) -> str:
 
 def loosely(text: str) -> str:
     """What is left of a name when case, spaces and the way to encode it do not count."""
-    visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
+    visible = re.sub("[\0\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
     return " ".join(visible.casefold().split())
 
 
@@ -45,31 +59,49 @@ def is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks, of ``.`` and ``,``, that some of the cells use beyond doubt."""
+def is_boolean(cell: Any) -> bool:
+    """Whether a cell holds True or False, and not as text."""
+    return isinstance(cell, bool | np.bool_)
+
+
+def truth(cell: Any) -> bool | None:
+    """True or False if the cell says so, also as text, and otherwise None."""
+    if isinstance(cell, str):
+        return {"true": True, "false": False}.get(loosely(cell))
+    return bool(cell) if is_boolean(cell) else None
+
+
+def number_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks, of ``.`` and ``,``, and the `GROUPING` that cells use beyond doubt."""
     marks = set()
-    for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
+    for text in {_tidy(cell).rstrip(" %") for cell in cells if isinstance(cell, str)}:
         if _DOUBTFUL.fullmatch(text):
             continue
         if grouped := _GROUPED.fullmatch(text):
             marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
-        elif _PLAIN.fullmatch(text.replace(",", ".")):
+            marks.add(GROUPING.get(grouped[1], ""))
+        elif PLAIN.fullmatch(text.replace(",", ".")):
             marks.update(set(text) & {".", ","})
     return marks - {""}
 
 
 def read_number(cell: Any, marks: set[str]) -> float:
-    """The number in a cell, given the decimal `marks` around it. Raises ValueError."""
+    """The number in a cell, given the `number_marks` around it. Raises ValueError."""
     if is_blank(cell):
         raise ValueError("it is blank")
     if not isinstance(cell, str):
-        if isinstance(cell, Real) or hasattr(cell, "__float__"):
-            return cell
-        raise ValueError(f"{cell} is not a number")
+        if not isinstance(cell, (bool, np.bool_, complex, Percentage, *_MOMENTS)):
+            if isinstance(cell, Real):
+                return cell  # type: ignore[return-value]
+            if hasattr(cell, "__float__"):
+                return float(cell)
+        raise ValueError(f"{cell} is not a number{diagnosis(cell)}")
     text = _tidy(cell)
     if doubtful := _DOUBTFUL.fullmatch(text):
-        mark = doubtful[1]
-        if (marks or {"."}) != {mark}:
+        mark, decimal = doubtful[1], marks & {".", ","}
+        if GROUPING[mark] in marks and mark not in decimal:
+            text = text.replace(mark, "")
+        elif (decimal or {"."}) != {mark}:
             fraction, whole = text.replace(",", "."), text.replace(mark, "")
             raise ValueError(
                 f"{cell!r} could mean {fraction} or {whole}; write {text}0 for the one, "
@@ -78,53 +110,58 @@ def read_number(cell: Any, marks: set[str]) -> float:
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
-    if not _PLAIN.fullmatch(text):
-        raise ValueError(f"{cell!r} is not a number")
+    if not PLAIN.fullmatch(text):
+        raise ValueError(f"{cell!r} is not a number{diagnosis(cell)}")
     return int(text) if text.lstrip("+-").isdigit() and len(text) < 300 else float(text)
 
 
-def read_constraint(cell: Any, marks: set[str]) -> float | bool:
-    """True, false or a number. Raises ValueError."""
-    word = loosely(str(cell))
-    return word == "true" if word in ("true", "false") else read_number(cell, marks)
-
-
-def read_level(variable: Levels, from_file: bool, cell: Any, marks: set[str]) -> int:
-    """The position of the level that a cell names. Raises ValueError."""
-    labels = variable.labels
-    if not from_file:
-        with contextlib.suppress(ValueError):
-            return variable.code(cell)
-    text = "" if cell is None else as_text(cell)
-    # In a table from elsewhere, an apostrophe can be part of the level.
-    for exact in (text, str(cell or text), text.strip()):
-        if exact in labels:
-            return labels.index(exact)
-    if is_blank(cell):
-        matches = [k for k, key in enumerate(variable.keys) if key in ("None", "''")]
-        if not matches:
-            raise ValueError("it is blank")
-    else:
-        matches = [k for k, label in enumerate(labels) if loosely(label) == loosely(text)]
-    # A spreadsheet makes 16.0 of 16, and 7 of the text 007.
-    matches = matches or [k for k, label in enumerate(labels) if _same_number(cell, label, marks)]
-    if len(matches) > 1:
-        raise ValueError(f"{cell!r} could be any of the levels {[labels[k] for k in matches]}")
-    if not matches:
-        hint = did_you_mean(text, labels) or f": they are {labels[:20]}"
-        raise ValueError(f"{cell!r} is not one of the levels{hint}")
-    return matches[0]
-
-
-def _same_number(cell: Any, label: str, marks: set[str]) -> bool:
-    if not _PLAIN.fullmatch(label):
-        return False
+def is_number(cell: Any) -> bool:
+    """Whether a cell holds a plain, finite number, under any decimal mark."""
     try:
-        return abs(read_number(cell, marks) - float(label)) <= 1e-9 * abs(float(label))
+        return math.isfinite(read_number(cell, {",", *GROUPING.values()}))
     except (ValueError, TypeError, OverflowError):
         return False
 
 
+def percentage(cell: Any, marks: set[str]) -> float | None:
+    """87.3 for a cell that shows 87.3%, and None for one that shows no percentage."""
+    if isinstance(cell, Percentage):
+        return shifted(cell, 2)
+    if isinstance(cell, str) and (text := _tidy(cell)).endswith("%"):
+        with suppress(ValueError):
+            return read_number(text[:-1], marks)
+    return None
+
+
+def shifted(number: float, places: int) -> float:
+    """The number with its decimal point moved to the right, which adds no rounding error."""
+    return float(Decimal(repr(float(number))).scaleb(places))
+
+
+def diagnosis(cell: Any) -> str:
+    """The end of an error message that says what a spreadsheet has made of a cell, or nothing."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    if isinstance(cell, _MOMENTS):
+        return ", but a date or a time; if a spreadsheet made it one, type it again as text"
+    if text.startswith("="):
+        return ", but a formula that was never computed; recalculate and save it in a spreadsheet"
+    if _ERROR.fullmatch(text):
+        return ", but a spreadsheet's error; correct it, or write failed as the result"
+    if (shown := percentage(cell, set())) is not None:
+        return (
+            f", but a percentage: it could mean {shown:g} or {shown / 100:g}, so write it without %"
+        )
+    if text[:1] + text[-1:] == "()" and PLAIN.fullmatch(text[1:-1].replace(",", ".")):
+        return "; brackets could mean a negative or a doubtful one, so write it without them"
+    return ""
+
+
+def read_constraint(cell: Any, marks: set[str]) -> float | bool:
+    """True, false or a number. Raises ValueError."""
+    return read_number(cell, marks) if (holds := truth(cell)) is None else holds
+
+
 def _tidy(cell: str) -> str:
-    """Without the apostrophe that keeps a number as text, and with plain signs."""
-    return " ".join(cell.split()).removeprefix("'").translate(_LOOKALIKES)
+    """Without the apostrophe that keeps a number as text, and with a plain sign in front."""
+    text = " ".join(cell.translate(_LOOKALIKES).split()).removeprefix("'")
+    return f"-{text[:-1]}" if text[:1].isdigit() and text[-1] == "-" else text

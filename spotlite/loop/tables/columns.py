@@ -7,15 +7,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from spotlite._checks import did_you_mean
+from spotlite._checks import did_you_mean, is_missing
 from spotlite.loop.goal import OWN_COLUMNS, Goal
-from spotlite.loop.tables.cells import as_text, is_blank, loosely
-from spotlite.loop.tables.files import Row
+from spotlite.loop.tables.cells import as_text, loosely
+from spotlite.loop.tables.grids import Row
 from spotlite.space import Space
 
 PREFIX = "param_"
 #: What Optuna and scikit-learn put before a variable's name.
 FOREIGN_PREFIXES = ("params_", "param_")
+#: Optuna exports a list of constraints under this name, or each under this name, ":" and its own.
+OPTUNA_CONSTRAINTS = "system_attrs_constraints"
 #: The header is among the first so many rows.
 HEADER_ROWS = 100
 
@@ -56,11 +58,16 @@ class Layout:
         return self.extra(f"constraint_{index}")
 
 
+def continuation(column: str, part: int) -> str:
+    """The column for a later part of a text that is too long for one cell of a workbook."""
+    return f"{column} (part {part})"
+
+
 class Header:
     """Where a layout's columns are in one row, which may or may not be the header."""
 
     def __init__(self, row: Row, layout: Layout, results: bool = True) -> None:
-        self.names = ["" if is_blank(cell) else as_text(cell) for cell in row]
+        self.names = ["" if is_missing(cell) else as_text(cell) for cell in row]
         self._loose = [loosely(name) for name in self.names]
         self._repeated: list[str] = []
         self._taken: set[int] = set()
@@ -81,6 +88,17 @@ class Header:
         self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
         self.variances = self._find_all(layout.variances)
         self.constraints = self._find_all(map(layout.constraint, itertools.count()))
+        self.optuna_constraints = [
+            k
+            for k, name in enumerate(self.names)
+            if name.partition(":")[0] == OPTUNA_CONSTRAINTS and k not in self._taken
+        ]
+        self.info = self._find_once(layout.extra("info"))
+
+    def parts(self, column: int) -> list[int]:
+        """The columns in which the long texts of a column go on."""
+        names = (continuation(self.names[column], part) for part in itertools.count(2))
+        return self._find_all(names)
 
     @property
     def found(self) -> int:
@@ -109,6 +127,14 @@ class Header:
         self._taken.update(matches)
         return matches[0] if matches else None
 
+    def _find_once(self, column: str) -> int | None:
+        """A column that is not needed, and so is no reason to refuse a table that repeats it."""
+        return (
+            self._find(column)
+            if self._loose.count(loosely(column)) == 1 or self.names.count(column) == 1
+            else None
+        )
+
     def _find_all(self, columns: Iterable[str]) -> list[int]:
         found: Any = itertools.takewhile(lambda k: k is not None, map(self._find, columns))
         return list(found)
@@ -127,4 +153,4 @@ def find_header(rows: Iterable[Row], layout: Layout) -> tuple[int, Header]:
 
 def closeness(header: Header) -> tuple[int, int]:
     """How much a row looks like the header. An error speaks of the closest."""
-    return header.found, sum(map(bool, header.names))
+    return header.found, sum(bool(name.strip()) for name in header.names)

@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import contextlib
+import json
+import math
 import os
-from collections.abc import Callable, Iterator
-from functools import partial
+import re
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from spotlite._checks import is_frame
+from spotlite._checks import is_frame, is_missing
 from spotlite.errors import TableError
 from spotlite.loop.goal import Goal
 from spotlite.loop.outcome import Outcome
 from spotlite.loop.tables import cells
+from spotlite.loop.tables.body import Body
 from spotlite.loop.tables.cells import is_blank, loosely, read_number
 from spotlite.loop.tables.columns import Header, Layout, closeness, find_header
-from spotlite.loop.tables.files import Grid, Row, open_grids
+from spotlite.loop.tables.files import open_grids
+from spotlite.loop.tables.grids import Grid, Row, frame_rows
 from spotlite.loop.trial import Record
 from spotlite.space import Point, Space
-from spotlite.space.levels import Levels
 
-T = TypeVar("T")
 #: The states of rows that do not count. The value of Optuna's pruned trials is not a final one.
 PASSED_OVER = ("discarded", "pruned")
+FAILED = ("failed", "fail", "failure", "crashed", "error")
+#: The states in which a row's value is not final. In a pending row of an export, it is an answer.
+RUNNING = ("running", "in progress", "ongoing")
+#: What people write in place of a result that is yet to come.
+TO_COME = (
+    *RUNNING,
+    *("pending", "waiting", "awaiting", "queued", "planned", "scheduled", "not yet"),
+    *("tbd", "tba", "tbc", "todo", "to do"),
+)
 
 
 class Entry(NamedTuple):
@@ -47,7 +59,10 @@ def read(table: Any, space: Space, goal: Goal, sheet: str | int | None = None) -
         raise TypeError(f"sheet must be a name or a number, got {sheet!r}")
     layout = Layout(space, goal)
     body = _of_frame(table, layout) if is_frame(table) else _of_file(table, layout, sheet)
-    return list(body.entries())
+    entries = [entry for number in body.rows if (entry := _entry(body, number))]
+    for note in body.notes.values():
+        warnings.warn(note, stacklevel=3)
+    return entries
 
 
 def read_points(frame: Any, space: Space, goal: Goal) -> list[Point]:
@@ -64,18 +79,22 @@ def _blame(place: str) -> Iterator[None]:
         raise TableError(f"{place}: {error}") from None
 
 
-def _of_frame(frame: Any, layout: Layout, results: bool = True) -> _Body:
-    header = Header(list(frame.columns), layout, results)
+def _of_frame(frame: Any, layout: Layout, results: bool = True) -> Body:
+    # Optuna's frames with multi_index=True have names such as ("params", "x") and ("value", "").
+    names = [
+        "_".join(filter(None, map(str, name)))
+        if isinstance(name, tuple)
+        else cells.guarded(str(name))
+        for name in frame.columns
+    ]
+    header = Header(names, layout, results)
     with _blame("the table"):
         header.check()
-    # In single precision, 0.2 is beyond the bound 0.2. Its shortest decimal is what was meant.
-    singles = [name for name, dtype in frame.dtypes.items() if dtype == "float32"]
-    frame = frame.astype(dict.fromkeys(singles, str)).astype(dict.fromkeys(singles, float))
-    rows = dict(enumerate(frame.itertuples(index=False, name=None)))
-    return _Body("the table", header, rows, layout.space, from_file=False)
+    rows = dict(enumerate(frame_rows(frame) if names else [()] * len(frame)))
+    return Body("the table", header, rows, layout.space, from_file=False)
 
 
-def _of_file(path: Any, layout: Layout, sheet: str | int | None) -> _Body:
+def _of_file(path: Any, layout: Layout, sheet: str | int | None) -> Body:
     source = os.fspath(path)
     with _blame(source), open_grids(Path(path).expanduser(), sheet) as grids:
         grid, start, header = _choose(grids, layout)
@@ -86,8 +105,11 @@ def _of_file(path: Any, layout: Layout, sheet: str | int | None) -> _Body:
         }
         if grid.sheet is None:
             _check_widths(rows, len(header.names))
+        merges = grid.merges()
     source += "" if grid.sheet is None else f", sheet {grid.sheet!r}"
-    return _Body(source, header, rows, layout.space, from_file=True)
+    body = Body(source, header, rows, layout.space, from_file=True)
+    body.apply_merges(merges, header_row=start + 1)
+    return body
 
 
 def _choose(grids: list[Grid], layout: Layout) -> tuple[Grid, int, Header]:
@@ -119,99 +141,101 @@ def _check_widths(rows: dict[int, Row], columns: int) -> None:
             )
 
 
-class _Body:
-    """The rows below a header, by the number that the user sees."""
-
-    def __init__(
-        self, source: str, header: Header, rows: dict[int, Row], space: Space, from_file: bool
-    ) -> None:
-        self._source, self._header, self._space, self._from_file = source, header, space, from_file
-        self.rows = rows
-        variables = header.variables.items()
-        texts = [k for name, k in variables if isinstance(space.variables[name], Levels)]
-        used = (*header.values, *header.variables.values(), *header.variances, *header.constraints)
-        marks = {k: cells.decimal_marks(self._cell(number, k) for number in rows) for k in used}
-        anywhere = set().union(*(found for k, found in marks.items() if k not in texts))
-        self._marks = {k: found or anywhere for k, found in marks.items()}
-
-    def entries(self) -> Iterator[Entry]:
-        header, first = self._header, next(iter(self.rows), None)
-        for number, row in self.rows.items():
-            state = loosely(str(self._cell(number, header.state)))
-            results = [self._cell(number, k) for k in header.values]
-            failed = any(loosely(str(cell)) == "failed" for cell in results)
-            if all(map(is_blank, results)):
-                failed = state in ("failed", "fail")
-                if not failed:
-                    continue
-            if state in PASSED_OVER or list(row) == header.names:
-                continue
-            if number == first and not failed and self._is_second_header(number):
-                continue
-            if state == "fail" and not self._has_point(number):  # Optuna's, before all was drawn
-                continue
-            record, place = Record(0, self.point(number)), f"{self._source}, row {number}"
-            if failed:
-                cause = self._cell(number, header.error)
-                record = record.with_failure(
-                    "it is marked as failed" if is_blank(cause) else cells.as_text(cause)
-                )
-            else:
-                record = record.with_result(self._outcome(number, place))
-            trial = self._cell(number, header.trial)
-            yield Entry(place, None if is_blank(trial) else trial, record)
-
-    def point(self, number: int) -> Point:
-        """The cells of inactive variables may hold anything."""
-        return self._space.assemble(lambda name, _: self._code(number, name))
-
-    def _has_point(self, number: int) -> bool:
-        try:
-            return bool(self.point(number))
-        except TableError:
-            return False
-
-    def _code(self, number: int, name: str) -> float:
-        variable, column = self._space.variables[name], self._header.variables.get(name)
-        if column is None:
-            if variable.size != 1:
-                raise TableError(f"{self._source}, row {number}: it needs a column {name!r}")
-            return variable.decode(0)
-        if isinstance(variable, Levels):
-            return self._read(number, column, partial(cells.read_level, variable, self._from_file))
-        return self._read(
-            number, column, lambda cell, marks: variable.code(read_number(cell, marks))
+def _entry(body: Body, number: int) -> Entry | None:
+    """A row as a finished trial, or None if it is none."""
+    header, place = body.header, body.place(number)
+    state = _word(body.cell(number, header.state))
+    results = [body.cell(number, k) for k in header.values]
+    marked = any(_word(cell) == "failed" for cell in results)
+    failed = marked or state in FAILED
+    if not failed:
+        measured = (*results, *(body.cell(number, k) for k in header.constraints))
+        if all(map(is_blank, results)) or any(_word(cell) in TO_COME for cell in measured):
+            return None
+    if state in PASSED_OVER or list(body.rows[number]) == header.names:
+        return None
+    if not failed and body.is_second_header(number):
+        return None
+    if not marked and state in (*FAILED, *RUNNING) and any(map(_has_value, results)):
+        fate = "count as failures" if failed else "are passed over"
+        body.notes.setdefault(
+            state,
+            f"{place}: it has a result, but its state is {state}, and such rows {fate}; "
+            "if the result is final, set the state to complete",
         )
+        if not failed:
+            return None
+    if state == "fail" and not body.has_point(number):  # Optuna's, before all was drawn
+        return None
+    record = Record(0, body.point(number))
+    record = _failure(body, number, record) if failed else _result(body, number, record)
+    trial = body.cell(number, header.trial)
+    return Entry(place, None if is_blank(trial) else trial, record)
 
-    def _outcome(self, number: int, place: str) -> Outcome:
-        header = self._header
-        values = [self._read(number, k, read_number) for k in header.values]
-        given = [k for k in header.variances if not is_blank(self._cell(number, k))]
-        variances = [self._read(number, k, read_number) for k in given]
-        constraints = [self._read(number, k, cells.read_constraint) for k in header.constraints]
-        with _blame(place):
-            return Outcome(values, variance=variances or None, constraints=constraints)
 
-    def _is_second_header(self, number: int) -> bool:
-        """Whether not one needed cell can be read, or even has a digit in front, as with units."""
-        columns = (*self._header.values, *self._header.variables.values())
-        texts = [self._cell(number, k) for k in columns]
-        if any(str(cell).strip(" +-")[:1].isdigit() and "/" not in str(cell) for cell in texts):
-            return False
-        for name, k in self._header.variables.items():
-            with contextlib.suppress(TableError):
-                self._code(number, name)
-                if not is_blank(self._cell(number, k)):
-                    return False
-        return True
+def _word(cell: Any) -> str:
+    """A keyword without its case and punctuation, such as that of ``T.B.D.`` or ``(running)``."""
+    if not isinstance(cell, str):
+        return ""
+    return re.sub(r"[-_]", " ", re.sub(r"[.!?()\[\]]", "", loosely(cell))).strip()
 
-    def _read(self, number: int, column: int, parse: Callable[[Any, set[str]], T]) -> T:
-        try:
-            return parse(self._cell(number, column), self._marks[column])
-        except (TypeError, ValueError, OverflowError) as error:
-            name = self._header.names[column]
-            raise TableError(f"{self._source}, row {number}: column {name!r}: {error}") from None
 
-    def _cell(self, number: int, column: int | None) -> Any:
-        row = self.rows[number]
-        return row[column] if column is not None and column < len(row) else None
+def _has_value(cell: Any) -> bool:
+    return cells.is_number(cell) or cells.percentage(cell, set()) is not None
+
+
+def _result(body: Body, number: int, record: Record) -> Record:
+    header = body.header
+    values = [body.number(number, k) for k in header.values]
+    constraints = [body.read(number, k, cells.read_constraint) for k in header.constraints]
+    for k in header.optuna_constraints:
+        constraints += body.read(number, k, _optuna_constraints)
+    variances, info = _variances(body, number), _info(body, number)
+    with _blame(body.place(number)):
+        outcome = Outcome(values, variance=variances, constraints=constraints, info=info)
+    return record.with_result(outcome)
+
+
+def _failure(body: Body, number: int, record: Record) -> Record:
+    """A failure keeps what else was told of it, as far as that can be read."""
+    header = body.header
+    record = record.with_failure(body.text(number, header.error) or "it is marked as failed")
+    values, info = [math.nan] * len(header.values), _info(body, number)
+    outcome = Outcome(values, info=info)
+    with contextlib.suppress(ValueError):
+        given = {k for k in header.constraints if not is_blank(body.cell(number, k))}
+        constraints = [
+            body.read(number, k, cells.read_constraint) if k in given else math.nan
+            for k in header.constraints
+            if given
+        ]
+        variances = _variances(body, number)
+        outcome = Outcome(values, variance=variances, constraints=constraints, info=info)
+    told = outcome.constraints or outcome.variances or info is not None
+    return record._replace(outcome=outcome) if told else record
+
+
+def _variances(body: Body, number: int) -> list[float] | None:
+    given = [k for k in body.header.variances if not is_blank(body.cell(number, k))]
+    return [body.read(number, k, read_number) for k in given] or None
+
+
+def _optuna_constraints(cell: Any, marks: set[str]) -> list[float]:
+    """One number, a list of them, or the text of such a list, as in ``[np.float64(0.4), 1]``."""
+    if isinstance(cell, str) and cell.strip()[:1] in ("[", "("):
+        cell, marks = re.sub(r"np\.\w+|[][(),]", " ", cell).split(), {"."}
+    return [
+        read_number(each, marks) for each in (cell if isinstance(cell, list | tuple) else [cell])
+    ]
+
+
+def _info(body: Body, number: int) -> Any:
+    """A file has it as JSON. Other text in that column is kept as it is."""
+    cell = body.cell(number, body.header.info)
+    if not (body.from_file and isinstance(cell, str)):
+        return None if is_missing(cell) else cell
+    text = cells.as_text(cell)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text if text.strip() else None

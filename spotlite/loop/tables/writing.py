@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from spotlite.loop.goal import Goal
 from spotlite.loop.tables.cells import guarded
-from spotlite.loop.tables.columns import Layout
+from spotlite.loop.tables.columns import Layout, continuation
+from spotlite.loop.tables.workbooks import escaped
 from spotlite.loop.trial import Record
 from spotlite.space import Space
 from spotlite.space.levels import Levels
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: A workbook's cell holds so many UTF-16 units, and a spreadsheet keeps 15 digits of an integer.
+LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
 
 
 def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFrame:
@@ -36,7 +40,8 @@ def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFram
         # Left to itself, pandas would turn None into NaN and, beside a float, 1 into 1.0.
         kinds = {*map(type, getattr(variable, "levels", ())), *map(type, values)}
         mixed = isinstance(variable, Levels) and len(kinds) > 1
-        table[column] = pd.Series(values, dtype=object if mixed else None)
+        rounded = len(kinds) > 1 and any(type(v) is int and abs(v) > 2**53 for v in values)
+        table[column] = pd.Series(values, dtype=object if mixed or rounded else None)
     table["error"] = pd.Series([record.error for record in records], dtype=object)
     for name, cells in _extras(records, layout).items():
         table[name] = pd.Series(cells, dtype=object if name == layout.extra("info") else None)
@@ -48,7 +53,7 @@ def as_grid(records: Sequence[Record], space: Space, goal: Goal) -> dict[str, li
     layout = Layout(space, goal)
     extras = _extras(records, layout)
     if (info := layout.extra("info")) in extras:
-        extras[info] = [None if cell is None else json.dumps(cell) for cell in extras[info]]
+        extras[info] = [None if cell is None else _as_json(cell) for cell in extras[info]]
     return {
         "trial": [record.id for record in records],
         "state": [record.state for record in records],
@@ -81,23 +86,52 @@ def as_csv(grid: dict[str, list[Any]], delimiter: str = ",") -> bytes:
 def as_workbook(grid: dict[str, list[Any]]) -> bytes:
     """XLSX, in which each cell has its type, and so needs no guard."""
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book, data = openpyxl.Workbook(), io.BytesIO()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "trials", "A2"
-    for row, cells in enumerate(_rows(grid), 1):
+    for row, cells in enumerate(_rows(_with_continuations(grid)), 1):
         for column, value in enumerate(cells, 1):
-            cell = sheet.cell(row, column)
-            if isinstance(value, str):
-                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
-                cell.data_type, cell.quotePrefix = "s", guarded(value) != value
-            else:
-                cell.value = value
+            _fill(sheet.cell(row, column), value)
     for cell in sheet[1]:
-        sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 14)
+        sheet.column_dimensions[cell.column_letter].width = min(max(len(cell.value) + 2, 14), 80)
     book.save(data)
     return data.getvalue()
+
+
+def _fill(cell: Any, value: Any) -> None:
+    """Set the stored text itself, since openpyxl would round to 16 digits and cut escaped text."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        cell.value = value
+    elif isinstance(value, float) and math.isfinite(value):
+        cell._value, cell.data_type = repr(float(value)), "n"
+    elif isinstance(value, int) and abs(value) <= LARGEST_INTEGER:
+        cell.value = value
+    else:
+        text = str(value)
+        cell._value, cell.data_type, cell.quotePrefix = escaped(text), "s", guarded(text) != text
+
+
+def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The grid with more columns, in which text that is too long for one cell goes on."""
+    columns = {}
+    for name, cells in grid.items():
+        parts = [_parts(cell) for cell in cells]
+        more = range(2, max(map(len, parts), default=1) + 1)
+        columns |= _spread([name, *(continuation(name, part) for part in more)], parts)
+    return columns
+
+
+def _parts(cell: Any) -> tuple[Any, ...]:
+    if not isinstance(cell, str) or not cell:
+        return (cell,)
+    size = LONGEST_CELL if max(cell) <= "\uffff" else LONGEST_CELL // 2
+    return tuple(cell[start : start + size] for start in range(0, len(cell), size))
+
+
+def _as_json(info: Any) -> str:
+    """JSON for people to read. Only what UTF-8 cannot encode is escaped."""
+    return json.dumps(info, ensure_ascii=False).encode(errors="backslashreplace").decode()
 
 
 def _rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:

@@ -1,0 +1,195 @@
+"""The rows below a header. Reads a cell by the conventions that the rest of its column shows."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from spotlite._checks import is_missing
+from spotlite.errors import TableError
+from spotlite.loop.tables import cells
+from spotlite.loop.tables.cells import is_blank, read_number
+from spotlite.loop.tables.columns import Header
+from spotlite.loop.tables.grids import Merge, Row
+from spotlite.loop.tables.levels import read_level
+from spotlite.space import Point, Space, Variable
+from spotlite.space.levels import Levels
+
+T = TypeVar("T")
+
+
+class Body:
+    """The rows, by the number that the user sees. Errors name the row and the column."""
+
+    def __init__(
+        self, source: str, header: Header, rows: dict[int, Row], space: Space, from_file: bool
+    ) -> None:
+        self._source, self._space = source, space
+        self.header, self.rows, self.from_file = header, rows, from_file
+        #: What to warn of once the whole table is read, with one message for each topic.
+        self.notes: dict[object, str] = {}
+        self._settings = {k: space.variables[name] for name, k in header.variables.items()}
+        self._measured = [*header.values, *header.variances, *header.constraints]
+        used = (*self._measured, *self._settings, *header.optuna_constraints)
+        marks = {k: cells.number_marks(self._column(k)) for k in used}
+        numeric = [k for k in used if not isinstance(self._settings.get(k), Levels)]
+        anywhere = set().union(*(marks[k] for k in numeric))
+        grouping = anywhere & set(cells.GROUPING.values())
+        self._marks = {k: (found or anywhere) | grouping for k, found in marks.items()}
+        texts = [k for k in (header.error, header.info, *self._settings) if k is not None]
+        self._parts = {k: parts for k in texts if (parts := header.parts(k))}
+        self._merged: dict[tuple[int, int], str] = {}
+        self._shifts: dict[int, int | None] = {}
+        self._has_numbers: dict[int, bool] = {}
+
+    def apply_merges(self, merges: list[Merge], header_row: int) -> None:
+        """A setting holds for all rows that it is merged over. Other merges are ambiguous."""
+        needed = {*self._measured, *self._settings}
+        repeated: dict[int, set[int]] = {}
+        last = max(self.rows, default=0)
+        for merge in merges:
+            first, beside = merge.columns.start, merge.columns[1:]
+            if header_row in merge.rows:
+                if first in needed and any(self._is_numeric(k) for k in beside):
+                    raise TableError(
+                        f"{self._source}: the heading {self.header.names[first]!r} is merged over "
+                        f"several columns of numbers ({merge.name}); give each a name of its own"
+                    )
+                continue
+            for number in range(merge.rows.start, min(merge.rows.stop, last + 1)):
+                below = number > merge.rows.start
+                if below:
+                    repeated.setdefault(number, set()).add(first)
+                for k in needed:
+                    shared_result = below and k == first and k in self.header.values
+                    if shared_result or (k in beside and first in needed):
+                        self._merged[number, k] = merge.name
+        for number, columns in repeated.items():
+            if columns >= {*self.header.values, *self._settings}:  # one trial over several rows
+                self.rows.pop(number, None)
+
+    def place(self, number: int) -> str:
+        """A row's name in messages."""
+        return f"{self._source}, row {number}"
+
+    def cell(self, number: int, column: int | None) -> Any:
+        """A cell, with the later parts of a long text joined to it."""
+        if column not in self._parts or is_missing(self._raw(number, self._parts[column][0])):
+            return self._raw(number, column)
+        parts = (self._raw(number, k) for k in (column, *self._parts[column]))
+        text = "".join(cells.as_text(part) for part in parts if not is_missing(part))
+        return cells.guarded(text) if self.from_file else text
+
+    def text(self, number: int, column: int | None) -> str:
+        """A cell as text, which is empty if there is none."""
+        if is_missing(cell := self.cell(number, column)):
+            return ""
+        return cells.as_text(cell) if self.from_file else str(cell)
+
+    def read(self, number: int, column: int, parse: Callable[[Any, set[str]], T]) -> T:
+        """What `parse` makes of a cell and the decimal marks around it."""
+        try:
+            if area := self._merged.get((number, column)):
+                raise ValueError(f"it is merged with other cells ({area}); give each its own value")
+            return parse(self.cell(number, column), self._marks[column])
+        except (TypeError, ValueError, OverflowError) as error:
+            name = self.header.names[column]
+            raise TableError(f"{self.place(number)}: column {name!r}: {error}") from None
+
+    def number(self, number: int, column: int) -> float:
+        """A result."""
+        return self.read(number, column, partial(self._number, column))
+
+    def point(self, number: int) -> Point:
+        """A row's settings. The cells of inactive variables may hold anything."""
+        return self._space.assemble(lambda name, _: self._code(number, name))
+
+    def has_point(self, number: int) -> bool:
+        """Whether all of a row's settings can be read."""
+        try:
+            return bool(self.point(number))
+        except TableError:
+            return False
+
+    def is_second_header(self, number: int) -> bool:
+        """Whether this is the first row, and has only words where data belongs, as with units."""
+        if number != next(iter(self.rows)):
+            return False
+        for k in (*self.header.values, *self._settings):
+            if is_blank(cell := self.cell(number, k)):
+                continue
+            if not isinstance(cell, str) or cells.diagnosis(cell):
+                return False
+            if cell.strip(" +-−.,'")[:1].isdigit() and "/" not in cell:
+                return False
+        for name, k in self.header.variables.items():
+            with contextlib.suppress(TableError):
+                self._code(number, name)
+                if not is_blank(self.cell(number, k)):
+                    return False
+        return True
+
+    def _code(self, number: int, name: str) -> float:
+        variable, column = self._space.variables[name], self.header.variables.get(name)
+        if column is None:
+            if variable.size != 1:
+                raise TableError(f"{self.place(number)}: it needs a column {name!r}")
+            return variable.decode(0)
+        if isinstance(variable, Levels):
+            return self.read(number, column, partial(read_level, variable, self.from_file))
+        return self.read(
+            number, column, lambda cell, marks: variable.code(self._number(column, cell, marks))
+        )
+
+    def _number(self, column: int, cell: Any, marks: set[str]) -> float:
+        """A number, or a percentage or truth value if the rest of its column makes that clear."""
+        if (shown := cells.percentage(cell, marks)) is not None:
+            if column not in self._shifts:
+                self._shifts[column] = self._percent_shift(column)
+            if (shift := self._shifts[column]) is not None:
+                return cells.shifted(shown, shift)
+        truth = cells.truth(cell)
+        if truth is not None and column not in self._settings and not self._is_numeric(column):
+            return float(truth)
+        return read_number(cell, marks)
+
+    def _percent_shift(self, column: int) -> int | None:
+        """0 if 87.3% means 87.3 in this column, -2 if it means 0.873, and None if unclear."""
+        marks = self._marks[column]
+        found = {n: cells.percentage(self._raw(n, column), marks) for n in self.rows}
+        shown = {n: each for n, each in found.items() if each is not None}
+        if variable := self._settings.get(column):
+            fitting = [k for k in (0, -2) if _within(variable, [v * 10**k for v in shown.values()])]
+            return (
+                fitting[0] if len(fitting) == 1 or (fitting and not any(shown.values())) else None
+            )
+        if self._is_numeric(column) or any(isinstance(self._raw(n, column), str) for n in shown):
+            return None
+        number, example = next(iter(shown.items()))
+        self.notes[column] = (
+            f"{self.place(number)}: column {self.header.names[column]!r}: percentages are read as "
+            f"fractions, so {example:g}% is {example / 100:g}; if the study's other results are "
+            f"in percent, write {example:g} in a plain cell"
+        )
+        return -2
+
+    def _is_numeric(self, column: int) -> bool:
+        """Whether a column has a plain number."""
+        if column not in self._has_numbers:
+            self._has_numbers[column] = any(map(cells.is_number, self._column(column)))
+        return self._has_numbers[column]
+
+    def _column(self, column: int) -> list[Any]:
+        return [row[column] for row in self.rows.values() if column < len(row)]
+
+    def _raw(self, number: int, column: int | None) -> Any:
+        row = self.rows[number]
+        return row[column] if column is not None and column < len(row) else None
+
+
+def _within(variable: Variable, numbers: list[float]) -> bool:
+    """Whether numbers lie within the bounds, or at most 5% beyond, as measured ones can."""
+    low, high = (variable.value(variable.decode(end)) for end in (0.0, 1.0))
+    return all(low - 0.05 * abs(low) <= each <= high + 0.05 * abs(high) for each in numbers)

@@ -1,0 +1,63 @@
+"""A table of any format as rows of cells, and the limits on its size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+MOST_ROWS, MOST_CELLS = 1_048_576, 20_000_000
+
+Row: TypeAlias = Sequence[Any]
+
+
+class Merge(NamedTuple):
+    """Merged cells. Rows count from 1, as the user sees them, and columns from 0."""
+
+    name: str
+    rows: range
+    columns: range
+
+
+class Grid(NamedTuple):
+    """One way to read a file: a sheet of a workbook, or text with one delimiter."""
+
+    rows: Callable[[], Iterator[Row]]
+    sheet: str | None = None
+    merges: Callable[[], list[Merge]] = list
+
+
+class TooLong(ValueError):
+    """A table has more rows or cells than the limit."""
+
+
+def limited(rows: Iterable[Row]) -> Iterator[Row]:
+    """The same rows, until they exceed the limits."""
+    cells = 0
+    for number, row in enumerate(rows, 1):
+        if number > MOST_ROWS or (cells := cells + len(row)) > MOST_CELLS:
+            raise TooLong(f"it exceeds the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
+        yield row
+
+
+def frame_rows(frame: Any) -> Iterator[Row]:
+    """The rows of a DataFrame."""
+    return zip(*(_cells(column) for _, column in frame.items()), strict=True)
+
+
+def _cells(column: Any) -> list[Any]:
+    """In single precision, 0.2 is beyond the bound 0.2. Its shortest decimal is what was meant."""
+    dtype = column.dtype
+    if hasattr(dtype, "categories"):
+        dtype = dtype.categories.dtype
+    dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))  # nullable or sparse
+    cells = list(column)
+    if dtype in (np.float32, np.float16):
+        cells = [dtype.type(cell) if isinstance(cell, float) else cell for cell in cells]
+    return [_widened(cell) if isinstance(cell, np.float32 | np.float16) else cell for cell in cells]
+
+
+def _widened(number: Any) -> float:
+    # Half precision prints 4112 as 4110.
+    return float(number if isinstance(number, np.float16) and number.is_integer() else str(number))

@@ -1,0 +1,181 @@
+"""The cells of an XLSX file as the user sees them, and text in the form that XLSX stores it."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from spotlite._checks import did_you_mean
+from spotlite.loop.tables.cells import Percentage, guarded
+from spotlite.loop.tables.grids import Merge, TooLong, limited
+
+#: A workbook may unpack to this many megabytes, and beyond 10 MB to this many times its size.
+UNPACKED_MEGABYTES, UNPACKING = 400, 100
+
+#: What XML forbids or would change, and an underscore that would seem to start an escape.
+_TO_ESCAPE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9a-fA-F]{4})")
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
+#: Programs that cannot compute formulas set this, so that a spreadsheet does it on opening.
+_NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+#: The parts of a number format that are shown as they stand, and do not scale the number.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+
+
+def escaped(text: str) -> str:
+    """Text with XLSX's escapes, such as ``_x000D_`` for a carriage return."""
+    return _TO_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
+
+
+def unescaped(text: str) -> str:
+    """The inverse of `escaped`."""
+    return re.sub("_x([0-9a-fA-F]{4})_", lambda match: chr(int(match[1], 16)), text)
+
+
+class Workbook:
+    """An XLSX file that is read row by row. Errors are ValueErrors."""
+
+    def __init__(self, data: bytes) -> None:
+        with _unreadable(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > min(UNPACKED_MEGABYTES * 10**6, max(UNPACKING * len(data), 10**7)):
+            raise ValueError(
+                f"it unpacks to {unpacked / 10**6:,.0f} MB, beyond the limit of "
+                f"{UNPACKED_MEGABYTES} MB or {UNPACKING} times its size"
+            )
+        self._data = data
+        self._readers: dict[bool, Any] = {}
+
+    def select(self, sheet: str | int | None) -> list[str]:
+        """The name of the sheet that is meant, or those of all."""
+        names = [each.title for each in self._reader(results=False).wb.worksheets]
+        if sheet is None:
+            return names
+        if isinstance(sheet, int):
+            found = names[sheet : sheet + 1 or None]
+        else:
+            found = [name for name in names if name.strip().lower() == sheet.strip().lower()]
+        if not found:
+            hint = did_you_mean(sheet, names) or f"; its sheets are {names}"
+            raise ValueError(f"it has no sheet {sheet!r}{hint}")
+        return found[:1]
+
+    def merges(self, name: str) -> list[Merge]:
+        """The merged cells of a sheet, which openpyxl omits when it reads row by row."""
+        from openpyxl.utils import range_boundaries
+
+        with _unreadable(), self._reader(results=False).wb[name]._get_source() as source:
+            areas = [area.decode() for area in _MERGE.findall(source.read())]
+            return [
+                Merge(area, range(top, bottom + 1), range(left - 1, right))
+                for area in areas
+                for left, top, right, bottom in [range_boundaries(area)]
+            ]
+
+    def rows(self, name: str) -> Iterator[Sequence[Any]]:
+        """A sheet's rows. A cell that is merged with those below it stands in each of the rows."""
+        waiting = sorted(self.merges(name), key=lambda merge: -merge.rows.start)
+        open_merges: dict[int, tuple[Merge, Any]] = {}
+        for number, row in enumerate(self._values(name), 1):
+            while waiting and waiting[-1].rows.start <= number:
+                column = (merge := waiting.pop()).columns.start
+                open_merges[column] = merge, row[column] if column < len(row) else None
+            open_merges = {k: each for k, each in open_merges.items() if number in each[0].rows}
+            for column, (_, value) in open_merges.items():
+                row += [None] * (column + 1 - len(row))
+                row[column] = value
+            yield row
+
+    def close(self) -> None:
+        """Release the archive."""
+        for reader in self._readers.values():
+            reader.wb.close()
+
+    def _values(self, name: str) -> Iterator[list[Any]]:
+        """A formula gives its saved result, or itself if it has none, so as not to seem blank."""
+        results, computed = None, None  # The results are read in step, from the first formula on.
+        for number, cells in enumerate(self._cells(name, results=False), 1):
+            if results is None and any(cell.data_type == "f" for cell in cells):
+                results = self._cells(name, results=True, start=number)
+                computed = self._computed_columns(name)
+            row = []
+            for k, saved in enumerate(next(results) if results else cells):
+                absent = saved.value is None and saved.data_type != "str"
+                placeholder = saved.value == 0 and computed is not None and k not in computed
+                row.append(_content(cells[k] if absent or placeholder else saved))
+            yield row
+
+    def _computed_columns(self, name: str) -> set[int] | None:
+        """The columns whose formulas have real results, or None if all have.
+
+        XlsxWriter saves 0 as the result of every formula, unless it is given the real one.
+        """
+        reader = self._reader(results=False)
+        if not _NOT_COMPUTED.search(reader.archive.read(reader.parser.workbook_part_name)):
+            return None
+        rows = zip(self._cells(name, results=False), self._cells(name, results=True), strict=True)
+        return {
+            k
+            for cells, results in rows
+            for k, cell in enumerate(cells)
+            if cell.data_type == "f" and results[k].value
+        }
+
+    def _cells(self, name: str, results: bool, start: int = 1) -> Iterator[Sequence[Any]]:
+        sheet = self._reader(results).wb[name]
+        sheet.reset_dimensions()  # some programs save wrong ones
+        with _unreadable():
+            yield from limited(sheet.iter_rows(min_row=start))
+
+    def _reader(self, results: bool) -> Any:
+        from openpyxl.reader.excel import ExcelReader
+
+        if results not in self._readers:
+            with _unreadable():
+                file = io.BytesIO(self._data)
+                reader = ExcelReader(file, read_only=True, data_only=results, keep_links=False)
+                reader.read_strings = lambda: reader.shared_strings.extend(_shared_text(reader))
+                reader.read()
+            self._readers[results] = reader
+        return self._readers[results]
+
+
+def _shared_text(reader: Any) -> Iterator[str]:
+    """The workbook's texts with their escapes. openpyxl would undo one kind and leave the rest."""
+    from openpyxl.cell.text import Text
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    if (part := reader.package.find(SHARED_STRINGS)) is not None:
+        with reader.archive.open(part.PartName[1:]) as source:
+            for _, node in iterparse(source):
+                if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                    yield Text.from_tree(node).content
+                    node.clear()
+
+
+def _content(cell: Any) -> Any:
+    """As it would stand in CSV. In a cell that is marked as text, an apostrophe is no guard."""
+    value = cell.value
+    if cell.data_type == "f":  # An array formula is an object.
+        return value if isinstance(value, str) else getattr(value, "text", None) or "="
+    with _unreadable():
+        if isinstance(value, str):
+            text = unescaped(value)
+            return guarded(text) if text[:1] == "'" and cell.style_array.quotePrefix else text
+        if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
+            return Percentage(value)
+    return value
+
+
+@contextmanager
+def _unreadable() -> Iterator[None]:
+    try:
+        yield
+    except TooLong:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise ValueError(f"it is damaged, or not an .xlsx workbook ({error})") from None
