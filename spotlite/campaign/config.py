@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,11 +12,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from spotlite._checks import did_you_mean
-from spotlite.campaign import formats
-from spotlite.campaign.schema import Config, Settings
+from spotlite.campaign import formats, spelling
+from spotlite.campaign.schema import Config, LevelsEntry, Settings
 from spotlite.errors import ConfigError
 from spotlite.loop.goal import Goal
-from spotlite.space import Space
+from spotlite.space import Space, Variable
+from spotlite.space.levels import Levels
 
 _EXPECTED = {
     "missing": "this key is required",
@@ -95,30 +97,50 @@ class Campaign:
 def load(path: Path) -> Campaign:
     """Read and check the config at `path`, without running or writing anything."""
     with blame(path):
-        data = formats.read(path)
+        data, written = formats.read(path)
+    spelling.keep_arguments(data, written)
     try:
         config = Config.model_validate(data)
     except ValidationError as invalid:
         errors = invalid.errors()[:20]
         raise ConfigError("\n".join(f"{path}: {_explain(error)}" for error in errors)) from None
-    variables = {}
-    for name, entry in config.space.items():
-        with blame(path, f"space.{name}"):
-            variables[name] = entry.build()
+    variables = _variables(path, config, written["space"])
     with blame(path, "space"):
         Space(variables)
     with blame(path, "run.constraints"):
         space = Space(variables, config.run.constraints)
-    sections = {"run": config.run, **{f"variants.{k}": v for k, v in config.variants.items()}}
-    for key, settings in sections.items():
+    sections: dict[str, tuple[Settings, Any]] = {"run": (config.run, written.get("run"))}
+    for name, variant in config.variants.items():
+        sections[f"variants.{name}"] = variant, written["variants"][name]
+    for key, (settings, section) in sections.items():
         with blame(path, f"{key}.initial"):
-            for params in settings.initial if isinstance(settings.initial, list) else ():
-                space.point(params)
+            points = settings.initial if isinstance(settings.initial, list) else []
+            for k, params in enumerate(points):
+                points[k] = spelling.as_levels(params, section["initial"][k], variables)
+                space.point(points[k])
     with blame(path, "objective"):
         goal = Goal.of(config.objective.direction, config.objective.name)
     with blame(path, "run.output"):
         output = Path(config.run.output or Path("runs", path.stem)).expanduser().absolute()
     return Campaign(path, config, space, goal, path.absolute().parent, output)
+
+
+def _variables(path: Path, config: Config, written: dict[str, Any]) -> dict[str, Variable]:
+    """The variables, with their levels as the config spells them."""
+    variables = {}
+    for name, entry in config.space.items():
+        with blame(path, f"space.{name}"):
+            if isinstance(entry, LevelsEntry):
+                spelling.check_distinct(entry.levels, written[name]["levels"])
+            variables[name] = variable = entry.build()
+        if isinstance(variable, Levels):
+            for_function = config.objective.function is not None
+            for note in spelling.label_levels(variable, written[name]["levels"], for_function):
+                warnings.warn(f"{path}: space.{name}: {note}", stacklevel=3)
+    for name, variable in variables.items():
+        if variable.when:
+            variable.when = spelling.as_levels(variable.when, written[name]["when"], variables)
+    return variables
 
 
 @contextmanager

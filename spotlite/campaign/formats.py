@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import re
 import tomllib
@@ -19,10 +20,18 @@ _TOO_MANY = f"it has more than the limit of {MOST_VALUES:,} values"
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*(?:[\w-]++|"(?:[^"\n\\]|\\.)*+"|'[^'\n]*+')[ \t]*){{{8 * DEEPEST}}}"""
 )
+#: The code fence that comes along when a config is copied from a page.
+_FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
+#: Text in quotes. One that is left open runs to the end of its line, which keeps the search linear.
+_QUOTED = r"""(?:"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+')"""
+_COMMENT = r"//[^\r\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 
 
-def read(path: Path) -> Any:
-    """The data in a file, whose suffix tells its format."""
+def read(path: Path) -> tuple[Any, Any]:
+    """The data in a file, and the same with numbers and dates as the text that was written.
+
+    The file's suffix tells its format.
+    """
     name = FORMATS.get(path.suffix.lower())
     try:
         data = read_bytes(path, MEGABYTES)
@@ -30,23 +39,52 @@ def read(path: Path) -> Any:
         raise ValueError(f"cannot read the config: {error.strerror}") from None
     if name is None:
         raise ValueError(f"a config's name must end in one of {', '.join(FORMATS)}")
+    parse, text = {"TOML": _toml, "YAML": _yaml, "JSON": _json}[name], _FENCE.sub("", decode(data))
     try:
-        parsed = {"TOML": _toml, "YAML": _yaml, "JSON": _json}[name](decode(data))
+        try:
+            parsed = parse(text, False)
+        except ValueError:
+            if "\xa0" not in text:
+                raise
+            # Text from a web page has no-break spaces where the syntax needs plain ones.
+            text = _blank_outside_quotes(r"(?<![\w\xa0])\xa0++|\xa0++(?=[=:])", text)
+            parsed = parse(text, False)
+        _check_size(parsed)
+        return parsed, parse(text, True)
     except RecursionError:
         raise ValueError(_TOO_DEEP) from None
     except (tomllib.TOMLDecodeError, json.JSONDecodeError) as error:
         raise ValueError(f"not valid {name}: {error}") from None
-    _check_size(parsed)
-    return parsed
 
 
-def _toml(text: str) -> Any:
+def _blank_outside_quotes(pattern: str, text: str) -> str:
+    """Spaces in place of what matches, so that errors keep their line and column."""
+    return re.sub(
+        f"({_QUOTED})|{pattern}", lambda match: match[1] or re.sub(".", " ", match[0]), text
+    )
+
+
+def _toml(text: str, as_written: bool) -> Any:
     if _LONG_KEY.search(text):
         raise ValueError(_TOO_DEEP)
-    return tomllib.loads(re.sub(r"\r(?!\n)", "\n", text))
+    data = tomllib.loads(re.sub(r"\r(?!\n)", "\n", text), parse_float=str if as_written else float)
+    return _scalars_as_text(data) if as_written else data
 
 
-def _json(text: str) -> Any:
+def _scalars_as_text(data: Any) -> Any:
+    """tomllib has no hook for integers and dates, but TOML leaves them little choice of form."""
+    if isinstance(data, dict):
+        return {key: _scalars_as_text(each) for key, each in data.items()}
+    if isinstance(data, list):
+        return list(map(_scalars_as_text, data))
+    if isinstance(data, datetime.date | datetime.time):
+        return data.isoformat()
+    return data if isinstance(data, bool) else str(data)
+
+
+def _json(text: str, as_written: bool) -> Any:
+    """JSON, which may have comments, and a comma after a last item."""
+
     def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for key, value in pairs:
@@ -55,17 +93,29 @@ def _json(text: str) -> Any:
             entries[key] = value
         return entries
 
-    return json.loads(text, object_pairs_hook=table)
+    text = _blank_outside_quotes(r",(?=\s*+[]}])", _blank_outside_quotes(_COMMENT, text))
+    number = str if as_written else None
+    return json.loads(text, object_pairs_hook=table, parse_float=number, parse_int=number)
 
 
-def _yaml(text: str) -> Any:
+def _yaml(text: str, as_written: bool) -> Any:
     """YAML 1.2, in which ``1e-6`` is a number, and ``on`` and ``no`` are text."""
     from ruamel.yaml import YAML
+    from ruamel.yaml.constructor import SafeConstructor
     from ruamel.yaml.error import YAMLError
 
+    class AsWritten(SafeConstructor):
+        pass
+
+    yaml = YAML(typ="safe", pure=True)
+    if as_written:
+        yaml.Constructor = AsWritten
+        for kind in ("int", "float", "timestamp"):
+            AsWritten.add_constructor(f"tag:yaml.org,2002:{kind}", AsWritten.construct_scalar)
     try:
-        _check_expansion(YAML(typ="safe", pure=True).parse(text))
-        return YAML(typ="safe", pure=True).load(text)
+        if not as_written:
+            _check_expansion(YAML(typ="safe", pure=True).parse(text))
+        return yaml.load(text)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f" (at line {mark.line + 1}, column {mark.column + 1})" if mark else ""

@@ -18,15 +18,36 @@ from pydantic import (
 )
 
 from spotlite._checks import did_you_mean
+from spotlite.loop.tables.cells import PLAIN, loosely
 from spotlite.space import Factor, Float, Int, Ordinal, Variable
 
 
-def _without_fraction(number: Any) -> Any:
+def _unquoted(entry: Any) -> Any:
+    """A number in quotes is that number, where nothing but a number can stand."""
+    if isinstance(entry, str) and PLAIN.fullmatch(text := entry.strip()):
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return entry
+
+
+def _without_fraction(entry: Any) -> Any:
     """1e3 is a float in all three formats."""
+    number = _unquoted(entry)
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
+def _keyword(entry: Any) -> Any:
+    """Letter case, stray spaces and a final period do not make it another keyword."""
+    return loosely(entry).removesuffix(".") if isinstance(entry, str) else entry
+
+
+def _with_plain_type(entry: Any) -> Any:
+    has_type = isinstance(entry, dict) and "type" in entry
+    return {**entry, "type": _keyword(entry["type"])} if has_type else entry
+
+
+Number = Annotated[float, BeforeValidator(_unquoted)]
 Whole = Annotated[int, BeforeValidator(_without_fraction)]
+Keyword = BeforeValidator(_keyword)
 #: One entry needs no brackets.
 Listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
 
@@ -51,10 +72,10 @@ class Entry(Section):
 
 class FloatEntry(Entry):
     type: Literal["float"]
-    low: float
-    high: float
+    low: Number
+    high: Number
     log: bool = False
-    step: float | None = None
+    step: Number | None = None
 
     def build(self) -> Variable:
         return Float(self.low, self.high, log=self.log, step=self.step, when=self.when)
@@ -83,15 +104,15 @@ class ObjectiveSection(Section):
     function: str | None = None
     command: list[str] | None = Field(default=None, min_length=1)
     name: Annotated[list[str], Listed] | None = None
-    direction: Annotated[list[Literal["minimize", "maximize"]], Listed] = ["minimize"]
+    direction: Annotated[list[Annotated[Literal["minimize", "maximize"], Keyword]], Listed] = [
+        "minimize"
+    ]
 
     @field_validator("command", mode="before")
     @classmethod
-    def _allow_numbers(cls, command: Any) -> Any:
+    def _refuse_one_line(cls, command: Any) -> Any:
         if isinstance(command, str):
             raise ValueError(f"must be a list of arguments, such as {json.dumps(command.split())}")
-        if isinstance(command, list):
-            return [str(each) if type(each) in (int, float) else each for each in command]
         return command
 
     @model_validator(mode="after")
@@ -122,15 +143,15 @@ class Settings(Section):
     """What a variant can change."""
 
     max_evals: Whole | None = Field(default=None, ge=1)
-    max_time: float | None = Field(default=None, gt=0)
-    target: float | None = None
+    max_time: Number | None = Field(default=None, gt=0)
+    target: Number | None = None
     noisy: bool = False
     n_init: Whole | None = Field(default=None, ge=1)
-    design: Literal["sobol", "lhs"] | None = None
-    acquisition: Literal["ei", "pi", "lcb", "mean", "thompson"] | None = None
+    design: Annotated[Literal["sobol", "lhs"], Keyword] | None = None
+    acquisition: Annotated[Literal["ei", "pi", "lcb", "mean", "thompson"], Keyword] | None = None
     initial: Initial | None = None
     n_jobs: Whole | None = None
-    timeout: float | None = Field(default=None, gt=0)
+    timeout: Number | None = Field(default=None, gt=0)
     scheduler: str | None = Field(default=None, min_length=1)
     progress: bool = True
 
@@ -159,7 +180,14 @@ class RunSection(Settings):
 
 class Config(Section):
     objective: ObjectiveSection = ObjectiveSection()
-    space: dict[str, Annotated[FloatEntry | IntEntry | LevelsEntry, Field(discriminator="type")]]
+    space: dict[
+        str,
+        Annotated[
+            FloatEntry | IntEntry | LevelsEntry,
+            Field(discriminator="type"),
+            BeforeValidator(_with_plain_type),
+        ],
+    ]
     run: RunSection = RunSection()
     variants: dict[str, Settings] = {}
 

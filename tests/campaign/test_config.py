@@ -86,6 +86,73 @@ def test_yaml_reads_exponents_as_numbers_and_on_as_text(tmp_path):
     assert variables["c"].levels == ("on", "no", "12:30", None, True)
 
 
+SPELLED = {
+    "c.yaml": """
+objective: {command: [run, 3.10, 1e3, 1_000, 2024-01-05]}
+space:
+  v: {type: factor, levels: [3.9, 3.10, 12E4]}
+  w: {type: factor, levels: ["3.1", "3.10"], when: {v: "3.10"}}
+  x: {type: int, low: 0, high: 1, when: {w: [3.10]}}
+run: {initial: [{v: 3.10, w: 3.10, x: 0}]}
+""",
+    "c.toml": """
+objective.command = ["run", 3.10, 1e3, 1_000, 2024-01-05]
+space.v = { type = "factor", levels = [3.9, 3.10, 12E4] }
+space.w = { type = "factor", levels = ["3.1", "3.10"], when = { v = "3.10" } }
+space.x = { type = "int", low = 0, high = 1, when = { w = [3.10] } }
+run.initial = [{ v = 3.10, w = 3.10, x = 0 }]
+""",
+    "c.json": """{
+"objective": {"command": ["run", 3.10, 1e3, 1000, "2024-01-05"]},
+"space": {
+  "v": {"type": "factor", "levels": [3.9, 3.10, 12E4]},
+  "w": {"type": "factor", "levels": ["3.1", "3.10"], "when": {"v": "3.10"}},
+  "x": {"type": "int", "low": 0, "high": 1, "when": {"w": [3.10]}}},
+"run": {"initial": [{"v": 3.10, "w": 3.10, "x": 0}]}}
+""",
+}
+
+
+@pytest.mark.parametrize("name", SPELLED)
+def test_levels_and_arguments_keep_their_spelling(tmp_path, name):
+    (tmp_path / name).write_text(SPELLED[name])
+    campaign = load(tmp_path / name)
+    version = campaign.space.variables["v"]
+    assert campaign.config.objective.command == ["run", "3.10", "1e3", "1000", "2024-01-05"]
+    assert [version.cell(k) for k in range(3)] == [3.9, "3.10", "12E4"]
+    assert version.keys == ["3.9", "3.1", "120000.0"]  # as stored studies have them
+    assert (campaign.space.rules["w"], campaign.space.rules["x"]) == ({"v": {1}}, {"w": {1}})
+    assert campaign.config.run.initial == [{"v": 3.1, "w": "3.10", "x": 0}]
+
+
+def test_a_level_that_may_be_a_name_is_kept_or_named(tmp_path):
+    def labels(kind, levels, objective=""):
+        (path := tmp_path / "c.yaml").write_text(
+            f"objective: {{{objective}}}\nspace: {{v: {{type: {kind}, levels: {levels}}}}}"
+        )
+        return load(path).space.variables["v"].labels
+
+    assert labels("factor", "[010, 2024_01, 2024-01-05]") == ["010", "2024_01", "2024-01-05"]
+    assert labels("ordinal", "[1e-3, 0.10, 1_000]", "function: f") == ["0.001", "0.10", "1000"]
+    with pytest.warns(UserWarning, match='3.10 is the number 3.1; write "3.10"'):
+        labels("ordinal", "[3.9, 3.10]", "function: f")
+    with pytest.warns(UserWarning, match="1_000 is the number 1000"):
+        labels("factor", "[a, 1_000]")
+    with pytest.raises(ConfigError, match=r"3\.1 and 3\.10 are the same number"):
+        labels("factor", "[3.1, 3.10]")
+
+
+def test_a_config_as_it_is_copied_from_a_page(tmp_path):
+    (tmp_path / "c.json").write_text(
+        '```json\n// a comment\n{"objective":\xa0{"direction": " Maximize.", "name": "a,]\xa0//"},\n'
+        '"space": {"x": {"type": "Int", "low": "0", /* too */ "high": "1e3",},}}\n```\n',
+        encoding="utf-8",
+    )
+    campaign = load(tmp_path / "c.json")
+    assert (campaign.goal.direction, campaign.goal.names) == ("maximize", ("a,]\xa0//",))
+    assert campaign.space.variables["x"].high == 1000
+
+
 def test_variants_and_seeds_each_get_a_study(tmp_path):
     extra = "seeds = [3, 4]\n[variants.usual]\n[variants.long]\nmax_evals = 9\n"
     (tmp_path / "c.toml").write_text(GOOD + extra, encoding="utf-8")
