@@ -144,7 +144,8 @@ def test_a_level_that_may_be_a_name_is_kept_or_named(tmp_path):
 
 def test_a_config_as_it_is_copied_from_a_page(tmp_path):
     (tmp_path / "c.json").write_text(
-        '```json\n// a comment\n{"objective":\xa0{"direction": " Maximize.", "name": "a,]\xa0//"},\n'
+        "```json\n// a comment\n"
+        '{"objective":\xa0{"direction": " Maximize.", "name": "a,]\xa0//"},\n'
         '"space": {"x": {"type": "Int", "low": "0", /* too */ "high": "1e3",},}}\n```\n',
         encoding="utf-8",
     )

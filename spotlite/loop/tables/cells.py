@@ -146,7 +146,7 @@ def diagnosis(cell: Any) -> str:
     if text.startswith("="):
         return ", but a formula that was never computed; recalculate and save it in a spreadsheet"
     if _ERROR.fullmatch(text):
-        return ", but a spreadsheet's error; correct it, or write failed as the result"
+        return ", but a spreadsheet's error; correct it, or for a result write failed"
     if (shown := percentage(cell, set())) is not None:
         return (
             f", but a percentage: it could mean {shown:g} or {shown / 100:g}, so write it without %"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -92,6 +93,13 @@ class Header:
             k
             for k, name in enumerate(self.names)
             if name.partition(":")[0] == OPTUNA_CONSTRAINTS and k not in self._taken
+        ]
+        #: Columns such as constraint_1 in a table without constraint_0.
+        self.out_of_sequence = [
+            name
+            for k, name in enumerate(self.names)
+            if k not in self._taken
+            and (re.fullmatch(r"constraint_\d+", self._loose[k]) or name in layout.variances)
         ]
         self.info = self._find_once(layout.extra("info"))
 

@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 from spotlite.loop.tables.cells import as_text, is_blank, read_number
 from spotlite.loop.tables.columns import Layout, find_header
-from spotlite.loop.tables.files import Row, open_grids
+from spotlite.loop.tables.files import open_grids
+from spotlite.loop.tables.grids import Row
 from spotlite.loop.tables.writing import as_grid
 from spotlite.loop.trial import Record
 

@@ -60,6 +60,11 @@ def read(table: Any, space: Space, goal: Goal, sheet: str | int | None = None) -
     layout = Layout(space, goal)
     body = _of_frame(table, layout) if is_frame(table) else _of_file(table, layout, sheet)
     entries = [entry for number in body.rows if (entry := _entry(body, number))]
+    if entries and (ignored := body.header.out_of_sequence):
+        body.notes["sequence"] = (
+            f"the columns {ignored} are ignored: constraints count from constraint_0 without "
+            "a gap, and variances need a column for each objective"
+        )
     for note in body.notes.values():
         warnings.warn(note, stacklevel=3)
     return entries

@@ -114,7 +114,7 @@ def _fill(cell: Any, value: Any) -> None:
 
 def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The grid with more columns, in which text that is too long for one cell goes on."""
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for name, cells in grid.items():
         parts = [_parts(cell) for cell in cells]
         more = range(2, max(map(len, parts), default=1) + 1)

@@ -158,6 +158,11 @@ def test_a_column_of_any_type_gives_the_decimals_that_were_meant(column):
     assert read(pd.DataFrame({"a": column, "value": column})) == [(0.1, 0.1), (0.2, 0.2)]
 
 
+def test_constraints_that_count_from_one_are_not_dropped_in_silence(save):
+    with pytest.warns(UserWarning, match="constraint_1.*ignored"):
+        read(save("csv", [(0, 1, 0.5)], header=("a", "value", "constraint_1")))
+
+
 class Plain:
     pass
 

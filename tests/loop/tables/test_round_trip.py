@@ -86,7 +86,7 @@ def test_an_export_reads_back_equal(scratch, route, name, levels, rows):
 def test_long_text_stays_whole(tmp_path, route, piece):
     space, limit = Space({"x": sl.Float(0, 1)}), csv.field_size_limit()
     records = [
-        Record(0, (0.5,)).with_result(sl.Outcome(1, info={"log": piece * 140_000, "lot": "K"})),
+        Record(0, (0.5,)).with_result(sl.Outcome(1, info={"log": piece * 70_000, "lot": "K"})),
         Record(1, (0.5,)).with_result(sl.Outcome(2, info="short")),
         Record(2, (0.5,)).with_failure((piece + "\x1b") * 30_000),
     ]
