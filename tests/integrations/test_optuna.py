@@ -1,3 +1,4 @@
+import copy
 import itertools
 import math
 import pickle
@@ -7,7 +8,9 @@ import optuna
 import pytest
 
 import spotlite as sl
-from spotlite.integrations.optuna import SpotSampler, spaces
+from spotlite.integrations.optuna import SpotSampler
+from spotlite.integrations.optuna.ranges import Row
+from spotlite.integrations.optuna.spaces import InferredSpace
 
 
 def run(objective, trials, catch=(), **options):
@@ -55,14 +58,18 @@ def test_conditions_are_learned_from_the_trials():
     study = run(branching, 45)
     assert study.best_value < 1e-3
     sampled = run(branching, 40, sampler=optuna.samplers.RandomSampler(seed=0))
-    assert {name: variable.when for name, variable in spaces.infer(sampled.trials).items()} == {
+    space = InferredSpace([Row.of(trial) for trial in sampled.trials], {}, {})
+    kind, layers = space.key("kind"), space.key("layers")
+    expected = {
         "kind": None,
-        "alpha": {"kind": [0]},
-        "layers": {"kind": [1]},
-        "width0": {"kind": [1]},
-        "width1": {"layers": [2, 3]},
-        "width2": {"layers": [3]},
+        "alpha": {kind: [0]},
+        "layers": {kind: [1]},
+        "width0": {kind: [1]},
+        "width1": {layers: [2, 3]},
+        "width2": {layers: [3]},
     }
+    found = {key: variable.when for key, variable in space.variables.items()}
+    assert found == {space.key(name): when for name, when in expected.items()}
 
 
 def test_a_range_may_depend_on_a_value():
@@ -116,6 +123,104 @@ def test_threads_and_pickling():
     study = pickle.loads(pickle.dumps(run(bowl, 5)))
     study.optimize(bowl, 20, n_jobs=3)
     assert study.best_value < 0.1
+
+
+def grid_bowl(trial):
+    return (trial.suggest_int("a", -9, 9) - 1) ** 2 + (trial.suggest_int("b", -9, 9) + 2) ** 2
+
+
+@pytest.mark.parametrize("finished", [1, 10])
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_copies_that_begin_together_get_different_points(finished, order):
+    storage = optuna.storages.InMemoryStorage()
+    sampler = run(grid_bowl, finished, storage=storage, study_name="s").sampler
+    copies = [copy.deepcopy(sampler) for _ in range(4)]
+    studies = [optuna.load_study(study_name="s", storage=storage, sampler=c) for c in copies]
+    trials = [study.ask() for study in studies][::order]
+    columns = [[trial.suggest_int(name, -9, 9) for trial in trials] for name in "ab"]
+    assert len(set(zip(*columns, strict=True))) == 4
+
+
+def test_a_worker_leaves_the_first_suggestion_to_one_that_began_before_it():
+    def point(waiting):
+        study = run(bowl, 2, storage=(storage := optuna.storages.InMemoryStorage()))
+        other = optuna.load_study(study_name=study.study_name, storage=storage)
+        for _ in range(waiting):
+            other.ask()
+        return bowl(study.ask())
+
+    assert len({point(0), point(1), point(2)}) == 3
+
+
+def test_reseeding_changes_the_design():
+    (sampler := SpotSampler(seed=0)).reseed_rng()
+    assert run(bowl, 3, sampler=sampler).trials[2].params != run(bowl, 3).trials[2].params
+
+
+def test_a_new_study_under_an_old_name_and_id_starts_afresh(tmp_path):
+    sampler, storage = SpotSampler(seed=0), optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/db")
+
+    def params(objective, **options):
+        return [trial.params for trial in run(objective, 8, **options).trials]
+
+    def shifted(trial):
+        return bowl(trial) + 9 * trial.params["a"]
+
+    params(bowl, sampler=sampler, storage=storage, study_name="s")
+    optuna.delete_study(study_name="s", storage=storage)
+    assert params(shifted, sampler=sampler, storage=storage, study_name="s") == params(shifted)
+    storage.engine.dispose()
+
+
+def test_a_copied_study_goes_on_with_the_same_sampler():
+    source, target = optuna.storages.InMemoryStorage(), optuna.storages.InMemoryStorage()
+    sampler = run(bowl, 12, storage=source, study_name="s").sampler
+    optuna.copy_study(from_study_name="s", from_storage=source, to_storage=target)
+    study = optuna.load_study(study_name="s", storage=target, sampler=sampler)
+    study.optimize(bowl, 3)
+    assert min(trial.value for trial in study.trials[12:]) < 1e-2
+
+
+def test_hyperband_hides_no_trials():
+    pruned = run(bowl, 12, pruner=optuna.pruners.HyperbandPruner(1, 81))
+    assert [t.params for t in pruned.trials] == [t.params for t in run(bowl, 12).trials]
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda pruners: pruners.MedianPruner(),
+        lambda pruners: pruners.SuccessiveHalvingPruner(1),
+        lambda pruners: pruners.HyperbandPruner(1, 9),
+        lambda pruners: pruners.ThresholdPruner(upper=15),
+        lambda pruners: pruners.PatientPruner(pruners.PercentilePruner(25), 0),
+        lambda pruners: pruners.WilcoxonPruner(p_threshold=0.2),
+    ],
+)
+def test_pruners(make):
+    def loss(trial):
+        value = bowl(trial)
+        for step in range(1, 5):
+            trial.report(value * (1 + step / 100), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    assert run(loss, 25, study_name="s", pruner=make(optuna.pruners)).best_value < 0.1
+
+
+@pytest.mark.parametrize("name", ["value", "state", "id", ""])
+def test_a_parameter_may_have_any_name(name):
+    assert run(lambda trial: (trial.suggest_float(name, 0, 9) - 1) ** 2, 10).best_value < 1e-2
+
+
+def test_a_constraint_of_nan_is_not_satisfied():
+    sampler = SpotSampler(
+        seed=0, constraints_func=lambda trial: [math.nan if trial.params["a"] > 0 else -1]
+    )
+    front = run(bowl, 20, sampler=sampler).best_trials
+    assert front and all(trial.params["a"] <= 0 for trial in front)
 
 
 def test_several_objectives():

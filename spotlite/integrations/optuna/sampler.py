@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 import threading
 import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
+from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from spotlite._checks import whole_number
-from spotlite.integrations.optuna import spaces
-from spotlite.integrations.optuna.mirror import Mirror
+from spotlite.integrations.optuna.proposals import Proposals
+from spotlite.integrations.optuna.ranges import covering
 
 _lock = threading.Lock()  # not the sampler's own, which must pickle
 
@@ -50,9 +53,16 @@ class SpotSampler(BaseSampler):
         self._seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
         if n_startup_trials is not None:
             n_startup_trials = whole_number("n_startup_trials", n_startup_trials, 0) or 1
-        self._options = {"seed": self._seed, "n_init": n_startup_trials, "noisy": noisy}
+        self._options = {"n_init": n_startup_trials, "noisy": noisy}
         self._constraints_func = constraints_func
-        self._mirrors: dict[tuple[str, int], Mirror] = {}
+        self._studies: WeakKeyDictionary[BaseStorage, dict[int, Proposals]] = WeakKeyDictionary()
+
+    def reseed_rng(self) -> None:
+        self._seed = secrets.randbits(32)
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        with _lock:
+            self._proposals(study).begin(trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -72,13 +82,12 @@ class SpotSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
+        options = {**self._options, "seed": self._seed}
         with _lock:
-            proposal = self._mirror(study).proposal(trial.number, lambda: study.get_trials(False))
-        variable = spaces.covering([param_distribution])
-        if param_name in proposal:
-            code = proposal[param_name]
-            code = code if variable.contains(code) else variable.decode(variable.encode(code))
-        else:
+            proposals = self._proposals(study)
+            code = proposals.value(study, trial, param_name, param_distribution, options)
+        if code is None:
+            variable = covering([param_distribution])
             rng = np.random.default_rng([self._seed, trial.number, zlib.crc32(param_name.encode())])
             uniform = 0.5 if trial.number == 0 and variable.ordered else rng.random()
             code = variable.decode(float(variable.from_uniform(np.array([uniform]))[0]))
@@ -87,15 +96,19 @@ class SpotSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        with _lock:
+            self._proposals(study).end(trial)
         if self._constraints_func and state == TrialState.COMPLETE:
             told = [float(each) for each in self._constraints_func(trial)]
+            # Optuna's `best_trial` would count NaN as satisfied.
+            told = [math.inf if math.isnan(each) else each for each in told]
             study._storage.set_trial_system_attr(trial._trial_id, "constraints", told)
 
-    def _mirror(self, study: Study) -> Mirror:
-        if (key := (study.study_name, id(study._storage))) not in self._mirrors:
-            directions = [direction.name.lower() for direction in study.directions]
-            self._mirrors[key] = Mirror(directions, self._options)
-        return self._mirrors[key]
+    def _proposals(self, study: Study) -> Proposals:
+        return self._studies.setdefault(study._storage, {}).setdefault(study._study_id, Proposals())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_mirrors": {}}  # they are rebuilt from the study
+        return {**vars(self), "_studies": None}  # the models are rebuilt from the study
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _studies=WeakKeyDictionary())
