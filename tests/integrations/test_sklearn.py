@@ -1,8 +1,11 @@
 import pickle
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
+import sklearn
 from scipy import stats
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification
@@ -96,7 +99,17 @@ def test_failed_candidates_keep_their_rows(scoring):
         ((1, 8), sl.Int(1, 8)),
         ((1e-3, 1.0, "log-uniform"), sl.Float(1e-3, 1, log=True)),
         (stats.randint(2, 5), sl.Int(2, 4)),
-        (stats.uniform(1, 2), sl.Float(1, 3)),
+        (stats.randint(2, 5, loc=10), sl.Int(12, 14)),
+        (stats.poisson(0.01, loc=3), sl.Ordinal([3, 4])),
+        (stats.rv_discrete(values=([0.5, 2, 7], [1e-5, 0, 1 - 1e-5])), sl.Ordinal([0.5, 7.0])),
+        (stats.rv_discrete(values=([1, 4], [0.5, 0.5]))(loc=2), sl.Ordinal([3, 6])),
+        (stats.uniform(2, 0), sl.Ordinal([2.0])),
+        (stats.Binomial(n=2, p=0.5), sl.Ordinal([0, 1, 2])),
+        (SimpleNamespace(rvs=lambda random_state: [random_state.randint(1)]), sl.Factor([[0]])),
+        ([{0: 1}, {0: 2}, {0: 1}], sl.Factor([{0: 1}, {0: 2}])),
+        ([1, np.int64(1), 1.0], sl.Ordinal([1, 1.0])),
+        ([np.nan, 0], sl.Factor([np.nan, 0])),
+        (pd.Series([4, 2], index=[7, 8]), sl.Ordinal([2, 4])),
         (stats.binom(2, 0.5), sl.Ordinal([0, 1, 2])),
         (np.array([3, 1, 2, 1]), sl.Ordinal([1, 2, 3])),
         ((True, False), sl.Factor([True, False])),
@@ -106,6 +119,85 @@ def test_failed_candidates_keep_their_rows(scoring):
 )
 def test_entries_of_other_libraries(entry, expected):
     assert Translation({"a": entry}, True).variables["a"].describe() == expected.describe()
+
+
+@pytest.mark.parametrize(
+    ("entry", "low", "middle", "high"),
+    [
+        (stats.uniform(1, 2), 1, 2, 3),
+        (stats.uniform, 0, 0.5, 1),
+        (stats.Uniform(a=0, b=4), 0, 2, 4),
+        (stats.loguniform(0.01, 1), 0.01, 0.1, 1),
+        (stats.loguniform(0.01, 1, scale=10), 0.1, 1, 10),
+        (stats.loguniform(0.01, 1, loc=5), 5.01, 5.1, 6),
+        (stats.loguniform(0.01, 1, loc=-1), -0.99, -0.9, 0),
+        (stats.beta(1, 1, loc=2, scale=2), 2, 3, 4),
+        (stats.truncate(stats.Normal(), -1, 1), -1, 0, 1),
+    ],
+)
+def test_a_continuous_distribution_keeps_its_median_and_avoids_its_bounds(entry, low, middle, high):
+    translation = Translation({"a": entry}, True)
+    found = [
+        translation.settings({"a": translation.variables["a"].decode(u)})["a"] for u in (0, 0.5, 1)
+    ]
+    assert low < found[0] and found[2] < high
+    assert found == pytest.approx([low, middle, high], abs=5e-3)
+
+
+def test_each_space_may_have_its_own_budget():
+    spaces = [({"C": (0.1, 1.0)}, 3), {"gamma": (0.1, 1.0)}, ({"degree": [2]}, 0), ({}, 9)]
+    found = search(spaces, n_iter=4, n_points=2).fit(X, y)
+    assert [list(each) for each in found.cv_results_["params"]] == [["C"]] * 3 + [["gamma"]] * 4 + [
+        []
+    ]
+    assert found.result_.trials.score.tolist() == found.cv_results_["mean_test_score"].tolist()
+    assert search([({"C": (0.1, 1.0)}, 2)]).fit(X, y).result_.nfev == 2
+    with pytest.raises(TypeError, match="a space's n_iter"):
+        search([({"C": [1]}, 2.5)]).fit(X, y)
+    with pytest.raises(ValueError, match="nothing to try"):
+        search([({"C": [1]}, 0)]).fit(X, y)
+
+
+def test_metadata_is_routed_and_refit_may_be_a_callable():
+    grid, data = (
+        {"C": [0.1, 1, 10]},
+        {"sample_weight": 1.0 + np.arange(90) % 4, "groups": np.arange(90) // 10},
+    )
+    options = {"cv": GroupKFold(3), "refit": lambda results: results["mean_test_score"].argmin()}
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = SVC().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        ours = search(grid, model, **options).fit(X, y, **data)
+        theirs = GridSearchCV(model, grid, **options).fit(X, y, **data)
+    assert sorted(ours.cv_results_["mean_test_score"]) == sorted(
+        theirs.cv_results_["mean_test_score"]
+    )
+    assert ours.best_params_ == theirs.best_params_
+
+
+class Recorder:
+    def __init__(self):
+        self.begun, self.ended = Counter(), Counter()
+
+    def setup(self, estimator, context):
+        pass
+
+    teardown = setup
+
+    def on_fit_task_begin(self, estimator, context):
+        self.begun[context.task_name] += 1
+
+    def on_fit_task_end(self, estimator, context):
+        self.ended[context.task_name] += 1
+
+
+@pytest.mark.skipif(not hasattr(GridSearchCV, "set_callbacks"), reason="needs scikit-learn 1.9")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more")
+def test_callbacks_hear_of_every_task_of_a_grid_search():
+    grid, ours, theirs = {"C": [-1, 1, 2]}, Recorder(), Recorder()
+    search(grid).set_callbacks(ours).fit(X, y)
+    GridSearchCV(SVC(), grid, cv=3).set_callbacks(theirs).fit(X, y)
+    assert ours.begun == theirs.begun + Counter(batch=3)
+    assert ours.ended == theirs.ended + Counter(batch=3)
 
 
 def test_other_distributions_go_by_quantile():

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import re
-import warnings
-from collections.abc import Callable
+import math
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 
 from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
+from spotlite.integrations.sklearn.evaluation import Evaluate, Evaluator, task
 from spotlite.integrations.sklearn.spaces import Translation
-from spotlite.loop import Optimizer
+from spotlite.loop import Optimizer, Trial
 
 
 class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
@@ -27,6 +25,8 @@ class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
     space : dict or list of dicts
         For each parameter a spotlite variable, a list of values, a SciPy distribution, a
         scikit-optimize dimension, or a tuple ``(low, high)`` or ``(low, high, "log-uniform")``.
+        The dicts of a list share `n_iter`. If any is a pair ``(dict, n_iter)``, each is searched
+        in turn with a budget of its own, as in `BayesSearchCV`.
     n_iter : int
         The number of candidates. A smaller grid ends the search when it runs out.
     n_points : int
@@ -81,50 +81,45 @@ class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.search_spaces = search_spaces
         self.param_distributions = param_distributions
 
-    def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
+    def _run_search(self, evaluate_candidates: Evaluate, *, callback_ctx: Any = None) -> None:
         budget = whole_number("n_iter", self.n_iter, 1)
-        batch, translation = whole_number("n_points", self.n_points, 1), self._translation()
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        optimizer = Optimizer(translation.variables, direction="maximize", name="score", seed=seed)
-        folds = _SameFolds(self.cv) if hasattr(self.cv, "split") else None
-        results: dict[str, Any] = {}
-        refusal = None
-        candidates: list[dict[str, Any]] = []
-        while len(candidates) < budget:
-            try:
-                trials = optimizer.ask(min(batch, budget - len(candidates)))
-            except SpaceExhausted:
-                break
-            candidates += (fresh := [translation.settings(trial.params) for trial in trials])
-            try:
-                with warnings.catch_warnings():  # it would come again with every later batch
-                    warnings.filterwarnings("ignore", "One or more of the .* scores are non-finite")
-                    results = evaluate_candidates(fresh, cv=folds)
-            except ValueError as error:
-                if not re.match(r"\s*All the \d+ fits failed", str(error)):
-                    raise
-                refusal = error
-                for trial in trials:
-                    optimizer.fail(trial, str(error).strip().splitlines()[-1])
-                continue
-            for trial, score in zip(trials, self._scores(results)[-len(trials) :], strict=True):
-                optimizer.tell(trial, score)
-        if refusal and not results:
-            raise refusal
-        if refusal:
-            warnings.warn(f"Some candidates failed. The last:{refusal}", FitFailedWarning, 2)
-        results.update(self._with_failures(candidates, results["params"]))
-        self.result_ = optimizer.result()
+        batch, whole = whole_number("n_points", self.n_points, 1), self._translation()
+        random_state = check_random_state(self.random_state)
+        separate = any(each is not None for each in whole.budgets)
+        budgets = (
+            [budget if each is None else each for each in whole.budgets] if separate else [budget]
+        )
+        if not any(budgets):
+            raise ValueError("the n_iter of every space is 0, so there is nothing to try")
+
+        def optimizer_for(translation: Translation) -> Optimizer:
+            seed = int(random_state.randint(2**31 - 1))
+            return Optimizer(translation.variables, direction="maximize", name="score", seed=seed)
+
+        overall = optimizer_for(whole)
+        batches = sum(math.ceil(each / batch) for each in budgets)
+        with task(self, callback_ctx, "search", max_subtasks=batches) as context:
+            evaluator = Evaluator(self, evaluate_candidates, context)
+            for k, left in enumerate(budgets):
+                translation = whole.branch(k) if separate else whole
+                optimizer = optimizer_for(translation) if separate else overall
+                while left and (trials := _ask(optimizer, min(batch, left))):
+                    left -= len(trials)
+                    scores = evaluator.scores([translation.settings(t.params) for t in trials])
+                    for trial, score in zip(trials, scores, strict=True):
+                        _record(optimizer, trial, score)
+                        if separate:
+                            overall.enqueue(whole.embed(k, trial.params))
+                            _record(overall, overall.ask(), score)
+        results = evaluator.finish()
+        results.update(self._with_failures(evaluator.candidates, results["params"]))
+        self.result_ = overall.result()
 
     def _translation(self) -> Translation:
         specs = (self.space, self.search_spaces, self.param_distributions)
         if len(given := [spec for spec in specs if spec is not None]) != 1:
             raise ValueError("give one of space, search_spaces and param_distributions")
         return Translation(given[0], pairs_are_bounds=self.param_distributions is None)
-
-    def _scores(self, results: dict[str, Any]) -> Any:
-        first = next(key for key in results if key.startswith("mean_test_"))
-        return results.get(f"mean_test_{self.refit}", results[first])
 
     def _format_results(self, candidates: Any, n_splits: int, fits: Any, *more: Any) -> Any:
         self._fits = fits
@@ -143,13 +138,15 @@ class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
         return super()._format_results(candidates, folds, fits)
 
 
-class _SameFolds:
-    """A splitter that shuffles would otherwise judge each candidate on other rows."""
+def _ask(optimizer: Optimizer, count: int) -> list[Trial]:
+    try:
+        return optimizer.ask(count)
+    except SpaceExhausted:
+        return []
 
-    def __init__(self, splitter: Any) -> None:
-        self._splitter = splitter
-        self._folds: list[Any] = []
 
-    def split(self, *data: Any, **options: Any) -> list[Any]:
-        self._folds = self._folds or list(self._splitter.split(*data, **options))
-        return self._folds
+def _record(optimizer: Optimizer, trial: Trial, score: float | str) -> None:
+    if isinstance(score, str):
+        optimizer.fail(trial, score)
+    else:
+        optimizer.tell(trial, score)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spotlite._checks import blaming
+from spotlite._checks import blaming, whole_number
 from spotlite.space import Factor, Float, Int, Ordinal, Params, Variable
 
 #: The factor that chooses among a list of spaces.
 BRANCH = "space"
 #: A distribution without bounds loses this much of each tail.
 TAIL = 1e-3
+#: A uniform one loses this much, because an estimator may refuse the bound itself, such as C=0.
+EDGE = 1e-6
 #: One that can only be drawn from is stood for by so many draws.
 DRAWS = 100
 
@@ -32,9 +36,20 @@ class Translation:
     """
 
     def __init__(self, spec: Any, pairs_are_bounds: bool) -> None:
-        branches = list(spec) if isinstance(spec, list | tuple) else [spec]
+        entries = list(spec) if isinstance(spec, list | tuple) else [spec]
+        pairs = [
+            each if isinstance(each, tuple) and len(each) == 2 else (each, None) for each in entries
+        ]
+        #: The dicts, and the number of candidates for each that has been given one.
+        self.branches = branches = [branch for branch, _ in pairs]
         if not (branches and all(isinstance(branch, Mapping) for branch in branches)):
-            raise TypeError(f"space must be a dict or a list of dicts, got {spec!r}")
+            raise TypeError(
+                f"space must be a dict, or a list of dicts or of (dict, n_iter) pairs, got {spec!r}"
+            )
+        self.budgets = [
+            n if n is None else whole_number("a space's n_iter", n, 0) for _, n in pairs
+        ]
+        self._pairs_are_bounds = pairs_are_bounds
         several = len(branches) > 1
         self.variables: dict[str, Variable] = {}
         self._settings: dict[str, _Setting] = {}
@@ -51,6 +66,16 @@ class Translation:
                 self.variables[prefix + name] = variable
                 self._settings[prefix + name] = _Setting(name, convert)
 
+    def branch(self, k: int) -> Translation:
+        """That of one of the dicts alone."""
+        return Translation(self.branches[k], self._pairs_are_bounds)
+
+    def embed(self, k: int, params: Params) -> Params:
+        """The params of `branch(k)`, as params of the whole."""
+        if len(self.branches) == 1:
+            return params
+        return {BRANCH: k} | {f"{k}: {name}": params[name] for name in params if self.branches[k]}
+
     def settings(self, params: Params) -> dict[str, Any]:
         """The arguments of the estimator's `set_params`."""
         found = ((self._settings[key], params[key]) for key in params if key in self._settings)
@@ -61,46 +86,85 @@ def _variable(entry: Any, pairs_are_bounds: bool) -> tuple[Variable, Callable[[A
     if isinstance(entry, Variable):
         return entry, None
     if hasattr(entry, "categories") and hasattr(entry, "rvs"):  # scikit-optimize's dimensions
-        return Factor(entry.categories), None
+        return Factor(_distinct(entry.categories)), None
     if hasattr(entry, "low") and hasattr(entry, "prior"):
-        kind = Int if type(entry).__name__ == "Integer" else Float
+        kind = Int if _is_a(entry, "Integer") else Float
         return kind(entry.low, entry.high, log=entry.prior == "log-uniform"), None
-    if hasattr(entry, "ppf"):
+    if hasattr(entry, "support") and (hasattr(entry, "ppf") or hasattr(entry, "icdf")):
         return _distribution(entry)
+    if hasattr(entry, "ppf"):
+        return _by_quantile(entry.ppf, discrete=hasattr(entry, "pmf"))
     if hasattr(entry, "rvs"):
-        return _levels([entry.rvs(random_state=seed) for seed in range(DRAWS)]), None
+        return _draws(entry), None
     if pairs_are_bounds and isinstance(entry, tuple) and len(entry) > 1 and _numbers(entry[:2]):
         low, high, *prior = entry
         if not prior or str(prior[0]) in ("uniform", "log-uniform"):
             kind = Int if isinstance(low, Integral) and isinstance(high, Integral) else Float
             return kind(low, high, log=prior[:1] == ["log-uniform"]), None
-    if not isinstance(entry, list | tuple | range | np.ndarray):
+    listed = isinstance(entry, Sequence) or np.ndim(entry) > 0
+    if not listed or isinstance(entry, str | bytes):
         raise TypeError(f"give a variable, a list of values or a distribution, got {entry!r}")
-    return _levels(entry.tolist() if isinstance(entry, np.ndarray) else list(entry)), None
+    flat = isinstance(entry, np.ndarray) and entry.ndim == 1
+    return _levels(entry.tolist() if flat else list(entry)), None
 
 
 def _distribution(frozen: Any) -> tuple[Variable, Callable[[Any], Any] | None]:
-    """The usual ones keep their units. Any other is searched by its quantiles."""
-    name, (low, high) = getattr(getattr(frozen, "dist", None), "name", None), frozen.support()
+    """The usual ones of SciPy keep their units. Any other is searched by its quantiles."""
+    family, (low, high) = getattr(frozen, "dist", frozen), frozen.support()
+    name = getattr(family, "name", type(family).__name__).lower()
+    quantile = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf
+    if np.isnan(low):  # With a scale of 0 it is a constant. Otherwise `rvs` names what is wrong.
+        if not hasattr(frozen, "rvs"):
+            raise ValueError(f"the distribution {frozen} has invalid parameters")
+        return _draws(frozen), None
+    if hasattr(family, "xk"):  # rv_discrete(values=...), shifted by its loc
+        return _levels((family.xk[family.pk > 0] + (low - family.xk[0])).tolist()), None
     if name == "randint":
-        return Int(low, high), None
-    if name in ("uniform", "loguniform", "reciprocal"):
-        return Float(low, high, log=name != "uniform"), None
-    if hasattr(frozen, "pmf"):
-        return _levels(frozen.ppf(np.linspace(TAIL, 1 - TAIL, 1000)).astype(int).tolist()), None
-    return Float(TAIL, 1 - TAIL), lambda quantile: float(frozen.ppf(quantile))
+        return Int(int(low), int(high)), None
+    # A log-uniform distribution that is shifted by a loc is no longer uniform in the logarithm.
+    log = name in ("loguniform", "reciprocal") and low > 0
+    if name == "uniform" or (log and math.isclose(quantile(0.5), math.sqrt(low) * math.sqrt(high))):
+        return Float(float(quantile(EDGE)), float(quantile(1 - EDGE)), log=bool(log)), None
+    # Among SciPy's newer distributions, which have no ppf, the continuous ones have a pmf too.
+    classic = hasattr(frozen, "ppf")
+    discrete = hasattr(frozen, "pmf") if classic else _is_a(frozen, "DiscreteDistribution")
+    return _by_quantile(quantile, discrete)
+
+
+def _is_a(entry: Any, kind: str) -> bool:
+    """Like `isinstance`, for a class that is private or may not be installed."""
+    return any(base.__name__ == kind for base in type(entry).__mro__)
+
+
+def _by_quantile(
+    quantile: Callable[[Any], Any], discrete: bool
+) -> tuple[Variable, Callable[[Any], Any] | None]:
+    if not discrete:
+        return Float(TAIL, 1 - TAIL), lambda share: float(quantile(share))
+    values = np.unique(quantile(np.linspace(TAIL, 1 - TAIL, 1000)))
+    return _levels((values.astype(int) if (values % 1 == 0).all() else values).tolist()), None
+
+
+def _draws(distribution: Any) -> Variable:
+    """As in scikit-learn, `rvs` gets a RandomState."""
+    state = np.random.RandomState(0)
+    return _levels([distribution.rvs(random_state=state) for _ in range(DRAWS)])
 
 
 def _levels(values: list[Any]) -> Variable:
-    if _numbers(values):
-        return _distinct(Ordinal, sorted(values))
-    return _distinct(Factor, values)
+    if _numbers(values) and not any(map(math.isnan, values)):
+        return Ordinal(sorted(_distinct(values)))
+    return Factor(_distinct(values))
 
 
-def _distinct(kind: type[Ordinal | Factor], values: list[Any]) -> Variable:
-    plain = (str, Real, tuple, type(None))
-    kept = {repr(value) if isinstance(value, plain) else id(value): value for value in values}
-    return kind(list(kept.values()))
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    """Without repeats. 1, 1.0 and True all stay, since they can mean different things."""
+    namesakes: dict[str, list[Any]] = {}
+    for value in values:
+        twins = namesakes.setdefault(Factor([value]).keys[0], [])
+        with contextlib.suppress(ValueError):  # Factor refuses a level that it has already
+            twins[:] = Factor([*twins, value]).levels
+    return [value for twins in namesakes.values() for value in twins]
 
 
 def _numbers(values: Any) -> bool:
