@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeResult,
+    OptimizeWarning,
+)
 
-from spotlite._checks import one_of
+from spotlite._checks import did_you_mean, finite_number, one_of
 from spotlite._types import Array
-from spotlite.loop import Result, minimize
+from spotlite.loop import Optimizer, Result, minimize
 from spotlite.space import Space
 from spotlite.space.constraints import Equality
 
 __all__ = ["method"]
 
-#: What SciPy passes to every method, and this one has no use for.
-_UNUSED = ("jac", "hess", "hessp", "tol")
+#: What SciPy passes to every method, and the options that tune the steps and tolerances of its own.
+_UNUSED = frozenset(
+    """
+    jac hess hessp tol accuracy adaptive barrier_tol c1 c2 catol direc eps eta factorization_method
+    fatol feasibility_tol final_tr_radius finite_diff_rel_step ftol gtol hess_inv0 inexact
+    initial_barrier_parameter initial_barrier_tolerance initial_constr_penalty initial_simplex
+    initial_tr_radius initial_trust_radius iprint maxCGit max_trust_radius maxcor maxls mesg_num
+    minfev norm offset rescale rhobeg scale sparse_jacobian stepmx subproblem_maxiter verbose
+    workers xatol xrtol xtol
+    """.split()  # noqa: SIM905
+)
 
 
 def method(
@@ -29,8 +47,11 @@ def method(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
-    maxfev: int | None = None,
-    maxiter: int | None = None,
+    maxfev: float | None = None,
+    maxfun: float | None = None,
+    maxiter: float | None = None,
+    f_target: float = -math.inf,
+    return_all: bool = False,
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -54,41 +75,81 @@ def method(
         each evaluation of `fun`, so they must be cheap.
     callback : callable, optional
         ``callback(xk)`` or ``callback(intermediate_result)`` gets the best point after each
-        evaluation, and stops the run by raising `StopIteration`.
-    maxfev, maxiter : int, optional
-        Other names for `max_evals`, which is 20 (d + 1) by default.
+        evaluation, and stops the run by raising `StopIteration`. As with trust-constr,
+        ``callback(xk, state)`` may also return True.
+    maxfev, maxfun, maxiter : int, optional
+        Other names for `max_evals`, which is 20 (d + 1) by default. The smallest counts.
+    f_target : float, optional
+        Another name for `target`.
+    return_all : bool
+        Keep the best point after each evaluation, as the result's `allvecs`.
     disp : bool
         Show a progress bar.
     **options
-        Those of `spotlite.minimize`, such as `max_evals`, `seed` and `storage`.
+        Those of `spotlite.minimize`, such as `max_evals`, `seed` and `storage`. Options that tune
+        SciPy's own methods are ignored. Any other gets an `OptimizeWarning`, as in SciPy.
 
     Returns
     -------
     OptimizeResult
         Its `result` is spotlite's `Result`.
     """
-    options = {name: value for name, value in options.items() if name not in _UNUSED}
+    options = _own(options)
     box = _box(bounds, np.size(x0))
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    single = isinstance(constraints, dict) or not isinstance(constraints, Iterable)
+    listed = [constraints] if single else constraints
     known = [part for each in listed if each is not None for part in _known(each)]
     start, space = np.clip(np.ravel(x0), *box.T), Space(box, known)
-    budgets = [each for each in (maxfev, maxiter) if each is not None]
+    budget = _budget(maxfev=maxfev, maxfun=maxfun, maxiter=maxiter)
     usual: dict[str, Any] = {
-        "max_evals": min(budgets, default=20 * (len(box) + 1)),
+        "max_evals": budget or 20 * (len(box) + 1),
+        "target": None if f_target == -math.inf else f_target,
         "initial": None if space.outside(space.point(start)) else [start],
-        "progress": disp,
+        "progress": bool(disp),
     }
-    watch = callback and _watcher(callback)
-    result = minimize(
-        lambda x: fun(x, *args), box, constraints=known, callback=watch, **usual | options
-    )
-    return _as_scipy(result, start)
+    path, notify = [start], None if callback is None else _notifier(callback)
+
+    def watch(result: Result) -> bool:
+        if result.x is None:
+            return False
+        path.append(result.x.copy())
+        return bool(notify and notify(_as_scipy(result, start)))
+
+    usual["callback"] = watch if notify or return_all else None
+    result = minimize(partial(_evaluate, fun, args), box, constraints=known, **usual | options)
+    found = _as_scipy(result, start)
+    if return_all:
+        found.allvecs = path
+    return found
+
+
+def _own(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that `minimize` takes."""
+    ours = [*inspect.signature(Optimizer).parameters, *inspect.signature(minimize).parameters]
+    for name in options:
+        if name not in ours and name not in _UNUSED:
+            message = f"Unknown solver options: {name}{did_you_mean(name, ours)}"
+            warnings.warn(message, OptimizeWarning, stacklevel=4)
+    return {name: value for name, value in options.items() if name in ours}
+
+
+def _budget(**limits: float | None) -> int | None:
+    """SciPy takes floats, and infinity for no limit. With a limit of 0 it still evaluates x0."""
+    given = {name: limit for name, limit in limits.items() if limit not in (None, math.inf)}
+    counts = [max(int(finite_number(name, limit, 0)), 1) for name, limit in given.items()]
+    return min(counts, default=None)
+
+
+def _evaluate(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+    """SciPy takes an array of any shape for a number, if it has one element."""
+    value = fun(x, *args)
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def _box(bounds: Any, d: int) -> Array:
     if isinstance(bounds, Bounds):
         bounds = np.column_stack([bounds.lb, bounds.ub])
-    box = np.array([] if bounds is None else bounds, dtype=float)
+    box = np.array([] if bounds is None else list(bounds), dtype=float)
     if box.shape not in ((1, 2), (d, 2)) or not np.isfinite(box).all():
         raise ValueError(f"spotlite needs finite bounds for each of {d} variables, got {bounds}")
     return np.broadcast_to(box, (d, 2))
@@ -131,20 +192,25 @@ def _between(function: Callable[[Array], Any], lowest: Any, highest: Any) -> lis
     return [part for chosen, part in parts if chosen.any()]
 
 
-def _watcher(callback: Callable[..., Any]) -> Callable[[Result], bool]:
-    wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+def _notifier(callback: Callable[..., Any]) -> Callable[[OptimizeResult], bool]:
+    """Calls any of SciPy's three kinds of callback, and says whether to stop."""
+    parameters = inspect.signature(callback).parameters
+    positional = (p for p in parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
+    wants_state = sum(p.default is p.empty for p in positional) == 2
 
-    def watch(result: Result) -> bool:
+    def notify(state: OptimizeResult) -> bool:
         try:
-            if result.x is not None and wants_result:
-                callback(intermediate_result=_as_scipy(result, result.x))
-            elif result.x is not None:
-                callback(result.x)
+            if set(parameters) == {"intermediate_result"}:
+                callback(intermediate_result=state)
+            elif wants_state:
+                return bool(callback(state.x, state))
+            else:
+                callback(state.x)
         except StopIteration:
             return True
         return False
 
-    return watch
+    return notify
 
 
 def _as_scipy(result: Result, start: Array) -> OptimizeResult:
