@@ -16,9 +16,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: Whether NUMBA_DISABLE_JIT is set, as for debugging, so that compiled code runs as Python.
+INTERPRETED: bool = bool(numba.config.DISABLE_JIT)
 
 
 def compiled(function: Function) -> Function:
@@ -37,6 +40,8 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
+    if INTERPRETED:  # compiled code overflows and divides by zero without a warning
+        return np.errstate(all="ignore")(function)
     # NumPy's error model drops the check for division by zero, which would stop vectorisation.
     dispatcher = numba.njit(function, nogil=True, fastmath=fastmath, error_model="numpy")
     try:

@@ -20,41 +20,78 @@ ENTRIES_PER_THREAD = 1_000_000
 
 
 @functools.cache
-def _blas_libraries() -> list[Any]:
+def _blas_libraries(per_thread: bool) -> list[Any]:
     """Found once, because the search through loaded libraries takes milliseconds."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found too)
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if _is_per_thread(library) == per_thread]
+
+
+def _is_per_thread(library: Any) -> bool:
+    """Whether threadpoolctl limits this library for the calling thread alone."""
+    if hasattr(library, "_real_set_num_threads"):
+        return bool(library.threading_layer == "openmp")
+    return "MKL_Set_Num_Threads_Local" in getattr(library, "check_symbols", ())
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """Set the limit without becoming OpenBLAS's controlling thread.
+
+    threadpoolctl's public setter gives the first thread that calls it control of OpenBLAS, and
+    then ignores every other thread: the user's, and those of our other searches.
+    """
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+
+
+class _Limit:
+    """A limit of one thread, which the first holder sets and the last one lifts."""
+
+    def __init__(self, per_thread: bool) -> None:
+        self._per_thread, self._holders = per_thread, 0
+        self.previous: list[tuple[Any, int]] = []
+
+    def acquire(self) -> None:
+        if self._holders == 0:
+            counts = [(each, each.num_threads) for each in _blas_libraries(self._per_thread)]
+            self.previous = [(library, count) for library, count in counts if count != 1]
+            for library, _ in self.previous:
+                _set_threads(library, 1)
+        self._holders += 1
+
+    def release(self) -> None:
+        self._holders -= 1
+        if self._holders == 0:
+            for library, count in self.previous:
+                if library.num_threads == 1:  # otherwise the user has set another limit since
+                    _set_threads(library, count)
+
+
+class _ThreadLimit(_Limit, threading.local):
+    """A `_Limit` of which each thread has its own."""
 
 
 class _OneBlasThread(ContextDecorator):
-    """Holds BLAS to one thread. The limit is process-wide, so the last to leave lifts it."""
+    """Holds BLAS to one thread, in any number of threads at once."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._holders = 0
-        self._previous: list[tuple[Any, int]] = []
+        self._limits = (_Limit(per_thread=False), _ThreadLimit(per_thread=True))
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._holders == 0:
-                counts = [(library, library.num_threads) for library in _blas_libraries()]
-                self._previous = [(library, count) for library, count in counts if count != 1]
-                for library, _ in self._previous:
-                    library.set_num_threads(1)
-            self._holders += 1
+            for limit in self._limits:
+                limit.acquire()
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                for library, count in self._previous:
-                    library.set_num_threads(count)
+            for limit in self._limits:
+                limit.release()
 
     def allowance(self) -> int:
         """The threads that the user allows BLAS, and so us: by default, one for each core."""
         with self:
-            return max((count for _, count in self._previous), default=1)
+            return max((count for limit in self._limits for _, count in limit.previous), default=1)
 
     def _renew_lock(self) -> None:
         self._lock = threading.Lock()

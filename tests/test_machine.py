@@ -4,13 +4,14 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from threading import get_ident
+from threading import Event, get_ident, local
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import spotlite as sl
+from spotlite import _threads
 from spotlite._files import replace_file
 
 PREDICT = """
@@ -66,18 +67,97 @@ print(os.wait()[1], fit() == before)
     assert python("-c", script).stdout == "0 True\n"
 
 
-def test_blas_is_limited_around_the_model_and_not_around_the_objective():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
+
+def test_after_a_run_another_thread_can_limit_blas(python):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+import scipy.linalg, spotlite as sl
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def threads(limit=None):
+    with threadpool_limits(limit):
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+with ThreadPoolExecutor(1) as other:
+    other.submit(threads).result()
+    before = threads()
+    sl.minimize(sum, [(0, 1)], max_evals=6, n_init=3)
+    print(threads() == before, other.submit(threads, 1).result(), other.submit(threads, 3).result())
+"""
+    assert python("-c", script, OPENBLAS_NUM_THREADS="2").stdout == "True {1} {3}\n"
+
+
+def overlap(limit, look):
+    """Hold a limit in two threads, of which the first leaves first. Returns what each saw."""
+    entered, left = Event(), Event()
+
+    def second():
+        with limit:
+            entered.set()
+            left.wait(60)
+            inside = look()
+        return inside, look()
+
+    with ThreadPoolExecutor(1) as pool:
+        with limit:
+            other = pool.submit(second)
+            entered.wait(60)
+        left.set()
+        return *other.result(), look()
+
+
+def test_the_last_of_two_threads_gives_blas_its_threads_back():
+    with threadpool_limits(2):
+        assert overlap(_threads.one_blas_thread, blas_threads) == ({1}, {2}, {2})
+
+
+def test_a_limit_for_one_thread_is_set_and_lifted_in_each(monkeypatch):
+    class Library(local):
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library = Library()
+    monkeypatch.setattr(_threads, "_blas_libraries", lambda per_thread: [library] * per_thread)
+    assert overlap(_threads.one_blas_thread, lambda: library.num_threads) == (1, 4, 4)
+
+
+def test_a_limit_that_the_user_sets_meanwhile_is_kept():
+    with threadpool_limits(2):
+        with _threads.one_blas_thread:
+            ThreadpoolController().select(user_api="blas").limit(limits=3)
+        assert blas_threads() == {3}
+
+
+def test_without_the_compiler_the_results_are_the_same(python):
+    script = """
+import numpy as np, spotlite as sl
+from spotlite.kernels.elementary import exp, log
+assert np.allclose([exp(-3.7), log(0.02)], [np.exp(-3.7), np.log(0.02)], rtol=1e-14, atol=0)
+X = np.random.default_rng(0).random((12, 2))
+print(*sl.Kriging(optimize=False).fit(X, np.sin(5 * X).sum(1)).predict(X[:3] + 0.1))
+print(sl.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], max_evals=7, seed=0).value < 1e-2)
+"""
+    compiled, interpreted = (
+        python("-W", "error", "-c", script, NUMBA_DISABLE_JIT=off).stdout.split() for off in "01"
+    )
+    assert interpreted.pop() == compiled.pop() == "True"
+    np.testing.assert_allclose(np.double(interpreted), np.double(compiled), rtol=1e-7)
+
+
+def test_blas_is_limited_around_the_model_and_not_around_the_objective():
     in_objective, in_model = set(), set()
     with threadpool_limits(2):
-        unlimited = threads()
+        unlimited = blas_threads()
         sl.minimize(
-            lambda x: in_objective.update(threads()) or np.sum(x),
+            lambda x: in_objective.update(blas_threads()) or np.sum(x),
             [sl.Int(0, 20)],
             max_evals=10,
-            acquisition=lambda mean, std, best: in_model.update(threads()) or -mean,
+            acquisition=lambda mean, std, best: in_model.update(blas_threads()) or -mean,
         )
     assert (in_objective, in_model) == (unlimited, {1})
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from spotlite._jit import inlined
+from spotlite._jit import INTERPRETED, inlined
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
@@ -23,7 +23,7 @@ NEGLIGIBLE = -300.0
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _reinterpret(context: Any, number: Any) -> Any:
+def _bitcast(context: Any, number: Any) -> Any:
     """The float64 with the bits of an int64, and the other way round."""
     other = types.int64 if number == types.float64 else types.float64
 
@@ -31,6 +31,16 @@ def _reinterpret(context: Any, number: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(other))
 
     return other(number), generate
+
+
+def _view(number: Any) -> Any:
+    """`_bitcast` for the interpreter, which cannot call an intrinsic."""
+    if isinstance(number, float):
+        return np.float64(number).view(np.int64)
+    return np.int64(number).view(np.float64)
+
+
+_reinterpret = _view if INTERPRETED else _bitcast
 
 
 @inlined
