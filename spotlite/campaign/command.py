@@ -19,6 +19,7 @@ from spotlite._checks import did_you_mean
 from spotlite._files import marked_encoding
 from spotlite.errors import CommandError
 from spotlite.loop import Outcome, Trial
+from spotlite.loop.workers.signals import with_status
 from spotlite.space import Space
 
 OWN_FIELDS = ("trial_dir", "trial")
@@ -72,7 +73,8 @@ class Command:
             )
         if status:
             said = "\n".join(_last_lines(errors)[-5:])[-2000:]
-            raise CommandError(f"{_ending(status)}; see {directory}\n{said}".rstrip())
+            message = f"{_ending(status)}; see {directory}\n{said}".rstrip()
+            raise with_status(CommandError(message), status)
         try:
             return _parse((_last_lines(output) or [""])[-1])
         except (TypeError, ValueError) as error:

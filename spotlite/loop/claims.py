@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ import psutil
 from spotlite.loop.study import Study
 from spotlite.loop.trial import Record
 
-#: A trial that was interrupted this many times fails, since it may be what ends the process.
+#: A trial fails once this many runs have died with it, since it may be what ends them. Its last
+#: attempt runs alone, so that it takes no other trial with it.
 INTERRUPTIONS = 3
 
 _running: set[str] = set()  # the runs of this process
@@ -72,17 +73,27 @@ class Claims:
         """Forget the claim on a trial, if there is one."""
         self._save({key: claim for key, claim in self._entries().items() if key != str(trial)})
 
-    def release(self, owner: Owner) -> None:
-        """Leave an owner's trials to whoever runs next, though its process lives on."""
+    def release(self, owner: Owner, suspects: Collection[int] = ()) -> None:
+        """Leave an owner's trials to whoever runs next, though its process lives on.
+
+        It counts as an interruption only for the `suspects`, which may have ended the run.
+        """
         entries = self._entries()
-        for claim in entries.values():
+        for key, claim in entries.items():
             if claim["owner"] == list(owner):
-                claim["owner"] = None
+                claim.update(owner=None, excused=int(key) not in suspects)
         self._save(entries)
 
     def running(self) -> int:
         """The number of trials that living runs are evaluating."""
         return sum(owner.run is not None for owner in self._living().values())
+
+    def must_wait(self, owner: Owner) -> bool:
+        """Whether `owner` may take no further trial now, because a last attempt runs alone."""
+        entries, living = self._entries(), self._living()
+        own = [claim["interruptions"] for key, claim in entries.items() if living.get(key) == owner]
+        orphans = [_interruptions(claim) for key, claim in entries.items() if key not in living]
+        return bool(own) and INTERRUPTIONS - 1 in own + orphans
 
     def take_over(self, owner: Owner) -> Record | None:
         """Claim the first trial whose owner is gone. Those that cannot be run again are closed."""
@@ -90,7 +101,7 @@ class Claims:
         for key, claim in self._entries().items():
             if key in living:
                 continue
-            record, interruptions = study.trials[int(key)], claim["interruptions"] + 1
+            record, interruptions = study.trials[int(key)], _interruptions(claim)
             if study.space.outside(record.point):
                 study.write(record._replace(state="discarded"))
             elif interruptions >= INTERRUPTIONS:
@@ -113,3 +124,8 @@ class Claims:
 
     def _save(self, entries: dict[str, Any]) -> None:
         self._study.write_note("claims", entries)
+
+
+def _interruptions(claim: dict[str, Any]) -> int:
+    """The interruptions of a trial whose owner is gone, with the latest unless it is excused."""
+    return int(claim["interruptions"]) + (not claim.get("excused"))

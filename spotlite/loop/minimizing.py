@@ -61,7 +61,7 @@ def minimize(
         Evaluate there, such as on Dask's ``client.get_executor()``. It is not shut down.
     timeout : float, optional
         Fail a trial after so many seconds, and kill it with all that it has started. On an
-        `executor` it is abandoned, and not killed.
+        `executor` it is abandoned, and not killed, and time in the queue does not count.
     callback : callable, optional
         Gets the `Result` after each trial, and stops the run by returning True.
     progress : bool

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 import time
 
-from spotlite.errors import SpaceExhausted, StorageError, TrialLost
+from spotlite.errors import ExecutorError, SpaceExhausted, StorageError, TrialLost
 from spotlite.loop.claims import Owner, new_run
 from spotlite.loop.dispatcher import Dispatcher
 from spotlite.loop.limits import Limits
@@ -15,6 +16,7 @@ from spotlite.loop.result import Result
 from spotlite.loop.snapshot import Snapshot
 from spotlite.loop.trial import Record
 from spotlite.loop.workers import Verdict, Workers
+from spotlite.loop.workers.signals import StopSignals, ended_by_stop_signal
 
 #: A run stops if this many of its first trials all raise. A mistake in the code is likely,
 #: but it could be a region that fails, so errors that do not look like typos get more trials.
@@ -24,13 +26,15 @@ TYPOS = (AttributeError, ImportError, KeyError, NameError, SyntaxError, TypeErro
 WATCH = 0.2
 #: Seconds for which a trial may wait, so as to be committed along with others.
 GATHERING = 0.05
+#: Seconds for which the workers may be unable to start a trial before the user is told.
+QUIET_STALL = 2.0
 
 
 def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) -> Result:
     """Evaluate trials until a limit is reached, and then wait for those in flight."""
     dispatcher = dispatcher_of(optimizer)
-    with new_run() as owner:
-        loop = _Loop(dispatcher, workers, limits, owner)
+    with StopSignals() as signals, new_run() as owner:
+        loop = _Loop(dispatcher, workers, limits, owner, signals)
         try:
             with progress_bar(progress, limits.max_evals) as show:
                 reason = loop.go(show)
@@ -42,33 +46,44 @@ def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) 
     snapshot = dispatcher.snapshot()
     if loop.refusal:
         raise loop.refusal
-    if snapshot.observed is None and reason != "interrupted":
+    if snapshot.observed is None and reason not in ("interrupted", "stalled"):
         loop.streak.raise_if_all_raised()
     return Result(snapshot, reason)
 
 
 class _Loop:
     def __init__(
-        self, dispatcher: Dispatcher, workers: Workers, limits: Limits, owner: Owner
+        self,
+        dispatcher: Dispatcher,
+        workers: Workers,
+        limits: Limits,
+        owner: Owner,
+        signals: StopSignals,
     ) -> None:
         self._dispatcher, self._workers, self._limits = dispatcher, workers, limits
         self._study, self._claims, self._owner = dispatcher.study, dispatcher.claims, owner
         self._flying: dict[int, Record] = {}
         self._landed: dict[int, Verdict] = {}  # not yet stored
         self._reason: str | None = None
+        self._signals = signals
+        self._stalled_since: float | None = None
+        self._stall_reported = False
         self.streak = _Streak()
         self.refusal: ValueError | None = None  # of a result, which ends the run
 
     def go(self, show: Show) -> str:
         show(self._dispatcher.snapshot())
         while self._flying or not self._reason:
-            for record in (fresh := self._hand_out()):
-                self._flying[record.id] = record
-                self._workers.start(record.trial(self._study.space))
+            fresh = self._hand_out()
+            self._flying.update({record.id: record for record in fresh})
+            for record in fresh:
+                self._start(record)
             if not self._flying:
                 time.sleep(0 if self._reason else WATCH)
                 continue
-            self._landed.update(self._workers.collect(block=not fresh))
+            self._collect(block=not fresh)
+            if not self._landed and self._gives_up_waiting():
+                return self._reason or "stalled"
             for snapshot in self._store():
                 show(snapshot)
                 self.streak.raise_if_broken()
@@ -81,12 +96,53 @@ class _Loop:
         """Keep the results that are in, since they are paid for, and give up the rest."""
         try:
             self._landed.update(self._workers.collect(block=False))
+            if self._signals.stopped:  # the signal may have reached the trials too
+                self._landed = {key: each for key, each in self._landed.items() if not each.failed}
             self._store()
         finally:
+            suspects = () if self._signals.stopped else self._workers.suspects()
             self._workers.close()
         if self._flying:
             with contextlib.suppress(StorageError), self._study.transaction():
-                self._claims.release(self._owner)
+                self._claims.release(self._owner, suspects)
+
+    def _start(self, record: Record) -> None:
+        self._workers.start(record.trial(self._study.space))
+        if self._signals.stopped:  # the objective caught the signal, so its result is cut short
+            self._landed.update(self._workers.collect(block=False))
+            self._landed.pop(record.id, None)
+            self._signals.raise_if_stopped()
+
+    def _collect(self, block: bool) -> None:
+        """Take in verdicts, except the failures that a signal to the whole job has caused."""
+        try:
+            self._landed.update(self._workers.collect(block))
+        except ExecutorError:
+            self._signals.reaches_this_process()  # if so, the run ends as interrupted
+            raise
+        self._signals.raise_if_stopped()
+        ended = [key for key, each in self._landed.items() if ended_by_stop_signal(each.error)]
+        if ended and self._signals.reaches_this_process():  # and the user's handler lets it go on
+            for key in ended:
+                del self._landed[key]
+                self._start(self._flying[key])
+
+    def _gives_up_waiting(self) -> bool:
+        """Tell the user if no trial can start, and decide whether the run ends for that."""
+        if (stall := self._workers.stall()) is None:
+            self._stalled_since, self._stall_reported = None, False
+            return False
+        self._stalled_since = self._stalled_since or time.monotonic()
+        if (waited := time.monotonic() - self._stalled_since) < QUIET_STALL:
+            return False
+        self._reason = self._reason or self._limits.reached(self._dispatcher.snapshot())
+        if self._reason or waited > stall.patience:
+            _say(f"{stall.cause}, so the run ends, and the trials that wait stay pending")
+            return True
+        if not self._stall_reported:
+            _say(f"{stall.cause}, so the run waits for a free worker")
+            self._stall_reported = True
+        return False
 
     def _hand_out(self) -> list[Record]:
         """Trials for the free workers. Those that come quickly share the cost of one commit."""
@@ -105,6 +161,8 @@ class _Loop:
         self._reason = self._limits.reached(self._dispatcher.snapshot())
         running, finished = claims.running(), len(study.observations.finished)
         if self._reason or (budget and finished + running >= budget):
+            return None
+        if self._workers.width > 1 and claims.must_wait(self._owner):
             return None
         if record := claims.take_over(self._owner):
             return record
@@ -159,6 +217,11 @@ class _Loop:
             study.write(record._replace(state="discarded"))
         elif record.state == "complete" and record != present:
             study.add(record)
+
+
+def _say(message: str) -> None:
+    if sys.stderr is not None:
+        print(f"spotlite: {message}", file=sys.stderr)
 
 
 class _Streak:

@@ -2,11 +2,14 @@
 
 import multiprocessing
 import time
+from concurrent.futures import BrokenExecutor, Executor, Future
 
 import numpy as np
 import pytest
 
 import spotlite as sl
+from spotlite.errors import ExecutorError
+from spotlite.loop.workers import signals
 from tests.loop import warm
 from tests.loop.warm import SPACE, objective
 
@@ -79,6 +82,29 @@ def test_a_trial_that_is_always_interrupted_fails_in_the_end(tmp_path):
     results = [sl.minimize(fatal, [sl.Int(0, 2)], **options) for _ in range(4)]
     assert [result.reason for result in results] == ["interrupted"] * 3 + ["exhausted"]
     assert results[-1].trials["error"][0] == "it was interrupted 3 times"
+
+
+def test_a_trial_that_ends_every_run_takes_no_other_with_it(tmp_path, monkeypatch):
+    class Fragile(Executor):
+        """Once a trial has crashed, all that follow break too."""
+
+        broken = False
+
+        def submit(self, call, *arguments):
+            future, verdict = Future(), call(*arguments)
+            self.broken |= verdict.error is not None
+            future.set_exception(BrokenExecutor()) if self.broken else future.set_result(verdict)
+            return future
+
+    def run():
+        options = {"initial": [[0], [1], [2]], "storage": tmp_path / "s.db", "n_jobs": 3}
+        return sl.minimize(lambda x: 1 / int(x[0]), [sl.Int(0, 2)], executor=Fragile(), **options)
+
+    monkeypatch.setattr(signals, "SPREAD", 0)
+    for _ in range(3):
+        with pytest.raises(ExecutorError):
+            run()
+    assert run().trials["state"].tolist() == ["failed", "complete", "complete"]
 
 
 @pytest.mark.parametrize(

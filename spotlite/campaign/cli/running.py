@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-import signal
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -19,6 +18,7 @@ from spotlite.campaign.config import Arm, Campaign, load
 from spotlite.campaign.formats import FORMATS
 from spotlite.errors import ConfigError, SpotliteError, StorageError
 from spotlite.loop import Result
+from spotlite.loop.workers.signals import StopSignals
 
 INTERRUPTED = 130
 
@@ -62,7 +62,11 @@ def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
     campaign = load(config)
     arms = campaign.arms(variant, seed)
     studies.check_runnable(campaign, arms)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's notice to stop
+    with StopSignals(survive=True):  # SIGTERM and SIGHUP act as Ctrl-C, so a report is written
+        _run(campaign, arms)
+
+
+def _run(campaign: Campaign, arms: list[Arm]) -> None:
     results: list[Result] = []
     try:
         for arm in arms:

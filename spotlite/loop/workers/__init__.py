@@ -22,9 +22,12 @@ def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Work
         timeout = positive_number("timeout", timeout)
     if executor is not None:
         from spotlite.loop.workers.dask import OnDask, is_dask
-        from spotlite.loop.workers.executor import OnExecutor
+        from spotlite.loop.workers.executor import OnExecutor, OnProcessPool, is_process_pool
 
-        return (OnDask if is_dask(executor) else OnExecutor)(task, executor, n_jobs, timeout)
+        if is_dask(executor):
+            return OnDask(task, executor, n_jobs, timeout)
+        kind = OnProcessPool if is_process_pool(executor) else OnExecutor
+        return kind(task, executor, n_jobs, timeout)
     if (n_jobs or 1) > 1 or timeout or getattr(task, "starts_processes", False):
         from spotlite.loop.workers.processes import InProcesses
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from spotlite.loop.outcome import Outcome
@@ -22,6 +23,18 @@ class Verdict(NamedTuple):
     outcome: Outcome | None = None
     error: Exception | None = None
 
+    @property
+    def failed(self) -> bool:
+        values = self.outcome.values if self.outcome else ()
+        return not (values and all(map(math.isfinite, values)))
+
+
+class Stall(NamedTuple):
+    """Why no trial can start, and for how many seconds it is worth waiting for that to change."""
+
+    cause: str
+    patience: float = math.inf
+
 
 class Workers(Protocol):
     #: How many trials can be in flight.
@@ -31,7 +44,13 @@ class Workers(Protocol):
         """Begin to evaluate a trial."""
 
     def collect(self, block: bool) -> dict[int, Verdict]:
-        """The verdicts that are in, by the trial's id. With `block`, at least one."""
+        """The verdicts that are in, by the trial's id. With `block`, wait for one or a stall."""
+
+    def stall(self) -> Stall | None:
+        """What keeps every trial in flight from starting, if anything is known to."""
+
+    def suspects(self) -> Collection[int]:
+        """The trials that may have caused the run to end early."""
 
     def close(self) -> None:
         """Give up what is in flight, and free all resources."""
@@ -45,13 +64,22 @@ class InProcess:
     def __init__(self, task: Task) -> None:
         self._task = task
         self._done: dict[int, Verdict] = {}
+        self._unfinished: set[int] = set()
 
     def start(self, trial: Trial) -> None:
+        self._unfinished.add(trial.id)
         self._done[trial.id] = attempt(self._task, trial)
+        self._unfinished.clear()
 
     def collect(self, block: bool) -> dict[int, Verdict]:
         done, self._done = self._done, {}
         return done
+
+    def stall(self) -> None:
+        return None
+
+    def suspects(self) -> Collection[int]:
+        return self._unfinished
 
     def close(self) -> None:
         pass
@@ -85,11 +113,7 @@ def attempt_remotely(task: Task, trial: Trial) -> Verdict:
     return Verdict(error=portable)
 
 
-def pack(task: Callable[..., Any]) -> bytes:
-    """The task for another process. It may be a lambda, a closure or a notebook's function."""
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(task)
-    except Exception as error:
-        raise TypeError(f"the objective cannot be sent to another process: {error}") from error
+def not_started(trial: int, error: BaseException) -> BaseException:
+    """The error of a worker that could not load the objective, which is no fault of the trial."""
+    error.add_note(f"Trial {trial} stays pending, since its worker could not load the objective.")
+    return error

@@ -1,21 +1,32 @@
-"""Workers on a Dask cluster, whose executor differs from the standard ones in two ways.
+"""Workers on a Dask cluster, whose executor differs from the standard ones in three ways.
 
-It does not tell its size, and its futures never say that they run. So that time in the queue does
-not count against a timeout, each trial announces its start as an event.
+Its size changes, and may fall to zero. Its futures never say that they run, so each trial announces
+its start as an event. And it blames a worker's death on every task that it had sent there.
 """
 
 from __future__ import annotations
 
 import contextlib
+import math
+import pickle
 import secrets
+import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from spotlite.errors import TrialLost
+from spotlite.errors import ExecutorError, TrialLost
 from spotlite.loop.trial import Trial
-from spotlite.loop.workers.base import Task, Verdict
-from spotlite.loop.workers.executor import Flight, OnExecutor
+from spotlite.loop.workers.base import Stall, Task, Verdict
+from spotlite.loop.workers.executor import Flight, OnExecutor, error_of
+from spotlite.loop.workers.packing import pack
+
+#: Seconds between two requests for the list of the cluster's workers.
+CENSUS = 1.0
+#: The run stops if Dask gives a trial up this many times for deaths in which no trial had a part.
+UNEXPLAINED_DEATHS = 3
 
 
 def is_dask(executor: Any) -> bool:
@@ -24,49 +35,148 @@ def is_dask(executor: Any) -> bool:
 
 
 class OnDask(OnExecutor):
+    _announces = True
+
     def __init__(self, task: Task, executor: Any, width: int | None, timeout: float | None) -> None:
         client = self._client = _client_of(executor)
         self._topic, self._listening = f"spotlite-{secrets.token_hex(8)}", False
-        self._started: set[str] = set()
-        self._abandoned = False
+        self._worker_of: dict[str, str] = {}  # by nonce, the address at which it last started
+        self._unfinished: dict[str, set[str]] = defaultdict(set)  # by address, the nonces
+        self._returned: set[str] = set()  # the nonces of calls that have ended
+        self._counted_at = -math.inf
+        self._threads: dict[str, int] = {}  # by address
+        self._suspects: list[Trial] = []  # ran when a worker died, and wait to run alone
+        self._held: list[Trial] = []  # wait until the suspects have run
+        self._alone: int | None = None  # the suspect that is in flight
+        self._unexplained: Counter[int] = Counter()
         executor = client.get_executor() if executor is client else executor
         super().__init__(task, executor, width or sum(client.nthreads().values()), timeout)
 
+    def start(self, trial: Trial) -> None:
+        if self._suspects or self._alone in self._flights:
+            self._held.append(trial)
+        else:
+            super().start(trial)
+
+    def stall(self) -> Stall | None:
+        if any(flight.future.done() for flight in self._flights.values()):
+            return None
+        if time.monotonic() > self._counted_at + CENSUS:
+            self._count_workers()
+        return super().stall() if self._threads else Stall("the Dask cluster has no worker")
+
     def close(self) -> None:
-        super().close()
-        if self._listening:
-            with contextlib.suppress(Exception):  # the client may be closed, or cut off
+        with contextlib.suppress(Exception):  # the client may be closed, or cut off
+            super().close()
+            if self._listening:
                 self._client.unsubscribe_topic(self._topic)
 
-    def _call(self, trial: Trial, nonce: str) -> Callable[[], Verdict]:
-        if self._timeout is None:
-            return super()._call(trial, nonce)
+    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
+        def spotlite_trial(payload: bytes) -> Any:
+            """A local function is pickled by value, so the scheduler does not need spotlite."""
+            return pickle.loads(payload)()
+
         if not self._listening:
-            self._client.subscribe_topic(self._topic, lambda event: self._started.add(event[1]))
+            self._client.subscribe_topic(self._topic, self._note_event)
             self._listening = True
-        return partial(_announced, self._topic, nonce, super()._call(trial, nonce))
+        payload = pack(partial(_announced, self._topic, nonce, call))
+        return self._executor.submit(spotlite_trial, payload)
 
-    def _running(self, flight: Flight) -> bool:
-        return flight.nonce in self._started and not flight.future.done()
+    def _note_event(self, event: tuple[float, Any]) -> None:
+        """Runs in the client's thread. A trial starts again if its worker has died."""
+        nonce, address = event[1]
+        if address is None:
+            self._returned.add(nonce)
+            return
+        self._worker_of[nonce] = address
+        self._unfinished[address].add(nonce)
+        for flight in list(self._flights.values()):
+            if flight.nonce == nonce:
+                flight.started = None
 
-    def _busy(self) -> bool:
-        """Workers may be yet to join. Only an abandoned trial can block the queue for good."""
-        return super()._busy() or not self._abandoned
+    def _count_workers(self) -> None:
+        """Ask who is there. A trial whose worker is gone waits in the queue again."""
+        before = dict(self._worker_of)
+        try:
+            self._threads = self._client.nthreads()
+        except Exception as error:
+            message = f"the trials stay pending, since the Dask scheduler is gone: {error}"
+            raise ExecutorError(message) from error
+        self._size, self._counted_at = sum(self._threads.values()), time.monotonic()
+        for nonce, address in before.items():
+            if address not in self._threads and self._worker_of[nonce] == address:
+                del self._worker_of[nonce]
 
-    def _poll(self, flight: Flight, busy: bool) -> Verdict | None:
-        verdict = super()._poll(flight, busy)
-        if verdict and type(verdict.error).__name__ == "KilledWorker":
-            return Verdict(error=TrialLost("several Dask workers died while they ran it"))
-        self._abandoned |= verdict is not None and isinstance(verdict.error, TrialLost)
-        return verdict
+    def _has_started(self, flight: Flight) -> bool:
+        return flight.nonce in self._worker_of
+
+    def _holds_worker(self, abandoned: Flight) -> bool:
+        """Its future is cancelled, so only the worker can tell. See `_announced`."""
+        return self._has_started(abandoned) and abandoned.nonce not in self._returned
+
+    def _is_late(self, flight: Flight) -> bool:
+        if super()._is_late(flight):
+            with contextlib.suppress(ExecutorError):  # `stall` reports that
+                self._count_workers()
+        return super()._is_late(flight)
+
+    def _poll(self, flight: Flight) -> Verdict | None:
+        if (address := _dead_worker(flight)) is None:
+            verdict = super()._poll(flight)
+            if verdict and flight.future.done() and not flight.future.cancelled():
+                self._worker_of.pop(flight.nonce, None)
+                for nonces in list(self._unfinished.values()):
+                    nonces.discard(flight.nonce)
+            return verdict
+        ran = self._unfinished[address]
+        if flight.nonce in ran and (len(ran) == 1 or flight.trial.id == self._alone):
+            return Verdict(error=TrialLost("its Dask worker died while it ran"))
+        return None
+
+    def _attend(self) -> None:
+        """Submit the trials again that Dask gave up, each alone if it may have been the cause."""
+        for key, flight in list(self._flights.items()):
+            if (address := _dead_worker(flight)) and not self._poll(flight):
+                ran = self._unfinished[address]
+                self._unexplained[key] += not ran
+                if self._unexplained[key] >= UNEXPLAINED_DEATHS:
+                    cause = "Dask's workers keep dying before they start it"
+                    raise ExecutorError(f"trial {key} stays pending, since {cause}")
+                suspect = flight.nonce in ran or key == self._alone
+                (self._suspects if suspect else self._held).append(flight.trial)
+                del self._flights[key]
+        if self._suspects and not self._flights:
+            self._alone = self._suspects[0].id
+            super().start(self._suspects.pop(0))
+        held, self._held = self._held, []
+        for trial in held:
+            self.start(trial)
+        super()._attend()
+
+    def _may_have_run(self, flight: Flight) -> bool:
+        return self._has_started(flight) or _dead_worker(flight) is not None
 
 
 def _client_of(executor: Any) -> Any:
     return getattr(executor, "_client", None) or executor
 
 
-def _announced(topic: str, nonce: str, call: Callable[[], Verdict]) -> Verdict:
-    from distributed import get_worker
+def _dead_worker(flight: Flight) -> str | None:
+    """The address of the worker for whose death Dask gave the flight up, if it did."""
+    error: Any = error_of(flight)
+    return error.last_worker.address if type(error).__name__ == "KilledWorker" else None
 
-    get_worker().log_event(topic, nonce)
-    return call()
+
+def _announced(topic: str, nonce: str, call: Callable[[], Verdict]) -> Verdict:
+    """Log the call's start, with the worker's address, and its end, with None.
+
+    The scheduler must have the first event before the call, which may crash or hold the GIL.
+    """
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    sync(worker.loop, worker.scheduler.log_event, topic=topic, msg=[nonce, worker.address])
+    verdict = call()
+    worker.log_event(topic, [nonce, None])
+    return verdict

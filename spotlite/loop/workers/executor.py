@@ -4,101 +4,183 @@ from __future__ import annotations
 
 import pickle
 import secrets
+import shutil
+import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from dataclasses import dataclass, field
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
 from spotlite.loop.trial import Trial
-from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, pack
+from spotlite.loop.workers.base import TICK, Stall, Task, Verdict, attempt_remotely, not_started
+from spotlite.loop.workers.packing import pack
+
+#: If abandoned trials hold every worker, the run waits this many timeouts for one of them to end,
+#: and at least this many seconds.
+PATIENCE = 10
 
 
 @dataclass
 class Flight:
+    """One submission of a trial."""
+
+    trial: Trial
     future: Future[Verdict]
     nonce: str
-    since: float = field(default_factory=time.monotonic)
+    started: float | None = None  # None while it waits in the executor's queue
 
 
 class OnExecutor:
+    """Any executor. A trial's clock starts when its future says that it runs."""
+
+    #: Whether trials announce their start, so that one which has not done so has not run.
+    _announces = False
+
     def __init__(self, task: Task, executor: Any, width: int | None, timeout: float | None) -> None:
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
         # `Executor` has no way to ask for its size, so the standard ones are looked into.
-        self.width = width or getattr(executor, "_max_workers", None) or 1
+        self._size: int | None = getattr(executor, "_max_workers", None)
+        self.width = width or self._size or 1
         self._task, self._executor, self._timeout = task, executor, timeout
         self._flights: dict[int, Flight] = {}
+        self._abandoned: list[Flight] = []
+        self._shows_starts = self._announces or isinstance(executor, ThreadPoolExecutor)
 
     def start(self, trial: Trial) -> None:
         nonce = secrets.token_hex(8)
         try:
-            future = self._executor.submit(_evaluate, _Parcel(self._call(trial, nonce)), nonce)
+            future = self._submit(partial(attempt_remotely, self._task, trial), nonce)
         except Exception as error:
             raise ExecutorError(f"the executor does not take trial {trial.id}: {error}") from error
-        self._flights[trial.id] = Flight(future, nonce)
+        self._flights[trial.id] = Flight(trial, future, nonce)
 
     def collect(self, block: bool) -> dict[int, Verdict]:
         while True:
-            flights, busy = self._flights, self._busy()
-            done = {
-                key: verdict
-                for key, flight in flights.items()
-                if (verdict := self._poll(flight, busy))
-            }
-            self._flights = {key: flight for key, flight in flights.items() if key not in done}
+            flights = list(self._flights.items())
+            done = {key: verdict for key, flight in flights if (verdict := self._poll(flight))}
+            self._flights = {key: each for key, each in self._flights.items() if key not in done}
             if done or not block:
                 return done
-            for key, flight in flights.items():
-                if cause := _breakdown(flight.future):
-                    raise ExecutorError(f"trial {key} stays pending, since the executor {cause}")
-            wait([flight.future for flight in flights.values()], TICK, FIRST_COMPLETED)
+            self._attend()
+            wait([flight.future for flight in self._flights.values()], TICK, FIRST_COMPLETED)
+            if self.stall():
+                return {}
+
+    def stall(self) -> Stall | None:
+        if any(each.future.done() or self._has_started(each) for each in self._flights.values()):
+            return None
+        self._abandoned = [flight for flight in self._abandoned if self._holds_worker(flight)]
+        if self._timeout and len(self._abandoned) >= (self._size or self.width):
+            cause = "trials that ran into their timeout still hold all of the executor's workers"
+            return Stall(cause, PATIENCE * max(self._timeout, 1))
+        return None
+
+    def suspects(self) -> list[int]:
+        return [
+            key
+            for key, flight in self._flights.items()
+            if isinstance(error_of(flight), BrokenExecutor) and self._may_have_run(flight)
+        ]
 
     def close(self) -> None:
         for flight in self._flights.values():
             flight.future.cancel()
 
-    def _call(self, trial: Trial, nonce: str) -> Callable[[], Verdict]:
-        return partial(attempt_remotely, self._task, trial)
+    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
+        return self._executor.submit(_evaluate, _Parcel(call), nonce)
 
-    def _running(self, flight: Flight) -> bool:
-        return flight.future.running()
+    def _has_started(self, flight: Flight) -> bool:
+        """Of an executor that has never shown a running future, time in the queue must count."""
+        if not self._shows_starts:
+            self._shows_starts = any(each.future.running() for each in self._flights.values())
+        return flight.future.running() or not self._shows_starts
 
-    def _busy(self) -> bool:
-        """Whether a trial that waits has good reason to, so that its clock stands still."""
-        return any(map(self._running, self._flights.values()))
+    def _may_have_run(self, flight: Flight) -> bool:
+        return not self._announces or self._has_started(flight)
 
-    def _poll(self, flight: Flight, busy: bool) -> Verdict | None:
+    def _holds_worker(self, abandoned: Flight) -> bool:
+        return not abandoned.future.done()
+
+    def _poll(self, flight: Flight) -> Verdict | None:
+        """A trial's verdict. There is none if it is not over, or if the fault is the executor's."""
         future = flight.future
         if not future.done():
-            if busy and not self._running(flight):
-                flight.since = time.monotonic()
-            if self._timeout is None or time.monotonic() - flight.since < self._timeout:
-                return None
-            future.cancel()
-            return Verdict(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
-        if _breakdown(future):
+            return self._abandon(flight) if self._is_late(flight) else None
+        if future.cancelled():
             return None
-        error = future.exception()
-        return Verdict(error=error) if isinstance(error, Exception) else future.result()
+        if (error := future.exception()) is None:
+            return future.result()
+        if isinstance(error, BrokenExecutor) or not isinstance(error, Exception):
+            return None
+        return Verdict(error=error) if self._may_have_run(flight) else None
+
+    def _is_late(self, flight: Flight) -> bool:
+        if self._timeout is None:
+            return False
+        now = time.monotonic()
+        flight.started = (flight.started or now) if self._has_started(flight) else None
+        return flight.started is not None and now - flight.started >= self._timeout
+
+    def _abandon(self, flight: Flight) -> Verdict:
+        flight.future.cancel()
+        self._abandoned.append(flight)
+        return Verdict(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
+
+    def _attend(self) -> None:
+        """Raise if the executor has ended a trial without a verdict."""
+        for key, flight in self._flights.items():
+            pending = f"trial {key} stays pending, since the executor"
+            if flight.future.cancelled():
+                raise ExecutorError(f"{pending} cancelled it")
+            error = error_of(flight)
+            if isinstance(error, BrokenExecutor):
+                raise ExecutorError(f"{pending} broke: {error}")
+            if error and not isinstance(error, Exception):  # Ctrl-C reaches a pool's workers too
+                raise ExecutorError(f"{pending} was interrupted by {error!r}")
+            if error and not self._may_have_run(flight):
+                raise not_started(key, error)
 
 
-def _breakdown(future: Future[Verdict]) -> str | None:
-    """What went wrong with the executor itself, for which a trial should not be blamed."""
-    if future.cancelled():
-        return "cancelled it"
-    error = future.exception() if future.done() else None
-    if isinstance(error, KeyboardInterrupt):  # Ctrl-C reaches a process pool's workers too
-        return "was interrupted"
-    return f"broke: {error}" if isinstance(error, BrokenExecutor) else None
+class OnProcessPool(OnExecutor):
+    """A process pool marks futures as running while they wait, so a trial starts with a file."""
+
+    _announces = True
+    _folder: Path | None = None
+
+    def close(self) -> None:
+        super().close()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
+        self._folder = self._folder or Path(tempfile.mkdtemp(prefix="spotlite-"))
+        return super()._submit(partial(_announced, self._folder / nonce, call), nonce)
+
+    def _has_started(self, flight: Flight) -> bool:
+        return self._folder is not None and (self._folder / flight.nonce).exists()
+
+
+def is_process_pool(executor: Any) -> bool:
+    """Whether it is the standard library's pool, loky's, or that of joblib's copy of loky."""
+    return any(kind.__name__ == "ProcessPoolExecutor" for kind in type(executor).__mro__)
+
+
+def error_of(flight: Flight) -> BaseException | None:
+    """The exception that the executor has ended a flight with, if any."""
+    future = flight.future
+    return future.exception() if future.done() and not future.cancelled() else None
 
 
 class _Parcel:
     """A call that any executor can pickle, and that one with threads need not.
 
-    It arrives as bytes, so that a missing import fails the trial and not the worker.
+    It arrives as bytes, so that a missing import raises an error and does not end the worker.
     """
 
     def __init__(self, call: Callable[[], Verdict]) -> None:
@@ -109,5 +191,11 @@ class _Parcel:
 
 
 def _evaluate(parcel: _Parcel | bytes, nonce: str) -> Verdict:
-    """Without the `nonce`, Dask could answer a repeated call from its memory."""
+    """Without the `nonce`, an executor with a cache could answer a repeated call from it."""
     return pickle.loads(parcel)() if isinstance(parcel, bytes) else parcel.call()
+
+
+def _announced(marker: Path, call: Callable[[], Verdict]) -> Verdict:
+    with suppress(OSError):  # the folder is gone if the run has ended meanwhile
+        marker.touch()
+    return call()

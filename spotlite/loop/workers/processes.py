@@ -7,8 +7,9 @@ fresh interpreter on every system, and does not import the user's main script ag
 from __future__ import annotations
 
 import contextlib
+import io
+import multiprocessing
 import os
-import pickle
 import re
 import signal
 import sys
@@ -22,16 +23,20 @@ import psutil
 
 from spotlite.errors import TrialLost
 from spotlite.loop.trial import Trial
-from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, pack
+from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, not_started
+from spotlite.loop.workers.packing import pack_with_main, unpack_with_main
+from spotlite.loop.workers.signals import with_status
 
 #: loky would replace a process that has grown by 300 MB, along with all that the objective keeps.
 NO_RECYCLING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+#: A kill or a crash would lose buffered output. Python's setting also holds for C's streams.
+UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class InProcesses:
     def __init__(self, task: Task, width: int, timeout: float | None) -> None:
         self.width, self._timeout = width, timeout
-        self._payload = pack(task)
+        self._payload = pack_with_main(task)
         self._workers: list[_Worker] = []
 
     def start(self, trial: Trial) -> None:
@@ -46,7 +51,16 @@ class InProcesses:
             done = {key: verdict for key, worker in busy.items() if (verdict := worker.poll())}
             if done or not block:
                 return done
+            for key, worker in busy.items():
+                if error := worker.load_error:
+                    raise not_started(key, error)
             wait([worker.future for worker in busy.values()], TICK, FIRST_COMPLETED)
+
+    def stall(self) -> None:
+        return None
+
+    def suspects(self) -> tuple[int, ...]:
+        return ()
 
     def close(self) -> None:
         for worker in self._workers:
@@ -64,18 +78,22 @@ class _Worker:
         self._fresh = True  # whether the process was started for this trial
         self.trial: Trial | None = None
         self.future: Future[Any] = Future()
+        self.load_error: BaseException | None = None
 
     def begin(self, trial: Trial) -> None:
         self.trial, self._deadline, self._fresh = trial, None, self._pool is None
         if self._fresh:
-            setup = {"initializer": _settle, "initargs": (os.getpid(), self._payload)}
-            self._pool = loky.ProcessPoolExecutor(1, env=NO_RECYCLING, **setup)
+            start_method = multiprocessing.get_start_method(allow_none=True)
+            setup = {"initializer": _settle, "initargs": (os.getpid(), self._payload, start_method)}
+            self._pool = loky.ProcessPoolExecutor(1, env=NO_RECYCLING | UNBUFFERED, **setup)
         self._submit(_ready)
 
     def poll(self) -> Verdict | None:
         """Move the trial on, and give its verdict once it has one."""
         assert self.trial
         if not self.future.done():
+            if self._pid and _is_zombie(self._pid):
+                _kill_group(self._pid)  # its forked children would hide its death from loky
             if self._deadline is None or time.monotonic() < self._deadline:
                 return None
             self.kill()
@@ -85,7 +103,10 @@ class _Worker:
             if self._deadline is None and not self._fresh:  # it died between two trials
                 self.begin(self.trial)
                 return None
-            verdict = Verdict(error=TrialLost(_cause_of_death(error)))
+            verdict = Verdict(error=_cause_of_death(error))
+        elif error and self._deadline is None:
+            self.load_error = error
+            return None
         elif error:
             verdict = Verdict(
                 error=error if isinstance(error, Exception) else TrialLost(repr(error))
@@ -118,10 +139,19 @@ class _Worker:
             self.future.set_exception(error)
 
 
-def _cause_of_death(error: BaseException) -> str:
-    status = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
-    hint = ", as when memory runs out" if status and "SIGKILL" in status[1] else ""
-    return f"its worker process died{f' with {status[1]}' if status else ''}{hint}"
+def _cause_of_death(error: BaseException) -> Exception:
+    found = re.search(r"exit codes of the workers are \{(\w+\((-?\d+)\))\}", str(error))
+    if not found:
+        return TrialLost("its worker process died")
+    hint = ", as when memory runs out" if "SIGKILL" in found[1] else ""
+    return with_status(TrialLost(f"its worker process died with {found[1]}{hint}"), int(found[2]))
+
+
+def _is_zombie(pid: int) -> bool:
+    try:
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return False
 
 
 def _kill_group(leader: int) -> None:
@@ -136,12 +166,17 @@ def _kill_group(leader: int) -> None:
 _state: dict[str, Any] = {}
 
 
-def _settle(parent: int, payload: bytes) -> None:
+def _settle(parent: int, payload: bytes, start_method: str | None) -> None:
     """Leave Ctrl-C to the parent, and end with it however it ends."""
     if hasattr(os, "setsid"):
         os.setsid()
     else:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # loky makes itself the default, but the objective should start processes as in the parent.
+    multiprocessing.set_start_method(start_method, force=True)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # whole lines, so that workers do not mix theirs
+            stream.reconfigure(line_buffering=True, write_through=False)
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     _state["payload"] = payload
 
@@ -151,6 +186,7 @@ def _follow(parent: int) -> None:
         process = psutil.Process(parent)
         while process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(TICK)
+            _flush()
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
@@ -161,13 +197,19 @@ def _follow(parent: int) -> None:
 def _ready() -> int:
     """Load the task, so that its imports do not count against a timeout."""
     if "task" not in _state:
-        _state["task"] = pickle.loads(_state["payload"])
+        _state["task"] = unpack_with_main(_state["payload"])
     return os.getpid()
 
 
 def _evaluate(trial: Trial) -> Verdict:
     try:
         return attempt_remotely(_state["task"], trial)
-    finally:  # a kill would lose what it has printed
-        for stream in filter(None, (sys.stdout, sys.stderr)):
+    finally:
+        _flush()
+
+
+def _flush() -> None:
+    """Write out an unfinished line, which a kill would lose."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with contextlib.suppress(Exception):  # the objective may have closed or replaced it
             stream.flush()

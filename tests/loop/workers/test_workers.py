@@ -179,3 +179,110 @@ def test_no_thread_outlives_a_run():
     before = set(threading.enumerate())
     sl.minimize(lambda x: x[0], GRID, max_evals=2, n_jobs=2)
     assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.slow
+def test_output_survives_a_timeout_and_a_crash(python):
+    script = """
+import ctypes, os, time, spotlite as sl
+
+def objective(x):
+    print(f"python-{x[0]:g}")
+    if os.name == "posix":
+        ctypes.CDLL(None).printf(b"c-%d ", int(x[0]))
+    if x[0] == 1:
+        os._exit(1)
+    print(f"unfinished-{x[0]:g}", end=" ")
+    time.sleep(600 * (x[0] == 0))
+    return 0
+
+sl.minimize(objective, [sl.Int(0, 2)], n_jobs=3, timeout=2)
+"""
+    printed = python("-c", script, PYTHONUNBUFFERED="").stdout.split()
+    expected = ["python-0", "python-1", "python-2", "unfinished-0", "unfinished-2"]
+    assert sorted(printed) == ["c-0", "c-1", "c-2"] * (os.name == "posix") + expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [None, "spawn"])
+def test_an_objective_starts_processes_as_it_does_without_workers(python, tmp_path, method):
+    (tmp_path / "script.py").write_text(f"""
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+class Part:
+    size = 3
+
+def size(part):
+    return part.size
+
+def objective(x):
+    import joblib
+
+    with multiprocessing.Pool(1) as pool, ProcessPoolExecutor(1) as executor:
+        sizes = [pool.apply(size, [Part()]), executor.submit(size, Part()).result()]
+    sizes += joblib.Parallel(2)([joblib.delayed(size)(Part())])
+    print(multiprocessing.get_start_method(), sizes)
+    return 0
+
+if __name__ == "__main__":
+    import spotlite as sl
+
+    multiprocessing.set_start_method({method!r}, force=True)
+    sl.minimize(objective, [(0, 1)], max_evals=1, timeout=200)
+    print(multiprocessing.get_start_method(), [3, 3, 3])
+""")
+    in_worker, expected = python("script.py").stdout.splitlines()
+    assert in_worker == expected
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_crash_is_noticed_though_a_forked_child_lives_on():
+    def objective(x):
+        if os.fork() == 0:
+            time.sleep(600)
+        os._exit(3)
+
+    result = sl.minimize(objective, [sl.Int(0, 0)], timeout=100)
+    assert errors(result) == {0: "TrialLost: its worker process died with EXIT(3)"}
+
+
+class Unloadable:
+    def __call__(self, x):
+        return 0
+
+    def __reduce__(self):
+        return __import__, ("only_installed_here",)
+
+
+@pytest.mark.parametrize("own", [True, False])
+def test_an_objective_that_a_worker_cannot_load_costs_no_trial(tmp_path, own):
+    study = {"space": GRID, "storage": tmp_path / "s.db"}
+    with (
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        pytest.raises(ImportError, match="Trial 0 stays pending"),
+    ):
+        sl.minimize(Unloadable(), timeout=60, executor=None if own else pool, **study)
+    assert sl.Optimizer(**study).result().trials["state"].tolist() == ["pending"]
+
+
+def test_a_run_leaves_the_process_as_it_was(python):
+    script = """
+import multiprocessing, os, signal, sys, warnings
+import psutil, spotlite as sl
+
+def state():
+    commands = [" ".join(child.cmdline()) for child in psutil.Process().children(recursive=True)]
+    return (
+        dict(os.environ), list(warnings.filters), list(sys.path), sys.stdout, sys.stderr,
+        [signal.getsignal(number) for number in signal.Signals],
+        multiprocessing.get_start_method(allow_none=True),
+        [command for command in commands if "resource_tracker" not in command],
+    )
+
+sl.minimize(sum, [(0, 1)], max_evals=4, n_init=3)  # SciPy adds filters when it is imported
+before = state()
+sl.minimize(sum, [(0, 1)], max_evals=4, n_init=3, timeout=60)
+print([new for old, new in zip(before, state()) if old != new])
+"""
+    assert python("-c", script).stdout == "[]\n"
