@@ -48,6 +48,6 @@ class Dispatcher:
     def _suggest(self, rounded: bool = False) -> Record:
         study, number = self.study, len(self.study.trials)
         state, evidence = study.note("search", {}), study.observations.evidence()
-        point = self._search.suggest(evidence, state, self._seed, number)
+        point = self._search.suggest(evidence, state, self._seed, number, rounded)
         study.write_note("search", state)
         return study.write(Record(number, point))

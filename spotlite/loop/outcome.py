@@ -147,7 +147,9 @@ def _info(data: Any) -> Any:
     except (TypeError, ValueError, RecursionError):  # keys that JSON lacks, or a cycle
         text = json.dumps(repr(data))
     # The value is paid for, so even too much information does not refuse it.
-    return json.loads(text) if len(text) <= LONGEST_INFO else text[:LONGEST_INFO] + " …"
+    if len(text) <= LONGEST_INFO or (isinstance(data, str) and len(data) <= LONGEST_INFO + 2):
+        return json.loads(text)  # text that was cut once is not cut again when it is read back
+    return text[:LONGEST_INFO] + " …"
 
 
 def _as_json(item: Any) -> Any:

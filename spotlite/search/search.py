@@ -19,6 +19,7 @@ from spotlite.search.evidence import Evidence
 from spotlite.search.gaps import by_gap, widest_gaps
 from spotlite.search.plain import PlainStrategy
 from spotlite.space import Domain, Point, Space, designs
+from spotlite.space.rounding import round_point
 from spotlite.space.variable import TOLERANCE
 
 #: An ordered variable with at most this many values is coarse.
@@ -48,8 +49,18 @@ class Search:
         #: By whether there is noise, which a model needs more trials to tell from the signal.
         self._n_init = {False: given or usual, True: given or 2 * usual}
 
-    def suggest(self, evidence: Evidence, state: dict[str, Any], seed: int, number: int) -> Point:
-        """The point for trial `number`. Updates `state`. Raises `SpaceExhausted`."""
+    def suggest(
+        self,
+        evidence: Evidence,
+        state: dict[str, Any],
+        seed: int,
+        number: int,
+        rounded: bool = False,
+    ) -> Point:
+        """The point for trial `number`, `rounded` if people run it. Updates `state`.
+
+        Raises `SpaceExhausted`.
+        """
         space = self._space
         with one_blas_thread, warnings.catch_warnings():
             warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
@@ -59,6 +70,7 @@ class Search:
                 )
             for X, may_repeat in self._options(evidence, state, seed, number):
                 for point in map(space.decode, X):
+                    point = round_point(space, point) if rounded else point
                     new = may_repeat or evidence.is_new(np.array(space.encode(point)))
                     if new and not space.constraints.violated_by(point):
                         return point

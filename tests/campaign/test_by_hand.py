@@ -117,3 +117,24 @@ def test_a_second_plan_points_to_the_first_and_failed_can_be_typed(cli, plan):
     plan.assign(**{"yield": 1.5}).to_csv("plan.csv", index=False)
     cli("tell", "c.toml", "plan.csv")
     assert "1.5 is now failed" in cli("amend", "c.toml", 1, "failed").stderr
+
+
+@pytest.mark.parametrize("change", [round, lambda temp: temp + 0.4], ids=["rounded", "measured"])
+def test_rounded_or_measured_rows_without_ids_answer_their_trials(cli, plan, change):
+    assert plan["temp"].tolist() == plan["temp"].round(1).tolist() == trials(cli)["temp"].tolist()
+    done = plan.assign(temp=plan["temp"].map(change), **{"yield": [1, 2, 3, 4]})
+    done.drop(columns="trial")[::-1].to_csv("done.csv", index=False)
+    for _ in range(2):
+        assert "other than" not in cli("tell", "c.toml", "done.csv").stderr
+        assert trials(cli)[["temp", "yield"]].equals(done[["temp", "yield"]].astype(float))
+
+
+@pytest.mark.filterwarnings("always::spotlite.OutsideSpaceWarning")
+def test_status_names_a_better_row_outside_and_the_end_of_a_long_cause(cli, plan):
+    cause = "Traceback: " + "a frame, " * 100 + "the mesh is too coarse"
+    rows = f'20,NaCl,3,\n200,NaCl,8.5,\n30,NaCl,failed,"{cause}"\n'
+    Path("log.csv").write_text("temp,salt,yield,error\n" + rows)
+    assert "warning: results lie outside" in cli("tell", "c.toml", "log.csv").stderr
+    said = cli("status", "c.toml").stdout
+    assert "Trial 5 has the better result 8.5, but lies outside the bounds" in said
+    assert "the mesh is too coarse" in said

@@ -187,3 +187,10 @@ def test_a_batch_is_spread_even_where_the_model_is_sure(acquisition):
     for a, b in np.random.default_rng(0).random((20, 2)):
         optimizer.add({"a": a, "b": b}, (a - 0.3) ** 2 + (b - 0.6) ** 2)
     assert pdist([trial.x for trial in optimizer.ask(8)]).min() > 0.03
+
+
+def test_info_that_was_cut_stays_as_it_is_when_the_study_is_opened_again(tmp_path):
+    study = {"space": SPACE, "storage": tmp_path / "study.db"}
+    told = sl.Optimizer(**study).add({"a": 0, "b": 0}, sl.Outcome(1, info=["text"] * 200_000))
+    assert told.outcome.info.endswith(" …")
+    assert sl.Optimizer(**study).history(0) == [told]
