@@ -83,7 +83,7 @@ def _run(campaign: Campaign, arms: list[Arm]) -> None:
     _report(campaign, arms, results[0])
     if results[-1].reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
-    if any(result.params is None for result in results):
+    if any(result.params is None or result.reason == "stalled" for result in results):
         raise typer.Exit(1)
 
 

@@ -96,13 +96,15 @@ class OnDask(OnExecutor):
 
     def _count_workers(self) -> None:
         """Ask who is there. A trial whose worker is gone waits in the queue again."""
-        before = dict(self._worker_of)
+        before, self._counted_at = dict(self._worker_of), time.monotonic()
         try:
             self._threads = self._client.nthreads()
         except Exception as error:
+            if self._client.status == "running":  # one lost request does not end a long run
+                return
             message = f"the trials stay pending, since the Dask scheduler is gone: {error}"
             raise ExecutorError(message) from error
-        self._size, self._counted_at = sum(self._threads.values()), time.monotonic()
+        self._size = sum(self._threads.values())
         for nonce, address in before.items():
             if address not in self._threads and self._worker_of[nonce] == address:
                 del self._worker_of[nonce]

@@ -15,8 +15,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import spotlite as sl
+from spotlite.errors import ExecutorError
 from spotlite.loop import run
-from spotlite.loop.workers import executor
+from spotlite.loop.workers import executor, signals
 
 GRID = [sl.Int(0, 3)]
 
@@ -131,3 +132,14 @@ def test_what_dask_is_sent_can_be_unpickled_without_spotlite(tmp_path, monkeypat
         sl.minimize(sum, GRID, executor=client)
     load = "import pickle, sys; sys.modules['spotlite'] = None; pickle.load(open('call', 'rb'))"
     assert subprocess.call([sys.executable, "-c", load], cwd=tmp_path) == 0
+
+
+def test_a_dask_client_that_is_closed_ends_the_run_and_fails_no_trial(tmp_path, monkeypatch):
+    monkeypatch.setattr(signals, "SPREAD", 0)
+    monkeypatch.setattr(run, "QUIET_STALL", 0)
+    study = {"space": GRID, "storage": tmp_path / "s.db"}
+    with dask_client(tmp_path, workers=0) as client:
+        monkeypatch.setattr(run, "_say", lambda message: client.close())
+        with pytest.raises(ExecutorError, match="pending"):
+            sl.minimize(sum, executor=client, **study)
+    assert sl.Optimizer(**study).result().trials["state"].tolist() == ["pending"]
