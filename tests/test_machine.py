@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Event, get_ident, local
@@ -207,3 +209,25 @@ def test_a_replaced_file_keeps_its_permissions(tmp_path):
     before = path.stat().st_mode
     replace_file(path, b"new")
     assert (path.read_bytes(), path.stat().st_mode) == (b"new", before)
+
+
+def test_overlapping_searches_leave_the_warning_filters_as_they_were():
+    before = list(warnings.filters)
+    first_began, second_began, first_ended = (threading.Event() for _ in range(3))
+
+    def search(began, awaited):
+        def score(mean, std, best):
+            began.set()
+            assert awaited.wait(120)
+            return std - mean
+
+        sl.minimize(lambda x: x[0] ** 2, [(-1, 2)], max_evals=4, n_init=3, acquisition=score)
+
+    second = threading.Thread(
+        target=lambda: first_began.wait(120) and search(second_began, first_ended)
+    )
+    second.start()
+    search(first_began, second_began)
+    first_ended.set()
+    second.join()
+    assert warnings.filters == before

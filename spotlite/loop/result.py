@@ -29,7 +29,7 @@ class Result:
         The number of finished trials, failed ones included.
     reason : str or None
         Why the run stopped: ``"max_evals"``, ``"max_time"``, ``"target"``, ``"exhausted"``,
-        ``"callback"`` or ``"interrupted"``. None while it goes on.
+        ``"callback"``, ``"interrupted"`` or ``"stalled"``. None while it goes on.
     direction : str or list of str
         As it was given.
     """

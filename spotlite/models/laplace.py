@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
+from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.models import outcomes
@@ -197,7 +197,7 @@ class LaplaceKriging(Regressor):
             seed=problem.seed,
             **held,
         )
-        with warnings.catch_warnings(action="ignore", category=NumericalWarning):
+        with ignoring(NumericalWarning):
             latent.fit(problem.X, f + terms.g / terms.W, weights=terms.W)
         self._fit: _Fit = _Fit(columns, classes, problem, at, latent)
         self.solver_, self.kernel_, self.classes_ = problem.solver.name, problem.kernel, classes

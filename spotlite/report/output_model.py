@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
+from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.report.axes import spans_decades
 from spotlite.search.evidence import Data
@@ -41,7 +41,7 @@ class OutputModel:
         self.decades = bool(y.min() >= 0 and spans_decades(y[y > 0]) and skewed)
         tails = [math.inf, 0.0] if self.decades else [math.inf]  # without and with a warp
         habits = [Habit(growth=1.0, effort=EFFORT, tail=tail, noisy=noisy) for tail in tails]
-        with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
+        with one_blas_thread, ignoring(NumericalWarning):
             fits = [
                 WideModel(space).current(data._replace(y=y), len(y), Survey(), h) for h in habits
             ]

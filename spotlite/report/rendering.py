@@ -6,7 +6,6 @@ import errno
 import io
 import os
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from spotlite._files import is_report, replace_file
+from spotlite._warnings import ignoring
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
@@ -42,8 +42,8 @@ def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> N
 def svg(plot: Callable[[Any], Any], width: float, height: float) -> Markup:
     """Text stays text, which Matplotlib escapes, so that the browser's fonts show every script."""
     text, settings = io.StringIO(), {"svg.fonttype": "none", "font.size": 9, "text.usetex": False}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    missing = ignoring(Warning, "Glyph .* missing|Matplotlib currently does not support")
+    with matplotlib.rc_context(settings), missing:  # type: ignore[arg-type]
         figure = Figure((width, height), layout="constrained")
         plot(figure.subplots())
         figure.savefig(text, format="svg", dpi=150, metadata=_NO_METADATA)

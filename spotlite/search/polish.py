@@ -5,13 +5,13 @@ u    the coordinates of the region, from −1 to 1
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from spotlite._types import Array, Mask
+from spotlite._warnings import ignoring
 from spotlite.models.ascent import climb
 from spotlite.search.region import Region
 from spotlite.search.utility import Forecast, Utility
@@ -126,7 +126,7 @@ def _descend(
         "jac": lambda u: np.concatenate([faces, -at(u)[1][below]]),
     }
     equalities = {"type": "eq", "fun": lambda u: at(u)[0][equal], "jac": lambda u: at(u)[1][equal]}
-    with warnings.catch_warnings(action="ignore"):  # of steps that rounding took out of bounds
+    with ignoring(RuntimeWarning):  # of steps that rounding took out of bounds
         return minimize(
             lambda u: at(u)[0][0],
             start,

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array, Indices
+from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.search import fronts
 from spotlite.search.evidence import Evidence
@@ -42,7 +42,7 @@ def recommend(space: Space, evidence: Evidence, surrogate: Any) -> Estimates:
     for k, data in enumerate(evidence.every_row[:m]):
         if data.noise:
             stds[:, k] = np.sqrt(data.noise / (1 if data.weights is None else data.weights[rows]))
-    with one_blas_thread, warnings.catch_warnings(action="ignore", category=NumericalWarning):
+    with one_blas_thread, ignoring(NumericalWarning):
         for k, data in enumerate(evidence.outputs[:m] if len(rows) else ()):
             if len(data.y) > 2 and np.ptp(data.y):
                 forecast = _forecast(space, evidence, k, surrogate)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from scipy.spatial.distance import cdist
 from spotlite._checks import one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
+from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning, SpaceExhausted
 from spotlite.search.adaptive import AdaptiveStrategy
 from spotlite.search.evidence import Evidence
@@ -62,8 +62,7 @@ class Search:
         Raises `SpaceExhausted`.
         """
         space = self._space
-        with one_blas_thread, warnings.catch_warnings():
-            warnings.simplefilter("ignore", NumericalWarning)  # jitter does a search no harm
+        with one_blas_thread, ignoring(NumericalWarning):  # jitter does a search no harm
             if self._domain.constrained:
                 self._domain.prepare(
                     np.vstack([evidence.planned[evidence.inside], evidence.pending])

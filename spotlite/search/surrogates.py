@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import copy
 import inspect
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from spotlite._types import Array
+from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models import RBF, Kriging, LaplaceKriging
@@ -87,7 +87,7 @@ def _try_out(model: Kriging | RBF | LaplaceKriging, space: Space) -> None:
         if isinstance(model.subspace, int):
             raise ValueError("subspace must be 'auto' or None here: early trials cannot fix one")
         model.set_params(optimize=False)
-    with warnings.catch_warnings(action="ignore", category=NumericalWarning):
+    with ignoring(NumericalWarning):
         model.fit(np.zeros((1, space.dimension)), [0.0])
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import json
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from spotlite._warnings import ignoring
 from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
 from spotlite.integrations.optuna.ranges import Row
 from spotlite.integrations.optuna.spaces import InferredSpace
@@ -45,7 +45,7 @@ class Mirror:
             self._optimizer, self._space = Optimizer(variables, **options), Space(variables)
             self._shape, self._pending, self._told = shape, {}, {}
         self._inferred, maximize = inferred, options["direction"] == ["maximize"]
-        with warnings.catch_warnings(action="ignore", category=OutsideSpaceWarning):
+        with ignoring(OutsideSpaceWarning):
             for trial in trials:
                 if trial.state == TrialState.RUNNING and trial.number not in self._pending:
                     self._hold(trial)

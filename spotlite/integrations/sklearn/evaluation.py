@@ -12,6 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 
 #: The `evaluate_candidates` of `BaseSearchCV`.
 Evaluate: TypeAlias = Callable[..., dict[str, Any]]
+from spotlite._warnings import ignoring
 
 
 @contextmanager
@@ -46,10 +47,9 @@ class Evaluator:
             task(
                 search, self._context, "batch", max_subtasks=fits, sequential_subtasks=False
             ) as context,
-            warnings.catch_warnings(),
-        ):
             # This warning would come again with every later batch.
-            warnings.filterwarnings("ignore", "One or more of the .* scores are non-finite")
+            ignoring(Warning, "One or more of the .* scores are non-finite"),
+        ):
             options = {} if context is None else {"callback_ctx": context}
             try:
                 results = self._results = self._evaluate(batch, cv=self._folds, **options)

@@ -1,13 +1,4 @@
-"""Trials as tables, and tables as trials. pandas and openpyxl are imported only when needed.
-
-files       bytes to a grid of cells
-columns     which column is which, and where the header is
-cells       a cell to a number or a level
-reading     rows to records
-merging     records into a study that may know some of them already
-writing     records to a DataFrame, CSV or XLSX
-existing    whether a file can be replaced without a loss
-"""
+"""Trials as tables, and tables as trials. pandas and openpyxl are imported only when needed."""
 
 from spotlite.loop.tables.columns import Layout
 from spotlite.loop.tables.merging import add_once, merge, not_yet_in

@@ -6,13 +6,13 @@ import csv
 import io
 import re
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from spotlite._files import decode, read_bytes
+from spotlite._warnings import ignoring
 from spotlite.loop.tables.grids import Grid, Row, limited
 from spotlite.loop.tables.workbooks import Workbook
 
@@ -27,8 +27,7 @@ def open_grids(path: Path, sheet: str | int | None) -> Iterator[list[Grid]]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old .xls workbook, or has a password; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        with warnings.catch_warnings(), closing(Workbook(data)) as book:
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        with ignoring(Warning, module="openpyxl"), closing(Workbook(data)) as book:  # about styles
             yield [
                 Grid(partial(book.rows, name), name, partial(book.merges, name))
                 for name in book.select(sheet)
