@@ -12,8 +12,8 @@ from regret import load
 import classic
 import numpy as np
 
-from spotlite.kernels.landscape import Landscape
-from spotlite.kernels.valley import Valley
+from spotlite.kernels.additive_ard import AdditiveARD
+from spotlite.kernels.mahalanobis import Mahalanobis
 from spotlite.search import acquisitions, adaptive, local, outlook, schedule
 from spotlite.search.belief import Prior
 
@@ -41,14 +41,14 @@ PARTS = {
     "fitted metric": ("bbob5", [patch.object(local, "TURN", 1e-6)]),
     "quadratic": (
         "bbob5",
-        [pinned(k, "theta_range", {1: -30, 2: -30}) for k in (Landscape, Valley)],
+        [pinned(k, "theta_range", {1: -30, 2: -30}) for k in (AdditiveARD, Mahalanobis)],
     ),
     "warp": ("bbob5", [pinned(Prior, "of", {1: 1.0})]),
     "noise discount": (
         "noisy5",
         [patch.object(outlook, "log_augmented_improvement", plain_improvement)],
     ),
-    "main effects": ("classic", [pinned(Landscape, "theta_range", {3: -30})]),
+    "main effects": ("classic", [pinned(AdditiveARD, "theta_range", {3: -30})]),
     "ranks": ("tables", [patch.object(adaptive, "RANK_SHARE", 0)]),
     "leaving basins": ("long", [patch.object(schedule, "PATIENCE", np.inf)]),
 }

@@ -17,7 +17,7 @@ import spotlite as sl
 from spotlite.campaign import config, schema, summary
 from spotlite.campaign.cli import app
 from spotlite.kernels import radial
-from spotlite.models import outcomes
+from spotlite.models.non_gaussian import likelihoods as outcomes
 from spotlite.space import Variable
 
 HERE = Path(__file__).parent

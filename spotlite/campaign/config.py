@@ -15,7 +15,7 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings
 from spotlite.errors import ConfigError
-from spotlite.loop.goal import Goal
+from spotlite.loop.study.goal import Goal
 from spotlite.space import Space, Variable
 from spotlite.space.levels import Levels
 

@@ -13,12 +13,12 @@ from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, ExecutorError
 from spotlite.loop import Optimizer, Result, tables
-from spotlite.loop.limits import Limits
 from spotlite.loop.optimizer import dispatcher_of
-from spotlite.loop.run import run
-from spotlite.loop.snapshot import Snapshot
-from spotlite.loop.storage import Storage
-from spotlite.loop.study import Study
+from spotlite.loop.running.limits import Limits
+from spotlite.loop.running.run import run
+from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.study import Study
 from spotlite.loop.workers import Task, choose_workers
 
 #: Seconds to wait for a Dask scheduler to answer.

@@ -6,11 +6,11 @@
 from __future__ import annotations
 
 from spotlite.errors import SpaceExhausted
-from spotlite.loop.claims import Claims, Owner
-from spotlite.loop.queue import Queue
-from spotlite.loop.snapshot import Snapshot
-from spotlite.loop.study import Study
-from spotlite.loop.trial import Record
+from spotlite.loop.study.claims import Claims, Owner
+from spotlite.loop.study.queue import Queue
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import Record
 from spotlite.search import Search
 
 

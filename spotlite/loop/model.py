@@ -10,7 +10,7 @@ import numpy as np
 from spotlite._checks import is_frame
 from spotlite.errors import NotFittedError
 from spotlite.loop import tables
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.search.counts import Counts
 from spotlite.search.surrogates import as_surrogate, fit_surrogate, training_data
 

@@ -11,14 +11,14 @@ from typing import Any, overload
 from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
-from spotlite.loop.claims import Owner
 from spotlite.loop.dispatcher import Dispatcher
-from spotlite.loop.goal import Goal
-from spotlite.loop.queue import check_initial
 from spotlite.loop.result import Result
-from spotlite.loop.storage import Storage
-from spotlite.loop.study import Study
-from spotlite.loop.trial import Record, Trial
+from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.study.claims import Owner
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.queue import check_initial
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import Record, Trial
 from spotlite.search import Search
 from spotlite.space import Space
 

@@ -12,8 +12,8 @@ from spotlite._checks import one_of
 from spotlite._types import Array
 from spotlite.loop import tables
 from spotlite.loop.model import ResultModel
-from spotlite.loop.snapshot import Snapshot
-from spotlite.loop.trial import Trial, as_array
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.trial import Trial, as_array
 from spotlite.space import Params
 
 if TYPE_CHECKING:

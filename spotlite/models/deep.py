@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from spotlite._checks import positive_number, whole_number
 from spotlite._types import Array
 from spotlite.kernels import Kernel
+from spotlite.models.data.inputs import Columns, as_targets
 from spotlite.models.estimator import Regressor, not_fitted
-from spotlite.models.inputs import Columns, as_targets
+from spotlite.models.fitting.progress import Progress
 from spotlite.models.kriging import Kriging
-from spotlite.models.progress import Progress
 
 #: Hyperparameters are first fitted to so many points, and then move this many decades a step.
 FIRST_POINTS, RATE = 1000, 0.02

@@ -12,7 +12,7 @@ import numpy as np
 
 from spotlite._checks import one_of
 from spotlite.errors import NotFittedError
-from spotlite.models.inputs import as_targets
+from spotlite.models.data.inputs import as_targets
 
 
 def not_fitted(model: object) -> NotFittedError:

@@ -17,19 +17,19 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
-from spotlite.models import hessian
-from spotlite.models.choice import SolverChoice, candidate_kernels
-from spotlite.models.coding import Coding
-from spotlite.models.fit import Fit
-from spotlite.models.fitting import METHODS, Fitting
-from spotlite.models.inputs import Columns
-from spotlite.models.likelihood import CRITERIA
-from spotlite.models.observations import Layout
-from spotlite.models.predictions import Gaussian
-from spotlite.models.progress import Progress
-from spotlite.models.reading import Reading
-from spotlite.models.settings import Settings
-from spotlite.models.stochastic import stochastic_hessian
+from spotlite.models.data.inputs import Columns
+from spotlite.models.data.observations import Layout
+from spotlite.models.data.scaling import Coding
+from spotlite.models.data.training_set import Reading
+from spotlite.models.fitting.likelihood import CRITERIA
+from spotlite.models.fitting.multistart import METHODS, Fitting
+from spotlite.models.fitting.progress import Progress
+from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
+from spotlite.models.fitting.stochastic import stochastic_hessian
+from spotlite.models.gp import hessian
+from spotlite.models.gp.predictions import Gaussian
+from spotlite.models.kriging_fit import Fit
 from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
 from spotlite.solvers.matrix_free import MatrixFree

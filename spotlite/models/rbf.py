@@ -13,11 +13,11 @@ from spotlite._checks import finite_number, one_of, positive_number
 from spotlite._threads import one_blas_thread
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import radial
-from spotlite.models.inputs import Columns, as_targets, as_weights, require_rows
-from spotlite.models.interpolant import Interpolant, Shape
-from spotlite.models.reading import LEAST_NOISE, as_variances
+from spotlite.models.data.inputs import Columns, as_targets, as_weights, require_rows
+from spotlite.models.data.training_set import LEAST_NOISE, as_variances
+from spotlite.models.data.trends import DEGREES
+from spotlite.models.rbf_fit import Interpolant, Shape
 from spotlite.models.surrogate import Surrogate
-from spotlite.models.trends import DEGREES
 
 
 class RBF(Surrogate[Interpolant]):

@@ -11,9 +11,9 @@ from spotlite._checks import generator, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.linalg.blocks import row_blocks
+from spotlite.models.data.inputs import Columns
 from spotlite.models.estimator import Regressor, not_fitted
-from spotlite.models.inputs import Columns
-from spotlite.models.predictions import Gaussian, Prediction
+from spotlite.models.gp.predictions import Gaussian, Prediction
 
 
 class Fitted(Protocol):

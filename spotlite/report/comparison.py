@@ -10,7 +10,7 @@ from typing import Any
 
 from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report import fronts, history
 from spotlite.report.page import best_trial
 from spotlite.report.rendering import svg, write_page

@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from spotlite._types import Array, Mask
 from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report import axes
 from spotlite.report.insight import Insight, deviation
 from spotlite.space.levels import Levels

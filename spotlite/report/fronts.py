@@ -12,7 +12,7 @@ from spotlite._checks import one_of
 from spotlite._types import Array
 from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report import axes
 from spotlite.search import fronts
 

@@ -17,8 +17,8 @@ from matplotlib.ticker import MaxNLocator
 from spotlite._types import Array
 from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
-from spotlite.loop.snapshot import Snapshot
-from spotlite.loop.trial import FINISHED, Record
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.report import axes
 from spotlite.report.fronts import hypervolumes
 from spotlite.space import Variable

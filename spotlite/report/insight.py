@@ -13,7 +13,7 @@ import scipy.linalg
 from spotlite._checks import one_of
 from spotlite._types import Array, Mask
 from spotlite.errors import NoFeasiblePoint, NotFittedError
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report.output_model import OutputModel
 from spotlite.search.wide import best_and_sample
 from spotlite.space import Domain, designs

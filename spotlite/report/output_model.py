@@ -10,9 +10,9 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
+from spotlite.models.fitting.warps import Warp
 from spotlite.report.axes import spans_decades
 from spotlite.search.evidence import Data
-from spotlite.search.warps import Warp
 from spotlite.search.wide import NOISY, Habit, Survey, WideModel
 from spotlite.space import Space
 

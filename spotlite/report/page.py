@@ -13,7 +13,7 @@ from markupsafe import Markup
 from spotlite.errors import NotFittedError
 from spotlite.loop import Result, tables
 from spotlite.loop.result import snapshot_of
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report import effects, fronts, history
 from spotlite.report.insight import Insight
 from spotlite.report.rendering import svg, write_page

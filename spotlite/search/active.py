@@ -13,8 +13,8 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.models import Kriging
-from spotlite.models.gradients import active_directions
-from spotlite.models.inputs import var_types
+from spotlite.models.data.gradients import active_directions
+from spotlite.models.data.inputs import var_types
 from spotlite.models.kriging import sequential
 from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel

@@ -19,12 +19,12 @@ from spotlite._types import Array, Mask
 from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.kernels.weighted import Weighted, weigh
 from spotlite.models import Kriging
-from spotlite.models.ascent import climb
-from spotlite.models.inputs import var_types
+from spotlite.models.data.inputs import var_types
+from spotlite.models.fitting.lbfgs import climb
+from spotlite.models.fitting.warps import Warp
+from spotlite.models.gp.process import Process, right_sides
 from spotlite.models.kriging import sequential
-from spotlite.models.process import Process, right_sides
 from spotlite.search.evidence import Data
-from spotlite.search.warps import Warp
 from spotlite.solvers.exact import ExactPosterior
 
 #: Every so many fits also start from the prior, since a warm start can be stuck on a lesser peak.

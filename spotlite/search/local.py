@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from spotlite._types import Array, Indices, Mask
-from spotlite.kernels.valley import SHARED, Valley
+from spotlite.kernels.mahalanobis import SHARED, Mahalanobis
 from spotlite.search.belief import Belief, Prior, fit_belief
 from spotlite.search.evidence import Data, Evidence
 from spotlite.search.outlook import Outlook
@@ -166,7 +166,7 @@ def _focus(
     metric, no_factors = np.array(lens.metric), np.zeros(len(centre), dtype=bool)
     frame = embedding @ metric
     distances = np.sort(np.linalg.norm((data.X - centre) @ frame, axis=1))
-    kernel = Valley(centre, frame / (distances[len(distances) // 2] or 1.0))
+    kernel = Mahalanobis(centre, frame / (distances[len(distances) // 2] or 1.0))
     resting = lens.belief is not None and lens.belief.fits % interval > 0
     belief = _refit(kernel, data, lens.belief, 0 if resting else EFFORT)
     model = belief.warped(data).into(belief.model(kernel, no_factors).fit)
@@ -178,7 +178,7 @@ def _focus(
     return Forecast.of(model, belief.warp), kernel.metric
 
 
-def _refit(kernel: Valley, data: Data, last: Belief | None, effort: int) -> Belief:
+def _refit(kernel: Mahalanobis, data: Data, last: Belief | None, effort: int) -> Belief:
     """The sizes start where they were. The prior of the metric is centred on the last one."""
     no_factors, turn = np.zeros(data.X.shape[1], dtype=bool), TURN / kernel.frame.shape[1]
     theta = kernel.theta_range(data.X, no_factors)

@@ -11,6 +11,7 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.models import Kriging
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.acquisitions import THOMPSON, as_acquisition
 from spotlite.search.counts import Counts
 from spotlite.search.evidence import Data, Evidence
@@ -21,7 +22,6 @@ from spotlite.search.outlook import Outlook
 from spotlite.search.surrogates import as_surrogate, fit_surrogate, takes_gradients, training_data
 from spotlite.search.thompson import by_one_draw
 from spotlite.search.utility import Constrained, Forecast, Utility
-from spotlite.search.warps import Warp
 from spotlite.space import Domain
 
 #: Hyperparameters are fitted again once the data have grown by this factor.

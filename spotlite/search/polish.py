@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, minimize
 
 from spotlite._types import Array, Mask
 from spotlite._warnings import ignoring
-from spotlite.models.ascent import climb
+from spotlite.models.fitting.lbfgs import climb
 from spotlite.search.region import Region
 from spotlite.search.utility import Forecast, Utility
 from spotlite.space import Domain, Space

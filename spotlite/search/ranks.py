@@ -14,10 +14,10 @@ from scipy.special import ndtri
 from spotlite._types import Mask
 from spotlite.kernels import PowerExponential
 from spotlite.models import Kriging
-from spotlite.models.inputs import var_types
+from spotlite.models.data.inputs import var_types
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.evidence import Data
 from spotlite.search.utility import Forecast
-from spotlite.search.warps import Warp
 
 #: The distance between two levels of a factor, and between the ends of an ordered variable.
 LEVELS, ENDS = 0.47, 1.1

@@ -10,11 +10,11 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array, Indices
 from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
+from spotlite.models.fitting.warps import Warp
 from spotlite.search import fronts
 from spotlite.search.evidence import Evidence
 from spotlite.search.surrogates import as_surrogate, fit_surrogate, training_data
 from spotlite.search.utility import Forecast
-from spotlite.search.warps import Warp
 from spotlite.search.wide import NOISY, Survey, WideModel
 from spotlite.space import Space
 

@@ -17,14 +17,14 @@ import numpy as np
 from spotlite._types import Array, Indices, Mask
 from spotlite.kernels import Gauss
 from spotlite.models import Kriging
-from spotlite.models.gradients import principal_directions
-from spotlite.models.predictions import Prediction
+from spotlite.models.data.gradients import principal_directions
+from spotlite.models.fitting.warps import Warp
+from spotlite.models.gp.predictions import Prediction
 from spotlite.search.evidence import Evidence
 from spotlite.search.local import Basin, Patch, pending_and_failed
 from spotlite.search.outlook import Outlook
 from spotlite.search.region import Region
 from spotlite.search.utility import Forecast
-from spotlite.search.warps import Warp
 from spotlite.space import Space
 
 #: The model has at most so many trials, and so many values and derivatives.

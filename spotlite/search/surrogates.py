@@ -14,11 +14,11 @@ from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models import RBF, Kriging, LaplaceKriging
-from spotlite.models.choice import candidate_kernels
-from spotlite.models.inputs import var_types
+from spotlite.models.data.inputs import var_types
+from spotlite.models.data.observations import Layout
+from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.solver_choice import candidate_kernels
 from spotlite.models.kriging import sequential
-from spotlite.models.observations import Layout
-from spotlite.models.settings import Settings
 from spotlite.search.counts import Counts
 from spotlite.search.evidence import Data, Evidence
 from spotlite.space import Space

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from spotlite._types import Array
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.acquisitions import Acquisition, log_probability_below
-from spotlite.search.warps import Warp
 
 
 class Forecast(NamedTuple):

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spotlite._types import Array, Indices
-from spotlite.kernels.landscape import SHARED, Landscape
+from spotlite.kernels.additive_ard import SHARED, AdditiveARD
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.belief import Belief, Prior, fit_belief
 from spotlite.search.evidence import Data
 from spotlite.search.growing import GrowingModel
 from spotlite.search.utility import Forecast
-from spotlite.search.warps import Warp
 from spotlite.space import Space
 
 #: Hyperparameters are fitted on at most this many points.
@@ -66,7 +66,7 @@ class Survey:
 
 class WideModel:
     def __init__(self, space: Space) -> None:
-        self._kernel, self._factors, self._cache = Landscape(), space.factors, GrowingModel()
+        self._kernel, self._factors, self._cache = AdditiveARD(), space.factors, GrowingModel()
         # Relevances vary around one shared scale, which is what few points in many variables need.
         each = np.ones(space.dimension)
         deviations = np.concatenate([[1.5, 6, 6, 3, 1.5], 2 * each])

@@ -7,7 +7,7 @@ Q    query points, (q, d)
 K̃    k(X, X) + ηI, or the solver's approximation of it
 
 A solver knows a process of zero mean and unit variance. Trend and variance follow from `gram`,
-in one place for all solvers: `spotlite.models.process`.
+in one place for all solvers: `spotlite.models.gp.process`.
 """
 
 from __future__ import annotations

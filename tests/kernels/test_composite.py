@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import spotlite as sl
 from spotlite.kernels import Gauss, Matern, Stationary
 from spotlite.kernels.derivatives import Projection
-from spotlite.models.observations import Layout, Observations
+from spotlite.models.data.observations import Layout, Observations
 from tests.dense import FACTORS, VAR_TYPE, covariance, differences, mixed_data
 
 (A, y), B = mixed_data(40), mixed_data(5, seed=1)[0]

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spotlite.kernels.landscape import Landscape
-from spotlite.kernels.valley import Valley
+from spotlite.kernels.additive_ard import AdditiveARD
+from spotlite.kernels.mahalanobis import Mahalanobis
 from tests.dense import FACTORS, covariance, differences, mixed_data
 
 RNG = np.random.default_rng(0)
 X, Q = mixed_data(21)[0] / [1, 5, 1], mixed_data(6, seed=1)[0] / [1, 5, 1]
 ORIGIN, FRAME = X[0], np.array([[2.0, 0.5], [-1.0, 1.5], [0, 0]])
-CASES = [(Landscape(), RNG.normal(size=8)), (Valley(ORIGIN, FRAME), 0.3 * RNG.normal(size=6))]
+CASES = [
+    (AdditiveARD(), RNG.normal(size=8)),
+    (Mahalanobis(ORIGIN, FRAME), 0.3 * RNG.normal(size=6)),
+]
 each = pytest.mark.parametrize(("kernel", "theta"), CASES, ids=["landscape", "valley"])
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import spotlite as sl
-from spotlite.loop.storage import FORMAT_VERSION
+from spotlite.loop.storage.sqlite import FORMAT_VERSION
 
 RELEASED = Path(__file__).with_name("released")
 MIXED = {

@@ -3,20 +3,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import boxcox
 
-from spotlite.kernels.landscape import Landscape
+from spotlite.kernels.additive_ard import AdditiveARD
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.belief import Density, Prior, fit_belief
 from spotlite.search.evidence import Data
-from spotlite.search.warps import Warp
 from tests.dense import differences
 
 X = np.random.default_rng(0).random((160, 3))
 FACTORS = np.zeros(3, dtype=bool)
-PRIOR = Prior.of(Landscape().theta_range(X, FACTORS), np.full(8, 3.0), np.ones(8), power=0.5)
+PRIOR = Prior.of(AdditiveARD().theta_range(X, FACTORS), np.full(8, 3.0), np.ones(8), power=0.5)
 SMOOTH = np.sin(4 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
 
 
 def fit(y):
-    return fit_belief(Landscape(), FACTORS, PRIOR, Data(X[: len(y)], y), None, effort=60)
+    return fit_belief(AdditiveARD(), FACTORS, PRIOR, Data(X[: len(y)], y), None, effort=60)
 
 
 @pytest.mark.parametrize("power", [-0.5, 0, 0.5, 1, 2])
@@ -32,7 +32,7 @@ def test_the_warp_is_box_cox_and_increases_everywhere(power):
 @pytest.mark.parametrize("noise", [None, 0.01])
 @pytest.mark.parametrize("weights", [None, 1 + np.arange(160) % 4])
 def test_the_gradient_of_the_density_matches_finite_differences(weights, noise):
-    density = Density(Landscape(), FACTORS, PRIOR, Data(X, np.exp(SMOOTH), weights, noise))
+    density = Density(AdditiveARD(), FACTORS, PRIOR, Data(X, np.exp(SMOOTH), weights, noise))
     at = np.concatenate([[-5], PRIOR.mean[1:]]) + 0.2 * np.random.default_rng(1).normal(size=11)
     assert_allclose(density(at)[1], differences(lambda p: density(p)[0], at, 1e-5), atol=1e-4)
 

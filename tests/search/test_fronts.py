@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import spotlite as sl
+from spotlite.models.fitting.warps import Warp
 from spotlite.search import fronts
 from spotlite.search.hypervolume import HypervolumeGain
 from spotlite.search.utility import Forecast
-from spotlite.search.warps import Warp
 
 
 def random_front(m, rng, decimals=12):

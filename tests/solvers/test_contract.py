@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 
 import spotlite as sl
-from spotlite.models.likelihood import Likelihood
+from spotlite.models.fitting.likelihood import Likelihood
 from tests.dense import (
     FACTORS,
     KERNELS,

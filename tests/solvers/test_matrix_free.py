@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import spotlite as sl
 from spotlite.kernels import Gauss, Matern, Wendland
-from spotlite.kernels.landscape import Landscape
-from spotlite.models import progress
-from spotlite.models.likelihood import Likelihood
+from spotlite.kernels.additive_ard import AdditiveARD
+from spotlite.models.fitting import progress
+from spotlite.models.fitting.likelihood import Likelihood
 from spotlite.solvers import HODLR, SKI, Iterative, products
 from tests.dense import differences
 
@@ -180,7 +180,7 @@ def test_a_solve_that_stops_short_says_so():
         ({"solver": SKI(grid=10**6)}, X, sl.TooLarge, "a grid of .*'vecchia'"),
         ({"solver": SKI(grid=[9, 9, 9])}, X, ValueError, "a size for each of 2"),
         ({"solver": "ski", **HELD, "theta": 9.0}, X, ValueError, "needs a grid of.*'vecchia'"),
-        ({"solver": "ski", "kernel": Landscape()}, X, ValueError, "lags alone.*'iterative'"),
+        ({"solver": "ski", "kernel": AdditiveARD()}, X, ValueError, "lags alone.*'iterative'"),
         ({"kernel": "wendland", "var_type": ["num", "factor"]}, X, ValueError, "takes no factors"),
     ],
 )

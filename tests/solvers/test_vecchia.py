@@ -9,7 +9,7 @@ from scipy.stats import norm
 import spotlite as sl
 from spotlite.linalg.maximin import maximin_order
 from spotlite.linalg.neighbours import nearest_earlier
-from spotlite.models.likelihood import Likelihood
+from spotlite.models.fitting.likelihood import Likelihood
 from spotlite.solvers import vecchia
 from tests.dense import FACTORS, VAR_TYPE, covariance, differences, kriging, mixed_data
 

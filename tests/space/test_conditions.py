@@ -5,7 +5,7 @@ import pytest
 
 import spotlite as sl
 from spotlite.kernels import Matern
-from spotlite.kernels.landscape import Landscape
+from spotlite.kernels.additive_ard import AdditiveARD
 from spotlite.space import Domain, Space
 
 NESTED = {
@@ -61,7 +61,7 @@ def test_an_inactive_value_is_ignored():
     assert space.point(one) == space.point(other) == space.point({"model": "tree", "depth": 2})
 
 
-@pytest.mark.parametrize("kernel", [Matern(), Landscape()])
+@pytest.mark.parametrize("kernel", [Matern(), AdditiveARD()])
 def test_kernels_stay_positive_definite(kernel):
     space = Space({**NESTED, "gamma": sl.Float(0, 1, when={"kernel": "rbf"})})
     X = space.from_uniform(np.random.default_rng(0).random((80, 5)))

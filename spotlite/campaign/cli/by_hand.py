@@ -18,8 +18,8 @@ from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 from spotlite.loop import Optimizer, Outcome, tables
 from spotlite.loop.optimizer import dispatcher_of
+from spotlite.loop.study.trial import Record, Trial
 from spotlite.loop.tables.cells import read_constraint, read_number
-from spotlite.loop.trial import Record, Trial
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]
 

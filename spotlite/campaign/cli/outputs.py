@@ -18,7 +18,7 @@ from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import Campaign
 from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import tables
-from spotlite.loop.snapshot import Snapshot
+from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.tables import existing
 
 #: Names that promise a format which spotlite does not write. Any other unknown name gets CSV.

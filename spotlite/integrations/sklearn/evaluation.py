@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 
 from sklearn.exceptions import FitFailedWarning
 
+from spotlite._warnings import ignoring
+
 #: The `evaluate_candidates` of `BaseSearchCV`.
 Evaluate: TypeAlias = Callable[..., dict[str, Any]]
-from spotlite._warnings import ignoring
 
 
 @contextmanager

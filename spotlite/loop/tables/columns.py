@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
-from spotlite.loop.goal import OWN_COLUMNS, Goal
+from spotlite.loop.study.goal import OWN_COLUMNS, Goal
 from spotlite.loop.tables.cells import as_text, loosely
 from spotlite.loop.tables.grids import Row
 from spotlite.space import Space

@@ -10,12 +10,12 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, Literal
 
+from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.cells import as_text, is_blank, read_number
 from spotlite.loop.tables.columns import Layout, find_header
 from spotlite.loop.tables.files import open_grids
 from spotlite.loop.tables.grids import Row
 from spotlite.loop.tables.writing import as_grid
-from spotlite.loop.trial import Record
 
 #: The parts of a workbook that hold nothing but one sheet's cells and their looks.
 _PLAIN_PARTS = re.compile(

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spotlite.errors import TableError
-from spotlite.loop.study import Study
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.loop.tables.cells import read_number
 from spotlite.loop.tables.reading import Entry
-from spotlite.loop.trial import FINISHED, Record
 from spotlite.space import Point, Space, measured
 
 #: A spreadsheet drops digits when it saves. A change below this share of the range is only that.

@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 from spotlite._checks import is_frame, is_missing
 from spotlite.errors import TableError
-from spotlite.loop.goal import Goal
-from spotlite.loop.outcome import Outcome
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.trial import Record
 from spotlite.loop.tables import cells
 from spotlite.loop.tables.body import Body
 from spotlite.loop.tables.cells import is_blank, loosely, read_number
 from spotlite.loop.tables.columns import Header, Layout, closeness, find_header
 from spotlite.loop.tables.files import open_grids
 from spotlite.loop.tables.grids import Grid, Row, frame_rows
-from spotlite.loop.trial import Record
 from spotlite.space import Point, Space
 
 #: The states of rows that do not count. The value of Optuna's pruned trials is not a final one.

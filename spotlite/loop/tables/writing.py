@@ -9,11 +9,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from spotlite.loop.goal import Goal
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.cells import guarded
 from spotlite.loop.tables.columns import Layout, continuation
 from spotlite.loop.tables.workbooks import escaped
-from spotlite.loop.trial import Record
 from spotlite.space import Space
 from spotlite.space.levels import Levels
 

@@ -8,8 +8,8 @@ import traceback
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from spotlite.loop.outcome import Outcome
-from spotlite.loop.trial import Trial
+from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.trial import Trial
 
 #: The objective, as a function of the trial.
 Task: TypeAlias = Callable[[Trial], Any]

@@ -18,7 +18,7 @@ from functools import partial
 from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
-from spotlite.loop.trial import Trial
+from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers.base import Stall, Task, Verdict
 from spotlite.loop.workers.executor import Flight, OnExecutor, error_of
 from spotlite.loop.workers.packing import pack

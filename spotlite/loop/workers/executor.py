@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
-from spotlite.loop.trial import Trial
+from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers.base import TICK, Stall, Task, Verdict, attempt_remotely, not_started
 from spotlite.loop.workers.packing import pack
 

@@ -22,7 +22,7 @@ import loky
 import psutil
 
 from spotlite.errors import TrialLost
-from spotlite.loop.trial import Trial
+from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, not_started
 from spotlite.loop.workers.packing import pack_with_main, unpack_with_main
 from spotlite.loop.workers.signals import with_status

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import spotlite as sl
 from spotlite.loop import tables
-from spotlite.loop.goal import Goal
-from spotlite.loop.trial import Record
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.trial import Record
 from spotlite.space import Space
 
 ROUTES = ["frame", "csv", "tsv", "xlsx"]

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import spotlite as sl
 from spotlite.errors import ExecutorError
-from spotlite.loop import run
+from spotlite.loop.running import run
 from spotlite.loop.workers import executor, signals
 
 GRID = [sl.Int(0, 3)]

@@ -1,0 +1,109 @@
+"""The part that the search's two kernels share, on points z that each transforms in its own way.
+
+    k(a, b) = Matérn 5/2 of scale ‖a − b‖²  +  linear aᵀb  +  quadratic (aᵀb)²
+
+Where the objective is nearly quadratic, the last terms take over, and a step is a Newton step.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spotlite._jit import compiled, compiled_sum
+from spotlite._types import Array
+from spotlite.kernels.profiles import matern52_at, radius
+
+
+class MaternQuadratic(NamedTuple):
+    #: (scale, linear, quadratic)
+    sizes: Array
+    #: For a factor, the squared distance between any two levels; infinite for an ordered column.
+    caps: Array
+
+    def linearize(self, A: Array, B: Array) -> MaternQuadraticBlock:
+        """k(A, B) and what its gradients need."""
+        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
+        built = np.empty((3, len(A), len(B)))
+        _build(A, Bt, self.caps, self.sizes, built)
+        return MaternQuadraticBlock(self, A, Bt, built)
+
+    def diagonal(self, A: Array) -> Array:
+        """k(a, a) for each row. Here and below, A has zeros for its factors."""
+        squares = np.vecdot(A, A)
+        return 1 + squares * (self.sizes[1] + self.sizes[2] * squares)
+
+    def diagonal_gradient(self, A: Array) -> Array:
+        """The gradient of k(a, a) in each row."""
+        return A * (2 * self.sizes[1] + 4 * self.sizes[2] * np.vecdot(A, A))[:, None]
+
+
+class MaternQuadraticBlock(NamedTuple):
+    bowl: MaternQuadratic
+    A: Array
+    Bt: Array
+    built: Array
+
+    @property
+    def values(self) -> Array:
+        """k(A, B)."""
+        return self.built[0]
+
+    def gradients(self, weights: Array) -> tuple[Array, Array, tuple[float, float, float]]:
+        """Those of Σ weights ∘ k: in A, in each column's log weight by rows, and in log sizes."""
+        out, weights = np.empty((2, *self.A.shape)), np.ascontiguousarray(weights)
+        sizes, caps = self.bowl
+        by_sizes = _gradients(self.A, self.Bt, caps, sizes, self.built, weights, out)
+        return out[0], out[1], by_sizes
+
+
+@compiled
+def _build(A: Array, Bt: Array, caps: Array, sizes: Array, out: Array) -> None:
+    """Write the values, the Matérn part's slopes and aᵀb into `out`, (3, m, n)."""
+    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
+    values, slopes, products = out[0], out[1], out[2]
+    for i in range(A.shape[0]):
+        for j in range(n):
+            values[i, j] = products[i, j] = 0.0
+        for k in range(d):
+            a, cap = A[i, k], caps[k]
+            uncapped = a if cap == math.inf else 0.0
+            for j in range(n):
+                values[i, j] += min((a - Bt[k, j]) ** 2, cap)
+                products[i, j] += uncapped * Bt[k, j]
+        for j in range(n):
+            value, slopes[i, j] = matern52_at(radius(5 * scale * values[i, j]))
+            values[i, j] = value + products[i, j] * (linear + quadratic * products[i, j])
+
+
+@compiled_sum
+def _gradients(
+    A: Array, Bt: Array, caps: Array, sizes: Array, built: Array, weights: Array, out: Array
+) -> tuple[float, float, float]:
+    """The gradients of Σ weights ∘ k, given what `_build` has `built`.
+
+    Writes the one in A into ``out[0]`` and, for each row, the one in the logarithm of a factor on
+    each squared column into ``out[1]``, both (m, d). Returns those in the logarithms of the sizes.
+    """
+    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
+    slopes, products = built[1], built[2]
+    by_scale = by_linear = by_quadratic = 0.0
+    for i in range(A.shape[0]):
+        for j in range(n):
+            by_linear += weights[i, j] * products[i, j]
+            by_quadratic += weights[i, j] * products[i, j] ** 2
+        for k in range(d):
+            a, cap = A[i, k], caps[k]
+            first = second = pull = 0.0
+            for j in range(n):
+                gap, sloped = a - Bt[k, j], weights[i, j] * slopes[i, j]
+                first += sloped * gap
+                second += sloped * min(gap * gap, cap)
+                pull += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
+            if cap != math.inf:
+                first = pull = 0.0
+            out[0, i, k], out[1, i, k] = 2 * scale * first + pull, scale * second + a * pull
+            by_scale += scale * second
+    return by_scale, linear * by_linear, quadratic * by_quadratic

@@ -1,0 +1,1 @@
+"""`minimize`: the loop that hands trials to workers until a limit is reached."""

@@ -1,0 +1,1 @@
+"""The record of a study: its trials, their outcomes, and what waits to be run."""

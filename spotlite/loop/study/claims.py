@@ -1,0 +1,131 @@
+"""Who is working on each pending trial, so that a run can take over those of the dead.
+
+A claim names a process and, if `minimize` made it, the run within that process. A pending trial
+without a claim waits in the queue, or is in the hands of people.
+"""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import psutil
+
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import Record
+
+#: A trial fails once this many runs have died with it, since it may be what ends them. Its last
+#: attempt runs alone, so that it takes no other trial with it.
+INTERRUPTIONS = 3
+
+_running: set[str] = set()  # the runs of this process
+
+
+class Owner(NamedTuple):
+    pid: int
+    started: float  # tells the process from a later one with its number
+    booted: float
+    run: str | None = None
+
+    @classmethod
+    def this_process(cls, run: str | None = None) -> Owner:
+        return cls(os.getpid(), psutil.Process().create_time(), psutil.boot_time(), run)
+
+    @property
+    def alive(self) -> bool:
+        if self.pid == os.getpid():
+            return self.run in _running
+        try:
+            process = psutil.Process(self.pid)
+            later, ended = process.create_time() - self.started, process.status()
+        except psutil.Error as error:
+            return isinstance(error, psutil.AccessDenied)
+        # On Linux, setting the clock moves the start of every process along with the boot.
+        drift = min(abs(later), abs(later - (psutil.boot_time() - self.booted)))
+        return drift < 1.5 and ended != psutil.STATUS_ZOMBIE
+
+
+@contextmanager
+def new_run() -> Iterator[Owner]:
+    """An owner who is alive for the length of the context."""
+    _running.add(run := secrets.token_hex(8))
+    try:
+        yield Owner.this_process(run)
+    finally:
+        _running.discard(run)
+
+
+class Claims:
+    """A view of the study's notes. Use it inside a transaction."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    def claim(self, trial: int, owner: Owner, interruptions: int = 0) -> None:
+        """Record that `owner` works on a trial."""
+        claim = {"owner": owner, "interruptions": interruptions}
+        self._save({**self._entries(), str(trial): claim})
+
+    def drop(self, trial: int) -> None:
+        """Forget the claim on a trial, if there is one."""
+        self._save({key: claim for key, claim in self._entries().items() if key != str(trial)})
+
+    def release(self, owner: Owner, suspects: Collection[int] = ()) -> None:
+        """Leave an owner's trials to whoever runs next, though its process lives on.
+
+        It counts as an interruption only for the `suspects`, which may have ended the run.
+        """
+        entries = self._entries()
+        for key, claim in entries.items():
+            if claim["owner"] == list(owner):
+                claim.update(owner=None, excused=int(key) not in suspects)
+        self._save(entries)
+
+    def running(self) -> int:
+        """The number of trials that living runs are evaluating."""
+        return sum(owner.run is not None for owner in self._living().values())
+
+    def must_wait(self, owner: Owner) -> bool:
+        """Whether `owner` may take no further trial now, because a last attempt runs alone."""
+        entries, living = self._entries(), self._living()
+        own = [claim["interruptions"] for key, claim in entries.items() if living.get(key) == owner]
+        orphans = [_interruptions(claim) for key, claim in entries.items() if key not in living]
+        return bool(own) and INTERRUPTIONS - 1 in own + orphans
+
+    def take_over(self, owner: Owner) -> Record | None:
+        """Claim the first trial whose owner is gone. Those that cannot be run again are closed."""
+        study, living = self._study, self._living()
+        for key, claim in self._entries().items():
+            if key in living:
+                continue
+            record, interruptions = study.trials[int(key)], _interruptions(claim)
+            if study.space.outside(record.point):
+                study.write(record._replace(state="discarded"))
+            elif interruptions >= INTERRUPTIONS:
+                study.write(record.with_failure(f"it was interrupted {interruptions} times"))
+            else:
+                self.claim(record.id, owner, interruptions)
+                return record
+        return None
+
+    def _living(self) -> dict[str, Owner]:
+        entries = self._entries().items()
+        owners = {key: Owner(*claim["owner"]) for key, claim in entries if claim["owner"]}
+        alive = {owner for owner in set(owners.values()) if owner.alive}
+        return {key: owner for key, owner in owners.items() if owner in alive}
+
+    def _entries(self) -> dict[str, Any]:
+        """A claim lapses when its trial is no longer pending."""
+        pending, entries = self._study.observations.pending, self._study.note("claims", {})
+        return {key: claim for key, claim in entries.items() if int(key) in pending}
+
+    def _save(self, entries: dict[str, Any]) -> None:
+        self._study.write_note("claims", entries)
+
+
+def _interruptions(claim: dict[str, Any]) -> int:
+    """The interruptions of a trial whose owner is gone, with the latest unless it is excused."""
+    return int(claim["interruptions"]) + (not claim.get("excused"))

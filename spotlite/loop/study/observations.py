@@ -1,0 +1,136 @@
+"""A study's trials as arrays for the search, at a cost per trial that does not grow."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.gradients import in_coordinates
+from spotlite.loop.study.trial import FINISHED, Record
+from spotlite.search import Evidence
+from spotlite.space import Point, Space, measured
+
+#: The search sees no value beyond this, so that differences cannot overflow.
+LARGEST = 1e300
+
+
+class Observations:
+    """Follows a study's log. Values are negated when maximising, as the search minimises."""
+
+    def __init__(self, space: Space, goal: Goal) -> None:
+        self._space, self._goal, self._signs = space, goal, goal.signs
+        self.finished: dict[int, Record] = {}  # in the order in which they finished
+        self.pending: dict[int, Record] = {}
+        self._complete: dict[int, Record] = {}
+        self._asked: dict[int, Point] = {}  # of the trials that were told as measured
+        self._backlog: list[Record] | None = None  # None stands for all finished trials
+        self._sloped = False  # whether any result has had a gradient
+        self._forget_rows()
+
+    def apply(self, record: Record) -> None:
+        """Take in the next entry of the log."""
+        if record.id in self.finished:
+            self._backlog = None
+        asked = self.pending.get(record.id)
+        if asked and asked.point != record.point:
+            self._asked.pop(record.id, None)
+            if measured.is_near(self._space, asked.point, record.point):
+                self._asked[record.id] = asked.point
+        if record.outcome and record.outcome.gradient and not self._sloped:
+            self._backlog, self._sloped = None, True
+        groups = (
+            (self.finished, FINISHED),
+            (self.pending, ["pending"]),
+            (self._complete, ["complete"]),
+        )
+        for group, states in groups:
+            if record.state in states:
+                group[record.id] = record
+            else:
+                group.pop(record.id, None)
+        if record.state in FINISHED and self._backlog is not None:
+            self._backlog.append(record)
+
+    def constraints(self, besides: int | None = None) -> int | None:
+        """How many measured constraints the complete trials have, or None if there is no trial."""
+        others = (record for record in self._complete.values() if record.id != besides)
+        return next((len(record.excess) for record in others), None)
+
+    def set_point(self, record: Record) -> Point:
+        """The point that a trial was meant to run at."""
+        return self._asked.get(record.id) or measured.set_point(self._space, record.point)
+
+    def outside(self, record: Record) -> list[str]:
+        """The bounds or constraints that a trial breaks by more than a measurement's error."""
+        if record.id in self._asked and not self._space.outside(self._asked[record.id]):
+            return []
+        return measured.truly_outside(self._space, record.point)
+
+    @property
+    def best(self) -> Record | None:
+        """The first trial with the best first value, among the feasible ones inside the space."""
+        self._catch_up()
+        return self._best
+
+    def evidence(self) -> Evidence:
+        """What the search needs. Its arrays are never written to again."""
+        self._catch_up()
+        space = self._space
+        pending = np.array([space.encode(record.point) for record in self.pending.values()])
+        return Evidence(
+            **{name: column[: self._rows] for name, column in self._columns.items()},
+            pending=pending.reshape(len(self.pending), space.dimension),
+            noisy=self._noisy,
+        )
+
+    def _forget_rows(self) -> None:
+        m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
+        widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": d * self._sloped}
+        self._columns: dict[str, Any] = {
+            **{name: np.zeros((0, width)) for name, width in widths.items()},
+            **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
+            "inside": np.zeros(0, dtype=bool),
+        }
+        self._rows, self._noisy = 0, self._goal.noisy
+        self._firsts: dict[Point, int] = {}
+        self._best: Record | None = None
+
+    def _catch_up(self) -> None:
+        backlog, self._backlog = self._backlog, None  # after an interruption, it starts afresh
+        if backlog is None or (self.constraints() or 0) != self._columns["C"].shape[1]:
+            self._forget_rows()
+            backlog = list(self.finished.values())
+        if (needed := self._rows + len(backlog)) > len(self._columns["ids"]):
+            columns = self._columns.items()
+            self._columns = {k: np.resize(c, (2 * needed, *c.shape[1:])) for k, c in columns}
+        for row, record in enumerate(backlog, self._rows):
+            self._write(row, record)
+        self._rows, self._backlog = needed, []
+
+    def _write(self, row: int, record: Record) -> None:
+        columns, outcome, signs = self._columns, record.outcome, self._signs
+        columns["X"][row] = columns["planned"][row] = self._space.encode(record.point)
+        as_planned = record.id not in self._asked and not self._space.outside(record.point)
+        if not as_planned:
+            columns["planned"][row] = self._space.encode(self.set_point(record))
+        columns["inside"][row] = inside = as_planned or not self.outside(record)
+        columns["ids"][row], columns["G"][row] = record.id, math.nan
+        if not (outcome and record.values):
+            columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan
+            columns["firsts"][row] = row
+            return
+        losses = [sign * value for sign, value in zip(signs, record.values, strict=True)]
+        columns["Y"][row] = [min(max(loss, -LARGEST), LARGEST) for loss in losses]
+        columns["C"][row] = record.excess
+        if outcome.gradient:
+            slopes = in_coordinates(outcome.gradient, self._space, record.point)
+            columns["G"][row] = signs[0] * np.array(slopes)
+        columns["variances"][row] = outcome.variances or math.nan
+        columns["firsts"][row] = self._firsts.setdefault(record.point, row)
+        self._noisy = self._noisy or any(outcome.variances)
+        better = self._best is None or losses[0] < signs[0] * self._best.values[0]
+        if better and inside and record.feasible:
+            self._best = record

@@ -1,0 +1,89 @@
+"""A problem as JSON data, and which changes to it would make stored trials meaningless."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from spotlite.loop.study.goal import Goal
+from spotlite.space import Point, Space, Variable
+from spotlite.space.levels import Levels, MeasuredLevel
+
+
+class Mismatch(Exception):
+    """Stored data does not fit the present problem. The message is the difference."""
+
+
+def describe(space: Space, goal: Goal) -> dict[str, Any]:
+    """The problem as it is stored."""
+    variables = {name: variable.describe() for name, variable in space.variables.items()}
+    for name, rule in space.rules.items():
+        for parent, codes in rule.items():
+            stored = [_dump_code(space.variables[parent], code) for code in sorted(codes)]
+            variables[name].setdefault("when", {})[parent] = stored
+    return {"direction": goal.direction, "space": variables}
+
+
+def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
+    """Raise `Mismatch` unless trials of the one problem can be read as trials of the other."""
+    old, new = stored["space"], present["space"]
+    changes = [f"{name!r} was removed" for name in old if name not in new]
+    # A variable can be added if it is inactive in all trials, which `load_point` checks.
+    changes += [f"{n!r} was added" for n in new if n not in old and "when" not in new[n]]
+    for name in (name for name in new if name in old):
+        if old[name]["type"] != new[name]["type"]:
+            changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
+        elif _namesakes(old[name], among=old[name]) != _namesakes(new[name], among=old[name]):
+            changes.append(
+                f"{name!r} has another number of levels that only their order tells apart"
+            )
+    if (before := stored["direction"]) != (now := present["direction"]):
+        changes.append(f"the direction changed from {before} to {now}")
+    if changes:
+        raise Mismatch("; ".join(changes))
+
+
+def dump_point(space: Space, point: Point) -> dict[str, Any]:
+    """A point as JSON data that keeps its meaning when variables or levels are reordered."""
+    return {name: _dump_code(variable, code) for name, variable, code in space.parts(point)}
+
+
+def load_point(space: Space, stored: dict[str, Any]) -> Point:
+    """The inverse of `dump_point`. Raises `Mismatch`."""
+
+    def code(name: str, variable: Variable) -> float | None:
+        if name not in stored:
+            # The first release left a variable inactive if its parent was off the grid.
+            parents = [(space.variables[each], stored[each]) for each in space.rules[name]]
+            if any(not isinstance(v, Levels) and not v.contains(told) for v, told in parents):
+                return None
+            raise Mismatch(f"{name!r} would be active in a trial that has no value for it")
+        entry = stored[name]
+        if not isinstance(variable, Levels):
+            if entry <= 0 and getattr(variable, "log", False):
+                raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
+            return entry
+        key, number = entry if isinstance(entry, list) else (entry, None)
+        if key not in variable.keys:
+            raise Mismatch(f"{name!r} no longer has the level {key}, which a trial uses")
+        position = variable.keys.index(key)
+        return position if number is None else MeasuredLevel.of(position, number)
+
+    point = space.assemble(code)
+    for name, each in zip(space.variables, point, strict=True) if space.conditional else ():
+        if each is None and name in stored:
+            raise Mismatch(f"{name!r} would be inactive in a trial that has a value for it")
+    return point
+
+
+def _dump_code(variable: Variable, code: float) -> Any:
+    if not isinstance(variable, Levels):
+        return code
+    key = variable.keys[int(code)]
+    return [key, code.number] if isinstance(code, MeasuredLevel) else key
+
+
+def _namesakes(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:
+    """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
+    known = among.get("levels", ())
+    splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))
+    return {key for key, (first, _, number) in splits if number.isdigit() and first in known}

@@ -1,0 +1,83 @@
+"""What `ask` gives before it consults the search: retried trials, then enqueued points."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from spotlite._checks import blaming
+from spotlite.loop.study.problem import Mismatch, dump_point, load_point
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import Record
+from spotlite.space import Point, Space
+
+
+def check_initial(initial: Any, space: Space) -> list[Point]:
+    """The points of a user's list of params."""
+    if isinstance(initial, Mapping) or not isinstance(initial, Iterable | None):
+        raise TypeError(
+            f"initial must be a list of params or a table, got {type(initial).__name__}"
+        )
+    points = []
+    for position, params in enumerate(() if initial is None else initial):
+        with blaming(f"initial[{position}]"):
+            points.append(space.point(params))
+    return points
+
+
+class Queue:
+    """A view of the study's notes. Use it inside a transaction."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    def add_point(self, point: Point) -> None:
+        """Put a point at the end."""
+        self._study.space.check_inside(point)
+        self._save([*self._entries(), {"params": dump_point(self._study.space, point)}])
+
+    def add_trial(self, record: Record) -> None:
+        """Put a trial ahead of all points, unless it is waiting already."""
+        self._study.space.check_inside(record.point)
+        entries = self._entries()
+        if {"trial": record.id} not in entries:
+            entries.insert(sum("trial" in entry for entry in entries), {"trial": record.id})
+            self._save(entries)
+
+    def add_initial(self, points: list[Point]) -> None:
+        """Add those of the points that no earlier run has added."""
+        taken = self._study.note("initial", [])
+        unmatched = list(taken)
+        for point in points:
+            if (stored := dump_point(self._study.space, point)) in unmatched:
+                unmatched.remove(stored)
+            else:
+                self._study.space.check_inside(point, "initial: ")
+                self.add_point(point)
+                self._study.write_note("initial", taken := [*taken, stored])
+
+    def pop(self) -> Record | None:
+        """The next pending trial, if one is waiting.
+
+        Those that were told in the meantime, or that the space no longer holds, are passed over.
+        """
+        study, entries = self._study, self._entries()
+        while entries:
+            entry = entries.pop(0)
+            self._save(entries)
+            if "trial" in entry:
+                record = study.trials[entry["trial"]]
+                if record.state == "pending" and not study.space.outside(record.point):
+                    return record
+                continue
+            with contextlib.suppress(Mismatch):  # its level has been removed
+                if not study.space.outside(point := load_point(study.space, entry["params"])):
+                    return study.add(Record(0, point))
+        return None
+
+    def _entries(self) -> list[dict[str, Any]]:
+        return self._study.note("queue", [])
+
+    def _save(self, entries: list[dict[str, Any]]) -> None:
+        self._study.write_note("queue", entries)

@@ -1,0 +1,175 @@
+"""The record of a study: a log that only grows, and a few notes. In memory, and maybe in a file."""
+
+from __future__ import annotations
+
+import json
+import threading
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
+from spotlite.loop.storage.sqlite import Storage, Transaction
+from spotlite.loop.study import gradients, problem
+from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.observations import Observations
+from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.trial import FINISHED, STATES, Record
+from spotlite.space import Space
+
+
+class Study:
+    """Read and change it inside `transaction`, so that memory and file never disagree."""
+
+    def __init__(self, space: Space, goal: Goal, storage: Storage | None) -> None:
+        self.space, self.goal, self._storage = space, goal, storage
+        self.log: list[Record] = []
+        self._notes: dict[str, str] = {}
+        self._lock, self._depth = threading.RLock(), 0
+        self._replay()
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """Catch up with the file, then keep all changes made inside, or none of them.
+
+        One that is begun inside another is committed with the outer one.
+        """
+        with self._lock:
+            entries, notes, depth = len(self.log), dict(self._notes), self._depth
+            storage = None if depth else self._storage
+            try:
+                self._depth = depth + 1
+                with storage.transaction(write) if storage else nullcontext() as file:
+                    if file:
+                        self._load(file)
+                        entries, notes = len(self.log), dict(self._notes)
+                    yield
+                    if file and write:
+                        self._save(file, entries, notes)
+            except BaseException:
+                self._notes = notes
+                if len(self.log) > entries:
+                    del self.log[entries:]
+                    self._replay()
+                raise
+            finally:
+                self._depth = depth
+
+    def check(self, record: Record) -> None:
+        """Raise ValueError if a result does not have the shape of the study's others."""
+        if record.state == "complete":
+            assert record.outcome
+            self.goal.check(record.outcome)
+            if record.outcome.gradient:
+                gradients.by_name(record.outcome, self.space)
+            told, usual = len(record.excess), self.observations.constraints(besides=record.id)
+            if usual not in (None, told):
+                raise ValueError(
+                    f"the number of constraints changed: this result has {told}, "
+                    f"and the study's others have {usual}"
+                )
+
+    def write(self, record: Record) -> Record:
+        """Append to the log. The record supersedes its trial's earlier ones, which are kept."""
+        self.check(record)
+        if record.state == "complete" and record.outcome and record.outcome.gradient:
+            record = record._replace(outcome=gradients.by_name(record.outcome, self.space))
+        if record.id < len(self.trials) and self.trials[record.id].state in FINISHED:
+            self.write_note("search", {})  # its state was learned from the old value
+        self._append(record)
+        return record
+
+    def add(self, record: Record) -> Record:
+        """Write a new trial, under the next id."""
+        return self.write(record._replace(id=len(self.trials)))
+
+    def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
+        """Say so if some of the study's records lie outside the space."""
+        strays = (record for record in records if self.space.outside(record.point))
+        if names := dict.fromkeys(n for each in strays for n in self.observations.outside(each)):
+            warnings.warn(
+                f"results lie outside {' and '.join(names)}; "
+                "the model uses them, but they are never proposed and never the best",
+                OutsideSpaceWarning,
+                stacklevel=stacklevel + 1,
+            )
+
+    def note(self, key: str, default: Any = None) -> Any:
+        """A fresh copy of a note."""
+        return json.loads(self._notes[key]) if key in self._notes else default
+
+    def write_note(self, key: str, value: Any) -> None:
+        """Replace a note with JSON data."""
+        self._notes[key] = json.dumps(value)
+
+    def adopt_problem(self) -> bool:
+        """Record the space and the direction. Returns whether they differ from the stored ones."""
+        stored = self._notes.get("problem")
+        self.write_note("problem", problem.describe(self.space, self.goal))
+        if changed := self._notes["problem"] != stored:
+            self.write_note("search", {})  # its state is in the old coordinates
+        return changed
+
+    def _append(self, record: Record) -> None:
+        self.log.append(record)
+        self._apply(record)
+
+    def _apply(self, record: Record) -> None:
+        self.trials[record.id : record.id + 1] = [record]
+        self.observations.apply(record)
+
+    def _replay(self) -> None:
+        self.trials: list[Record] = []  # the latest record of each
+        self.observations = Observations(self.space, self.goal)
+        for record in self.log:
+            self._apply(record)
+
+    def _load(self, file: Transaction) -> None:
+        notes, path = file.notes(), self._storage and self._storage.path
+        try:
+            for key, text in notes.items() - self._notes.items():
+                note = json.loads(text)
+                if key == "problem":
+                    problem.check_compatible(note, problem.describe(self.space, self.goal))
+            for entry, *row in file.entries(len(self.log)):
+                if entry != len(self.log):
+                    raise ValueError(f"entry {len(self.log)} of its log is missing")
+                self._append(self._parse(*row))
+        except problem.Mismatch as difference:
+            raise WrongStudy(
+                f"the study {path} belongs to another problem: {difference}. "
+                "Restore that, or start a new study in another file"
+            ) from None
+        except (KeyError, TypeError, ValueError) as error:
+            raise StorageError(f"the study {path} is damaged: {error}") from None
+        self._notes = notes
+
+    def _parse(self, trial: int, params: str, state: Any, told: str, error: str | None) -> Record:
+        point = problem.load_point(self.space, json.loads(params))
+        record = Record(trial, point, state, Outcome(**json.loads(told)) if told else None, error)
+        sound = state in STATES and 0 <= trial <= len(self.trials)
+        if not sound or (state == "complete" and not record.values):
+            raise ValueError(f"entry {len(self.log)} of its log makes no sense")
+        self.check(record)
+        return record
+
+    def _save(self, file: Transaction, entries: int, notes: dict[str, str]) -> None:
+        file.append(
+            (
+                entry,
+                record.id,
+                json.dumps(problem.dump_point(self.space, record.point)),
+                record.state,
+                record.outcome and json.dumps(record.outcome._given()),
+                record.error,
+            )
+            for entry, record in enumerate(self.log[entries:], entries)
+        )
+        file.write_notes(self._notes.items() - notes.items())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock(), _depth=0)

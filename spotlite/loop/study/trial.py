@@ -1,0 +1,115 @@
+"""A trial, as the study records it and as the user sees it."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.loop.study.outcome import Outcome
+from spotlite.space import Params, Point, Space
+
+State: TypeAlias = Literal["pending", "complete", "failed", "discarded"]
+STATES: tuple[State, ...] = ("complete", "failed", "pending", "discarded")
+FINISHED = ("complete", "failed")
+#: A longer cause, such as a whole log, loses its middle, so that it fits in a table's cell.
+LONGEST_ERROR = 20_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A trial as it stood when this object was made. Changing `params` does not touch the study.
+
+    Attributes
+    ----------
+    id : int
+        Counts from 0.
+    params : dict
+        The value of each active variable.
+    state : str
+        ``"pending"``, ``"complete"``, ``"failed"`` or ``"discarded"``.
+    value : float, tuple of float or None
+        The result, if it has one.
+    error : str or None
+        Why the trial failed.
+    outcome : Outcome or None
+        All that was told.
+    """
+
+    id: int
+    params: Params
+    state: State = "pending"
+    value: Any = None
+    error: str | None = None
+    outcome: Outcome | None = field(default=None, repr=False)
+    _point: Point | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def x(self) -> Array:
+        """The params of a numeric space as an array."""
+        return as_array(self.params)
+
+
+class Record(NamedTuple):
+    """One entry of a study's log: all that is true of a trial from then on."""
+
+    id: int
+    point: Point
+    state: State = "pending"
+    outcome: Outcome | None = None
+    error: str | None = None
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The result for each objective, or none if the trial failed or has none yet."""
+        return self.outcome.values if self.outcome and self.error is None else ()
+
+    @property
+    def excess(self) -> list[float]:
+        """The measured constraints as numbers: True is −1, and False is 1."""
+        told = self.outcome.constraints if self.outcome else ()
+        return [1.0 - 2 * each if isinstance(each, bool) else each for each in told]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it has a result, with which all measured constraints hold."""
+        return bool(self.values) and all(each <= 0 for each in self.excess)
+
+    def trial(self, space: Space) -> Trial:
+        """The user's view."""
+        outcome = copy.deepcopy(self.outcome)
+        value = outcome.value if outcome and self.values else None
+        params = space.params(self.point)
+        return Trial(self.id, params, self.state, value, self.error, outcome, self.point)
+
+    def with_result(self, result: Any) -> Record:
+        """Complete, unless a value is None, NaN or infinite, or a constraint is NaN."""
+        outcome = Outcome.of(result)
+        if not (outcome.values and all(map(math.isfinite, outcome.values))):
+            failure = self.with_failure(f"the result was {outcome.value}")
+        elif any(map(math.isnan, outcome.constraints)):
+            failure = self.with_failure(f"the constraints were {outcome.constraints}")
+        else:
+            return Record(self.id, self.point, "complete", outcome)
+        return failure._replace(outcome=outcome)
+
+    def with_failure(self, cause: object) -> Record:
+        """Failed, for a cause that is text or an exception."""
+        kind = f"{type(cause).__name__}: " if isinstance(cause, BaseException) else ""
+        text = f"{kind}{cause}"
+        if len(text) > LONGEST_ERROR:
+            text = f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
+        # A file name that is not valid Unicode would otherwise be refused by the database.
+        return Record(self.id, self.point, "failed", None, text.encode(errors="replace").decode())
+
+
+def as_array(params: Params) -> Array:
+    """The values of numeric params, in the order of the space."""
+    try:
+        return np.array(list(params.values()), dtype=float)
+    except (TypeError, ValueError):
+        raise AttributeError("x needs a space of numbers; use params instead") from None

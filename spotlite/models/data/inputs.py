@@ -1,0 +1,223 @@
+"""From a user's arrays and DataFrames to checked float arrays.
+
+Some errors have the set phrases by which scikit-learn's tools know them.
+"""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Hashable, Sequence, Sized
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spotlite._checks import is_frame, is_missing, one_of
+from spotlite._types import Array, Mask
+from spotlite.models.data.times import NUMBERS, in_days
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that a model was fitted on.
+
+    A factor's levels are coded by their first appearance. A level never seen gets a code of its
+    own, so it is as far from every known level as those are from each other.
+    """
+
+    names: list[Hashable] | None
+    factors: Mask
+    codes: dict[int, dict[Hashable, int]]
+    owner: str  # the name of the model's class, for errors
+    kinds: tuple[str, ...] = ()  # of the cells in each column, if any has dates or durations
+
+    @classmethod
+    def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Columns:
+        """Describe the columns of X, with no level seen yet."""
+        names = list(X.columns) if is_frame(X) else None
+        width = (table := _table(X)).shape[1]
+        if names is not None and len(set(names)) < width:
+            raise ValueError(f"X has repeated column names: {names}")
+        if var_type is None and names is not None:
+            factors = [
+                dtype.kind in "OSUb" and not _is_ordered(X[name])
+                for name, dtype in X.dtypes.items()
+            ]
+        elif var_type is None:
+            factors = [False] * width
+        elif isinstance(var_type, str) or len(var_type) != width:
+            raise ValueError(
+                f"var_type must list a type for each of X's {width} columns, got {var_type!r}"
+            )
+        else:
+            factors = [one_of("var_type", kind, ("num", "factor")) == "factor" for kind in var_type]
+        kinds = [
+            NUMBERS if factor or table.dtype.kind not in "OMm" else _kind(cells)
+            for factor, cells in zip(factors, table.T, strict=True)
+        ]
+        codes: dict[int, dict[Hashable, int]] = {k: {} for k in range(width) if factors[k]}
+        return cls(names, np.array(factors), codes, owner, tuple(kinds) * (set(kinds) != {NUMBERS}))
+
+    def encode(self, X: Any) -> tuple[Array, Columns]:
+        """X as an (n, d) array, and these columns with the levels that X adds."""
+        if self.names is not None and is_frame(X):
+            if missing := [name for name in self.names if name not in X.columns]:
+                raise ValueError(f"X lacks the columns {missing}, which the model was fitted on")
+            X = X[self.names]
+        table = _table(X)
+        if table.shape[1] != len(self.factors):
+            raise ValueError(
+                f"X has {table.shape[1]} features, but {self.owner} is expecting "
+                f"{len(self.factors)} features as input"
+            )
+        if self.kinds or table.dtype.kind in "OMm":
+            table = self._with_days(table)
+        if not self.codes:
+            return _finite("X", table), self
+        codes = {k: dict(levels) for k, levels in self.codes.items()}
+        coded = table.copy() if table.dtype.kind == "f" else table.astype(object)
+        for k, levels in codes.items():
+            cells = table[:, k].tolist()
+            try:
+                coded[:, k] = [levels.setdefault(cell, len(levels)) for cell in cells]
+            except TypeError as error:
+                raise ValueError(
+                    f"X has a cell that cannot be a level in column {k}: {error}"
+                ) from None
+            if any(map(is_missing, levels)):
+                row = list(map(is_missing, cells)).index(True)
+                raise ValueError(f"X has a missing level in row {row}, column {k}")
+        return _finite("X", coded), replace(self, codes=codes)
+
+    def decode(self, points: Array) -> Any:
+        """The reverse of `encode`: a DataFrame if the model was fitted on one, or else an array."""
+        table = points.astype(object) if self.codes else points.copy()
+        for k, levels in self.codes.items():
+            table[:, k] = np.fromiter(levels, dtype=object)[points[:, k].astype(int)]
+        if self.names is not None:
+            import pandas as pd
+
+            return pd.DataFrame(table, columns=self.names).infer_objects()
+        numeric = all(isinstance(level, Real) for codes in self.codes.values() for level in codes)
+        return table.astype(float) if numeric else table
+
+    def _with_days(self, table: Any) -> Any:
+        """The table with days for its dates and durations, and NaN for missing ordered cells."""
+        converted = table.astype(object)
+        for k in np.flatnonzero(~self.factors).tolist():
+            expected = self.kinds[k] if self.kinds else NUMBERS
+            if expected == NUMBERS and set(map(type, table[:, k])) <= {float, int}:
+                continue
+            for row, cell in enumerate(table[:, k]):
+                kind, converted[row, k] = (expected, np.nan) if is_missing(cell) else in_days(cell)
+                if kind != expected:
+                    raise ValueError(
+                        f"column {self.names[k] if self.names else k!r} of X must hold only "
+                        f"{expected}, but row {row} has {cell!r}"
+                    )
+        return converted
+
+
+def var_types(factors: Mask) -> list[str]:
+    """A model's `var_type` for columns of which those are factors."""
+    return ["factor" if factor else "num" for factor in factors]
+
+
+def require_rows(rows: Sized) -> None:
+    """Refuse a fit to nothing."""
+    if len(rows) == 0:
+        raise ValueError("X has no rows: a fit needs at least one point")
+
+
+def as_targets(y: Any, rows: int) -> Array:
+    """y as a finite (n,) array, with a value for each row of X."""
+    if y is None:
+        raise ValueError("a model requires y to be passed, but the target y is None")
+    targets = finite_array("y", y)
+    if targets.ndim == 2 and targets.shape[1] == 1:
+        if sklearn := sys.modules.get("sklearn.exceptions"):  # its users expect to be told
+            message = "A column-vector y was passed when a 1d array was expected: use y.ravel()"
+            warnings.warn(message, sklearn.DataConversionWarning, stacklevel=4)
+        targets = targets[:, 0]
+    if targets.shape != (rows,):
+        raise ValueError(
+            f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
+        )
+    return targets
+
+
+def as_weights(weights: Any, rows: Sized) -> Array:
+    """A positive weight for each row, by default one."""
+    if weights is None:
+        return np.ones(len(rows))
+    checked = finite_array("weights", weights)
+    if checked.shape not in ((), (len(rows),)):
+        raise ValueError(f"weights must have shape ({len(rows)},), got {checked.shape}")
+    if (checked <= 0).any():
+        raise ValueError("weights must be positive: drop the rows that should not count")
+    return checked + np.zeros(len(rows))
+
+
+def finite_array(name: str, data: Any, missing: bool = False) -> Array:
+    """A new float array without infinities, and unless entries may be `missing`, without NaN."""
+    return _finite(name, _array(name, data), missing)
+
+
+def _is_ordered(column: Any) -> bool:
+    """Whether a column that is no category has only numbers, or else dates or durations."""
+    if column.dtype.name == "category":
+        return False
+    cells = (in_days(cell)[1] for cell in column if not is_missing(cell))
+    return all(isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells)
+
+
+def _kind(cells: Any) -> str:
+    """That of the first cell that is not missing."""
+    return next((in_days(cell)[0] for cell in cells if not is_missing(cell)), NUMBERS)
+
+
+def _array(name: str, data: Any) -> Any:
+    if type(data) is np.ndarray and data.dtype == float:
+        return data
+    if hasattr(data, "toarray"):
+        raise TypeError(f"{name} is a sparse matrix, which is not supported: use {name}.toarray()")
+    if np.ma.is_masked(data):
+        raise ValueError(f"{name} has masked entries: drop their rows first")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows must all have the same length") from None
+    # NumPy would turn the numbers in a row with some text into text too.
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _table(X: Any) -> Any:
+    table = _array("X", X)
+    if table.ndim != 2:
+        hint = ". Reshape your data: X.reshape(-1, 1) for one variable" if table.ndim == 1 else ""
+        raise ValueError(f"X must have shape (points, variables), got {table.shape}{hint}")
+    if table.shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required."
+        )
+    return table
+
+
+def _finite(name: str, array: Any, missing: bool = False) -> Array:
+    if array.dtype.kind not in "biufO":
+        hint = ". Complex data not supported" if array.dtype.kind == "c" else ""
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype}{hint}")
+    try:
+        numbers = np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        hint = "; mark columns of levels with var_type" if name == "X" else ""
+        kind = ValueError if any(map(is_missing, array.ravel())) else type(error)
+        raise kind(f"{name} must hold numbers ({error}){hint}") from None
+    if not (good := ~np.isinf(numbers) if missing else np.isfinite(numbers)).all():
+        place = ", column ".join(map(str, np.argwhere(~np.atleast_1d(good))[0]))
+        fault = "infinity" if missing else "NaN or infinity"
+        raise ValueError(f"{name} contains {fault}, first in row {place}")
+    return numbers

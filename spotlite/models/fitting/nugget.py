@@ -1,0 +1,67 @@
+"""Fits the nugget alone, by one eigendecomposition and then steps that cost O(n).
+
+With k(X, X) = V Λ Vᵀ, the rotated right sides VᵀY have the diagonal covariance Λ + ηI.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from spotlite._types import Array
+from spotlite.models.fitting.likelihood import Expansion, Likelihood
+from spotlite.models.fitting.newton import newton
+from spotlite.models.gp.hessian import from_whitened
+from spotlite.models.gp.process import Process
+from spotlite.solvers.exact import require_room
+
+
+def fit_nugget(likelihood: Likelihood, X: Array, Y: Array) -> Array:
+    """The best vector of a likelihood whose θ is held."""
+    require_room(len(X), 4)
+    theta = likelihood.lower[:-1]
+    matrix = likelihood.kernel.bind(theta, likelihood.factors).matrix(X)
+    eigenvalues, vectors = eigh(matrix, overwrite_a=True, driver="evd")
+    eigenvalues, rotated = np.maximum(eigenvalues, 0), vectors.T @ Y
+    lower, upper = likelihood.lower[-1:], likelihood.upper[-1:]
+    alone = replace(likelihood, lower=lower, upper=upper)
+
+    def expand(at: Array) -> Expansion:
+        ratio = alone.ratio(at)
+        whitened = rotated / np.sqrt(eigenvalues + ratio)[:, None]
+        diagonal: Any = _Diagonal(X, ratio, eigenvalues + ratio, whitened)
+        return Expansion(alone, Process(diagonal, alone.variance_at(at)), diagonal.information)
+
+    # There can be several peaks, and a look at all of the range costs next to nothing.
+    start = max(np.linspace(lower, upper, 57), key=lambda at: expand(at).value)
+    return np.append(theta, newton(expand, start, lower, upper, 1e-10)[1])
+
+
+@dataclass
+class _Diagonal:
+    """As much of a posterior as a likelihood needs."""
+
+    X: Array
+    nugget: float
+    variances: Array
+    whitened: Array
+
+    @property
+    def gram(self) -> Array:
+        return self.whitened.T @ self.whitened
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log(self.variances).sum())
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        return np.zeros(0), float((((self.whitened @ mix) ** 2 - 1) / self.variances).sum()) / 2
+
+    def information(self, process: Process) -> Array:
+        S = np.array([self.nugget / self.variances, np.ones(len(self.X))])
+        pulls = S * (self.whitened @ process.mix / math.sqrt(process.variance))
+        return -from_whitened(process, self.whitened, pulls, S)

@@ -1,0 +1,139 @@
+"""Fits and second derivatives for solvers whose log determinant is an estimate.
+
+The estimated gradient is not the derivative of the estimated value, which stalls a line search.
+Newton steps in a trust region need no such agreement. They end once they promise little.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spotlite import linalg
+from spotlite._types import Array
+from spotlite.linalg.operators import Operator
+from spotlite.models.fitting.likelihood import Expansion, Likelihood
+from spotlite.models.fitting.newton import newton
+from spotlite.models.gp.process import Process
+from spotlite.models.rbf import RBF
+from spotlite.solvers.base import Conditioner
+from spotlite.solvers.matrix_free import FreePosterior, MatrixFree
+
+#: log₁₀ of the least nugget that is fitted, over the variance. Below it, iterations stall.
+LEAST_RATIO = -6.0
+#: A grid and a preconditioner serve for so many decades in θ and in η, and are then made anew.
+THETA_REACH, RATIO_REACH, ROUNDS = 0.4, 1.0, 8
+#: A step must promise this gain in the log likelihood.
+WORTHWHILE = 0.3
+#: The surrogate's design has so many points for each hyperparameter that is fitted.
+DESIGN_POINTS = 15
+#: In θ, for second differences.
+STEP = 1e-3
+
+
+def climb_in_rounds(
+    likelihood: Likelihood,
+    solver: MatrixFree,
+    prepare: Callable[[Array], Conditioner],
+    at: Array,
+    seed: int,
+) -> Array:
+    """From a good start. A round that ends at the edge of its reach is followed by another."""
+    least_ratio = np.clip(LEAST_RATIO, likelihood.lower[-1], likelihood.upper[-1])
+    least = np.append(likelihood.lower[:-1], least_ratio)
+    at, reach = np.maximum(at, least), np.append(np.full(len(at) - 1, THETA_REACH), RATIO_REACH)
+    for _ in range(ROUNDS):
+        lower, upper = np.maximum(at - reach, least), np.minimum(at + reach, likelihood.upper)
+        near, condition = replace(likelihood, lower=lower, upper=upper), prepare(at)
+        if solver.log_determinant == "surrogate":
+            condition = _with_surrogate(near, condition, seed)
+
+        def expand(at: Array, condition: Conditioner = condition) -> Expansion:
+            process = likelihood.process(condition, at, for_gradient=True)
+            return Expansion(likelihood, process, Process.information)
+
+        start, (_, at) = at, newton(expand, at, lower, upper, WORTHWHILE)
+        if (np.abs(at - start) < 0.9 * reach).all():
+            break
+    return at
+
+
+def _with_surrogate(near: Likelihood, condition: Conditioner, seed: int) -> Conditioner:
+    """The log determinant from a cubic RBF through estimates at design points."""
+    from scipy.stats import qmc
+
+    free, widths = near.free, (near.upper - near.lower)[near.free]
+    design = qmc.LatinHypercube(len(widths), optimization="random-cd", seed=seed)
+    points = 1.2 * design.random(max(DESIGN_POINTS, len(widths) + 2) * len(widths)) - 0.1
+    places = np.tile(near.lower, (len(points), 1))
+    places[:, free] += points * widths
+    posteriors = (
+        condition(near.kernel.bind(at[:-1], near.factors), near.ratio(at), True) for at in places
+    )
+    model = RBF(trend="quadratic").fit(points, [each.log_determinant for each in posteriors])
+
+    def conditioned(kernel: Any, nugget: float, for_gradient: bool = False) -> Any:
+        at = np.append(kernel.theta, math.log10(nugget or 1))
+        found, traces = model.predict_with_gradients([(at - near.lower)[free] / widths]), 0 * at
+        traces[free] = found.mean_gradient[0] / widths
+        traces[-1] /= math.log(10) * (nugget or 1)
+        return _Interpolated(condition(kernel, nugget, for_gradient), found.mean[0], traces)
+
+    return conditioned
+
+
+@dataclass
+class _Interpolated:
+    """A posterior, but for its log determinant."""
+
+    posterior: Any
+    log_determinant: float
+    traces: Array
+
+    def gradient(self, mix: Array) -> tuple[Array, float]:
+        return self.posterior.gradient_given(mix, self.traces)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.posterior, name)
+
+
+def stochastic_hessian(process: Process) -> Array:
+    """Of the log likelihood in (θ, log η, log σ²). Only its traces are estimated."""
+    posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
+    assert isinstance(posterior, FreePosterior)
+    (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
+
+    def second(i: int, j: int) -> Operator:
+        one, other = STEP * np.eye(p)[[i, j]]
+        corners = [(a * b / (4 * STEP**2), a * one + b * other) for a in (1, -1) for b in (1, -1)]
+        return Operator(
+            n, lambda V: np.sum([s * posterior.moved(h).times(V) for s, h in corners], 0)
+        )
+
+    noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
+    first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]
+    seconds: Any = [*([second(i, j) for j in range(i + 1)] for i in range(p)), [*[None] * p, noise]]
+    options: Any = {
+        "probes": max(8 * solver.probes, 64),
+        "preconditioner": posterior.M,
+        "seed": seed,
+    }
+    limits: Any = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
+    traces = linalg.log_determinant_hessian(
+        Operator(n, posterior.times), first, seconds, **options, **limits
+    )
+
+    pulls = np.hstack([each.times(c) for each in first])
+    along_trend = pulls.T @ posterior.weights[:, :-1] @ process.trend_root
+    result = np.zeros((p + 2, p + 2))
+    of_misfit = along_trend @ along_trend.T - pulls.T @ posterior.solve(pulls).x
+    result[:-1, :-1] = of_misfit - traces.value / 2
+    for i, j in zip(*np.tril_indices(p + 1), strict=True):
+        bend = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
+        result[i, j] = result[j, i] = result[i, j] + bend
+    result[-1] = result[:, -1] = np.append(-c.T @ pulls, -process.misfit / process.variance) / 2
+    return result

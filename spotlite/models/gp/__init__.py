@@ -1,0 +1,1 @@
+"""The Gaussian process on top of a solver: predictions, likelihood and cross-validation."""

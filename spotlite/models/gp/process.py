@@ -1,0 +1,119 @@
+"""A Gaussian process with a trend and a variance, on top of any solver's posterior.
+
+    y = F β + z,    cov z = σ² K̃
+
+F        the trend's basis at the training points, (n, p); the solver's right sides are Y = [F, y]
+β        the trend's coefficients, by generalised least squares
+σ²       the process variance
+basis    the trend's basis at the queries Q, (q, p)
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.models.gp.predictions import Gaussian, Prediction
+from spotlite.solvers.base import Posterior
+from spotlite.solvers.exact import ExactPosterior
+
+
+def right_sides(y: Array, trend: str | None) -> Array:
+    """Y = [F, y], for a constant trend or none."""
+    Y = np.ones((len(y), 2 if trend else 1))
+    Y[:, -1] = y
+    return Y
+
+
+def inverse_root(gram: Array) -> Array:
+    """B with B Bᵀ = gram⁻¹. A subset of the data may not tell all terms: those get zero."""
+    if len(gram) < 2:
+        return gram**-0.5 if gram.all() else gram
+    values, vectors = np.linalg.eigh(gram)
+    return vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, np.inf))
+
+
+class Process:
+    """The process given the data. Without a `variance`, it takes the most likely one."""
+
+    def __init__(self, posterior: Posterior, variance: float | None = None) -> None:
+        gram = posterior.gram
+        self.posterior = posterior
+        self.trend_root = inverse_root(gram[:-1, :-1])  # of the covariance of β, over σ²
+        self.coefficients = self.trend_root @ (gram[:-1, -1] @ self.trend_root)
+        self.mix = np.concatenate([-self.coefficients, [1.0]])  # Y @ mix is y − Fβ
+        self.misfit = max(float(gram[-1] @ self.mix), 0.0)
+        # Data that the trend explains wholly say nothing of the variance.
+        self.variance = variance or self.misfit / len(posterior.X) or 1.0
+
+    @property
+    def exact(self) -> ExactPosterior:
+        """The posterior, for what only the exact solver can do."""
+        assert isinstance(self.posterior, ExactPosterior)
+        return self.posterior
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """log p(y), at the best β."""
+        spread = len(self.posterior.X) * math.log(2 * math.pi * self.variance)
+        return -0.5 * (self.misfit / self.variance + self.posterior.log_determinant + spread)
+
+    def likelihood_gradient(self) -> tuple[Array, float, float]:
+        """The derivatives of `log_likelihood` in θ, in log η and in log σ²."""
+        by_theta, by_nugget = self.posterior.gradient(self.mix / math.sqrt(self.variance))
+        by_variance = 0.5 * (self.misfit / self.variance - len(self.posterior.X))
+        return by_theta, by_nugget * self.posterior.nugget, by_variance
+
+    def information(self) -> Array:
+        """Nearly the negated Hessian in the same variables."""
+        return self.posterior.information(self.mix / math.sqrt(self.variance))
+
+    def data_gradient(self) -> Array:
+        """The derivative of `log_likelihood` in each y."""
+        return self.exact.weights @ self.mix / -self.variance
+
+    def mean(self, Q: Array, basis: Array) -> Array:
+        """The posterior mean."""
+        return self._mean(self.posterior.means(Q), basis)
+
+    def moments(self, Q: Array, basis: Array) -> tuple[Array, Array]:
+        """The posterior mean and variance."""
+        means, variance = self.posterior.moments(Q)
+        return self._mean(means, basis), self._variance(variance, self._doubt(means, basis))
+
+    def linearize(self, Q: Array, basis: Array, slopes: Array | None) -> Prediction:
+        """The same with their gradients, given those of the basis, (q, d, p), unless it is flat."""
+        means, variance, gradient = self.posterior.linearize(Q)
+        doubt, by_means = self._doubt(means, basis), np.zeros(means.shape)
+        by_means[:, :-1] = doubt @ (-2 * self.variance * self.trend_root.T)
+        mean_gradient = gradient(self.mix[None].repeat(len(Q), 0), 0.0)
+        variance_gradient = gradient(by_means, self.variance)
+        if slopes is not None:
+            mean_gradient += slopes @ self.coefficients
+            variance_gradient -= np.matvec(slopes, by_means[:, :-1])
+        moments = self._mean(means, basis), self._variance(variance, doubt)
+        return Prediction(*moments, mean_gradient, variance_gradient)
+
+    def joint(self, Q: Array, basis: Array) -> Gaussian:
+        """The posterior at all queries together."""
+        means, spread = self.posterior.joint(Q)
+        deviation = math.sqrt(self.variance)
+        return Gaussian(self._mean(means, basis), deviation, spread, self._doubt(means, basis))
+
+    def prior(self, Q: Array, basis: Array) -> Gaussian:
+        """The process around the estimated trend, without the data."""
+        mean, deviation = basis @ self.coefficients, math.sqrt(self.variance)
+        return Gaussian(mean, deviation, self.posterior.prior(Q))
+
+    def _mean(self, means: Array, basis: Array) -> Array:
+        return means @ self.mix + basis @ self.coefficients
+
+    def _doubt(self, means: Array, basis: Array) -> Array:
+        """The uncertainty of β counts where Kriging does not reproduce the basis."""
+        return (basis - means[:, :-1]) @ self.trend_root
+
+    def _variance(self, variance: Array, doubt: Array) -> Array:
+        return self.variance * (np.maximum(variance, 0.0) + np.vecdot(doubt, doubt))

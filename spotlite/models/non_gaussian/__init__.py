@@ -1,0 +1,1 @@
+"""Models of counts and labels, by the Laplace approximation."""

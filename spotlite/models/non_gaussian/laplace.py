@@ -1,0 +1,219 @@
+"""Kriging of counts and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spotlite._checks import one_of, whole_number
+from spotlite._threads import one_blas_thread
+from spotlite._types import Array
+from spotlite._warnings import ignoring
+from spotlite.errors import NumericalWarning
+from spotlite.kernels import Kernel
+from spotlite.models.data.inputs import Columns, require_rows, var_types
+from spotlite.models.data.observations import Layout
+from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
+from spotlite.models.kriging import Kriging
+from spotlite.models.non_gaussian import likelihoods as outcomes
+from spotlite.models.non_gaussian.fitting import NAMES, maximize
+from spotlite.models.non_gaussian.mode import Laplace
+from spotlite.solvers import SKI, Exact, Iterative
+from spotlite.solvers.matrix_free import MatrixFree
+from spotlite.solvers.ski import MOST_VARIABLES
+
+#: A solver that is given by name gets so many probes over the number of points, from 8 to 32.
+PROBING = 200_000
+
+
+class _Fit(NamedTuple):
+    columns: Columns
+    classes: list[Any] | None
+    problem: Laplace
+    at: Array
+    latent: Kriging  # of f − m: the Gaussian data that would give the same posterior
+
+
+class LaplaceKriging(Regressor):
+    """A latent Kriging model behind counts or labels, by Laplace's approximation.
+
+    >>> model = LaplaceKriging("poisson").fit([[0.0], [1.0], [2.0], [3.0]], [0, 1, 4, 9])
+    >>> rate = model.predict([[2.5]])
+
+    Parameters
+    ----------
+    likelihood : {"poisson", "negative_binomial", "bernoulli"}
+        The latent function is the log of the rate, or the log odds.
+    kernel, var_type, theta, variance, seed
+        As for `Kriging`, of the latent function.
+    dispersion : float, optional
+        r of the negative binomial: a count of mean μ has the variance μ + μ² / r.
+    trend : {"constant", None}
+        The prior mean of the latent function.
+    optimize : bool or list of {"theta", "variance", "dispersion"}
+        What to fit. A constant trend is always fitted.
+    solver : {"auto", "exact", "ski", "iterative"} or solver
+        The last two need no dense matrix.
+    threshold : int
+        ``"auto"`` is exact up to this many points, and then `SKI` if that can take the variables.
+
+    Attributes
+    ----------
+    solver_, kernel_, theta_, variance_, log_likelihood_, log_likelihood_error_
+        As for `Kriging`. `nugget_` is zero.
+    mean_ : float
+        The constant of the latent function.
+    dispersion_ : float or None
+        Of the negative binomial.
+    classes_ : list or None
+        A probability is that of the second.
+    """
+
+    def __init__(
+        self,
+        likelihood: str = "poisson",
+        *,
+        kernel: str | Kernel = "matern52",
+        var_type: Sequence[str] | None = None,
+        theta: ArrayLike | None = None,
+        variance: float | None = None,
+        dispersion: float | None = None,
+        trend: str | None = "constant",
+        optimize: bool | Collection[str] = True,
+        solver: Any = "auto",
+        threshold: int = 2000,
+        seed: int = 0,
+    ) -> None:
+        self.likelihood = likelihood
+        self.kernel = kernel
+        self.var_type = var_type
+        self.theta = theta
+        self.variance = variance
+        self.dispersion = dispersion
+        self.trend = trend
+        self.optimize = optimize
+        self.solver = solver
+        self.threshold = threshold
+        self.seed = seed
+
+    def fit(self, X: Any, y: ArrayLike, exposure: ArrayLike | None = None) -> Self:
+        """Fit to counts or to two classes. A count's mean is its `exposure` times the rate.
+
+        With the exact solver, each Newton step costs O(n³).
+        """
+        density = outcomes.BY_NAME[one_of("likelihood", self.likelihood, outcomes.BY_NAME)]
+        points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
+        require_rows(points)
+        values, offsets, classes = _read(density, len(points), y, exposure, None)
+        kernel, *others = candidate_kernels(self.kernel, Layout())
+        if others:
+            raise ValueError(f"kernel must be a single one here, got {self.kernel!r}")
+        solver, seed = self._solver(columns, len(points)), whole_number("seed", self.seed, 0)
+        problem = Laplace(density, kernel, columns.factors, solver, points, values, offsets, seed)
+        given = Settings.check(self.theta, self.variance, None, self.optimize, 1.0, NAMES)
+        with one_blas_thread:
+            at = maximize(problem, given, self.dispersion, self.trend)
+            return self._adopt(columns, classes, problem, at)
+
+    def update(self, X: Any, y: ArrayLike, exposure: ArrayLike | None = None) -> Self:
+        """Add data, and search for the mode again. The hyperparameters stay."""
+        columns, classes, old, at, _ = self._fitted()
+        points, columns = columns.encode(X)
+        values, offsets, _ = _read(old.density, len(points), y, exposure, classes)
+        X, y = np.vstack([old.X, points]), np.append(old.y, values)
+        offsets, solver = np.append(old.offsets, offsets), self._solver(columns, len(X))
+        problem = replace(old, X=X, y=y, offsets=offsets, solver=solver, last=None)
+        with one_blas_thread:
+            return self._adopt(columns, classes, problem, at)
+
+    def predict(
+        self, X: Any, return_std: bool = False, *, exposure: ArrayLike | None = None
+    ) -> Any:
+        """The expected count, or the probability of the second class, at each row of X.
+
+        The deviation is that of the rate or the probability, without the chance in a single y.
+        """
+        (mean, std), density = self.predict_latent(X, True), self._fit.problem.density
+        offsets = outcomes.log_exposure(exposure, len(mean), density)
+        found = outcomes.expectation(density, mean + offsets, std)
+        return found if return_std else found[0]
+
+    def predict_latent(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+        """The log rate or the log odds, as `Kriging.predict` gives a function."""
+        fit = self._fitted()
+        found = fit.latent.predict(fit.columns.encode(X)[0], return_std, return_cov)
+        return (found[0] + self.mean_, found[1]) if return_std or return_cov else found + self.mean_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², of the expected counts or of the probabilities."""
+        classes = self._fitted().classes
+        y = outcomes.as_labels(y, len(y), classes)[0] if classes else y
+        return super().score(X, y, sample_weight)
+
+    def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
+        """Rates or probabilities drawn from the posterior, as (size, q)."""
+        fit = self._fitted()
+        draws = self.mean_ + fit.latent.sample(fit.columns.encode(X)[0], size, seed=seed)
+        flat = draws.ravel()
+        return outcomes.expectation(fit.problem.density, flat, 0 * flat)[0].reshape(draws.shape)
+
+    def _fitted(self) -> _Fit:
+        if not hasattr(self, "_fit"):
+            raise not_fitted(self)
+        return self._fit
+
+    def _solver(self, columns: Columns, n: int) -> Exact | MatrixFree:
+        choice = SolverChoice.check(self.solver, self.threshold)
+        large = SKI() if (~columns.factors).sum() <= MOST_VARIABLES else Iterative()
+        solver = choice.given or (Exact() if n <= choice.threshold else large)
+        if isinstance(solver, Exact):
+            return solver
+        methods = ("lanczos", "eigenvalues")
+        if not (isinstance(solver, MatrixFree) and solver.log_determinant in methods):
+            raise ValueError(f"solver must be 'exact', or 'ski' or 'iterative' by one of {methods}")
+        if isinstance(self.solver, str):
+            solver = replace(solver, probes=min(max(PROBING // n, 8), 32))
+        return replace(solver, diagonal_correction=False) if isinstance(solver, SKI) else solver
+
+    def _adopt(self, columns: Columns, classes: Any, problem: Laplace, at: Array) -> Self:
+        likelihood, _ = problem(at)
+        assert problem.last
+        (_, f, terms), variance = problem.last, float(10 ** at[-3])
+        held: Any = {"theta": at[:-3], "variance": variance, "nugget": 1.0, "optimize": False}
+        solver = problem.solver
+        if isinstance(solver, MatrixFree):  # the determinant of this model is not used
+            solver = replace(solver, probes=2, log_determinant="lanczos")
+        latent = Kriging(
+            problem.kernel,
+            var_type=var_types(columns.factors),
+            trend=None,
+            solver=solver,
+            seed=problem.seed,
+            **held,
+        )
+        with ignoring(NumericalWarning):
+            latent.fit(problem.X, f + terms.g / terms.W, weights=terms.W)
+        self._fit: _Fit = _Fit(columns, classes, problem, at, latent)
+        self.solver_, self.kernel_, self.classes_ = problem.solver.name, problem.kernel, classes
+        self.theta_, self.variance_, self.nugget_ = at[:-3].copy(), variance, 0.0
+        self.mean_, self.log_likelihood_ = float(at[-2]), float(likelihood)
+        self.dispersion_ = float(10 ** at[-1]) if terms.by_dispersion else None
+        self.log_likelihood_error_ = problem.error
+        self.n_features_in_ = len(columns.factors)
+        return self
+
+
+def _read(
+    density: outcomes.Density, rows: int, y: Any, exposure: Any, classes: Any
+) -> tuple[Array, Array, Any]:
+    offsets = outcomes.log_exposure(exposure, rows, density)
+    if density is not outcomes.bernoulli:
+        return outcomes.as_counts(y, rows), offsets, None
+    values, classes = outcomes.as_labels(y, rows, classes)
+    return values, offsets, classes

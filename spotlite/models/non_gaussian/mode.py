@@ -1,0 +1,226 @@
+"""The mode of the latent function, and Laplace's approximation of the marginal likelihood there.
+
+    log p(y) ≈ log p(y | f) − ½ aᵀKa − ½ log det B,    f = m + K a,    B = I + √W K √W
+
+K    the variance times the kernel matrix
+u    (I + WK)⁻¹ × the slope of −½ log det B in f: how the mode's moving changes the determinant
+
+The vector that is fitted is (θ, log₁₀ variance, m, log₁₀ r). The other symbols are those of
+`spotlite.models.non_gaussian.likelihoods`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.errors import FactorizationError
+from spotlite.kernels import Kernel
+from spotlite.linalg.cholesky import Cholesky
+from spotlite.linalg.determinants import quadratures
+from spotlite.linalg.krylov import Run, iterate, unconverged
+from spotlite.linalg.preconditioners import Identity
+from spotlite.linalg.traces import Estimate
+from spotlite.models.non_gaussian.likelihoods import Density, Terms
+from spotlite.solvers import Exact
+from spotlite.solvers.exact import DIFFERENTIATING, require_room
+from spotlite.solvers.matrix_free import STEP, MatrixFree
+from spotlite.solvers.ski import scaled_eigenvalues
+
+MOST_STEPS = 100
+#: The search ends once a Newton step promises less.
+SETTLED = 1e-10
+#: A matrix-free solve may be this many times less accurate than the solver's tolerance.
+LENIENCE = 1000
+
+
+class _Dense:
+    """Products with K, and solves with the B of the latest `weigh`."""
+
+    settled, error = SETTLED, 0.0
+
+    def __init__(self, kernel: Kernel, X: Array, variance: float) -> None:
+        require_room(len(X), DIFFERENTIATING)
+        self._block, self._variance = kernel.linearize(X, X), variance
+
+    def times(self, v: Array) -> Array:
+        return self._variance * (self._block.values @ v)
+
+    def weigh(self, roots: Array) -> None:
+        scaled = math.sqrt(self._variance) * roots
+        self._roots = roots
+        self._factor = Cholesky.of(self._block.values * scaled * scaled[:, None], 1.0)
+
+    def solve(self, v: Array) -> Array:
+        return self._factor.backward(self._factor.forward(v))
+
+    @cached_property
+    def determinant(self) -> tuple[float, Array]:
+        """log det B, and the diagonal of B⁻¹."""
+        self._triangle = self._factor.inverse_triangle()
+        return self._factor.log_determinant, self._triangle.diagonal().copy()
+
+    def theta_gradient(self, left: Array, right: Array) -> Array:
+        """Of leftᵀ K right − ½ log det B, at a fixed W."""
+        weights = self._triangle.T * self._roots * -self._roots[:, None]
+        weights.ravel()[:: len(left) + 1] /= 2
+        return self._variance * self._block.theta_gradient(weights + np.outer(left, right))
+
+
+class _Free:
+    """The same, by conjugate gradients and Lanczos quadrature."""
+
+    def __init__(
+        self, solver: MatrixFree, kernel: Kernel, X: Array, variance: float, seed: int
+    ) -> None:
+        self._products, self._variance = solver.structure(kernel, X, 0.1)(kernel), variance
+        self._tolerance, self._most = min(LENIENCE * solver.tolerance, 1e-2), solver.max_steps
+        self._probes, self.settled = solver.draw(len(X), seed), max(SETTLED, self._tolerance)
+
+    def times(self, v: Array) -> Array:
+        return self._variance * self._products.times(v[:, None])[:, 0]
+
+    def weigh(self, roots: Array) -> None:
+        self._roots = roots[:, None]
+
+    def solve(self, v: Array) -> Array:
+        return self._run(v[:, None]).x[:, 0]
+
+    @cached_property
+    def determinant(self) -> tuple[float, Array]:
+        self._solved = (run := self._run(self._probes)).x
+        value, self.error = Estimate.of(quadratures(run, run.x.shape[1]))
+        return value, (run.x * self._probes).mean(axis=1)
+
+    def theta_gradient(self, left: Array, right: Array) -> Array:
+        A = np.column_stack([left, self._solved * self._roots / (-2 * self._probes.shape[1])])
+        B = np.column_stack([right, self._probes * self._roots])
+        return self._variance * self._products.theta_gradient(A, B)
+
+    def _run(self, right: Array) -> Run:
+        scaled = math.sqrt(self._variance) * self._roots
+
+        def times(V: Array) -> Array:
+            return V + scaled * self._products.times(scaled * V)
+
+        run = iterate(times, right, Identity(), self._tolerance, self._most)
+        if complaint := unconverged(run.residual, self._tolerance, self._most):
+            raise FactorizationError(complaint)
+        return run
+
+
+class _Fiedler(_Free):
+    """The scaled eigenvalues of the grid, paired in order with those of W: a bound on log det B."""
+
+    def __init__(
+        self, solver: MatrixFree, kernel: Kernel, X: Array, variance: float, seed: int
+    ) -> None:
+        super().__init__(solver, kernel, X, variance, seed)
+        self.error = math.nan
+
+    @cached_property
+    def determinant(self) -> tuple[float, Array]:
+        W = self._roots[:, 0] ** 2
+        self._ranks = np.argsort(np.argsort(-W, kind="stable"))
+        pairs = self._variance * scaled_eigenvalues(self._products)[self._ranks] * W
+        self._pulls = self._variance * W / (1 + pairs)
+        return float(np.log1p(pairs).sum()), 1 / (1 + pairs)
+
+    def theta_gradient(self, left: Array, right: Array) -> Array:
+        products, kernel = self._products, self._products.kernel
+
+        def bound(theta: Array) -> float:
+            moved = replace(products, kernel=kernel.bind(theta, kernel.factors))
+            return float(self._pulls @ scaled_eigenvalues(moved)[self._ranks])
+
+        moves = STEP * np.eye(len(kernel.theta))
+        rises = np.array([bound(kernel.theta + h) - bound(kernel.theta - h) for h in moves])
+        of_form = self._variance * products.theta_gradient(left[:, None], right[:, None])
+        return of_form - rises / (4 * STEP)
+
+
+class Mode(NamedTuple):
+    a: Array
+    f: Array  # without m and the exposure
+    terms: Terms
+
+    @property
+    def height(self) -> float:
+        return self.terms.log_density - float(self.a @ self.f) / 2
+
+
+@dataclass
+class Laplace:
+    """The approximation for some data. Each search for a mode begins at the `last` one."""
+
+    density: Density
+    kernel: Kernel
+    factors: Mask
+    solver: Exact | MatrixFree
+    X: Array
+    y: Array
+    offsets: Array
+    seed: int
+    last: Mode | None = None
+    error: float = 0.0  # the standard error of the last value
+
+    def __call__(self, at: Array) -> tuple[float, Array]:
+        """The log marginal likelihood, and its whole gradient."""
+        kernel, variance = self.kernel.bind(at[:-3], self.factors), 10 ** at[-3]
+        if isinstance(self.solver, Exact):
+            system: _Dense | _Free = _Dense(kernel, self.X, variance)
+        else:
+            kind = _Fiedler if self.solver.log_determinant == "eigenvalues" else _Free
+            system = kind(self.solver, kernel, self.X, variance, self.seed)
+        a, f, terms = mode = self.last = self._search(system, at)
+        log_determinant, inverse_diagonal = system.determinant
+        self.error = system.error / 2
+        taken = (1 - inverse_diagonal) / 2  # ½ W × the posterior variance
+        u = _damped(system, terms, -taken * terms.skew)
+        by_variance = (a / 2 + u) @ f - taken.sum()
+        by_dispersion = 0.0
+        if terms.by_dispersion:
+            by_density, by_g, by_log_W = terms.by_dispersion
+            by_dispersion = float(by_density - taken @ by_log_W + system.times(u) @ by_g)
+        rest = [math.log(10) * by_variance, (a + u).sum(), math.log(10) * by_dispersion]
+        gradient = np.append(system.theta_gradient(a / 2 + u, a), rest)
+        return mode.height - log_determinant / 2, gradient
+
+    def _search(self, system: _Dense | _Free, at: Array) -> Mode:
+        """Newton steps, each halved until it gains. `system` is left weighed at the mode."""
+
+        def place(a: Array, f: Array) -> Mode:
+            return Mode(a, f, self.density(self.y, f + at[-2] + self.offsets, 10 ** at[-1]))
+
+        here = place(*np.zeros((2, len(self.y))))
+        if self.last:  # its f is nearer than its a would be under another kernel
+            terms = place(self.last.a, self.last.f).terms
+            system.weigh(np.sqrt(terms.W))
+            drift = self.last.f - system.times(self.last.a)
+            a = self.last.a + _damped(system, terms, terms.g - self.last.a + terms.W * drift)
+            here = max(here, place(a, system.times(a)), key=lambda mode: mode.height)
+        for _ in range(MOST_STEPS):
+            system.weigh(np.sqrt(here.terms.W))
+            move = system.times(step := _damped(system, here.terms, here.terms.g - here.a))
+            if (promise := (here.terms.g - here.a) @ move) < system.settled:
+                return here
+            shares = 0.5 ** np.arange(40)
+            tries = (place(here.a + share * step, here.f + share * move) for share in shares)
+            if not (better := next((each for each in tries if each.height > here.height), None)):
+                if promise < 1e-6 * max(abs(here.height), 1):  # rounding hides the gain
+                    return here
+                break
+            here = better
+        raise FactorizationError(
+            f"the search for the mode did not converge: its residual is {promise:.1e}"
+        )
+
+
+def _damped(system: _Dense | _Free, terms: Terms, v: Array) -> Array:
+    """(I + WK)⁻¹ v."""
+    return (roots := np.sqrt(terms.W)) * system.solve(v / roots)

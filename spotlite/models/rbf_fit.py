@@ -1,0 +1,201 @@
+"""A fitted radial basis function with its polynomial tail. It is replaced whole.
+
+    s(x) = Σ cᵢ φ(ε ‖x − xᵢ‖) + p(x)ᵀd
+
+φ is the generalised covariance of a process, so the interpolant has a variance: the squared power
+function, times the σ² that is most likely given what the tail leaves of the data.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import eigh, helmert
+
+from spotlite import _memory
+from spotlite._types import Array, Indices
+from spotlite.errors import FactorizationError
+from spotlite.kernels.radial import Radial
+from spotlite.linalg.saddle import Saddle
+from spotlite.models.data.inputs import Columns
+from spotlite.models.data.observations import Observations
+from spotlite.models.data.trends import Trend
+from spotlite.models.gp.predictions import Gaussian, Prediction
+from spotlite.solvers.spread import DenseSpread, require_joint
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The options of an interpolant."""
+
+    radial: Radial
+    epsilon: float
+    smoothing: float
+    trend: str | None
+    variance: float | None = None  # σ², if a known noise has fixed it
+
+    def embed(self, points: Array, columns: Columns) -> Array:
+        """A factor's known levels become corners at distance one, and others their centre."""
+        parts = [points[:, ~columns.factors]]
+        for k, levels in columns.codes.items():
+            corners = np.pad(helmert(len(levels)).T / math.sqrt(2), [(0, 1), (0, 0)])
+            parts.append(corners.take(points[:, k].astype(int), axis=0, mode="clip"))
+        return self.epsilon * np.hstack(parts)
+
+
+@dataclass(frozen=True)
+class Interpolant:
+    shape: Shape
+    columns: Columns
+    points: Array
+    y: Array
+    weights: Array
+    centres: Array  # embedded. Without smoothing, repeated points share one
+    places: Indices  # of each point among the centres
+    tail: Trend
+    saddle: Saddle
+    batch: ClassVar[int] = 1024
+
+    @classmethod
+    def of(
+        cls, shape: Shape, columns: Columns, points: Array, y: Array, weights: Array
+    ) -> Interpolant:
+        centres, places = shape.embed(points, columns), np.arange(len(y))
+        if not shape.smoothing:
+            centres, places = np.unique(centres, axis=0, return_inverse=True)
+        _require_room(len(centres))
+        flat = Columns(None, np.zeros(centres.shape[1], dtype=bool), {}, columns.owner)
+        tail = Trend.of(shape.trend, Observations(centres, y), flat)
+        A = shape.radial.cross(centres, centres)
+        A[places, places] += shape.smoothing / weights
+        try:
+            saddle = Saddle.of(A, tail(centres, flat))
+        except FactorizationError as error:
+            raise FactorizationError(f"{error}; use some smoothing or a larger epsilon") from None
+        return cls(shape, columns, points, y, weights, centres, places, tail, saddle)
+
+    @classmethod
+    def shape_for_noise(
+        cls, shape: Shape, columns: Columns, points: Array, y: Array, weights: Array, noise: float
+    ) -> Shape:
+        """The σ² of greatest restricted likelihood for a known `noise`, and smoothing noise / σ².
+
+        One generalised eigendecomposition makes the kernel and the noise diagonal, after which
+        each candidate for σ² costs O(n).
+        """
+        pilot = cls.of(replace(shape, smoothing=1.0), columns, points, y, weights)
+        reduce, variance = pilot.saddle.reduce, max(float(y.var()), noise)
+        if pilot.saddle.factor:  # otherwise the tail leaves no data to estimate σ² from
+            pair = shape.radial.cross(pilot.centres, pilot.centres), np.diag(1 / weights)
+            kernel, errors = (reduce(reduce(matrix).T) for matrix in pair)
+            values, vectors = eigh(kernel, errors)
+            values = np.maximum(values, 1e-12 * values.max() if values.max() > 0 else 1.0)
+            squares = (vectors.T @ reduce(y[:, None]))[:, 0] ** 2
+            least = noise / values.max()  # any less would be hidden by the noise
+            candidates = np.geomspace(least, least + (squares / values).max(), 400)
+            totals = np.outer(candidates, values) + noise
+            variance = float(candidates[(np.log(totals) + squares / totals).sum(axis=1).argmin()])
+        return replace(shape, smoothing=noise / variance, variance=variance)
+
+    def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Interpolant:
+        """With these data too. A new level, a repeated point or a new term needs a new fit."""
+        shape, pairs = self.shape, ((self.points, points), (self.y, y), (self.weights, weights))
+        points, y, weights = map(np.concatenate, pairs)
+        if columns.codes != self.columns.codes or self.tail.complaint:
+            return Interpolant.of(shape, columns, points, y, weights)
+        new, n = shape.embed(points[len(self.y) :], columns), len(self.centres)
+        centres = np.vstack([self.centres, new])
+        if not shape.smoothing and len(np.unique(centres, axis=0)) < len(centres):
+            return Interpolant.of(shape, columns, points, y, weights)
+        _require_room(len(centres))
+        A = shape.radial.cross(centres, new)
+        corner = A[n:] + np.diag(shape.smoothing / weights[len(self.y) :])
+        if not (saddle := self.saddle.extend(A[:n], corner, self.tail(new, columns))):
+            return Interpolant.of(shape, columns, points, y, weights)
+        places = np.concatenate([self.places, np.arange(n, len(centres))])
+        data = {"points": points, "y": y, "weights": weights, "centres": centres}
+        return replace(self, places=places, saddle=saddle, **data)  # type: ignore[arg-type]
+
+    @property
+    def jitter(self) -> float:
+        return self.saddle.factor.jitter if self.saddle.factor else 0.0
+
+    @cached_property
+    def variance(self) -> float:
+        """σ². If the tail leaves nothing, that of the data."""
+        if self.shape.variance:
+            return self.shape.variance
+        whitened, spread = self.saddle.whiten(self._values), float(self.y.var()) or 1.0
+        likeliest = float(np.vdot(whitened, whitened)) / max(len(whitened), 1)
+        return likeliest or spread
+
+    def mean(self, points: Array, columns: Columns) -> Array:
+        return self._mean(*self._basis(points)[1:])
+
+    def moments(self, points: Array, columns: Columns) -> tuple[Array, Array]:
+        _, cross, tail = self._basis(points)
+        variance = self._variance(cross, tail, *self.saddle.solve(cross.T, tail.T))
+        return self._mean(cross, tail), np.sqrt(variance)
+
+    def linearize(self, points: Array, columns: Columns) -> Prediction:
+        (Q, cross, tail), ordered = self._basis(points), ~columns.factors
+        slopes, rises = self.shape.radial.slopes(Q, self.centres), self.tail.slopes(Q, columns)
+
+        def gradient(c: Array, d: Array) -> Array:
+            pulls, result = 2 * slopes * c.T, np.zeros(points.shape)
+            embedded = Q * pulls.sum(axis=1)[:, None] - pulls @ self.centres
+            embedded += 0 if rises is None else np.matvec(rises, d.T)
+            result[:, ordered] = self.shape.epsilon * embedded[:, : ordered.sum()]
+            return result
+
+        solved = self.saddle.solve(cross.T, tail.T)
+        moments = self._mean(cross, tail), self._variance(cross, tail, *solved)
+        gradients = gradient(*self._coefficients), -2 * self.variance * gradient(*solved)
+        return Prediction(*moments, *gradients)
+
+    def joint(self, points: Array, columns: Columns) -> Gaussian:
+        require_joint(len(points), len(self.centres))
+        Q, cross, tail = self._basis(points)
+        c, d = self.saddle.solve(cross.T, tail.T)
+        covariance = self.shape.radial.cross(Q, Q) - cross @ c - tail @ d
+        spread = DenseSpread((covariance + covariance.T) / 2)
+        return Gaussian(self._mean(cross, tail), math.sqrt(self.variance), spread)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Rippa's formula. Repeated points that share a centre are left out together."""
+        precision = (self.saddle.whiten(np.eye(len(self.centres))) ** 2).sum(axis=0)
+        precision[precision <= 1e-20 * precision.max()] = np.nan  # the tail needs that point
+        predicted = self._values[:, 0] - self._coefficients[0][:, 0] / precision
+        std = np.nan_to_num(np.sqrt(self.variance / precision), nan=np.inf)
+        return self.y - predicted[self.places], std[self.places]
+
+    @cached_property
+    def _values(self) -> Array:
+        totals = np.bincount(self.places, self.weights * self.y)
+        return (totals / np.bincount(self.places, self.weights))[:, None]
+
+    @cached_property
+    def _coefficients(self) -> tuple[Array, Array]:
+        return self.saddle.solve(self._values, np.zeros((len(self.saddle.anchors), 1)))
+
+    def _basis(self, points: Array) -> tuple[Array, Array, Array]:
+        Q = self.shape.embed(points, self.columns)
+        return Q, self.shape.radial.cross(Q, self.centres), self.tail(Q, self.columns)
+
+    def _mean(self, cross: Array, tail: Array) -> Array:
+        c, d = self._coefficients
+        return (cross @ c + tail @ d)[:, 0]
+
+    def _variance(self, cross: Array, tail: Array, c: Array, d: Array) -> Array:
+        # It can be negative by rounding, or in a direction in which the tail lacks a term.
+        own = self.shape.radial.of_square(np.zeros(1))
+        return self.variance * np.abs(own - np.vecdot(cross, c.T) - np.vecdot(tail, d.T))
+
+
+def _require_room(centres: int) -> None:
+    work = f"an RBF model of {centres:,} points"
+    _memory.require(5 * centres**2, work, "use Kriging, which has solvers for large data")
