@@ -1,6 +1,4 @@
-"""Which variables are active, given the values of those that they depend on."""
-
-from __future__ import annotations
+"""Conditional variables: which are active, given the values of their parents."""
 
 import graphlib
 from collections import Counter
@@ -30,28 +28,28 @@ def resolve(variables: Mapping[str, Variable]) -> dict[str, Rule]:
 
 
 def count_points(rules: Mapping[str, Rule], sizes: Mapping[str, int]) -> int:
-    """How many points differ in an active variable. Independent families are counted apart."""
+    """The number of distinct points. Groups that no condition links are counted separately."""
     total, rules = 1, dict(rules)
     while rules:
-        root, *rest = family = _family(rules)
+        root, *rest = component = _component(rules)
         others = {name: rules[name] for name in rest}
-        # Codes that wake the same children need to be followed once only.
+        # Codes that activate the same children have the same count, so it is computed once.
         named = {code for rule in others.values() for code in rule.get(root, ())}
         kinds = Counter(
             frozenset(name for name in rest if code in others[name].get(root, ())) for code in named
         )
         kinds[frozenset()] += sizes[root] - len(named)
         total *= sum(
-            codes * count_points(_given(others, root, woken), sizes)
-            for woken, codes in kinds.items()
+            codes * count_points(_remaining_rules(others, root, activated), sizes)
+            for activated, codes in kinds.items()
             if codes
         )
-        rules = {name: rule for name, rule in rules.items() if name not in family}
+        rules = {name: rule for name, rule in rules.items() if name not in component}
     return total
 
 
-def _family(rules: Mapping[str, Rule]) -> list[str]:
-    """The first variable and all that conditions connect with it, in order."""
+def _component(rules: Mapping[str, Rule]) -> list[str]:
+    """The connected component of the first variable in the graph of conditions, parents first."""
     members, size = {next(iter(rules))}, 0
     while size < len(members):
         size = len(members)
@@ -61,11 +59,13 @@ def _family(rules: Mapping[str, Rule]) -> list[str]:
     return [name for name in rules if name in members]
 
 
-def _given(rules: Mapping[str, Rule], root: str, woken: frozenset[str]) -> dict[str, Rule]:
-    """The rules that are still open once `root` has a value."""
+def _remaining_rules(
+    rules: Mapping[str, Rule], root: str, activated: frozenset[str]
+) -> dict[str, Rule]:
+    """The rules of the variables that can still be active once `root` has a value."""
     left: dict[str, Rule] = {}
     for name, rule in rules.items():
-        if all(name in woken if parent == root else parent in left for parent in rule):
+        if all(name in activated if parent == root else parent in left for parent in rule):
             left[name] = {parent: codes for parent, codes in rule.items() if parent != root}
     return left
 

@@ -4,12 +4,10 @@ codes     {name: (n,) array}, with NaN where a variable is inactive
 excess    (n, k): at most zero where an inequality holds, and zero where an equality does
 """
 
-from __future__ import annotations
-
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,14 +15,12 @@ from spotlite._types import Array, Mask
 from spotlite.space import expressions
 from spotlite.space.levels import Levels
 from spotlite.space.numbers import Int
-
-if TYPE_CHECKING:
-    from spotlite.space.space import Space
+from spotlite.space.variable import Variable
 
 Codes: TypeAlias = Mapping[str, Array]
-#: Equalities hold to this share of their usual excess: in proposals, and in results from elsewhere,
-#: whose digits may have been dropped.
-STRICT, LENIENT = 1e-10, 1e-6
+#: The tolerance of an equality, relative to its scale: for proposals, and for points that users
+#: give, which may have been rounded.
+PROPOSAL_TOLERANCE, INPUT_TOLERANCE = 1e-10, 1e-6
 
 
 class Equality(NamedTuple):
@@ -35,21 +31,27 @@ class Equality(NamedTuple):
 
 class _Constraint(NamedTuple):
     label: str
-    excess: Callable[[Codes, int], Array]  # (n, its own k)
+    excess: Callable[[Codes, int], Array]  # (n, columns of this constraint)
     equality: bool
 
 
 class Constraints:
-    """Made from expressions, and from callables that take what the objective takes."""
+    """Made from expressions and callables. `sample` gives points from which to learn the scales."""
 
-    def __init__(self, given: Any, space: Space) -> None:
+    def __init__(
+        self,
+        given: Any,
+        variables: Mapping[str, Variable],
+        positional: bool,
+        sample: Callable[[], Codes],
+    ) -> None:
         if isinstance(given, str | Equality) or callable(given):
             given = [given]
         if isinstance(given, Mapping) or not isinstance(given, Iterable | None):
             raise TypeError(f"constraints must be a list of expressions or callables: {given!r}")
-        self._space, self._variables = space, space.variables
+        self._variables, self._positional, self._sample = variables, positional, sample
         self.given = [] if given is None else list(given)
-        self._parts = [part for pair in enumerate(self.given) for part in self._read(*pair)]
+        self._parts = [part for pair in enumerate(self.given) for part in self._parse(*pair)]
 
     def __bool__(self) -> bool:
         return bool(self._parts)
@@ -60,7 +62,7 @@ class Constraints:
         return self._layout[1]
 
     def excess(self, codes: Codes, only_equalities: bool = False) -> Array:
-        """In units of the usual size of each column. NaN counts as a violation."""
+        """The excess, with each column divided by its scale. NaN counts as a violation."""
         parts = [part for part in self._parts if part.equality or not only_equalities]
         scales = self._layout[2][self.equalities] if only_equalities else self._layout[2]
         raw = np.hstack(self._blocks(parts, codes))
@@ -71,31 +73,28 @@ class Constraints:
         return np.where(raw > 0, np.maximum(scaled, 1e-300), scaled)
 
     def violation(self, codes: Codes) -> Array:
-        """Like `excess`, but zero for all that holds."""
+        """The absolute excess of the constraints that are violated, and zero for the others."""
         excess = self.excess(codes)
-        return np.maximum(np.where(self.equalities, np.abs(excess) - STRICT, excess), 0)
+        return np.maximum(np.where(self.equalities, np.abs(excess) - PROPOSAL_TOLERANCE, excess), 0)
 
     def violated_by(self, point: tuple[Any, ...]) -> list[str]:
-        """The labels of the constraints that a point breaks."""
         return self.violated_by_all([point]) if self else []
 
     def violated_by_all(self, points: list[tuple[Any, ...]]) -> list[str]:
         """The labels of the constraints that hold neither at nor between these nearby points."""
         excess = self.excess(dict(zip(self._variables, np.array(points, float).T, strict=True)))
-        slack = LENIENT * self.equalities
-        broken = (excess > slack).all(axis=0) | self.equalities & (excess < -slack).all(axis=0)
-        return list(dict.fromkeys(self.labels[k] for k in np.flatnonzero(broken)))
+        slack = INPUT_TOLERANCE * self.equalities
+        violated = (excess > slack).all(axis=0) | self.equalities & (excess < -slack).all(axis=0)
+        return list(dict.fromkeys(self.labels[k] for k in np.flatnonzero(violated)))
 
     @property
     def labels(self) -> list[str]:
-        """What each column is called in messages."""
         return self._layout[0]
 
     @cached_property
     def _layout(self) -> tuple[list[str], Mask, Array]:
-        """The label, the kind and the scale of each column, from a sample of the box."""
-        uniform = np.random.default_rng(0).random((32, self._space.dimension))
-        blocks = self._blocks(self._parts, self._space.codes(self._space.from_uniform(uniform)))
+        """Each column's label, whether it is an equality, and its scale: the median |excess|."""
+        blocks = self._blocks(self._parts, self._sample())
         owners = [p for p, block in zip(self._parts, blocks, strict=True) for _ in block.T]
         sizes = [np.sort(c[(c > 1e-300) & (c < np.inf)]) for c in np.abs(np.hstack(blocks)).T]
         scales = np.array([size[len(size) // 2] if len(size) else 1.0 for size in sizes])
@@ -106,14 +105,16 @@ class Constraints:
         with np.errstate(all="ignore"):
             return [part.excess(codes, points) for part in parts]
 
-    def _read(self, position: int, entry: Any) -> list[_Constraint]:
+    def _parse(self, position: int, entry: Any) -> list[_Constraint]:
         if isinstance(entry, str):
             label = repr(entry) if len(entry) < 200 else reprlib.repr(entry)
             try:
                 statements = expressions.parse(entry, self._variables)
             except ValueError as error:
                 raise ValueError(f"constraint {label}: {error}") from None
-            return [_Constraint(label, _of_statement(each), each.equality) for each in statements]
+            return [
+                _Constraint(label, _excess_function(each), each.equality) for each in statements
+            ]
         equality = isinstance(entry, Equality)
         function = entry.function if equality else entry
         if not callable(function):
@@ -132,7 +133,7 @@ class Constraints:
         return _as_excess(results, label)
 
     def _arguments(self, codes: Codes) -> Iterable[Any]:
-        if self._space.positional:
+        if self._positional:
             return np.column_stack(list(codes.values()))
         columns = []
         for name, variable in self._variables.items():
@@ -149,13 +150,15 @@ class Constraints:
         return rows
 
 
-def _of_statement(statement: expressions.Statement) -> Callable[[Codes, int], Array]:
+def _excess_function(statement: expressions.Statement) -> Callable[[Codes, int], Array]:
     def excess(codes: Codes, points: int) -> Array:
-        """A statement about an inactive variable holds."""
-        idle = np.isnan(sum((codes[name] for name in statement.names), np.zeros(points)))
-        if idle.any():
-            codes = {name: np.where(idle, 0, codes[name]) for name in statement.names}
-        return np.where(idle, 0.0 if statement.equality else -1.0, statement.excess(codes))[:, None]
+        # A statement about an inactive variable counts as satisfied.
+        inactive = np.isnan(sum((codes[name] for name in statement.names), np.zeros(points)))
+        if inactive.any():
+            codes = {name: np.where(inactive, 0, codes[name]) for name in statement.names}
+        return np.where(inactive, 0.0 if statement.equality else -1.0, statement.excess(codes))[
+            :, None
+        ]
 
     return excess
 

@@ -6,8 +6,8 @@ from spotlite._types import Array
 
 
 def sobol(points: int, dimension: int, rng: np.random.Generator) -> Array:
-    """The start of a scrambled Sobol sequence."""
-    from scipy.stats import qmc  # slow to import, and a resumed study has no need of it
+    """The first points of a scrambled Sobol sequence."""
+    from scipy.stats import qmc  # imported late, as it is slow to load
 
     return qmc.Sobol(dimension, rng=rng).random_base2((points - 1).bit_length())[:points]
 

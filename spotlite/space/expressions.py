@@ -1,10 +1,8 @@
 """Constraints as text, such as ``a + b <= 0.1``. They are parsed, and never passed to `eval`.
 
 A statement becomes a function of many points whose value, the excess, is at most zero where the
-statement holds. For a comparison it is the difference of the sides, which shows the way there.
+statement holds. For a comparison it is the difference of the sides, so it has a useful gradient.
 """
-
-from __future__ import annotations
 
 import ast
 import functools
@@ -21,7 +19,7 @@ from spotlite._types import Array
 from spotlite.space.levels import Levels
 from spotlite.space.variable import Variable
 
-LONGEST, DEEPEST = 10_000, 250
+MAX_LENGTH, MAX_DEPTH = 10_000, 250
 FUNCTIONS: dict[str, Any] = {
     "abs": np.abs,
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan")},
@@ -39,7 +37,7 @@ _ARITHMETIC = {
     ast.Pow: np.power,
 }
 
-#: A function of each variable's codes at many points.
+#: A vectorized function of the variables' codes.
 Formula: TypeAlias = Callable[[Mapping[str, Array]], Any]
 
 
@@ -51,17 +49,17 @@ class Statement(NamedTuple):
 
 def parse(text: str, variables: Mapping[str, Variable]) -> list[Statement]:
     """The statements that must all hold. Raises ValueError."""
-    if len(text) > LONGEST:
-        raise ValueError(f"it is longer than the limit of {LONGEST:,} characters")
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"it is longer than the limit of {MAX_LENGTH:,} characters")
     quoted: dict[str, str] = {}
 
-    def stand_in(match: re.Match[str]) -> str:
+    def placeholder(match: re.Match[str]) -> str:
         if match[1] is None:
             return match[0]
         quoted[name := f"quoted_{len(quoted)}_"] = match[1]
         return f" {name} "
 
-    source = re.sub(r"""'[^']*'|"[^"]*"|`([^`]*)`""", stand_in, text.strip()).strip()
+    source = re.sub(r"""'[^']*'|"[^"]*"|`([^`]*)`""", placeholder, text.strip()).strip()
     try:
         tree = ast.parse(f"({source}\n)", mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
@@ -69,12 +67,12 @@ def parse(text: str, variables: Mapping[str, Variable]) -> list[Statement]:
         raise ValueError(f"it cannot be read: {getattr(error, 'msg', error)}; {hint}") from None
     level, depth = [tree], 0
     while level := [c for node in level for c in ast.iter_child_nodes(node)]:  # type: ignore[misc]
-        if (depth := depth + 1) > DEEPEST:
-            raise ValueError(f"it is nested more than the limit of {DEEPEST} deep")
+        if (depth := depth + 1) > MAX_DEPTH:
+            raise ValueError(f"it is nested more than the limit of {MAX_DEPTH} deep")
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = quoted.get(node.id, node.id)
-    return [_Reader(variables).statement(part) for part in _conjuncts(tree)]
+    return [_Compiler(variables).statement(part) for part in _conjuncts(tree)]
 
 
 def _conjuncts(node: ast.expr) -> list[ast.expr]:
@@ -91,11 +89,11 @@ def _negated(excess: Formula) -> Formula:
     return lambda codes: np.nextafter(-excess(codes), np.inf)
 
 
-def _folded(combine: Any, parts: list[Formula]) -> Formula:
+def _reduced(combine: Any, parts: list[Formula]) -> Formula:
     return lambda codes: functools.reduce(combine, [part(codes) for part in parts])
 
 
-class _Reader:
+class _Compiler:
     """Turns the nodes that are allowed into formulas, and refuses all others."""
 
     def __init__(self, variables: Mapping[str, Variable]) -> None:
@@ -104,20 +102,20 @@ class _Reader:
 
     def statement(self, node: ast.expr) -> Statement:
         match node:
-            case ast.Compare(left, [ast.Eq()], [right]) if not self._about_levels(left, right):
+            case ast.Compare(left, [ast.Eq()], [right]) if not self._compares_levels(left, right):
                 excess, equality = self._difference(left, right), True
             case _:
-                excess, equality = self._truth(node), False
+                excess, equality = self._condition(node), False
         return Statement(excess, equality, frozenset(self._names))
 
-    def _truth(self, node: ast.expr) -> Formula:
+    def _condition(self, node: ast.expr) -> Formula:
         if len(parts := _conjuncts(node)) > 1:
-            return _folded(np.maximum, [self._truth(part) for part in parts])
+            return _reduced(np.maximum, [self._condition(part) for part in parts])
         match node:
             case ast.BoolOp(ast.Or(), values):
-                return _folded(np.fmin, [self._truth(value) for value in values])
+                return _reduced(np.fmin, [self._condition(value) for value in values])
             case ast.UnaryOp(ast.Not(), operand):
-                return _negated(self._truth(operand))
+                return _negated(self._condition(operand))
             case ast.Compare(left, [op], [right]) if not isinstance(op, ast.Is | ast.IsNot):
                 return self._comparison(left, op, right)
         raise ValueError(f"{ast.unparse(node)!r} is not a comparison, such as a + b <= 1")
@@ -129,19 +127,19 @@ class _Reader:
             case ast.GtE(), _:
                 return self._difference(right, left)
             case ast.Eq(), _:
-                return self._sameness(left, right)
+                return self._equality(left, right)
             case ast.In(), ast.List(options) | ast.Tuple(options) | ast.Set(options) if options:
-                return _folded(np.fmin, [self._sameness(left, option) for option in options])
+                return _reduced(np.fmin, [self._equality(left, option) for option in options])
             case ast.In(), _:
                 raise ValueError("'in' needs a list, as in kernel in ['rbf', 'poly']")
         opposite = {ast.Gt: ast.LtE, ast.Lt: ast.GtE, ast.NotEq: ast.Eq, ast.NotIn: ast.In}
         return _negated(self._comparison(left, opposite[type(op)](), right))
 
     def _difference(self, left: ast.expr, right: ast.expr) -> Formula:
-        return _folded(np.subtract, [self._number(left), self._number(right)])
+        return _reduced(np.subtract, [self._number(left), self._number(right)])
 
-    def _sameness(self, left: ast.expr, right: ast.expr) -> Formula:
-        if not self._about_levels(left, right):
+    def _equality(self, left: ast.expr, right: ast.expr) -> Formula:
+        if not self._compares_levels(left, right):
             difference = self._difference(left, right)
             return lambda codes: np.abs(difference(codes))
         left, right = (left, right) if self._levels(left) else (right, left)
@@ -156,11 +154,13 @@ class _Reader:
             raise ValueError(f"{ast.unparse(right)} is not one of the levels {list(levels.levels)}")
         return lambda codes: 0.5 - (codes[name] == code)
 
-    def _about_levels(self, left: ast.expr, right: ast.expr) -> bool:
+    def _compares_levels(self, left: ast.expr, right: ast.expr) -> bool:
         """Whether one side is a variable with levels, and the other is too or is a literal."""
         for one, other in ((left, right), (right, left)):
-            inert = not any(isinstance(n, ast.Name | ast.BinOp | ast.Call) for n in ast.walk(other))
-            if self._levels(one) and (inert or self._levels(other)):
+            literal = not any(
+                isinstance(n, ast.Name | ast.BinOp | ast.Call) for n in ast.walk(other)
+            )
+            if self._levels(one) and (literal or self._levels(other)):
                 return True
         return False
 
@@ -186,7 +186,7 @@ class _Reader:
                 factor, inner = -1 if isinstance(sign, ast.USub) else 1, self._number(operand)
                 return lambda codes: factor * inner(codes)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _folded(_ARITHMETIC[type(op)], [self._number(left), self._number(right)])
+                return _reduced(_ARITHMETIC[type(op)], [self._number(left), self._number(right)])
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError("write ** for a power, not ^")
             case ast.Call(ast.Name(name), arguments, []):
@@ -209,7 +209,7 @@ class _Reader:
         if name not in FUNCTIONS:
             raise ValueError(f"unknown function {name!r}; there are {', '.join(FUNCTIONS)}")
         if (function := FUNCTIONS[name]).nin == 2 and len(arguments) > 1:
-            return _folded(function, arguments)
+            return _reduced(function, arguments)
         if function.nin == len(arguments) == 1:
             return lambda codes: function(arguments[0](codes))
         raise ValueError(f"{name} takes {'one argument' if function.nin == 1 else 'two or more'}")

@@ -1,12 +1,10 @@
 """Variables that take one of a list of objects."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +21,7 @@ class MeasuredLevel(int):
     number: float
 
     @classmethod
-    def of(cls, position: int, number: float) -> MeasuredLevel:
+    def of(cls, position: int, number: float) -> Self:
         code = cls(position)
         code.number = number
         return code
@@ -32,8 +30,8 @@ class MeasuredLevel(int):
 class Levels(Variable):
     """Base of `Ordinal` and `Factor`.
 
-    A level can be any object, so it has two names: a key, which tells it from the others in any
-    process and is what a study stores, and a label for tables, which is the level itself for text.
+    A level can be any object, so it has two names. Its key is the same in every process, and is
+    what a study stores. Its label is shown in tables, and for text it is the text itself.
     """
 
     size: int
@@ -43,19 +41,19 @@ class Levels(Variable):
         if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
             raise TypeError(f"{kind} takes a list of levels in a fixed order, got {levels!r}")
         if isinstance(levels, np.ndarray) and levels.dtype.kind in "biufU":
-            levels = levels.tolist()  # Python's numbers and text
+            levels = levels.tolist()  # NumPy scalars become Python numbers and strings
         self.levels = tuple(levels)
         self.size = len(self.levels)
         if self.size == 0:
             raise ValueError(f"{kind}([]) has no levels: give it at least one")
         self.keys: list[str] = []
-        namesakes: dict[str, list[Any]] = {}
+        by_key: dict[str, list[Any]] = {}
         for level in self.levels:
-            twins = namesakes.setdefault(_key(level), [])
-            if any(_equal(level, twin) for twin in twins):
+            same_key = by_key.setdefault(_key(level), [])
+            if any(_equal(level, other) for other in same_key):
                 raise ValueError(f"{self!r} lists the level {level!r} twice")
-            twins.append(level)  # such as two lambdas, which only their order tells apart
-            self.keys.append(_key(level) + (f"#{len(twins)}" if len(twins) > 1 else ""))
+            same_key.append(level)  # equal keys, as of two lambdas, are numbered in order
+            self.keys.append(_key(level) + (f"#{len(same_key)}" if len(same_key) > 1 else ""))
         pairs = list(zip(self.levels, self.keys, strict=True))
         plain = [level if isinstance(level, str) and level else key for level, key in pairs]
         uses = Counter(plain)
@@ -90,7 +88,7 @@ class Levels(Variable):
     def _tolerance(self, position: int) -> float:
         """How far a measurement may be from a numeric level.
 
-        Levels are often powers of ten, so the gap to the next one alone would let 3 pass for 1.
+        It is also limited relative to the level. Otherwise, in [1, 10, 100], 3 would count as 1.
         """
         level = self._numbers[position]
         gaps = (abs(other - level) for other in self._numbers.values() if other != level)

@@ -4,8 +4,6 @@ Such a point is recorded and modelled as it was told. It counts as its set point
 not propose that again, and the trial can be the best.
 """
 
-from __future__ import annotations
-
 from spotlite.space.numbers import Float, Int
 from spotlite.space.space import Point, Space
 from spotlite.space.variable import TOLERANCE
@@ -14,7 +12,7 @@ from spotlite.space.variable import TOLERANCE
 def set_point(space: Space, point: Point) -> Point:
     """The point with each setting at its set point. A setting that has none stays as it is."""
     return tuple(
-        code if code is None or (aim := variable.set_point(code)) is None else aim
+        code if code is None or (target := variable.set_point(code)) is None else target
         for variable, code in zip(space.variables.values(), point, strict=True)
     )
 
@@ -28,12 +26,12 @@ def is_near(space: Space, planned: Point, measured: Point) -> bool:
 
 
 def truly_outside(space: Space, point: Point) -> list[str]:
-    """Like `Space.outside`, but without what the error of a measurement explains."""
+    """Like `Space.outside`, but violations within the measurement tolerance are ignored."""
     if beyond := [name for name, v, code in space.parts(point) if v.set_point(code) is None]:
         return [f"the bounds or the grid of {name!r}" for name in beyond]
-    if not space.constraints.violated_by(aim := set_point(space, point)):
+    if not space.constraints.violated_by(target := set_point(space, point)):
         return []
-    broken = space.constraints.violated_by_all([aim, *_perturbed(space, point)])
+    broken = space.constraints.violated_by_all([target, *_perturbed(space, point)])
     return [f"the constraint {label}" for label in broken]
 
 

@@ -1,7 +1,5 @@
 """Variables whose values are numbers."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -53,38 +51,32 @@ class _Number(Variable):
         number = self._cast("the value", value)
         if self.log and number <= 0:
             raise ValueError(f"the value must be positive on a log scale, got {value}")
+        nearest = self._nearest(number)
         if self.step is not None:  # 0.1 + 0.2 means the grid's 0.3
-            nearest = self._on_grid(round((_exact(number) - _exact(self.low)) / _exact(self.step)))
             return nearest if abs(nearest - number) <= 1e-9 * min(self.step, 1e8) else number
         # exp(log(high)) can miss high by a rounding error.
-        nearest = min(max(number, self.low), self.high)
         return nearest if math.isclose(nearest, number, rel_tol=1e-14) else number
 
     def value(self, code: float) -> float:
         return code
 
     def contains(self, code: float) -> bool:
-        if self.step is None:
-            return self.low <= code <= self.high
-        return code == self._on_grid(round((_exact(code) - _exact(self.low)) / _exact(self.step)))
+        return code == self._nearest(code)
 
     def set_point(self, code: float) -> float | None:
-        if self.step is None:
-            nearest = min(max(code, self.low), self.high)
-        else:
-            nearest = self._on_grid(round((_exact(code) - _exact(self.low)) / _exact(self.step)))
+        nearest = self._nearest(code)
         return nearest if self._within(nearest, code, STEP_TOLERANCE) else None
 
     def is_near(self, planned: float, measured: float) -> bool:
         if self._within(planned, measured, 0.5):
             return True
-        # People also round further than a plan does: 5.5 becomes 6.
+        # Users may also round to fewer digits than the plan has, as from 5.5 to 6.
         last_digit = int(Decimal(repr(measured)).normalize().as_tuple().exponent)
         rounded = self.size is None and abs(measured - planned) <= 10.0**last_digit / 2
         return rounded and abs(self.encode(measured) - self.encode(planned)) <= 5 * TOLERANCE
 
     def _within(self, planned: float, measured: float, steps: float) -> bool:
-        """Whether two numbers differ by less than so many `steps`, or by the `TOLERANCE`."""
+        """Whether two numbers differ by less than `steps` grid steps, or at most `TOLERANCE`."""
         if self.size == 1:  # a constant has no range
             return abs(measured - planned) <= TOLERANCE * abs(planned)
         if self.step is not None and abs(measured - planned) < steps * self.step:
@@ -96,7 +88,7 @@ class _Number(Variable):
         return ((math.log(code) if self.log else code - self.low) - left) / (right - left)
 
     def stretch(self, code: float) -> float:
-        """The derivative of the number in its coordinate."""
+        """The derivative of the value with respect to its model coordinate."""
         left, right = self._ends
         return (right - left) * (code if self.log else 1)
 
@@ -117,7 +109,7 @@ class _Number(Variable):
         return numbers.round(digits) if 0 < digits < 20 else numbers
 
     def between(self, coordinates: Any) -> Any:
-        """The numbers that coordinates stand for, on the grid or not."""
+        """The values at these coordinates, without rounding to the grid."""
         return float(self.low) + self._above_low(coordinates)
 
     def indices(self, coordinates: Array) -> Array:
@@ -136,9 +128,9 @@ class _Number(Variable):
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        """What coordinates 0 and 1 stand for: logarithms, or else distances from `low`.
+        """The values at coordinates 0 and 1, as logarithms or else as distances from `low`.
 
-        Half a step beyond the bounds gives the ends of a grid their share.
+        A grid extends half a step beyond its bounds, so that its end values get a full cell too.
         """
         margin = (self.step or 0) / 2
         span = (self.size - 1) * self.step if self.size and self.step else self.high - self.low
@@ -151,6 +143,11 @@ class _Number(Variable):
         left, right = self._ends
         scaled = left + coordinates * (right - left)
         return np.exp(scaled) - float(self.low) if self.log else scaled
+
+    def _nearest(self, number: float) -> float:
+        if self.step is None:
+            return min(max(number, self.low), self.high)
+        return self._on_grid(round((_exact(number) - _exact(self.low)) / _exact(self.step)))
 
     def _on_grid(self, index: int) -> float:
         assert self.size and self.step
@@ -233,5 +230,5 @@ def _decimals(number: float) -> int:
 
 
 def _exact(number: float) -> Fraction:
-    """The decimal that was written, so that three steps of 0.1 make 0.3."""
+    """The number as the decimal that the user wrote, so that three steps of 0.1 make 0.3."""
     return Fraction(repr(number))

@@ -1,86 +1,80 @@
-"""Finds feasible points, however small their region, and spreads them over it.
+"""Finds a population of feasible points that is spread over the region, however small that is.
 
-Where Newton steps do not lead there, it is differential evolution on the violation. Steps are
-differences between members, so they take on the size and the shape of the region. Once all members
-are feasible, it is a random walk, and last hit-and-run sampling, which leaves the boundary.
+Newton projection is tried first, then differential evolution on the total violation, then rejection
+sampling. A random walk and hit-and-run sampling then spread the feasible points out.
 """
 
-from __future__ import annotations
-
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spotlite._types import Array
 from spotlite.errors import NoFeasiblePoint
+from spotlite.space.projection import Projector
 
-if TYPE_CHECKING:
-    from spotlite.space.domain import Domain
-
-MEMBERS, FIRST_DRAWS, GENERATIONS, MIXING = 256, 2048, 400, 25
-#: The steps of hit-and-run for each variable and in all, and the tries in each step.
+MEMBERS, FIRST_DRAWS, GENERATIONS, WALK_STEPS = 256, 2048, 400, 25
+#: Hit-and-run: its steps per variable, its most steps in all, and the tries in each step.
 SWEEPS, MOST_STEPS, TRIES = 8, 200, 12
-#: A constraint that says only yes or no leaves nothing but luck, for so many draws or seconds.
-BLIND_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
+#: Boolean constraints need rejection sampling: its most draws, block size, and time limit.
+MOST_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
 
 
-def find(domain: Domain, known: Array, rng: np.random.Generator) -> Array:
-    """Feasible points. Those `known` are the last resort. Raises `NoFeasiblePoint`."""
-    space, deadline = domain.space, time.monotonic() + SECONDS
-    if domain.small and len(domain.grid):
-        return domain.grid
-    X = domain.settle(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
-    X = X[np.argsort(_violation(domain, X), kind="stable")[:MEMBERS]]
-    if domain.feasible(X).all() and not domain.has_equalities:
+def find(region: Projector, known: Array, rng: np.random.Generator, enumerated: bool) -> Array:
+    """The population. Raises `NoFeasiblePoint`.
+
+    The `known` points are a fallback. A space that was `enumerated` in vain is not searched again.
+    """
+    space, deadline = region.space, time.monotonic() + SECONDS
+    X = region.settle(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
+    X = X[np.argsort(_total_violation(region, X), kind="stable")[:MEMBERS]]
+    if region.feasible(X).all() and not region.has_equalities:
         return X
-    if not domain.small:
-        restored = domain.restore(X)
-        X = np.where(domain.feasible(restored)[:, None], restored, X)
-        X = _evolve(domain, X, rng, deadline)
-        if not domain.feasible(X).any():
-            lucky = known[domain.feasible(known)][:1]
-            lucky = lucky if len(lucky) else _by_luck(domain, X, rng, deadline)
-            X = _evolve(domain, np.vstack([lucky, X]), rng, deadline + SECONDS) if len(lucky) else X
-    if not (inside := domain.feasible(X)).any():
-        broken = domain.violation(X[[_violation(domain, X).argmin()]])[0] > 0
-        labels = dict.fromkeys(np.array(space.constraints.labels)[broken].tolist())
-        hint = "" if domain.small else ". If you know a feasible point, give it as initial"
+    if not enumerated:
+        restored = region.restore(X)
+        X = np.where(region.feasible(restored)[:, None], restored, X)
+        X = _evolve(region, X, rng, deadline)
+        if not region.feasible(X).any():
+            found = known[region.feasible(known)][:1]
+            found = found if len(found) else _rejection_sample(region, X, rng, deadline)
+            X = _evolve(region, np.vstack([found, X]), rng, deadline + SECONDS) if len(found) else X
+    if not (inside := region.feasible(X)).any():
+        violated = region.violation(X[[_total_violation(region, X).argmin()]])[0] > 0
+        labels = dict.fromkeys(np.array(space.constraints.labels)[violated].tolist())
+        hint = "" if enumerated else ". If you know a feasible point, give it as initial"
         raise NoFeasiblePoint(
             "found no point that satisfies all constraints; "
             f"the closest violates {' and '.join(labels)}{hint}"
         )
     X = X[inside]
-    for _ in range(MIXING):
-        X = wander(domain, X, X, rng, steps=1)
+    for _ in range(WALK_STEPS):
+        X = random_walk(region, X, X, rng, steps=1)
     X = np.resize(X, (MEMBERS, space.dimension))
     # Newton steps end on the boundary, often in a corner from which few directions lead inside.
-    middles = domain.between(X, rng.permutation(X), rng.random((len(X), 1)))
-    X = np.where(domain.feasible(middles)[:, None], middles, X)
+    middles = region.between(X, rng.permutation(X), rng.random((len(X), 1)))
+    X = np.where(region.feasible(middles)[:, None], middles, X)
     for _ in range(min(SWEEPS * space.dimension, MOST_STEPS)):
-        X = _hit_and_run(domain, X, rng)
+        X = _hit_and_run(region, X, rng)
     return X
 
 
-def wander(
-    domain: Domain, X: Array, members: Array, rng: np.random.Generator, steps: int = 3
+def random_walk(
+    region: Projector, X: Array, members: Array, rng: np.random.Generator, steps: int = 3
 ) -> Array:
-    """Steps of a random walk from feasible points. One that leaves the domain is not taken."""
+    """A random walk from the feasible points X, which rejects every infeasible step."""
     for _ in range(steps if len(X) else 0):
-        moved = _moved(domain, X, members, rng)
-        within = (~domain.space.factors & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
-        moved = domain.settle(moved)
-        X = np.where((within & domain.feasible(moved))[:, None], moved, X)
+        moved = _mutate(region, X, members, rng)
+        within = (~region.space.factors & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
+        moved = region.settle(moved)
+        X = np.where((within & region.feasible(moved))[:, None], moved, X)
     return X
 
 
-def _hit_and_run(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
-    """Move each point to a random feasible place on a line through it.
+def _hit_and_run(region: Projector, X: Array, rng: np.random.Generator) -> Array:
+    """One step of hit-and-run: move each point to a random feasible place on a line through it.
 
-    The line's extent is found by shrinkage, as in slice sampling. So the steps suit a region of
-    any size, and the points tend to the uniform distribution over it.
+    The feasible segment is found by shrinkage, as in slice sampling, so it may have any size.
     """
-    X, directions = X.copy(), _directions(domain, X, rng)
+    X, directions = X.copy(), _directions(region, X, rng)
     rows = np.flatnonzero(directions.any(axis=1))
     slopes = np.where(directions == 0, np.nan, directions)
     ends = np.sort([-X / slopes, (1 - X) / slopes], axis=0)  # where the line leaves the box
@@ -89,7 +83,7 @@ def _hit_and_run(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
         steps = low[rows] + rng.random(len(rows)) * (high - low)[rows]
         moving = directions[rows] != 0
         tried = X[rows] + steps[:, None] * directions[rows]
-        inside = domain.feasible(tried := domain.settle(tried, moving | domain.space.continuous))
+        inside = region.feasible(tried := region.settle(tried, moving | region.space.continuous))
         X[rows[inside]] = tried[inside]
         low[rows[steps < 0]], high[rows[steps > 0]] = steps[steps < 0], steps[steps > 0]
         if not len(rows := rows[~inside]):
@@ -97,74 +91,77 @@ def _hit_and_run(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
     return X
 
 
-def _directions(domain: Domain, X: Array, rng: np.random.Generator) -> Array:
-    """Along one ordered variable, and as many others as it takes to keep the equalities.
+def _directions(region: Projector, X: Array, rng: np.random.Generator) -> Array:
+    """A direction along one ordered variable, plus the others needed to keep the equalities.
 
-    Without equalities, every other step runs parallel to a constraint, in case the region is thin.
+    Without equalities, half of the steps run parallel to a constraint, in case the region is thin.
     """
-    space = domain.space
+    space = region.space
     ordered = ~space.switches & space.active(X)
     chosen = ordered & (np.arange(space.dimension) == rng.integers(X.shape[1], size=(len(X), 1)))
     x, every = X[rng.integers(len(X))], np.ones(space.dimension, dtype=bool)
-    if domain.has_equalities:
+    if region.has_equalities:
         count = int(space.constraints.equalities.sum())
-        partners = domain.choose_numbers(x, ordered & ~chosen, count, rng)
-        slopes = domain.linearize(X, every, only_equalities=True)[1]
+        partners = region.choose_numbers(x, ordered & ~chosen, count, rng)
+        slopes = region.linearize(X, every, only_equalities=True)[1]
     elif rng.random() < 0.5:
         return chosen.astype(float)
     else:
         partners = rng.permutation(chosen) & ordered & ~chosen
-        slopes = rng.choice(domain.linearize(x[None], every, only_equalities=False)[1][0], 1)
+        slopes = rng.choice(region.linearize(x[None], every, only_equalities=False)[1][0], 1)
     change = np.matvec(slopes, chosen)
     directions = chosen - np.matvec(np.linalg.pinv(slopes * partners[:, None], rcond=1e-9), change)
     return np.where((chosen | partners) & (np.abs(directions) > 1e-9), directions, 0.0)
 
 
-def _evolve(domain: Domain, X: Array, rng: np.random.Generator, deadline: float) -> Array:
-    violation = _violation(domain, X)
+def _evolve(region: Projector, X: Array, rng: np.random.Generator, deadline: float) -> Array:
+    """Differential evolution on the total violation, until all members are feasible."""
+    violation = _total_violation(region, X)
     for _ in range(GENERATIONS):
         if not violation.any() or time.monotonic() > deadline:
             break
         feasible = int((violation == 0).sum())
         leaders = np.argsort(violation, kind="stable")[: feasible or len(X) // 8]
         chosen = X[rng.choice(leaders, len(X))]
-        if feasible:  # distances of all sizes are tried, to find that of the region
-            pull = (violation > 0)[:, None] * (1 - 10 ** rng.uniform(-4, 0, (len(X), 1)))
-            moved = domain.between(_moved(domain, X, X, rng), chosen, pull)
-        else:  # long steps, or the members would close in on each other before they arrive
+        if feasible:  # move toward feasible members, at all scales as the region's is unknown
+            share = (violation > 0)[:, None] * (1 - 10 ** rng.uniform(-4, 0, (len(X), 1)))
+            moved = region.between(_mutate(region, X, X, rng), chosen, share)
+        else:  # take long steps, or the population would collapse before it is feasible
             bases = np.where(rng.random((len(X), 1)) < 0.5, chosen, X)
-            moved = domain.settle(_moved(domain, bases, X, rng, shortest=0.3))
-        moved_violation = _violation(domain, moved)
+            moved = region.settle(_mutate(region, bases, X, rng, shortest=0.3))
+        moved_violation = _total_violation(region, moved)
         better = (moved_violation < violation) | (moved_violation == 0)
         X[better], violation[better] = moved[better], moved_violation[better]
     return X
 
 
-def _moved(
-    domain: Domain, X: Array, members: Array, rng: np.random.Generator, shortest: float = 0.06
+def _mutate(
+    region: Projector, X: Array, members: Array, rng: np.random.Generator, shortest: float = 0.06
 ) -> Array:
-    """X plus differences between members, with now and then a discrete variable drawn afresh."""
-    space, (one, other) = domain.space, members[rng.integers(len(members), size=(2, len(X)))]
+    """The mutation: add scaled differences between members, and redraw a few discrete variables."""
+    space, (one, other) = region.space, members[rng.integers(len(members), size=(2, len(X)))]
     moved = X + shortest * (1.6 / shortest) ** rng.random((len(X), 1)) * (one - other)
     moved = np.where(space.factors, np.where(rng.random(X.shape) < 0.2, one, X), moved)
-    afresh = ~space.continuous & (rng.random(X.shape) < 0.3 / space.dimension) | ~space.active(X)
-    return np.where(afresh, space.from_uniform(rng.random(X.shape)), moved)
+    redrawn = ~space.continuous & (rng.random(X.shape) < 0.3 / space.dimension) | ~space.active(X)
+    return np.where(redrawn, space.from_uniform(rng.random(X.shape)), moved)
 
 
-def _by_luck(domain: Domain, X: Array, rng: np.random.Generator, deadline: float) -> Array:
-    """One feasible point or none. Some blocks lean toward the faces and corners."""
-    space = domain.space
-    if not (domain.violation(X) == 1).any():  # every constraint showed the way, and it led nowhere
+def _rejection_sample(
+    region: Projector, X: Array, rng: np.random.Generator, deadline: float
+) -> Array:
+    """One feasible point or none. Every eighth block favours the faces and corners of the box."""
+    space = region.space
+    if not (region.violation(X) == 1).any():  # without a boolean constraint, this cannot help
         return X[:0]
-    for block in range(BLIND_DRAWS // BLOCK):
+    for block in range(MOST_DRAWS // BLOCK):
         uniform = rng.random((BLOCK, space.dimension))
         for _ in range(2 * (block % 8 == 0)):
             uniform = np.sin(np.pi / 2 * uniform) ** 2 * (1 - 1e-12)
-        drawn = domain.settle(space.from_uniform(uniform))
-        if len(lucky := drawn[domain.feasible(drawn)]) or time.monotonic() > deadline:
+        drawn = region.settle(space.from_uniform(uniform))
+        if len(found := drawn[region.feasible(drawn)]) or time.monotonic() > deadline:
             break
-    return lucky[:1]
+    return found[:1]
 
 
-def _violation(domain: Domain, X: Array) -> Array:
-    return domain.violation(X).sum(axis=1)
+def _total_violation(region: Projector, X: Array) -> Array:
+    return region.violation(X).sum(axis=1)

@@ -1,7 +1,5 @@
 """Rounds a proposed point to digits that people can weigh or dial in, and keeps it feasible."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -25,7 +23,8 @@ def round_point(space: Space, point: Point) -> Point:
     for digits in range(DIGITS, 12):
         rounded, decimals = list(point), {}
         for k, variable in floats.items():
-            if variable.low < point[k] < variable.high:  # a bound is the user's own number
+            # A value at a bound is left as the user wrote it.
+            if variable.low < point[k] < variable.high:
                 size = min(point[k] if variable.log else math.inf, variable.high - variable.low)
                 decimals[k] = digits - 1 - math.floor(math.log10(size))
                 short = round(point[k], decimals[k]) + 0.0  # adding zero turns -0.0 into 0.0
@@ -36,7 +35,7 @@ def round_point(space: Space, point: Point) -> Point:
 
 
 def _restore(space: Space, point: Point, decimals: dict[int, int]) -> Point | None:
-    """Greedy descent on the violation by changes to last digits, so that shares still add up."""
+    """Make a rounded point feasible again, by greedy changes to the last digit of one number."""
     variables, least = list(space.variables.values()), math.inf
     while space.constraints.violated_by(point):
         options = [

@@ -1,14 +1,12 @@
-"""A space: named variables in the order of their declaration.
+"""A search space: named variables, in the order of their declaration.
 
 params    {name: value}, as the objective gets them
-point     a tuple with each variable's code, or None for one that is inactive
+point     a tuple with each variable's code (see `variable.py`), or None for an inactive variable
 X         model coordinates, (n, d). Constants have no column
 
-An inactive variable rests at one coordinate. So it adds nothing to the distance between two points
-that both lack it, and every kernel stays positive definite.
+An inactive variable is imputed with a fixed coordinate. It then adds nothing to the distance
+between two points that both lack it, and every kernel stays positive definite.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -50,10 +48,13 @@ class Space:
         self.factors = np.array([not axis.ordered for axis in self.axes], dtype=bool)
         self.continuous = np.array([axis.size is None for axis in self.axes], dtype=bool)
         parents = {parent for rule in self.rules.values() for parent in rule}
-        #: The columns whose change leads to another kind of point, not to one nearby.
+        #: Factors and the parents of conditions. Local steps leave these columns unchanged.
         self.switches = self.factors | np.array([name in parents for name in self.columns], bool)
-        self._rest = np.array([axis.rest for axis in self.axes])
-        self.constraints = Constraints(constraints, self)
+        self._imputed = np.array([axis.inactive_coordinate for axis in self.axes])
+        self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
+
+    def _sample(self) -> dict[str, Array]:
+        return self.codes(self.from_uniform(np.random.default_rng(0).random((32, self.dimension))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         spec = list(self.variables.values()) if self.positional else self.variables
@@ -76,7 +77,7 @@ class Space:
 
     @cached_property
     def size(self) -> int | None:
-        """The number of points, feasible or not, or None if there is no end to them."""
+        """The number of points, feasible or not, or None if a variable is continuous."""
         if self.continuous.any():
             return None
         sizes = {name: variable.size or 1 for name, variable in self.variables.items()}
@@ -110,7 +111,7 @@ class Space:
         return self.assemble(code)
 
     def assemble(self, code: Callable[[str, Variable], float | None]) -> Point:
-        """The point whose codes come from ``code(name, variable)``, which only the active get."""
+        """Build a point by calling ``code(name, variable)`` for each active variable."""
         codes: dict[str, float | None] = {}
 
         def activates(parent: str, wanted: frozenset[float]) -> bool:
@@ -130,11 +131,10 @@ class Space:
         return (part for part in every if part[2] is not None) if self.conditional else every
 
     def params(self, point: Point) -> Params:
-        """A new dict with the values of a point."""
         return {name: variable.value(code) for name, variable, code in self.parts(point)}
 
     def outside(self, point: Point) -> list[str]:
-        """Why the search could not propose a point: the bounds that it breaks, or constraints."""
+        """The bounds, or else the constraints, that a point violates, worded for messages."""
         beyond = [name for name, variable, code in self.parts(point) if not variable.contains(code)]
         if beyond:
             return [f"the bounds or the grid of {name!r}" for name in beyond]
@@ -150,9 +150,12 @@ class Space:
             raise ValueError(f"{source}{self.params(point)} violates the constraint {label}")
 
     def encode(self, point: Point) -> list[float]:
-        """The coordinates of a point."""
         pairs = zip(self.variables.values(), point, strict=True)
-        return [v.rest if code is None else v.encode(code) for v, code in pairs if v.size != 1]
+        return [
+            v.inactive_coordinate if code is None else v.encode(code)
+            for v, code in pairs
+            if v.size != 1
+        ]
 
     def decode(self, x: Array) -> Point:
         """The point of the space that is nearest to the coordinates x."""
@@ -201,38 +204,38 @@ class Space:
         X = U.copy()
         for k in np.flatnonzero(~self.continuous):
             X[:, k] = self.axes[k].from_uniform(U[:, k])
-        return self._at_rest(X)
+        return self._impute_inactive(X)
 
     def snap(self, X: Array) -> Array:
         """The coordinates of the nearest valid points."""
         snapped = np.clip(X, 0, 1)
         for k in np.flatnonzero(~self.continuous):
             snapped[:, k] = self.axes[k].coordinates(self.axes[k].indices(X[:, k]))
-        return self._at_rest(snapped)
+        return self._impute_inactive(snapped)
 
-    def _at_rest(self, X: Array) -> Array:
-        return np.where(self.active(X), X, self._rest) if self.conditional else X
+    def _impute_inactive(self, X: Array) -> Array:
+        return np.where(self.active(X), X, self._imputed) if self.conditional else X
 
     def walk(self, block: int) -> Iterator[Array]:
-        """All points of a finite space of any size, in blocks of at most so many."""
+        """Enumerate a finite space, in blocks of at most `block` points."""
         if self.size is not None:
             order = [self.columns[name] for name in self.rules if name in self.columns]
-            yield from self._branch(self._rest[None], order, block)
+            yield from self._expand(self._imputed[None], order, block)
 
-    def _branch(self, X: Array, columns: list[int], block: int) -> Iterator[Array]:
-        """Each row of X with every setting of the `columns` that it has."""
+    def _expand(self, X: Array, columns: list[int], block: int) -> Iterator[Array]:
+        """Expand each row of X into all combinations of values of its active `columns`."""
         if not columns:
             yield X
             return
         k, active = columns[0], self.active(X)[:, columns[0]]
         if not active.all():
-            yield from self._branch(X[~active], columns[1:], block)
+            yield from self._expand(X[~active], columns[1:], block)
         X, size = X[active], self.axes[k].size or 1
         for start in range(0, size if len(X) else 0, step := block // max(len(X), 1)):
             ticks = self.axes[k].coordinates(np.arange(float(start), min(start + step, size)))
             grown = np.repeat(X, len(ticks), axis=0)
             grown[:, k] = np.tile(ticks, len(X))
-            yield from self._branch(grown, columns[1:], block)
+            yield from self._expand(grown, columns[1:], block)
 
 
 def _name_bounds(spec: Any) -> dict[str, Any]:

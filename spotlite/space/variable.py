@@ -1,4 +1,4 @@
-"""What a space needs of a variable.
+"""The interface of a variable, and the forms that its value takes.
 
 value         what the objective gets
 code          what a study keeps: the number itself, or the position of a level
@@ -24,15 +24,15 @@ STEP_TOLERANCE = 1 / 3
 class Variable(ABC):
     """One dimension of a space."""
 
-    #: How many values there are, or None for a continuum.
+    #: The number of values, or None for a continuous variable.
     size: int | None
     ordered = True
     #: For each variable that this one depends on, the values under which it is active.
     when: Mapping[str, Any] | None
 
     @property
-    def rest(self) -> float:
-        """The coordinate while it is inactive: the middle, or for a factor a level of its own."""
+    def inactive_coordinate(self) -> float:
+        """The middle of the range, or for a factor an extra level."""
         return 0.5 if self.ordered else -1.0
 
     @abstractmethod
@@ -49,7 +49,7 @@ class Variable(ABC):
 
     @abstractmethod
     def set_point(self, code: float) -> float | None:
-        """The code that a measured one stands for, or None if it is too far from any."""
+        """The set point of a measured code, or None if it is too far from every valid code."""
 
     def is_near(self, planned: float, measured: float) -> bool:
         """Whether a setting that was planned as one code could have been measured as the other."""
@@ -93,7 +93,7 @@ class Variable(ABC):
 
 
 def check_when(when: Any) -> Mapping[str, Any] | None:
-    """The shape of a condition. Its content is checked by the space."""
+    """Check that a condition is a dict. The space checks its content."""
     if not isinstance(when, Mapping | None):
         raise TypeError(f'when must be a dict such as {{"kernel": ["poly"]}}, got {when!r}')
     return dict(when) if when else None
