@@ -1,7 +1,7 @@
 site_name: spotlite
-site_description: Optimize expensive black boxes with a Kriging surrogate.
+site_description: Bayesian optimization of expensive functions with a Kriging surrogate.
 site_dir: build/site
-use_directory_urls: false # so that the site also opens from the disk
+use_directory_urls: false # so that the site also works from local files, without a server
 exclude_docs: "*.py\n__pycache__"
 
 theme:

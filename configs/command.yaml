@@ -1,4 +1,5 @@
-# An external program as the objective, two trials at a time. On Windows, python3 is python.
+# Optimizes an external program, and runs two trials at a time.
+# On Windows, replace python3 with python.
 
 objective:
   command: [python3, oscillator.py, --damping, "{damping}", --gain, "{gain}", --out, "{trial_dir}"]

@@ -27,7 +27,7 @@ def digits_accuracy(params: dict) -> float:
 
 
 def beam(params: dict) -> spotlite.Outcome:
-    """The mass in kg and the sag in mm of a cantilever of 1 m, under 1 kN at its tip."""
+    """The mass (kg) and the sag (mm) of a 1 m cantilever with a load of 1 kN at its tip."""
     density, modulus, strength = {"steel": (7850, 210e3, 235), "aluminium": (2700, 70e3, 160)}[
         params["material"]
     ]

@@ -1,4 +1,4 @@
-"""A stand-in for a simulator: a controller pulls a mass to rest. It prints the cost last."""
+"""Simulates a controller that brings a mass to rest, and prints the cost as its last line."""
 
 import argparse
 import json

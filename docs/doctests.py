@@ -1,4 +1,4 @@
-"""Shows the examples that open our docstrings as code. Markdown would take them for quotations."""
+"""Renders the >>> examples in docstrings as code. Markdown would otherwise show them as quotes."""
 
 import re
 

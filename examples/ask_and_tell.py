@@ -1,4 +1,4 @@
-"""Drive the loop yourself: plates of four simulated reactions, some of which boil over."""
+"""Use ask and tell to run simulated reactions in batches of four. Some of them fail."""
 
 import math
 
@@ -18,8 +18,8 @@ space = {
     "hours": sl.Float(0.5, 12, log=True),
     "solvent": sl.Factor(list(BOILING_POINTS)),
 }
-optimizer = sl.Optimizer(space, direction="maximize", seed=0)  # storage="lab.db" would keep it
-optimizer.add({"temperature": 25, "hours": 2.0, "solvent": "water"}, 11.3)  # from an old notebook
+optimizer = sl.Optimizer(space, direction="maximize", seed=0)  # add storage="lab.db" to save it
+optimizer.add({"temperature": 25, "hours": 2.0, "solvent": "water"}, 11.3)  # an earlier result
 
 for plate in range(6):
     for trial in optimizer.ask(4):

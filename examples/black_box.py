@@ -1,4 +1,4 @@
-"""Minimise a function of an array, then ask the model about the neighbourhood of the best point."""
+"""Minimise a function of an array, then use the model to predict near the best point."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ import spotlite as sl
 
 
 def six_hump_camel(x: np.ndarray) -> float:
-    """Six local minima, of which the two lowest are −1.0316."""
+    """A test function with six local minima. The two lowest have the value −1.0316."""
     a, b = x
     return (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2
 

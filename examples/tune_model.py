@@ -1,6 +1,6 @@
 """Tune gradient boosting on the Wisconsin breast cancer data (Wolberg, Street and Mangasarian).
 
-Needs scikit-learn, which ships the data.
+This example needs scikit-learn, which includes the data.
 """
 
 from sklearn.datasets import load_breast_cancer

@@ -1,26 +1,26 @@
-# A spotlite campaign. `spotlite run THIS_FILE` starts it, and resumes it after any stop.
+# A spotlite campaign. `spotlite run THIS_FILE` starts it, or resumes it if it was stopped.
 
 objective:
-  # A Python function, in a file relative to this one. It gets the params as a dict.
+  # A Python function that receives the params as a dict. The path is relative to this file.
   function: objective.py:objective
-  # Or a program, which runs in this file's folder and prints its result last:
+  # Or name a program. It runs in this file's folder, and prints its result as its last line:
   # command: [python, train.py, --rate, "{rate}", --out, "{trial_dir}"]
-  # Or neither, if people run the experiments: see `spotlite ask` and `spotlite tell`.
-  name: loss            # the result's column in tables
+  # If you run the experiments by hand, give neither, and use `spotlite ask` and `spotlite tell`.
+  name: loss            # the name of the result in tables and plots
   direction: minimize   # or maximize
 
 space:
   rate: {type: float, low: 1e-4, high: 1, log: true}
   layers: {type: int, low: 1, high: 8}
   batch: {type: ordinal, levels: [16, 32, 64, 128]}   # levels with an order
-  activation: {type: factor, levels: [relu, tanh]}    # levels without one
+  activation: {type: factor, levels: [relu, tanh]}    # levels without an order
 
 run:
   max_evals: 30
   seed: 0
-  # max_time: 3600          # seconds after which no trial starts
-  # target: 0.01            # stop at a result this good
-  # n_jobs: 4               # trials at once
-  # timeout: 600            # seconds after which a trial is killed
-  # initial: earlier.csv    # a table of results, or a list of params to try first
-  # output: runs/example    # for study.db and report.html; by default runs/ and this file's name
+  # max_time: 3600          # start no more trials after this many seconds
+  # target: 0.01            # stop when a result is at least this good
+  # n_jobs: 4               # run this many trials at a time
+  # timeout: 600            # kill a trial after this many seconds
+  # initial: earlier.csv    # a table of earlier results, or a list of params to try first
+  # output: runs/example    # the folder for the results; by default runs/ plus this file's name
