@@ -26,7 +26,7 @@ def compare(theta, n):
     peer = george.GP(kernel, solver=george.HODLRSolver, tol=1e-12)
     ours = seconds(lambda: model.fit(x[:, None], y), repeats=3)
     other = seconds(lambda: (peer.compute(x, 0.1), peer.log_likelihood(y)))
-    c = model._fit.process.posterior.weights[:, 0] * model._fit.coding.scale
+    c = model._fit.process.posterior.weights[:, 0] * model._fit.scaling.scale
     print(
         f"n={n:,}: {ours:.2f} s, residual {residual(theta, x, c, y):.0e}; george "
         f"{other:.2f} s, residual {residual(theta, x, peer.apply_inverse(y), y):.0e}",

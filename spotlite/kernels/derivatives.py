@@ -1,17 +1,16 @@
-"""Derivatives as observations, for any solver that takes any kernel.
+"""The kernel of a GP that observes derivatives as well as values (gradient-enhanced Kriging).
 
-A row is a point x and then a direction u. It stands for f(x) if u = 0, and else for uᵀ∇f(x).
-Between the rows (x, u) and (x', v), with Δ = x − x' and the scales s, the covariance is
+A row is a point x followed by a direction u. It stands for f(x) if u = 0, and else for uᵀ∇f(x).
+With Δ = x − x' and the ARD weights s, the covariance between the rows (x, u) and (x', v) is
 
     ab k + 2k′ (bp − aq − w) − 4k″ pq
 
-a, b       one for a value, and zero for a derivative
+a, b       one if the row is a value, and zero if it is a derivative
 p, q, w    Σ suΔ, Σ svΔ and Σ suv
+
+Source: Bindel, *Scalable Kernel Methods, Part II*, 2019.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +21,7 @@ from spotlite.kernels.stationary import Stationary
 
 
 class Projection(NamedTuple):
-    """The coordinates ``x @ matrix``, in which the kernel works, and which of them are factors."""
+    """A linear map to the kernel's coordinates, ``x @ matrix``, with the mask of their factors."""
 
     matrix: Array
     factors: Mask
@@ -34,7 +33,7 @@ def takes_derivatives(kernel: Any) -> bool:
 
 
 class Differentiated(Kernel):
-    """Gradients in the points are those of values, and leave out the columns of u."""
+    """`input_gradient` takes the rows of A to be values, and has no columns for u."""
 
     def __init__(self, kernel: Kernel, projection: Projection | None = None) -> None:
         if not (isinstance(kernel, Stationary) and kernel.differentiable):
@@ -47,14 +46,14 @@ class Differentiated(Kernel):
 
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, self._own(factors))
+        bound.kernel = self.kernel.bind(theta, self._inner_factors(factors))
         return bound
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
-        return self.kernel.theta_range(self.split(X)[0], self._own(factors))
+        return self.kernel.theta_range(self.split(X)[0], self._inner_factors(factors))
 
     def linearize(self, A: Array, B: Array) -> Block:
-        return _Block(self, _Side(*self.split(A)), _Side(*self.split(B)))
+        return _Block(self, A, B)
 
     def diagonal(self, X: Array) -> Array:
         _, directions, is_value = self.split(X)
@@ -65,56 +64,50 @@ class Differentiated(Kernel):
     def diagonal_gradient(self, X: Array) -> Array:
         return np.zeros((len(X), len(self.factors)))
 
-    def relevance(self, X: Array) -> Array:
-        own = self.kernel.relevance(self.split(X)[0])
+    def ard_weights(self, X: Array) -> Array:
+        own = self.kernel.ard_weights(self.split(X)[0])
         return own if self.projection is None else self.projection.matrix**2 @ own
 
     def split(self, X: Array) -> tuple[Array, Array, Array]:
-        """The points and the directions in the kernel's coordinates, and a for each row."""
+        """Each row's point and direction in the kernel's coordinates, and its indicator a."""
         points, directions = np.hsplit(X, 2)
         is_value = np.where(directions.any(axis=1), 0.0, 1.0)
         if self.projection is None:
             return points, directions, is_value
         return points @ self.projection.matrix, directions @ self.projection.matrix, is_value
 
-    def _own(self, factors: Mask) -> Mask:
+    def _inner_factors(self, factors: Mask) -> Mask:
         return factors if self.projection is None else self.projection.factors
 
 
-@dataclass(slots=True)
-class _Side:
-    points: Array
-    directions: Array
-    is_value: Array
-
-
 class _Block:
-    def __init__(self, outer: Differentiated, A: _Side, B: _Side) -> None:
+    def __init__(self, outer: Differentiated, A: Array, B: Array) -> None:
         kernel = self._kernel = outer.kernel
-        self._projection, self._A, self._B = outer.projection, A, B
-        self._plain = kernel.linearize(A.points, B.points)
-        self._second, self._third = kernel.bends(kernel.distances(A.points, B.points))
-        # Δ is never formed. Its products cancel least around an origin among the points.
-        x, z = self._x, self._z = A.points - B.points[:1], B.points - B.points[:1]
-        su, sv = A.directions * kernel.scales, B.directions * kernel.scales
-        a, b = self._a, self._b = A.is_value[:, None], B.is_value
+        (left, u, a), (right, v, b) = outer.split(A), outer.split(B)
+        self._projection, self._u, self._v = outer.projection, u, v
+        self._plain = kernel.linearize(left, right)
+        self._second, self._third = kernel.bends(kernel.distances(left, right))
+        # Δ is never formed. Moving the origin to one of the points limits cancellation in p and q.
+        x, z = self._x, self._z = left - right[:1], right - right[:1]
+        su, sv = u * kernel.scales, v * kernel.scales
+        a, b = self._a, self._b = a[:, None], b
         p = self._p = np.vecdot(su, x)[:, None] - su @ z.T
         q = self._q = x @ sv.T - np.vecdot(sv, z)
-        self._mixed = 2 * (b * p - a * q - su @ B.directions.T)
+        self._mixed = 2 * (b * p - a * q - su @ v.T)
         self.values = a * b * self._plain.values + self._plain.slopes * self._mixed
         self.values -= 4 * self._second * p * q
 
     def theta_gradient(self, weights: Array) -> Array:
-        x, z, u, v = self._x, self._z, self._A.directions, self._B.directions
-        sloped, bent = 2 * weights * self._plain.slopes, 4 * weights * self._second
-        by_p, by_q = sloped * self._b - bent * self._q, -sloped * self._a - bent * self._p
-        left = (u * (x * by_p.sum(axis=1)[:, None] - by_p @ z - sloped @ v)).sum(axis=0)
+        x, z, u, v = self._x, self._z, self._u, self._v
+        w_first, w_second = 2 * weights * self._plain.slopes, 4 * weights * self._second
+        by_p, by_q = w_first * self._b - w_second * self._q, -w_first * self._a - w_second * self._p
+        left = (u * (x * by_p.sum(axis=1)[:, None] - by_p @ z - w_first @ v)).sum(axis=0)
         right = (v * (by_q.T @ x - z * by_q.sum(axis=0)[:, None])).sum(axis=0)
         direct = self._kernel.in_theta(left + right)
         return self._through_distance().theta_gradient(weights) + direct
 
     def input_gradient(self, weights: Array) -> Array:
-        by_q = -2 * (weights * self._plain.slopes) @ self._B.directions * self._kernel.scales
+        by_q = -2 * (weights * self._plain.slopes) @ self._v * self._kernel.scales
         gradient = self._through_distance().input_gradient(weights) + by_q
         return gradient if self._projection is None else gradient @ self._projection.matrix.T
 

@@ -1,6 +1,4 @@
-"""The stationary kernels that have names: Gauss, Matérn, power exponential and Wendland."""
-
-from __future__ import annotations
+"""The standard stationary kernels, as functions of the distance D of `stationary.py`."""
 
 from dataclasses import dataclass
 
@@ -95,12 +93,12 @@ class PowerExponential(Stationary):
 
 @dataclass(frozen=True)
 class Wendland(Stationary):
-    """A polynomial in ``r = √D`` that is zero from r = 1 on, so that its matrix can be sparse.
+    """A compactly supported polynomial in ``r = √D``: zero for r ≥ 1, so its matrix can be sparse.
 
     Parameters
     ----------
     smoothness : {0, 1, 2}
-        How often the functions are differentiable.
+        How many times the functions are differentiable.
     isotropic : bool
         One θ for all variables, instead of one each.
     """
@@ -112,7 +110,7 @@ class Wendland(Stationary):
             raise ValueError(f"smoothness must be 0, 1 or 2, got {self.smoothness!r}")
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
-        if factors.any():  # its power depends on the dimension, to which each level would add
+        if factors.any():  # The exponent depends on the dimension, which each level would raise.
             raise ValueError(
                 "kernel Wendland takes no factors: multiply Wendland().on(the numbers' columns) by "
                 "another kernel on the factors' columns"

@@ -1,33 +1,31 @@
-"""Means over boxes as observations, for any kernel and any solver that takes any kernel.
+"""The kernel of a GP that observes means over boxes, computed by quadrature.
 
-A row is that of the inner kernel and then a width for each variable. It stands for the mean over
-the box around its point, by a quadrature rule. Both sides of the kernel use the same rule, so the
-matrix is positive semidefinite whatever the rule's error.
+A row is one of the inner kernel, followed by a width for each variable. It stands for the mean over
+the box around its point. Both arguments of the kernel use the same quadrature rule, so the matrix
+is positive semidefinite whatever the rule's error.
 """
 
-from __future__ import annotations
-
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, ThetaRange, Wrapper
+from spotlite.kernels.base import Block, LazyBlock, ThetaRange, Wrapper
 
 #: Gauss–Legendre nodes along each side of a box in one, two and three variables.
 NODES_PER_SIDE = {1: 32, 2: 12, 3: 6}
 #: A box in more variables gets this many nodes of a Sobol sequence.
 SOBOL_NODES = 256
-#: Nodes that meet at a time, which bounds the memory.
+#: The number of nodes in one side of a kernel block, which bounds the memory.
 CHUNK = 2048
 
 Nodes = tuple[Array, sparse.csc_array]
 
 
 def nodes(X: Array, widths: Array) -> Nodes:
-    """Rows like those of X for all nodes, and the matrix that turns values there into means."""
+    """The quadrature nodes of all rows, and the sparse matrix that averages over them."""
     d, kinds = widths.shape[1], widths > 0
     parts = [(X[:0], np.zeros(0, dtype=np.intp), np.zeros(0))]
     for kind in np.unique(kinds, axis=0) if kinds.any() else kinds[:1]:
@@ -56,13 +54,28 @@ def _rule(sides: int) -> tuple[Array, Array]:
 
 
 class Averaged(Wrapper):
-    """Gradients in the points leave out the widths."""
+    """`input_gradient` has no columns for the widths."""
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(_nodes(X, factors)[0], factors)
 
     def linearize(self, A: Array, B: Array) -> Block:
-        return _Block(self.kernel, _chunks(A, self.factors), _chunks(B, self.factors))
+        # The blocks between nodes can be large, so they are not kept but rebuilt for a gradient.
+        kernel, left, right = self.kernel, _chunks(A, self.factors), _chunks(B, self.factors)
+
+        def total(term: Callable[..., Array]) -> Array:
+            return np.ascontiguousarray(sum(term(*a, *b) for a in left for b in right))
+
+        def theta_gradient(W: Array) -> Array:
+            return total(lambda a, L, b, R: kernel.linearize(a, b).theta_gradient(L.T @ W @ R))
+
+        def input_gradient(W: Array) -> Array:
+            return total(
+                lambda a, L, b, R: (L != 0) @ kernel.linearize(a, b).input_gradient(L.T @ W @ R)
+            )
+
+        values = total(lambda a, L, b, R: L @ kernel.cross(a, b) @ R.T)
+        return LazyBlock(values, theta_gradient, input_gradient)
 
     def diagonal(self, X: Array) -> Array:
         rows, widths = np.hsplit(X, [-len(self.factors)])
@@ -74,8 +87,8 @@ class Averaged(Wrapper):
     def diagonal_gradient(self, X: Array) -> Array:
         return self.kernel.diagonal_gradient(X[:, : -len(self.factors)])
 
-    def relevance(self, X: Array) -> Array:
-        return self.kernel.relevance(X[:, : -len(self.factors)])
+    def ard_weights(self, X: Array) -> Array:
+        return self.kernel.ard_weights(X[:, : -len(self.factors)])
 
 
 def _nodes(X: Array, factors: Mask) -> Nodes:
@@ -86,27 +99,3 @@ def _chunks(X: Array, factors: Mask) -> list[Nodes]:
     points, means = _nodes(X, factors)
     starts = range(0, len(points) or 1, CHUNK)
     return [(points[k : k + CHUNK], means[:, k : k + CHUNK]) for k in starts]
-
-
-class _Block:
-    """Keeps no block of nodes, of which there can be many, and builds each anew for a gradient."""
-
-    def __init__(self, kernel: Kernel, A: list[Nodes], B: list[Nodes]) -> None:
-        self._kernel, self._pairs = kernel, [(*a, *b) for a in A for b in B]
-        self.values = _total(L @ kernel.cross(a, b) @ R.T for a, L, b, R in self._pairs)
-
-    def theta_gradient(self, weights: Array) -> Array:
-        return _total(
-            self._kernel.linearize(a, b).theta_gradient(L.T @ weights @ R)
-            for a, L, b, R in self._pairs
-        )
-
-    def input_gradient(self, weights: Array) -> Array:
-        return _total(
-            (L != 0) @ self._kernel.linearize(a, b).input_gradient(L.T @ weights @ R)
-            for a, L, b, R in self._pairs
-        )
-
-
-def _total(parts: Iterable[Array]) -> Array:
-    return np.ascontiguousarray(sum(parts))

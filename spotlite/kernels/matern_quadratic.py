@@ -1,11 +1,10 @@
-"""The part that the search's two kernels share, on points z that each transforms in its own way.
+"""The sum of a Matérn and a quadratic kernel, which the search's global and local GPs share.
 
-    k(a, b) = Matérn 5/2 of scale ‖a − b‖²  +  linear aᵀb  +  quadratic (aᵀb)²
+    k(a, b) = Matérn 5/2 of (scale · ‖a − b‖²)  +  linear · aᵀb  +  quadratic · (aᵀb)²
 
-Where the objective is nearly quadratic, the last terms take over, and a step is a Newton step.
+Where the objective is nearly quadratic, the last two terms dominate, and minimizing the posterior
+mean amounts to a Newton step.
 """
-
-from __future__ import annotations
 
 import math
 from typing import NamedTuple
@@ -18,43 +17,37 @@ from spotlite.kernels.profiles import matern52_at, radius
 
 
 class MaternQuadratic(NamedTuple):
-    #: (scale, linear, quadratic)
-    sizes: Array
+    sizes: Array  # (scale, linear, quadratic)
     #: For a factor, the squared distance between any two levels; infinite for an ordered column.
     caps: Array
 
-    def linearize(self, A: Array, B: Array) -> MaternQuadraticBlock:
-        """k(A, B) and what its gradients need."""
+    def linearize(self, A: Array, B: Array) -> "MaternQuadraticBlock":
         A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
         built = np.empty((3, len(A), len(B)))
         _build(A, Bt, self.caps, self.sizes, built)
-        return MaternQuadraticBlock(self, A, Bt, built)
+        return MaternQuadraticBlock(self, A, Bt, built, built[0])
 
     def diagonal(self, A: Array) -> Array:
-        """k(a, a) for each row. Here and below, A has zeros for its factors."""
+        """k(a, a) for each row of A, whose factor columns must be zero."""
         squares = np.vecdot(A, A)
         return 1 + squares * (self.sizes[1] + self.sizes[2] * squares)
 
     def diagonal_gradient(self, A: Array) -> Array:
-        """The gradient of k(a, a) in each row."""
+        """The gradient of k(a, a) for each row of A, whose factor columns must be zero."""
         return A * (2 * self.sizes[1] + 4 * self.sizes[2] * np.vecdot(A, A))[:, None]
 
 
 class MaternQuadraticBlock(NamedTuple):
-    bowl: MaternQuadratic
+    kernel: MaternQuadratic
     A: Array
     Bt: Array
-    built: Array
-
-    @property
-    def values(self) -> Array:
-        """k(A, B)."""
-        return self.built[0]
+    built: Array  # The output of `_build`.
+    values: Array
 
     def gradients(self, weights: Array) -> tuple[Array, Array, tuple[float, float, float]]:
-        """Those of Σ weights ∘ k: in A, in each column's log weight by rows, and in log sizes."""
+        """The three gradients of Σ weights ∘ k that `_gradients` describes."""
         out, weights = np.empty((2, *self.A.shape)), np.ascontiguousarray(weights)
-        sizes, caps = self.bowl
+        sizes, caps = self.kernel
         by_sizes = _gradients(self.A, self.Bt, caps, sizes, self.built, weights, out)
         return out[0], out[1], by_sizes
 
@@ -82,10 +75,10 @@ def _build(A: Array, Bt: Array, caps: Array, sizes: Array, out: Array) -> None:
 def _gradients(
     A: Array, Bt: Array, caps: Array, sizes: Array, built: Array, weights: Array, out: Array
 ) -> tuple[float, float, float]:
-    """The gradients of Σ weights ∘ k, given what `_build` has `built`.
+    """Return the gradient of Σ weights ∘ k in the logarithms of the sizes, and write two more.
 
-    Writes the one in A into ``out[0]`` and, for each row, the one in the logarithm of a factor on
-    each squared column into ``out[1]``, both (m, d). Returns those in the logarithms of the sizes.
+    ``out[0]``, (m, d), receives the gradient in A. ``out[1]``, (m, d), receives each row's
+    contribution to the gradient in the logarithms of the columns' ARD weights.
     """
     (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
     slopes, products = built[1], built[2]
@@ -96,14 +89,17 @@ def _gradients(
             by_quadratic += weights[i, j] * products[i, j] ** 2
         for k in range(d):
             a, cap = A[i, k], caps[k]
-            first = second = pull = 0.0
+            first = second = polynomial = 0.0
             for j in range(n):
                 gap, sloped = a - Bt[k, j], weights[i, j] * slopes[i, j]
                 first += sloped * gap
                 second += sloped * min(gap * gap, cap)
-                pull += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
+                polynomial += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
             if cap != math.inf:
-                first = pull = 0.0
-            out[0, i, k], out[1, i, k] = 2 * scale * first + pull, scale * second + a * pull
+                first = polynomial = 0.0
+            out[0, i, k], out[1, i, k] = (
+                2 * scale * first + polynomial,
+                scale * second + a * polynomial,
+            )
             by_scale += scale * second
     return by_scale, linear * by_linear, quadratic * by_quadratic

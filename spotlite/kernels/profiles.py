@@ -1,6 +1,6 @@
-"""The named kernels as compiled functions of the squared distance D.
+"""The standard stationary kernels as compiled functions of the squared distance D.
 
-A profile overwrites a flat array of distances with the kernel's values, and writes its slopes.
+Each profile overwrites a flat array of D with the values k(D), and writes the slopes dk/dD.
 """
 
 import math
@@ -12,8 +12,8 @@ from spotlite.kernels.elementary import NEGLIGIBLE, exp
 
 @inlined
 def radius(squared: float) -> float:
-    """The root, within the range in which `exp` tells its negative from zero."""
-    return min(math.sqrt(squared), -NEGLIGIBLE)  # an infinite radius would give ∞ × 0
+    """The square root, capped where exp(−r) becomes zero, since r = ∞ would give ∞ × 0."""
+    return min(math.sqrt(squared), -NEGLIGIBLE)
 
 
 @compiled

@@ -1,6 +1,6 @@
-"""Radial basis functions of r = ε ‖x − x'‖, with the signs that make them conditionally definite.
+"""Radial basis functions of r = ε ‖x − x'‖, signed to be conditionally positive definite.
 
-Each is positive definite on the weights that annihilate polynomials up to its `degree`.
+Each is positive definite on coefficients that are orthogonal to the polynomials up to its `degree`.
 """
 
 from collections.abc import Callable
@@ -10,20 +10,20 @@ import numpy as np
 from scipy.special import xlogy
 
 from spotlite._types import Array
-from spotlite.kernels import builders
+from spotlite.kernels import loops
 
 
 class Radial(NamedTuple):
     of_square: Callable[[Array], Array]
-    slope: Callable[[Array], Array]  # in r², for r > 0
+    slope: Callable[[Array], Array]  # The derivative in r², for r > 0.
     degree: int
 
     def cross(self, A: Array, B: Array) -> Array:
-        """Its values between points that have been multiplied by ε, (m, n)."""
+        """The values between points that have already been multiplied by ε, (m, n)."""
         return self.of_square(_squares(A, B))
 
     def slopes(self, A: Array, B: Array) -> Array:
-        """Its derivatives in r², and zero where two points meet."""
+        """The derivatives in r², set to zero where two points coincide."""
         squares = _squares(A, B)
         return np.where(squares > 0, self.slope(np.maximum(squares, 1e-300)), 0.0)
 
@@ -38,7 +38,7 @@ def _named(name: str) -> "Radial":
 def _squares(A: Array, B: Array) -> Array:
     squares, d = np.empty((len(A), len(B))), A.shape[1]
     A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-    builders.distances(A, Bt, np.ones(d), np.zeros(d, dtype=bool), None, squares)
+    loops.distances(A, Bt, np.ones(d), np.zeros(d, dtype=bool), None, squares)
     return squares
 
 

@@ -2,10 +2,11 @@
 
     k(τ) = w₀ + Σ wᵢ exp(−10^vᵢ τ²) cos(2π μᵢ τ)
 
+τ    the lag x − x'
 θ    log₁₀ of each wᵢ / w₀, then of each frequency μᵢ, then each vᵢ. The weights add up to one
-"""
 
-from __future__ import annotations
+Source: Dong et al., *Scalable Log Determinants for Gaussian Process Kernel Learning*, 2017.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,20 +17,20 @@ from spotlite._checks import whole_number
 from spotlite._types import Array, Mask
 from spotlite.kernels.base import Block, Kernel, ThetaRange, Triangles
 
-#: The spectrum is that of the data's means in at most so many bins.
+#: The starting frequencies come from a periodogram of the data, averaged in at most this many bins.
 BINS = 8192
 
 
 @dataclass(frozen=True)
 class SpectralMixture(Kernel):
-    """A constant, and waves that each fade over a length of their own. Use `on` for its column.
+    """A constant plus damped cosines, each with its own length scale. Use `on` for its column.
 
-    A fit starts from the highest peaks of the data's spectrum.
+    A fit starts from the highest peaks of the data's periodogram.
 
     Parameters
     ----------
     components : int
-        The number of waves. Each has three entries of θ.
+        The number of cosines. Each has three entries of θ.
     """
 
     components: int = 4
@@ -51,15 +52,17 @@ class SpectralMixture(Kernel):
         if (bins := min(len(np.unique(x)), BINS)) < 4 or np.ptp(y) == 0:
             return theta
         step = np.ptp(x) / (bins - 1)
-        places = np.rint((x - x.min()) / step).astype(int)
-        means = np.bincount(places, y - y.mean()) / np.maximum(np.bincount(places), 1)
+        bin_of = np.rint((x - x.min()) / step).astype(int)
+        means = np.bincount(bin_of, y - y.mean()) / np.maximum(np.bincount(bin_of), 1)
         power = np.abs(np.fft.rfft(means, 8 * bins)) ** 2 + 1e-300
         weights = np.full(count, 1e-3 * power.max())
         for k in range(count):
             if power[peak := int(power.argmax())] > 0:
                 weights[k] = power[peak]
                 theta[count + k] = math.log10(max(peak, 1) / (8 * bins * step))
-                power[max(peak - 12, 0) : peak + 13] = 0  # with its first side lobes
+                power[max(peak - 12, 0) : peak + 13] = (
+                    0  # Remove the peak and its first side lobes.
+                )
         theta[:count] = np.maximum(np.log10(weights / weights.sum()), -4)
         theta[2 * count :] += max(shift, 0)
         return theta
@@ -78,46 +81,46 @@ class SpectralMixture(Kernel):
         block = _Block(self, P[:, rows, 0] - P[:, columns, 0])
         return Triangles(block.values, block.theta_gradient)
 
-    def relevance(self, X: Array) -> Array:
+    def ard_weights(self, X: Array) -> Array:
         weights, frequencies, scales = self.parts()
         return np.array([weights @ (scales + 2 * (np.pi * frequencies) ** 2)])
 
     def parts(self) -> tuple[Array, Array, Array]:
-        """The waves' weights, frequencies and 10^v."""
+        """The weights wᵢ, the frequencies μᵢ and the decay rates 10^vᵢ of the components."""
         ratios, frequencies, scales = 10 ** self.theta.reshape(3, -1)
         return ratios / (1 + ratios.sum()), frequencies, scales
 
 
 class _Block:
-    """Each distinct lag is worked out once, and on a grid there are few."""
+    """Evaluates the kernel once for each distinct lag, of which data on a grid have few."""
 
     def __init__(self, kernel: SpectralMixture, lags: Array) -> None:
         self._parts, self._signs = np.transpose(kernel.parts()), np.sign(lags)
-        self._lags, self._places = np.unique(np.abs(lags), return_inverse=True)
+        self._lags, self._inverse = np.unique(np.abs(lags), return_inverse=True)
         self._distinct = np.ones(len(self._lags))
         for weight, frequency, scale in self._parts:
-            fade = np.exp(-scale * self._lags**2)
-            self._distinct += weight * (fade * np.cos(2 * np.pi * frequency * self._lags) - 1)
-        self.values = self._distinct[self._places].reshape(lags.shape)
+            envelope = np.exp(-scale * self._lags**2)
+            self._distinct += weight * (envelope * np.cos(2 * np.pi * frequency * self._lags) - 1)
+        self.values = self._distinct[self._inverse].reshape(lags.shape)
 
     def theta_gradient(self, weights: Array) -> Array:
-        totals, lags = np.bincount(self._places.ravel(), weights.ravel()), self._lags
+        totals, lags = np.bincount(self._inverse.ravel(), weights.ravel()), self._lags
         gradient = np.empty(self._parts.shape)
         for k, (weight, frequency, scale) in enumerate(self._parts):
-            wave, turn = self._wave(frequency, scale)
-            changes = np.array([wave - self._distinct, lags * turn, -scale * lags**2 * wave])
+            wave, by_phase = self._wave(frequency, scale)
+            changes = np.array([wave - self._distinct, lags * by_phase, -scale * lags**2 * wave])
             gradient[k] = math.log(10) * weight * changes @ totals
         return gradient.T.ravel()
 
     def input_gradient(self, weights: Array) -> Array:
         slopes = np.zeros(len(self._lags))
         for weight, frequency, scale in self._parts:
-            wave, turn = self._wave(frequency, scale)
-            slopes += weight * (turn - 2 * scale * self._lags * wave)
-        signed = self._signs * slopes[self._places].reshape(weights.shape)
+            wave, by_phase = self._wave(frequency, scale)
+            slopes += weight * (by_phase - 2 * scale * self._lags * wave)
+        signed = self._signs * slopes[self._inverse].reshape(weights.shape)
         return np.vecdot(weights, signed)[:, None]
 
     def _wave(self, frequency: float, scale: float) -> tuple[Array, Array]:
-        """One wave, and the part of its slope that its phase makes."""
-        fade, speed = np.exp(-scale * self._lags**2), 2 * np.pi * frequency
-        return fade * np.cos(speed * self._lags), -speed * fade * np.sin(speed * self._lags)
+        """One damped cosine, and the term of its derivative in τ that comes from the cosine."""
+        envelope, omega = np.exp(-scale * self._lags**2), 2 * np.pi * frequency
+        return envelope * np.cos(omega * self._lags), -omega * envelope * np.sin(omega * self._lags)

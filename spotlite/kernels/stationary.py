@@ -1,8 +1,8 @@
-"""Kernels that are a function of one weighted distance,
+"""Stationary kernels with ARD, which are functions of one weighted squared distance,
 
     D = Σ_ordered 10^θₖ (xₖ − x'ₖ)² + Σ_factor 10^θₖ [xₖ ≠ x'ₖ].
 
-Each is defined by its value and its slope in D.
+Each is defined by its profile: the value k(D) and the slope dk/dD.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 
 from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
-from spotlite.kernels import builders
+from spotlite.kernels import loops
 from spotlite.kernels.base import Kernel, ThetaRange, Triangles
 
 #: Entries built at a time, so that the distances are still in the cache for the profile.
@@ -41,17 +41,17 @@ class Stationary(Kernel):
         """Overwrite the flat array `values`, which holds D, with k(D), and `slopes` with k′(D)."""
 
     def bends(self, D: Array) -> tuple[Array, Array]:
-        """k″(D) and k‴(D), which gradients as data need. Where one is infinite, give zero."""
+        """k″(D) and k‴(D), needed to observe gradients. Return zero where one is infinite."""
         raise NotImplementedError
 
     @property
     def differentiable(self) -> bool:
-        """Whether the functions have gradients, and `bends` gives their covariance."""
+        """Whether the GP's samples are differentiable and `bends` is defined."""
         return self._power is None and self._has_bends
 
     @property
     def scales(self) -> Array:
-        """10^θ for each variable."""
+        """The ARD weight 10^θ of each variable, which is its inverse squared length scale."""
         scales = 10.0**self.theta
         return np.full(len(self.factors), scales[0]) if self.isotropic else scales
 
@@ -68,7 +68,8 @@ class Stationary(Kernel):
         # At `unit`, opposite ends of one variable are at D = 1.
         unit = -(self._power or 2.0) * np.log10(np.where(spans > 0, spans, 1.0))
         start = unit + np.log10(np.where(factors, 1.0, 8.0) / X.shape[1])
-        finest = max(8, 2 * math.log10(len(X) + 1) + 2)  # a tenth of the spacing on a line
+        # The shortest length scale allowed is at most a tenth of the spacing of points on a line.
+        finest = max(8, 2 * math.log10(len(X) + 1) + 2)
         lower, upper = unit - 6, unit + np.where(factors, 2, finest)
         if self.isotropic:
             return ThetaRange(*(np.array([end]) for end in (start.min(), lower.min(), upper.max())))
@@ -85,16 +86,16 @@ class Stationary(Kernel):
         n = len(X)
         out, starts = np.empty((n, n)), range(0, n, _PANEL)
 
-        def fill(share: slice) -> None:
+        def fill(assigned: slice) -> None:
             values, slopes = np.empty((2, _PANEL * n))
-            # Panels grow toward the bottom. Short and long ones in turn give threads equal shares.
-            for number in range(share.start, share.stop):
+            # Lower panels are wider. Alternating narrow and wide ones balances the threads' work.
+            for number in range(assigned.start, assigned.stop):
                 start = starts[-1 - number // 2 if number % 2 else number // 2]
                 stop = min(start + _PANEL, n)
                 panel = values[: (stop - start) * stop].reshape(-1, stop)
-                builders.distances(A[start:stop], Bt, scales, self.factors, self._power, panel)
+                loops.distances(A[start:stop], Bt, scales, self.factors, self._power, panel)
                 self.profile(panel.ravel(), slopes[: panel.size])
-                builders.mirror(panel, start, out)
+                loops.mirror(panel, start, out)
 
         over_rows(fill, len(starts), n * n // 2)
         return out
@@ -109,46 +110,47 @@ class Stationary(Kernel):
         (count, m, _), scales = P.shape, self._operands(P[0], P[0])[2]
         Pt = np.ascontiguousarray(P.transpose(0, 2, 1), dtype=float)
         values, slopes = np.empty((2, count, m * (m + 1) // 2))
-        builders.triangle_distances(Pt, scales, self.factors, self._power, values)
+        loops.triangle_distances(Pt, scales, self.factors, self._power, values)
         self.profile(values.ravel(), slopes.ravel())
 
         def theta_gradient(weights: Array) -> Array:
             gradient = np.zeros(len(scales))
-            builders.triangle_gradient(Pt, self.factors, self._power, weights * slopes, gradient)
+            loops.triangle_gradient(Pt, self.factors, self._power, weights * slopes, gradient)
             return self.in_theta(gradient)
 
         return Triangles(values, theta_gradient)
 
-    def relevance(self, X: Array) -> Array:
+    def ard_weights(self, X: Array) -> Array:
         return np.where(self.factors, self.scales, self.scales ** (2 / (self._power or 2)))
 
     def theta_derivatives(self, X: Array, weights: Array) -> tuple[Array, Array]:
         if not self._has_bends:
             return super().theta_derivatives(X, weights)
         block, p = self.linearize(X, X), len(self.theta)
-        bent = block.with_slopes(self.bends(self.distances(X, X))[0])
+        curvature = block.with_slopes(self.bends(self.distances(X, X))[0])
         first, second = np.empty((p, len(X), len(X))), np.empty((p, p))
-        for k in range(p):  # D is a sum of p shares, and ∂D/∂θₖ is the kth of them, times ln 10
+        for k in range(p):  # D is a sum of p terms, and ∂D/∂θₖ is ln 10 times the kth term.
             alone = self.bind(np.where(np.arange(p) == k, self.theta, -np.inf), self.factors)
             change = math.log(10) * alone.distances(X, X)
-            first[k], second[k] = change * block.slopes, bent.theta_gradient(weights * change)
+            first[k], second[k] = change * block.slopes, curvature.theta_gradient(weights * change)
         return first, second + np.diag(math.log(10) * block.theta_gradient(weights))
 
     def distances(self, A: Array, B: Array) -> Array:
         """D, of shape (m, n)."""
         out = np.empty((len(A), len(B)))
-        builders.distances(*self._operands(A, B), self.factors, self._power, out)
+        loops.distances(*self._operands(A, B), self.factors, self._power, out)
         return out
 
     def in_theta(self, by_scales: Array) -> Array:
-        """From derivatives in the scales, along the last axis, to those in θ."""
+        """Convert derivatives in the scales, along the last axis, to derivatives in θ."""
         by_logs = by_scales * (math.log(10) * self.scales)
         return by_logs.sum(axis=-1, keepdims=True) if self.isotropic else by_logs
 
     def _operands(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         A, Bt = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(B.T, dtype=float)
         scales = self.scales
-        if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):  # Numba checks no index
+        # The compiled loops do not check their indices.
+        if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):
             raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
         return A, Bt, scales
 
@@ -158,12 +160,12 @@ class Stationary(Kernel):
         step = max(_CHUNK // max(n, 1), 1)
         values, slopes = np.empty((m, n)), np.empty((m * keep_slopes, n))
 
-        def fill(share: slice) -> None:
+        def fill(assigned: slice) -> None:
             scratch = np.empty((min(step, m), n))
-            for start in range(share.start, share.stop, step):
-                rows = slice(start, min(start + step, share.stop))
+            for start in range(assigned.start, assigned.stop, step):
+                rows = slice(start, min(start + step, assigned.stop))
                 chunk = values[rows]
-                builders.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
+                loops.distances(A[rows], Bt, scales, self.factors, self._power, chunk)
                 its_slopes = slopes[rows] if keep_slopes else scratch[: len(chunk)]
                 self.profile(chunk.ravel(), its_slopes.ravel())
 
@@ -181,26 +183,26 @@ class StationaryBlock:
     slopes: Array
 
     def with_slopes(self, slopes: Array) -> StationaryBlock:
-        """The block of another function of the same distances, as far as gradients go."""
+        """A copy whose gradients are those of another function of D, which has these slopes."""
         return replace(self, slopes=slopes)
 
     def theta_gradient(self, weights: Array) -> Array:
         gradient = np.zeros(len(self.scales))
-        builders.scale_gradient(*self._operands(weights), gradient)
+        loops.scale_gradient(*self._operands(weights), gradient)
         return self.kernel.in_theta(gradient)
 
     def theta_products(self, vector: Array) -> Array:
         """The gradient in θ of each entry of ``values @ vector``, (m, p)."""
         kernel, products = self.kernel, np.empty(self.A.shape)
         vector = np.ascontiguousarray(vector, dtype=float).reshape(self.values.shape[1])
-        builders.scale_products(
+        loops.scale_products(
             self.A, self.Bt, kernel.factors, kernel._power, vector, self.slopes, products
         )
         return kernel.in_theta(products)
 
     def input_gradient(self, weights: Array) -> Array:
         gradient = np.empty(self.A.shape)
-        builders.input_gradient(*self._operands(weights), gradient)
+        loops.input_gradient(*self._operands(weights), gradient)
         return gradient * self.scales
 
     def _operands(self, weights: Array) -> tuple[Array, Array, Mask, float | None, Array, Array]:

@@ -1,27 +1,23 @@
-"""Observations of unequal precision, for any kernel and any solver.
+"""Heteroscedastic noise by rescaling, for any kernel and any solver.
 
-An observation of weight w has the noise η/w. Multiplied by s = √w, it has the noise η of the rest,
-and the covariance ``s s' k(x, x')``. So points get s as a last column, which is one for a query.
+An observation of weight w has the noise variance η/w. Multiplied by s = √w, it has the common noise
+η and the covariance ``s s' k(x, x')``. So s is appended to each point, and is one for a query.
 """
-
-from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, ThetaRange, Triangles, Wrapper
+from spotlite.kernels.base import Block, LazyBlock, ThetaRange, Triangles, Wrapper
 
 
 def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
-    """The points and the right sides that a solver takes along with a `Weighted` kernel."""
+    """Append √weights to the points and scale the right-hand sides by it, as `Weighted` needs."""
     roots = np.sqrt(weights)[:, None]
     return np.hstack([X, roots]), Y * roots
 
 
 class Weighted(Wrapper):
-    """`factors` and all gradients in the points leave out the last column."""
+    """`factors` and the gradients in the points have no entry for the last column, s."""
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(X[:, :-1], factors)
@@ -35,7 +31,11 @@ class Weighted(Wrapper):
     def linearize(self, A: Array, B: Array) -> Block:
         left, scales = A[:, :-1], A[:, -1:] * B[:, -1]
         block = self.kernel.linearize(left, left if A is B else B[:, :-1])
-        return _Block(block, scales, block.values * scales)
+        return LazyBlock(
+            block.values * scales,
+            lambda W: block.theta_gradient(W * scales),
+            lambda W: block.input_gradient(W * scales),
+        )
 
     def diagonal(self, X: Array) -> Array:
         return self.kernel.diagonal(X[:, :-1]) * X[:, -1] ** 2
@@ -48,18 +48,5 @@ class Weighted(Wrapper):
         scales = P[:, rows, -1] * P[:, columns, -1]
         return Triangles(inner.values * scales, lambda W: inner.theta_gradient(W * scales))
 
-    def relevance(self, X: Array) -> Array:
-        return self.kernel.relevance(X[:, :-1])
-
-
-@dataclass(slots=True)
-class _Block:
-    block: Block
-    scales: Array
-    values: Array
-
-    def theta_gradient(self, weights: Array) -> Array:
-        return self.block.theta_gradient(weights * self.scales)
-
-    def input_gradient(self, weights: Array) -> Array:
-        return self.block.input_gradient(weights * self.scales)
+    def ard_weights(self, X: Array) -> Array:
+        return self.kernel.ard_weights(X[:, :-1])

@@ -1,4 +1,4 @@
-"""Surrogates: a kernel and a solver, with a trend, fitted hyperparameters and checked inputs."""
+"""Surrogate models. Each joins a kernel and a solver with a trend and fitted hyperparameters."""
 
 from spotlite.models.deep import DeepKriging
 from spotlite.models.kriging import Kriging

@@ -1,6 +1,4 @@
-"""Kriging on the features of a neural network. Nothing else imports PyTorch."""
-
-from __future__ import annotations
+"""Deep kernel learning: Kriging on a neural network's features. Only this file uses PyTorch."""
 
 import copy
 import importlib
@@ -17,13 +15,15 @@ from spotlite.models.estimator import Regressor, not_fitted
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.kriging import Kriging
 
-#: Hyperparameters are first fitted to so many points, and then move this many decades a step.
-FIRST_POINTS, RATE = 1000, 0.02
-#: log₁₀ of the least nugget over the variance. Without a floor, a network learns the noise too.
-LEAST_RATIO = -4.0
+#: The starting hyperparameters are fitted to at most this many points.
+FIRST_POINTS = 1000
+#: Adam's learning rate for the hyperparameters, which are base-10 logarithms.
+HYPERPARAMETER_RATE = 0.02
+#: The floor on log₁₀(nugget / variance). Without it, the network fits the noise too.
+MIN_LOG_RATIO = -4.0
 
 
-class DeepKriging(Regressor):
+class DeepKriging(Regressor[None]):
     """A PyTorch module maps the inputs to a few features, and is trained with their kernel.
 
     Parameters
@@ -33,21 +33,21 @@ class DeepKriging(Regressor):
     kernel, seed
         As for `Kriging`.
     solver : {"exact", "ski", "iterative"} or solver
-        For the final model.
+        The solver of the final model.
     steps : int
-        Of Adam.
+        The number of Adam steps.
     batch_size : int or None
         Points that are drawn for each step, and solved exactly. With None, each step takes all
         points and the `solver`, and a large module overfits.
     learning_rate : float
-        For the module's weights.
+        Adam's learning rate for the module's weights.
 
     Attributes
     ----------
     module_ : torch.nn.Module
         The trained copy.
     model_ : Kriging
-        Of the features. Its fitted attributes show through.
+        The GP on the features. Its fitted attributes can be read from this model too.
     """
 
     def __init__(
@@ -70,7 +70,7 @@ class DeepKriging(Regressor):
         self.seed = seed
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Climb the marginal likelihood in the weights and the hyperparameters together."""
+        """Maximize the marginal likelihood over the weights and the hyperparameters together."""
         torch = _torch()
         if not (isinstance(self.module, torch.nn.Module) and list(self.module.parameters())):
             raise TypeError(f"module must be a torch.nn.Module with weights, got {self.module!r}")
@@ -85,19 +85,19 @@ class DeepKriging(Regressor):
         points = columns.encode(X)[0]
         y, rows = as_targets(y, len(points)), slice(None, None, len(points) // FIRST_POINTS + 1)
         first = Kriging(self.kernel, seed=self.seed)
-        first.fit(_plain(_features(module, points[rows])), y[rows])
+        first.fit(_to_numpy(_features(module, points[rows])), y[rows])
         start = [*first.theta_, *np.log10([first.variance_, first.nugget_])]
         at = torch.tensor(start, requires_grad=True)
-        groups = [{"params": module.parameters()}, {"params": [at], "lr": RATE}]
+        groups = [{"params": module.parameters()}, {"params": [at], "lr": HYPERPARAMETER_RATE}]
         adam = torch.optim.Adam(groups, rate)
         model = Kriging(first.kernel_, optimize=False, seed=self.seed)
 
         def fitted(rows: Any, solver: Any) -> Any:
-            """Fit `model` to those rows, and give their features."""
-            at.data[-1].clamp_(min=at.data[-2] + LEAST_RATIO)
-            features, (*theta, variance, nugget) = _features(module, points[rows]), _plain(at)
+            """Fit `model` to these rows with the current hyperparameters. Return the features."""
+            at.data[-1].clamp_(min=at.data[-2] + MIN_LOG_RATIO)
+            features, (*theta, variance, nugget) = _features(module, points[rows]), _to_numpy(at)
             model.set_params(theta=theta, variance=10**variance, nugget=10**nugget, solver=solver)
-            model.fit(_plain(features), y[rows])
+            model.fit(_to_numpy(features), y[rows])
             return features
 
         with Progress() as progress:
@@ -116,20 +116,20 @@ class DeepKriging(Regressor):
         return self
 
     def update(self, X: Any, y: ArrayLike) -> Self:
-        """Add data. The module and the hyperparameters stay."""
+        """Add data, without changing the module or the hyperparameters."""
         features = self.transform(X)
         self.model_ = copy.copy(self.model_).update(features, y)
         return self
 
     def transform(self, X: Any) -> Array:
-        """The features, (q, k)."""
+        """The trained module's features for each row of X, (q, k)."""
         if "module_" not in vars(self):
             raise not_fitted(self)
         with _torch().no_grad():
-            return _plain(_features(self.module_, self._columns.encode(X)[0]))
+            return _to_numpy(_features(self.module_, self._columns.encode(X)[0]))
 
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """As for `Kriging`."""
+        """The posterior at each row of X, as `Kriging.predict` gives it."""
         features = self.transform(X)
         return self.model_.predict(features, return_std, return_cov)
 
@@ -156,5 +156,5 @@ def _features(module: Any, points: Array) -> Any:
     return features
 
 
-def _plain(tensor: Any) -> Array:
+def _to_numpy(tensor: Any) -> Array:
     return np.array(tensor.detach().cpu().double().numpy())

@@ -1,12 +1,10 @@
-"""scikit-learn's conventions for a regressor, without needing it installed."""
-
-from __future__ import annotations
+"""scikit-learn's conventions for a regressor, without needing scikit-learn installed."""
 
 import functools
 import inspect
 import sys
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -14,9 +12,11 @@ from spotlite._checks import one_of
 from spotlite.errors import NotFittedError
 from spotlite.models.data.inputs import as_targets
 
+F = TypeVar("F")
+
 
 def not_fitted(model: object) -> NotFittedError:
-    """The error for use before a fit. Where scikit-learn is in use, it is also of that kind."""
+    """The error for use before a fit. If scikit-learn is loaded, it is also its NotFittedError."""
     kind = _both_kinds() if "sklearn.exceptions" in sys.modules else NotFittedError
     return kind(f"this {type(model).__name__} model is not fitted yet: call fit(X, y) first")
 
@@ -25,12 +25,15 @@ def not_fitted(model: object) -> NotFittedError:
 def _both_kinds() -> type[NotFittedError]:
     from sklearn import exceptions
 
-    portable = {"__reduce__": lambda error: (NotFittedError, error.args)}  # pickle finds that one
+    # Pickle cannot find a class made at run time, so the error is pickled as spotlite's own.
+    portable = {"__reduce__": lambda error: (NotFittedError, error.args)}
     return type("NotFittedError", (NotFittedError, exceptions.NotFittedError), portable)
 
 
-class Regressor(ABC):
-    """A model whose constructor only stores its arguments, under their own names."""
+class Regressor(ABC, Generic[F]):
+    """A model whose constructor only stores its arguments. `fit` stores its result in `_fit`."""
+
+    _fit: F
 
     @abstractmethod
     def predict(self, X: Any) -> Any:
@@ -55,7 +58,7 @@ class Regressor(ABC):
         return float(1 - error / spread if spread else error == 0)
 
     def get_metadata_routing(self) -> Any:
-        """For scikit-learn's routing, which may send weights to `score`."""
+        """Tell scikit-learn's metadata routing that `score` takes sample weights."""
         from sklearn.utils.metadata_routing import MetadataRequest
 
         request = MetadataRequest(owner=type(self).__name__)
@@ -75,3 +78,8 @@ class Regressor(ABC):
         from sklearn.utils import RegressorTags, Tags, TargetTags
 
         return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
+
+    def _fitted(self) -> F:
+        if not hasattr(self, "_fit"):
+            raise not_fitted(self)
+        return self._fit

@@ -1,6 +1,4 @@
-"""The Kriging model that users and the search both work with."""
-
-from __future__ import annotations
+"""`Kriging`, the Gaussian process regressor that both users and the search work with."""
 
 import math
 import warnings
@@ -19,17 +17,17 @@ from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns
 from spotlite.models.data.observations import Layout
-from spotlite.models.data.scaling import Coding
-from spotlite.models.data.training_set import Reading
+from spotlite.models.data.scaling import Scaling
+from spotlite.models.data.training_set import TrainingSet
 from spotlite.models.fitting.likelihood import CRITERIA
-from spotlite.models.fitting.multistart import METHODS, Fitting
+from spotlite.models.fitting.multistart import METHODS, Multistart
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.fitting.settings import Settings
 from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
 from spotlite.models.fitting.stochastic import stochastic_hessian
 from spotlite.models.gp import hessian
 from spotlite.models.gp.predictions import Gaussian
-from spotlite.models.kriging_fit import Fit
+from spotlite.models.kriging_fit import KrigingFit
 from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
 from spotlite.solvers.matrix_free import MatrixFree
@@ -37,14 +35,14 @@ from spotlite.solvers.spread import DenseSpread
 
 
 class StandardErrors(NamedTuple):
-    """In decades: 0.3 is a factor of two."""
+    """Standard errors of base-10 logarithms, so that 0.3 means a factor of two."""
 
     theta: Array
     variance: float  #: of log₁₀ variance
     nugget: float  #: of log₁₀ nugget
 
 
-class Kriging(Surrogate[Fit]):
+class Kriging(Surrogate[KrigingFit]):
     """Gaussian process regression over ordered variables and factors.
 
     >>> model = Kriging().fit([[0.0], [1.0], [2.0], [3.0]], [0.0, 1.0, 4.0, 9.0])
@@ -54,7 +52,7 @@ class Kriging(Surrogate[Fit]):
     ----------
     kernel : str, Kernel or a list of them
         ``"gauss"``, ``"matern12"``, ``"matern32"``, ``"matern52"``, ``"powexp"``,
-        ``"wendland"``, or an object from `spotlite.kernels`. Of a list, the best is taken.
+        ``"wendland"``, or an object from `spotlite.kernels`. From a list, the best fit is chosen.
         ``"matern"`` lists the three Matérn kernels.
     var_type : list of {"num", "factor"}, optional
         The kind of each column. By default a DataFrame's text, category and bool columns are
@@ -66,38 +64,38 @@ class Kriging(Surrogate[Fit]):
     trend : {"constant", "linear", "quadratic", None}, function or list of functions
         The prior mean, up to its coefficients. A function maps X to one or more columns.
     optimize : bool or list of {"theta", "variance", "nugget"}
-        What to fit. A value that is given is the start if it is fitted, and is held otherwise.
+        What to fit. A given value is the starting point if it is fitted, and is fixed otherwise.
         What is neither given nor fitted is set from the scale of the data.
     criterion : {"likelihood", "loocv", "gcv"}
         What the fit optimizes: the last two are leave-one-out and generalised cross-validation.
     method : {"auto", "newton", "lbfgs"}
-        How. ``"newton"`` uses the exact Hessian of the likelihood.
+        The optimizer. ``"newton"`` uses the exact Hessian of the likelihood.
     solver : str or solver
         ``"auto"``, ``"exact"``, ``"nystroem"``, ``"pivoted"``, ``"fitc"``, ``"vecchia"``,
         ``"iterative"``, ``"ski"``, ``"hodlr"``, or an object from `spotlite.solvers`.
     threshold : int
         ``"auto"`` is exact up to this many observations.
     subspace : "auto", int or None
-        With gradients, model only so many directions: those in which they are largest.
+        With gradients, the dimension of the active subspace to which the model is restricted.
     seed : int
-        For landmarks, samples, and the subsets on which a large fit starts.
+        Seeds the landmarks, the samples, and the subsets on which a large fit starts.
 
     Attributes
     ----------
     solver_ : str
         The name of the solver in use.
     kernel_ : Kernel
-        The one that was taken.
+        The kernel in use.
     theta_ : (p,) array
         The kernel's parameters, on the inputs as given.
     variance_, nugget_ : float
         In the units of y squared.
     log_likelihood_ : float
-        Of all data, those of `update` included.
+        The log marginal likelihood of all data, including those of `update`.
     log_likelihood_error_ : float
         Its standard error, if it is estimated from probes.
     error_bound_ : float or None
-        On the relative error of ``(K + nugget I)⁻¹ y``. Vecchia has none.
+        A bound on the relative error of ``(K + nugget I)⁻¹ y``. Vecchia has none.
     subspace_ : (d, k) array or None
         The kernel sees ``X @ subspace_``.
     """
@@ -153,26 +151,26 @@ class Kriging(Surrogate[Fit]):
         X : (n, d) array or DataFrame
         y : (n,) array
         weights : (n,) array, optional
-            An observation of weight w has the noise ``nugget / w``, like a mean of w.
+            An observation of weight w has the noise ``nugget / w``, like a mean of w repeats.
         gradients : (n, d) array, optional
             NaN where a derivative is unknown. Each of the others counts as an observation.
         noise : (n,) array, optional
             The known variance of each y. No nugget is then fitted, and one that is given is added.
         gradient_noise : (n,) array, optional
-            That of the derivatives at each point, along with `noise`.
+            The known variance of the derivatives at each point. It needs `noise`.
         integrals : list of (lower, upper, value), optional
             The integral over the box between two points, along the variables in which they differ.
         """
         columns = Columns.of(X, self.var_type, type(self).__name__)
-        reading, nugget = Reading.of(columns, X, y, weights, gradients, integrals), self.nugget
+        data, nugget = TrainingSet.of(columns, X, y, weights, gradients, integrals), self.nugget
         if noise is not None:
-            reading, nugget = reading.with_noise(noise, self._extra_noise(), None)
-        reading = reading.with_gradient_noise(gradient_noise, None if noise is None else nugget)
+            data, nugget = data.with_noise(noise, self._extra_noise(), None)
+        data = data.with_gradient_noise(gradient_noise, None if noise is None else nugget)
         with one_blas_thread:
-            fit = self._best_fit(reading, nugget, known_noise=noise is not None)
-        if complaint := fit.coding.trend.complaint:
-            warnings.warn(complaint, NumericalWarning, stacklevel=2)
-        return self._adopt(fit, old_jitter=0.0)
+            fit = self._best_fit(data, nugget, known_noise=noise is not None)
+        if warning := fit.scaling.trend.warning:
+            warnings.warn(warning, NumericalWarning, stacklevel=2)
+        return self._set_fit(fit, old_jitter=0.0)
 
     def update(
         self,
@@ -190,20 +188,20 @@ class Kriging(Surrogate[Fit]):
         A point costs O(n²) with the exact solver. Past `threshold`, ``"auto"`` goes to low rank.
         """
         fit = self._fitted()
-        reading = Reading.of(fit.columns, X, y, weights, gradients, integrals)
+        data = TrainingSet.of(fit.columns, X, y, weights, gradients, integrals)
         if noise is not None:
-            reading, _ = reading.with_noise(noise, self._extra_noise(), self.nugget_)
-        reading = reading.with_gradient_noise(gradient_noise, self.nugget_)
+            data, _ = data.with_noise(noise, self._extra_noise(), self.nugget_)
+        data = data.with_gradient_noise(gradient_noise, self.nugget_)
         with one_blas_thread:
-            extended = fit.extended(reading)
-        return self._adopt(extended, fit.process.posterior.jitter)
+            extended = fit.extended(data)
+        return self._set_fit(extended, fit.process.posterior.jitter)
 
     def sample(self, X: Any, size: int = 1, *, seed: Any = None, prior: bool = False) -> Array:
         """Functions drawn from the posterior or the `prior`, at the rows of X, as (size, q).
 
         `seed` is a number or a Generator, and by default the model's. The cost is O(q³), or with
-        the Vecchia solver linear in q. The prior lies around the fitted trend. Before any fit it
-        lies around zero, with the `theta` and the `variance` that were given.
+        the Vecchia solver linear in q. The prior's mean is the fitted trend. Before any fit its
+        mean is zero, and it uses the `theta` and the `variance` that were given.
         """
         if prior and not hasattr(self, "_fit"):
             encoded = Columns.of(X, self.var_type, type(self).__name__).encode(X)
@@ -211,7 +209,7 @@ class Kriging(Surrogate[Fit]):
         return self._draw(partial(self._fitted().joint, prior=prior), *self._encode(X), size, seed)
 
     def hessian(self) -> Array:
-        """Of the log likelihood in (θ, log₁₀ variance, log₁₀ nugget), of shape (p + 2, p + 2).
+        """The log likelihood's Hessian in (θ, log₁₀ variance, log₁₀ nugget), (p + 2, p + 2).
 
         The exact solver needs O(n³p) for it. `Iterative` and `SKI` estimate it from probes.
         """
@@ -222,9 +220,9 @@ class Kriging(Surrogate[Fit]):
             return hessian.in_decades(hessian.hessian(fit.exact("the Hessian")))
 
     def standard_errors(self) -> StandardErrors:
-        """Of the hyperparameters, from `hessian`.
+        """The standard errors of the hyperparameters, from `hessian`.
 
-        They are zero for what was held, and infinite for what the data do not determine.
+        They are zero for what was fixed, and infinite for what the data do not determine.
 
         Returns
         -------
@@ -237,27 +235,31 @@ class Kriging(Surrogate[Fit]):
         errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
         return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
 
-    def _best_fit(self, reading: Reading, nugget: float | None, known_noise: bool) -> Fit:
-        """Code the data as a solver's rows, and fit each candidate kernel to them."""
-        choice, columns = SolverChoice.check(self.solver, self.threshold), reading.columns
+    def _best_fit(self, data: TrainingSet, nugget: float | None, known_noise: bool) -> KrigingFit:
+        """Standardize the data, fit each candidate kernel to them, and keep the best."""
+        choice, columns = SolverChoice.check(self.solver, self.threshold), data.columns
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        coding, (rows, Y, jacobian) = Coding.of(reading, self.trend, self._subspace(columns))
+        scaling, (rows, Y, jacobian) = Scaling.of(data, self.trend, self._subspace(columns))
 
-        given = Settings.check(self.theta, self.variance, nugget, self.optimize, coding.scale)
+        given = Settings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
         fitted = given.fitted - {"nugget"} if known_noise else given.fitted
-        given = replace(given, nugget=given.nugget and given.nugget / coding.weight, fitted=fitted)
-        kernels = candidate_kernels(self.kernel, coding.layout)
+        given = replace(given, nugget=given.nugget and given.nugget / scaling.weight, fitted=fitted)
+        kernels = candidate_kernels(self.kernel, scaling.layout)
         problems = [
-            given.likelihood(coding.wrap(kernel), rows, Y[:, -1], columns.factors, criterion)
+            given.likelihood(scaling.wrap(kernel), rows, Y[:, -1], columns.factors, criterion)
             for kernel in kernels
         ]
         with Progress() as progress:
-            fittings = [Fitting(*problem, method, rows, Y, seed, progress) for problem in problems]
-            best, solver, top = choice.fit(fittings, coding.layout, self._sequential)
-        return Fit(coding, given, choice, kernels[best], solver, top.process, jacobian, seed)
+            multistarts = [
+                Multistart(*problem, method, rows, Y, seed, progress) for problem in problems
+            ]
+            best, solver, optimum = choice.fit(multistarts, scaling.layout, self._sequential)
+        return KrigingFit(
+            scaling, given, choice, kernels[best], solver, optimum.process, jacobian, seed
+        )
 
     def _subspace(self, columns: Columns) -> Any:
-        """A θ for each variable says that they all count."""
+        """The `subspace` to use. A θ given for each variable turns the automatic one off."""
         every = np.shape(np.asarray(self.theta, dtype=object)) == columns.factors.shape
         return None if every and self.subspace == "auto" else self.subspace
 
@@ -277,8 +279,12 @@ class Kriging(Surrogate[Fit]):
         spread = DenseSpread.of_kernel(kernel.bind(start[:-1], columns.factors), points)
         return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)
 
-    def _adopt(self, fit: Fit, old_jitter: float) -> Self:
-        posterior, probes, scale = fit.process.posterior, fit.coding.probes, fit.coding.scale
+    def _set_fit(self, fit: KrigingFit, old_jitter: float) -> Self:
+        posterior, derivatives, scale = (
+            fit.process.posterior,
+            fit.scaling.derivatives,
+            fit.scaling.scale,
+        )
         if posterior.jitter > old_jitter:
             warnings.warn(
                 f"the kernel matrix is nearly singular, so {posterior.jitter:.0e} times the "
@@ -286,20 +292,22 @@ class Kriging(Surrogate[Fit]):
                 NumericalWarning,
                 stacklevel=3,
             )
-        likelihood = fit.process.log_likelihood + fit.jacobian  # it can fail, so it comes first
-        self._keep(fit)
+        likelihood = fit.process.log_likelihood + fit.jacobian  # First, as it can raise.
+        self._store(fit)
         self.solver_, self.kernel_ = fit.solver.name, fit.kernel
         self.theta_ = posterior.kernel.theta.copy()
         self.variance_ = fit.process.variance * scale * scale
-        self.nugget_ = posterior.nugget * self.variance_ * fit.coding.weight
+        self.nugget_ = posterior.nugget * self.variance_ * fit.scaling.weight
         self.log_likelihood_ = likelihood
         self.log_likelihood_error_ = posterior.log_determinant_error / 2
         self.error_bound_ = posterior.error_bound
-        self.subspace_ = probes.projection.matrix.copy() if probes and probes.projection else None
+        self.subspace_ = (
+            derivatives.projection.matrix.copy() if derivatives and derivatives.projection else None
+        )
         return self
 
 
 def sequential(model: Kriging) -> Kriging:
-    """Mark a model that must predict fast, so that "auto" keeps to low rank past the threshold."""
+    """Make ``solver="auto"`` use low rank past the threshold, never the slower Vecchia solver."""
     model._sequential = True
     return model

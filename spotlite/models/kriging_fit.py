@@ -1,17 +1,19 @@
-"""A fitted Kriging model, in the user's units. It is replaced whole, so a failure harms nothing."""
+"""The state of a fitted `Kriging` model, which converts predictions to the user's units.
 
-from __future__ import annotations
+It is immutable, so a fit or an update that fails leaves the model as it was.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns
-from spotlite.models.data.scaling import Coding
-from spotlite.models.data.training_set import Reading
+from spotlite.models.data.scaling import Scaling
+from spotlite.models.data.training_set import TrainingSet
 from spotlite.models.fitting.settings import Settings
 from spotlite.models.fitting.solver_choice import SolverChoice
 from spotlite.models.gp.cross_validation import CrossValidation
@@ -21,11 +23,11 @@ from spotlite.solvers.base import Solver
 
 
 @dataclass(frozen=True)
-class Fit:
-    coding: Coding
+class KrigingFit:
+    scaling: Scaling
     settings: Settings
     choice: SolverChoice
-    kernel: Kernel  # as the user knows it
+    kernel: Kernel  # The user's kernel, without wrappers or θ.
     solver: Solver
     process: Process
     jacobian: float
@@ -33,28 +35,28 @@ class Fit:
 
     @property
     def columns(self) -> Columns:
-        return self.coding.columns
+        return self.scaling.columns
 
     @property
     def batch(self) -> int:
         return self.process.posterior.batch
 
-    def extended(self, reading: Reading) -> Fit:
-        """With these data too. Another solver or a new kind of row needs a new factorization."""
+    def extended(self, data: TrainingSet) -> Self:
+        """Add data. The factorization is extended, unless the solver or the layout changes."""
         old = self.process.posterior
-        coding, (X, Y, jacobian) = self.coding.extended(reading, old.X)
+        scaling, (X, Y, jacobian) = self.scaling.extended(data, old.X)
         if len(X) == 0:
             return self
-        solver = self.choice.for_update(self.solver, coding.layout, len(old.X) + len(X))
-        if solver is self.solver and coding.layout == self.coding.layout:
+        solver = self.choice.for_update(self.solver, scaling.layout, len(old.X) + len(X))
+        if solver is self.solver and scaling.layout == self.scaling.layout:
             posterior = old.extend(X, Y)
         else:
-            kernel = coding.wrap(self.kernel).bind(old.kernel.theta, old.kernel.factors)
-            known = coding.layout.pack(self.coding.layout.unpack(old.X, old.Y[:, -1]))
+            kernel = scaling.wrap(self.kernel).bind(old.kernel.theta, old.kernel.factors)
+            known = scaling.layout.pack(self.scaling.layout.unpack(old.X, old.Y[:, -1]))
             X, Y = np.vstack([known, X]), np.vstack([old.Y, Y])
             posterior = solver.prepare(kernel, X, Y, old.nugget, self.seed)(kernel, old.nugget)
         process, jacobian = Process(posterior, self.process.variance), self.jacobian + jacobian
-        return replace(self, coding=coding, solver=solver, process=process, jacobian=jacobian)
+        return replace(self, scaling=scaling, solver=solver, process=process, jacobian=jacobian)
 
     def mean(self, points: Array, columns: Columns) -> Array:
         Q, basis = self._queries(points, columns)
@@ -63,31 +65,31 @@ class Fit:
     def moments(self, points: Array, columns: Columns) -> tuple[Array, Array]:
         Q, basis = self._queries(points, columns)
         mean, variance = self.process.moments(Q, basis)
-        return self._in_units(mean, basis), self.coding.scale * np.sqrt(variance)
+        return self._in_units(mean, basis), self.scaling.scale * np.sqrt(variance)
 
     def linearize(self, points: Array, columns: Columns) -> Prediction:
-        (Q, basis), scale = self._queries(points, columns), self.coding.scale
-        slopes = self.coding.trend.slopes(points, columns)
+        (Q, basis), scale = self._queries(points, columns), self.scaling.scale
+        slopes = self.scaling.trend.slopes(points, columns)
         at = self.process.linearize(Q, basis, slopes)
-        rise = scale * at.mean_gradient
+        mean_gradient = scale * at.mean_gradient
         return Prediction(
             self._in_units(at.mean, basis),
             scale * (scale * at.variance),
-            rise if slopes is None else rise + slopes @ self.coding.offset,
+            mean_gradient if slopes is None else mean_gradient + slopes @ self.scaling.offset,
             scale * (scale * at.variance_gradient),
         )
 
     def joint(self, points: Array, columns: Columns, prior: bool = False) -> Gaussian:
         Q, basis = self._queries(points, columns)
         found = self.process.prior(Q, basis) if prior else self.process.joint(Q, basis)
-        deviation = self.coding.scale * found.deviation
+        deviation = self.scaling.scale * found.deviation
         return found._replace(mean=self._in_units(found.mean, basis), deviation=deviation)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         process = self.exact("leave_one_out")
         validation, X = CrossValidation(process), process.posterior.X
-        known = self.coding.layout.unpack(X, X[:, 0])
-        unit = self.coding.scale / (1.0 if known.roots is None else known.roots[:, 0])
+        known = self.scaling.layout.unpack(X, X[:, 0])
+        unit = self.scaling.scale / (1.0 if known.roots is None else known.roots[:, 0])
         extras = [part for part in (known.directions, known.widths) if part is not None]
         plain = ~np.hstack([X[:, :0], *extras]).any(axis=1)
         with np.errstate(divide="ignore"):
@@ -95,7 +97,10 @@ class Fit:
         return np.where(std < np.inf, unit * validation.residual, np.nan)[plain], std[plain]
 
     def likelihood_gradients(self) -> tuple[Array, Array]:
-        """In the training points, for a flat trend, and in (θ, log₁₀ variance, log₁₀ nugget)."""
+        """The log likelihood's gradients in X and in (θ, log₁₀ variance, log₁₀ nugget).
+
+        The first is right only for a constant trend or none.
+        """
         process = self.process
         by_points = process.posterior.input_gradient(process.mix / math.sqrt(process.variance))
         by_theta, by_ratio, by_variance = process.likelihood_gradient()
@@ -103,13 +108,13 @@ class Fit:
         return by_points, np.append(by_theta, by_sizes)
 
     def exact(self, purpose: str) -> Process:
-        """The process, if its solver is the exact one."""
+        """The process. Raises an error that names `purpose` unless the solver is the exact one."""
         if self.solver.name != "exact":
             raise ValueError(f"{purpose} needs solver='exact', not {self.solver.name!r}")
         return self.process
 
     def _queries(self, points: Array, columns: Columns) -> tuple[Array, Array]:
-        return self.coding.queries(points), self.coding.trend(points, columns)
+        return self.scaling.queries(points), self.scaling.trend(points, columns)
 
     def _in_units(self, mean: Array, basis: Array) -> Array:
-        return basis @ self.coding.offset + self.coding.scale * mean
+        return basis @ self.scaling.offset + self.scaling.scale * mean

@@ -1,6 +1,4 @@
-"""Radial basis function interpolation."""
-
-from __future__ import annotations
+"""`RBF`, radial basis function interpolation with a polynomial tail."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,9 +12,9 @@ from spotlite._threads import one_blas_thread
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import radial
 from spotlite.models.data.inputs import Columns, as_targets, as_weights, require_rows
-from spotlite.models.data.training_set import LEAST_NOISE, as_variances
+from spotlite.models.data.training_set import MIN_NOISE, as_variances
 from spotlite.models.data.trends import DEGREES
-from spotlite.models.rbf_fit import Interpolant, Shape
+from spotlite.models.rbf_fit import Interpolant, RBFOptions
 from spotlite.models.surrogate import Surrogate
 
 
@@ -37,14 +35,14 @@ class RBF(Surrogate[Interpolant]):
     smoothing : float
         Added to the diagonal. At zero, the model passes through the data.
     trend : {"linear", "quadratic", "constant", None}
-        The tail. The first two kernels need at least a linear one, and the next two a constant.
+        The polynomial tail. The first two kernels need a linear one, and the next two a constant.
     seed : int
-        For samples.
+        Seeds the samples.
 
     Attributes
     ----------
     variance_ : float
-        The most likely factor of the kernel, which scales the predicted deviation.
+        The maximum likelihood factor of the kernel, which scales the predicted variance.
     nugget_ : float
         The variance of the noise that `smoothing` stands for.
     """
@@ -89,22 +87,22 @@ class RBF(Surrogate[Interpolant]):
         variances = as_variances("noise", 0 if noise is None else noise, len(points))
         with one_blas_thread:
             if variances.any():
-                usual = float(np.median(variances[variances > 0]))
-                data = *data[:2], usual / np.maximum(variances, LEAST_NOISE * usual)
-                shape = Interpolant.shape_for_noise(self._shape(), columns, *data, usual)
-                return self._adopt(Interpolant.of(shape, columns, *data), None)
-            return self._adopt(Interpolant.of(self._shape(), columns, *data), None)
+                median = float(np.median(variances[variances > 0]))
+                data = *data[:2], median / np.maximum(variances, MIN_NOISE * median)
+                options = Interpolant.options_for_noise(self._options(), columns, *data, median)
+                return self._set_fit(Interpolant.of(options, columns, *data), None)
+            return self._set_fit(Interpolant.of(self._options(), columns, *data), None)
 
     def update(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
-        """Add points by extending the factorization, at O(n²) each. It equals a fit to all."""
+        """Add points by extending the factorization, at O(n²) each. It equals a fit to all data."""
         points, columns = self._encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)
         if len(points) == 0:
             return self
         with one_blas_thread:
-            return self._adopt(self._fit.extended(columns, *data), self._fit)
+            return self._set_fit(self._fit.extended(columns, *data), self._fit)
 
-    def _shape(self) -> Shape:
+    def _options(self) -> RBFOptions:
         function = radial.BY_NAME[one_of("kernel", self.kernel, radial.BY_NAME)]
         degree = -1 if self.trend is None else DEGREES[one_of("trend", self.trend, DEGREES)]
         if degree < function.degree:
@@ -113,11 +111,13 @@ class RBF(Surrogate[Interpolant]):
                 f"trend={list(DEGREES)[function.degree]!r}"
             )
         epsilon = positive_number("epsilon", self.epsilon)
-        return Shape(function, epsilon, finite_number("smoothing", self.smoothing, 0), self.trend)
+        return RBFOptions(
+            function, epsilon, finite_number("smoothing", self.smoothing, 0), self.trend
+        )
 
-    def _adopt(self, fit: Interpolant, old: Interpolant | None) -> Self:
-        if fit.tail.complaint and old is None:
-            warnings.warn(fit.tail.complaint, NumericalWarning, stacklevel=3)
+    def _set_fit(self, fit: Interpolant, old: Interpolant | None) -> Self:
+        if fit.tail.warning and old is None:
+            warnings.warn(fit.tail.warning, NumericalWarning, stacklevel=3)
         if fit.jitter and not (old and old.jitter):
             warnings.warn(
                 f"the kernel matrix is nearly singular, so {fit.jitter:.0e} was added to its "
@@ -125,6 +125,6 @@ class RBF(Surrogate[Interpolant]):
                 NumericalWarning,
                 stacklevel=3,
             )
-        self.variance_, self.nugget_ = fit.variance, fit.shape.smoothing * fit.variance
-        self._keep(fit)
+        self.variance_, self.nugget_ = fit.variance, fit.options.smoothing * fit.variance
+        self._store(fit)
         return self

@@ -1,17 +1,17 @@
-"""A fitted radial basis function with its polynomial tail. It is replaced whole.
+"""The immutable state of a fitted `RBF`: the interpolant and its predictive variance.
 
     s(x) = Σ cᵢ φ(ε ‖x − xᵢ‖) + p(x)ᵀd
 
-φ is the generalised covariance of a process, so the interpolant has a variance: the squared power
-function, times the σ² that is most likely given what the tail leaves of the data.
-"""
+φ, p    the radial basis function, and the basis of the polynomial tail
 
-from __future__ import annotations
+Read as a generalised covariance, φ gives the interpolant a variance: the squared power function
+times the restricted maximum likelihood σ². Source: Bindel, *Computing with kernels*, 2025.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.linalg import eigh, helmert
@@ -29,9 +29,7 @@ from spotlite.solvers.spread import DenseSpread, require_joint
 
 
 @dataclass(frozen=True)
-class Shape:
-    """The options of an interpolant."""
-
+class RBFOptions:
     radial: Radial
     epsilon: float
     smoothing: float
@@ -39,7 +37,7 @@ class Shape:
     variance: float | None = None  # σ², if a known noise has fixed it
 
     def embed(self, points: Array, columns: Columns) -> Array:
-        """A factor's known levels become corners at distance one, and others their centre."""
+        """Put a factor's levels at the corners of a unit simplex, and unseen ones at its centre."""
         parts = [points[:, ~columns.factors]]
         for k, levels in columns.codes.items():
             corners = np.pad(helmert(len(levels)).T / math.sqrt(2), [(0, 1), (0, 0)])
@@ -49,76 +47,82 @@ class Shape:
 
 @dataclass(frozen=True)
 class Interpolant:
-    shape: Shape
+    options: RBFOptions
     columns: Columns
     points: Array
     y: Array
     weights: Array
-    centres: Array  # embedded. Without smoothing, repeated points share one
-    places: Indices  # of each point among the centres
+    centres: Array  # The embedded points. Without smoothing, repeated points share a centre.
+    centre_of: Indices  # The index of each point's centre.
     tail: Trend
     saddle: Saddle
     batch: ClassVar[int] = 1024
 
     @classmethod
     def of(
-        cls, shape: Shape, columns: Columns, points: Array, y: Array, weights: Array
-    ) -> Interpolant:
-        centres, places = shape.embed(points, columns), np.arange(len(y))
-        if not shape.smoothing:
-            centres, places = np.unique(centres, axis=0, return_inverse=True)
+        cls, options: RBFOptions, columns: Columns, points: Array, y: Array, weights: Array
+    ) -> Self:
+        centres, centre_of = options.embed(points, columns), np.arange(len(y))
+        if not options.smoothing:
+            centres, centre_of = np.unique(centres, axis=0, return_inverse=True)
         _require_room(len(centres))
         flat = Columns(None, np.zeros(centres.shape[1], dtype=bool), {}, columns.owner)
-        tail = Trend.of(shape.trend, Observations(centres, y), flat)
-        A = shape.radial.cross(centres, centres)
-        A[places, places] += shape.smoothing / weights
+        tail = Trend.of(options.trend, Observations(centres, y), flat)
+        A = options.radial.cross(centres, centres)
+        A[centre_of, centre_of] += options.smoothing / weights
         try:
             saddle = Saddle.of(A, tail(centres, flat))
         except FactorizationError as error:
             raise FactorizationError(f"{error}; use some smoothing or a larger epsilon") from None
-        return cls(shape, columns, points, y, weights, centres, places, tail, saddle)
+        return cls(options, columns, points, y, weights, centres, centre_of, tail, saddle)
 
     @classmethod
-    def shape_for_noise(
-        cls, shape: Shape, columns: Columns, points: Array, y: Array, weights: Array, noise: float
-    ) -> Shape:
-        """The σ² of greatest restricted likelihood for a known `noise`, and smoothing noise / σ².
+    def options_for_noise(
+        cls,
+        options: RBFOptions,
+        columns: Columns,
+        points: Array,
+        y: Array,
+        weights: Array,
+        noise: float,
+    ) -> RBFOptions:
+        """Estimate σ² by restricted maximum likelihood, and set the smoothing to `noise` / σ².
 
-        One generalised eigendecomposition makes the kernel and the noise diagonal, after which
-        each candidate for σ² costs O(n).
+        One generalised eigendecomposition makes the kernel and the noise diagonal, after which each
+        candidate for σ² costs O(n).
         """
-        pilot = cls.of(replace(shape, smoothing=1.0), columns, points, y, weights)
+        pilot = cls.of(replace(options, smoothing=1.0), columns, points, y, weights)
         reduce, variance = pilot.saddle.reduce, max(float(y.var()), noise)
-        if pilot.saddle.factor:  # otherwise the tail leaves no data to estimate σ² from
-            pair = shape.radial.cross(pilot.centres, pilot.centres), np.diag(1 / weights)
+        if pilot.saddle.factor:  # Otherwise the tail leaves no data to estimate σ² from.
+            pair = options.radial.cross(pilot.centres, pilot.centres), np.diag(1 / weights)
             kernel, errors = (reduce(reduce(matrix).T) for matrix in pair)
             values, vectors = eigh(kernel, errors)
             values = np.maximum(values, 1e-12 * values.max() if values.max() > 0 else 1.0)
             squares = (vectors.T @ reduce(y[:, None]))[:, 0] ** 2
-            least = noise / values.max()  # any less would be hidden by the noise
+            least = noise / values.max()  # The noise would hide any smaller σ².
             candidates = np.geomspace(least, least + (squares / values).max(), 400)
             totals = np.outer(candidates, values) + noise
             variance = float(candidates[(np.log(totals) + squares / totals).sum(axis=1).argmin()])
-        return replace(shape, smoothing=noise / variance, variance=variance)
+        return replace(options, smoothing=noise / variance, variance=variance)
 
-    def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Interpolant:
-        """With these data too. A new level, a repeated point or a new term needs a new fit."""
-        shape, pairs = self.shape, ((self.points, points), (self.y, y), (self.weights, weights))
+    def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Self:
+        """Add data. A new level, a repeated point or an incomplete tail forces a full refit."""
+        options, pairs = self.options, ((self.points, points), (self.y, y), (self.weights, weights))
         points, y, weights = map(np.concatenate, pairs)
-        if columns.codes != self.columns.codes or self.tail.complaint:
-            return Interpolant.of(shape, columns, points, y, weights)
-        new, n = shape.embed(points[len(self.y) :], columns), len(self.centres)
+        if columns.codes != self.columns.codes or self.tail.warning:
+            return self.of(options, columns, points, y, weights)
+        new, n = options.embed(points[len(self.y) :], columns), len(self.centres)
         centres = np.vstack([self.centres, new])
-        if not shape.smoothing and len(np.unique(centres, axis=0)) < len(centres):
-            return Interpolant.of(shape, columns, points, y, weights)
+        if not options.smoothing and len(np.unique(centres, axis=0)) < len(centres):
+            return self.of(options, columns, points, y, weights)
         _require_room(len(centres))
-        A = shape.radial.cross(centres, new)
-        corner = A[n:] + np.diag(shape.smoothing / weights[len(self.y) :])
+        A = options.radial.cross(centres, new)
+        corner = A[n:] + np.diag(options.smoothing / weights[len(self.y) :])
         if not (saddle := self.saddle.extend(A[:n], corner, self.tail(new, columns))):
-            return Interpolant.of(shape, columns, points, y, weights)
-        places = np.concatenate([self.places, np.arange(n, len(centres))])
+            return self.of(options, columns, points, y, weights)
+        centre_of = np.concatenate([self.centre_of, np.arange(n, len(centres))])
         data = {"points": points, "y": y, "weights": weights, "centres": centres}
-        return replace(self, places=places, saddle=saddle, **data)  # type: ignore[arg-type]
+        return replace(self, centre_of=centre_of, saddle=saddle, **data)  # type: ignore[arg-type]
 
     @property
     def jitter(self) -> float:
@@ -126,12 +130,12 @@ class Interpolant:
 
     @cached_property
     def variance(self) -> float:
-        """σ². If the tail leaves nothing, that of the data."""
-        if self.shape.variance:
-            return self.shape.variance
+        """σ², or the variance of the data if the tail fits them exactly."""
+        if self.options.variance:
+            return self.options.variance
         whitened, spread = self.saddle.whiten(self._values), float(self.y.var()) or 1.0
-        likeliest = float(np.vdot(whitened, whitened)) / max(len(whitened), 1)
-        return likeliest or spread
+        estimate = float(np.vdot(whitened, whitened)) / max(len(whitened), 1)
+        return estimate or spread
 
     def mean(self, points: Array, columns: Columns) -> Array:
         return self._mean(*self._basis(points)[1:])
@@ -143,13 +147,16 @@ class Interpolant:
 
     def linearize(self, points: Array, columns: Columns) -> Prediction:
         (Q, cross, tail), ordered = self._basis(points), ~columns.factors
-        slopes, rises = self.shape.radial.slopes(Q, self.centres), self.tail.slopes(Q, columns)
+        slopes, tail_slopes = (
+            self.options.radial.slopes(Q, self.centres),
+            self.tail.slopes(Q, columns),
+        )
 
         def gradient(c: Array, d: Array) -> Array:
-            pulls, result = 2 * slopes * c.T, np.zeros(points.shape)
-            embedded = Q * pulls.sum(axis=1)[:, None] - pulls @ self.centres
-            embedded += 0 if rises is None else np.matvec(rises, d.T)
-            result[:, ordered] = self.shape.epsilon * embedded[:, : ordered.sum()]
+            weighted, result = 2 * slopes * c.T, np.zeros(points.shape)
+            embedded = Q * weighted.sum(axis=1)[:, None] - weighted @ self.centres
+            embedded += 0 if tail_slopes is None else np.matvec(tail_slopes, d.T)
+            result[:, ordered] = self.options.epsilon * embedded[:, : ordered.sum()]
             return result
 
         solved = self.saddle.solve(cross.T, tail.T)
@@ -161,30 +168,30 @@ class Interpolant:
         require_joint(len(points), len(self.centres))
         Q, cross, tail = self._basis(points)
         c, d = self.saddle.solve(cross.T, tail.T)
-        covariance = self.shape.radial.cross(Q, Q) - cross @ c - tail @ d
+        covariance = self.options.radial.cross(Q, Q) - cross @ c - tail @ d
         spread = DenseSpread((covariance + covariance.T) / 2)
         return Gaussian(self._mean(cross, tail), math.sqrt(self.variance), spread)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Rippa's formula. Repeated points that share a centre are left out together."""
         precision = (self.saddle.whiten(np.eye(len(self.centres))) ** 2).sum(axis=0)
-        precision[precision <= 1e-20 * precision.max()] = np.nan  # the tail needs that point
+        precision[precision <= 1e-20 * precision.max()] = np.nan  # The tail needs such a point.
         predicted = self._values[:, 0] - self._coefficients[0][:, 0] / precision
         std = np.nan_to_num(np.sqrt(self.variance / precision), nan=np.inf)
-        return self.y - predicted[self.places], std[self.places]
+        return self.y - predicted[self.centre_of], std[self.centre_of]
 
     @cached_property
     def _values(self) -> Array:
-        totals = np.bincount(self.places, self.weights * self.y)
-        return (totals / np.bincount(self.places, self.weights))[:, None]
+        totals = np.bincount(self.centre_of, self.weights * self.y)
+        return (totals / np.bincount(self.centre_of, self.weights))[:, None]
 
     @cached_property
     def _coefficients(self) -> tuple[Array, Array]:
         return self.saddle.solve(self._values, np.zeros((len(self.saddle.anchors), 1)))
 
     def _basis(self, points: Array) -> tuple[Array, Array, Array]:
-        Q = self.shape.embed(points, self.columns)
-        return Q, self.shape.radial.cross(Q, self.centres), self.tail(Q, self.columns)
+        Q = self.options.embed(points, self.columns)
+        return Q, self.options.radial.cross(Q, self.centres), self.tail(Q, self.columns)
 
     def _mean(self, cross: Array, tail: Array) -> Array:
         c, d = self._coefficients
@@ -192,7 +199,7 @@ class Interpolant:
 
     def _variance(self, cross: Array, tail: Array, c: Array, d: Array) -> Array:
         # It can be negative by rounding, or in a direction in which the tail lacks a term.
-        own = self.shape.radial.of_square(np.zeros(1))
+        own = self.options.radial.of_square(np.zeros(1))
         return self.variance * np.abs(own - np.vecdot(cross, c.T) - np.vecdot(tail, d.T))
 
 

@@ -1,9 +1,7 @@
-"""The ways to ask a model, which `Kriging` and `RBF` share."""
-
-from __future__ import annotations
+"""The prediction and sampling methods that `Kriging` and `RBF` share."""
 
 from collections.abc import Callable
-from typing import Any, Generic, Literal, Protocol, TypeVar, overload
+from typing import Any, Literal, Protocol, TypeVar, overload
 
 import numpy as np
 
@@ -12,22 +10,22 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.linalg.blocks import row_blocks
 from spotlite.models.data.inputs import Columns
-from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.estimator import Regressor
 from spotlite.models.gp.predictions import Gaussian, Prediction
 
 
 class Fitted(Protocol):
-    """Answers for encoded points. Their `columns` know the levels that only they have."""
+    """A fitted model that predicts at encoded points, whose levels `columns` lists."""
 
     @property
     def columns(self) -> Columns: ...
     @property
     def batch(self) -> int:
-        """Queries that are answered at a time, so that memory does not grow with their number."""
+        """The number of queries that are predicted at a time, which bounds the memory."""
 
     def mean(self, points: Array, columns: Columns) -> Array: ...
     def moments(self, points: Array, columns: Columns) -> tuple[Array, Array]:
-        """The mean and the deviation."""
+        """The mean and the standard deviation."""
 
     def linearize(self, points: Array, columns: Columns) -> Prediction: ...
     def joint(self, points: Array, columns: Columns) -> Gaussian: ...
@@ -37,9 +35,8 @@ class Fitted(Protocol):
 F = TypeVar("F", bound=Fitted)
 
 
-class Surrogate(Regressor, Generic[F]):
+class Surrogate(Regressor[F]):
     seed: int
-    _fit: F
 
     @overload
     def predict(self, X: Any) -> Array: ...
@@ -50,10 +47,10 @@ class Surrogate(Regressor, Generic[F]):
     @overload
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any: ...
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """The mean at each row of X, (q,), and on request the deviation or the covariance.
+        """The mean at each row of X, (q,), and on request the standard deviation or covariance.
 
-        Those are of the function, (q,) and (q, q): they include the trend's uncertainty, and not
-        the nugget. For a dense model, a mean costs O(nd) and a deviation O(n²).
+        Those two, (q,) and (q, q), describe the function: they include the trend's uncertainty, but
+        not the nugget. For a dense model, a mean costs O(nd) and a standard deviation O(n²).
         """
         fit = self._fitted()
         points, columns = self._encode(X)
@@ -96,14 +93,14 @@ class Surrogate(Regressor, Generic[F]):
     def leave_one_out(self) -> tuple[Array, Array]:
         """How well each y is predicted from all other data, without refitting. O(n³).
 
-        The hyperparameters stay, and the trend is estimated anew. Kriging needs the exact solver.
+        The hyperparameters are kept, and the trend is refitted. Kriging needs the exact solver.
 
         Returns
         -------
         residual : (n,) array
-            Each y minus its prediction. NaN if the trend cannot do without that point.
+            Each y minus its prediction. NaN if the trend cannot be estimated without that point.
         std : (n,) array
-            The deviation that the model expects of that residual, with the nugget.
+            The standard deviation that the model expects of that residual, with the nugget.
         """
         with one_blas_thread:
             return self._fitted().leave_one_out()
@@ -118,15 +115,10 @@ class Surrogate(Regressor, Generic[F]):
         with one_blas_thread:
             return joint(points, columns).draw(size, rng)
 
-    def _fitted(self) -> F:
-        if not hasattr(self, "_fit"):
-            raise not_fitted(self)
-        return self._fit
-
     def _encode(self, X: Any) -> tuple[Array, Columns]:
         return self._fitted().columns.encode(X)
 
-    def _keep(self, fit: F) -> None:
+    def _store(self, fit: F) -> None:
         self._fit, names = fit, fit.columns.names
         self.n_features_in_ = len(fit.columns.factors)
         vars(self).pop("feature_names_in_", None)

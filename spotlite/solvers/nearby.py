@@ -28,7 +28,7 @@ class Metric:
     """Coordinates in which the kernel's distance is Euclidean. Unseen levels share one place."""
 
     def __init__(self, kernel: Kernel, X: Array) -> None:
-        lengths = np.sqrt(kernel.relevance(X))
+        lengths = np.sqrt(kernel.ard_weights(X))
         self._ordered = np.flatnonzero(~kernel.factors)
         self._lengths = lengths[self._ordered]
         self._levels = {

@@ -15,7 +15,7 @@ each_kernel = pytest.mark.parametrize("name", KERNELS)
 
 
 @each_kernel
-def test_builders_match_the_formula(name):
+def test_the_compiled_loops_match_the_formula(name):
     kernel, X = kernels.BY_NAME[name].bind(THETA, FACTORS), mixed_data(301)[0]
     expected = covariance(name, THETA, FACTORS, X, X)
     assert_allclose(kernel.matrix(X), expected, rtol=1e-13)

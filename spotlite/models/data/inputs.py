@@ -1,9 +1,7 @@
-"""From a user's arrays and DataFrames to checked float arrays.
+"""Checks a user's arrays and DataFrames, and encodes them as float arrays.
 
-Some errors have the set phrases by which scikit-learn's tools know them.
+Some error messages contain the exact phrases that scikit-learn's estimator checks look for.
 """
-
-from __future__ import annotations
 
 import sys
 import warnings
@@ -11,7 +9,7 @@ from collections.abc import Hashable, Sequence, Sized
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,11 +29,11 @@ class Columns:
     names: list[Hashable] | None
     factors: Mask
     codes: dict[int, dict[Hashable, int]]
-    owner: str  # the name of the model's class, for errors
-    kinds: tuple[str, ...] = ()  # of the cells in each column, if any has dates or durations
+    owner: str  # The name of the model's class, for error messages.
+    kinds: tuple[str, ...] = ()  # Each column's kind of cell. Empty if all hold numbers.
 
     @classmethod
-    def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Columns:
+    def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Self:
         """Describe the columns of X, with no level seen yet."""
         names = list(X.columns) if is_frame(X) else None
         width = (table := _table(X)).shape[1]
@@ -61,7 +59,7 @@ class Columns:
         codes: dict[int, dict[Hashable, int]] = {k: {} for k in range(width) if factors[k]}
         return cls(names, np.array(factors), codes, owner, tuple(kinds) * (set(kinds) != {NUMBERS}))
 
-    def encode(self, X: Any) -> tuple[Array, Columns]:
+    def encode(self, X: Any) -> tuple[Array, Self]:
         """X as an (n, d) array, and these columns with the levels that X adds."""
         if self.names is not None and is_frame(X):
             if missing := [name for name in self.names if name not in X.columns]:
@@ -122,12 +120,11 @@ class Columns:
 
 
 def var_types(factors: Mask) -> list[str]:
-    """A model's `var_type` for columns of which those are factors."""
+    """The `var_type` argument of a model whose factors are the columns marked in `factors`."""
     return ["factor" if factor else "num" for factor in factors]
 
 
 def require_rows(rows: Sized) -> None:
-    """Refuse a fit to nothing."""
     if len(rows) == 0:
         raise ValueError("X has no rows: a fit needs at least one point")
 
@@ -138,7 +135,7 @@ def as_targets(y: Any, rows: int) -> Array:
         raise ValueError("a model requires y to be passed, but the target y is None")
     targets = finite_array("y", y)
     if targets.ndim == 2 and targets.shape[1] == 1:
-        if sklearn := sys.modules.get("sklearn.exceptions"):  # its users expect to be told
+        if sklearn := sys.modules.get("sklearn.exceptions"):  # scikit-learn expects a warning.
             message = "A column-vector y was passed when a 1d array was expected: use y.ravel()"
             warnings.warn(message, sklearn.DataConversionWarning, stacklevel=4)
         targets = targets[:, 0]
@@ -167,7 +164,7 @@ def finite_array(name: str, data: Any, missing: bool = False) -> Array:
 
 
 def _is_ordered(column: Any) -> bool:
-    """Whether a column that is no category has only numbers, or else dates or durations."""
+    """Whether a DataFrame's column is not categorical and holds only numbers or times."""
     if column.dtype.name == "category":
         return False
     cells = (in_days(cell)[1] for cell in column if not is_missing(cell))
@@ -175,7 +172,7 @@ def _is_ordered(column: Any) -> bool:
 
 
 def _kind(cells: Any) -> str:
-    """That of the first cell that is not missing."""
+    """The kind of the first cell that is not missing, such as numbers or dates."""
     return next((in_days(cell)[0] for cell in cells if not is_missing(cell)), NUMBERS)
 
 

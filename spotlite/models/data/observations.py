@@ -1,10 +1,9 @@
-"""Linear observations of a function: values, derivatives along a direction, and means over a box.
+"""Linear observations of a function: values, directional derivatives, and means over a box.
 
-A solver sees each as a row: the point, and then whichever of direction, widths and root of the
-weight any observation has. Kernels that wrap the user's know what those columns mean.
+A solver sees each observation as one row: the point, followed by a direction, box widths and the
+square root of a weight. Each of those three is present only if some observation needs it, and is
+read by a kernel that wraps the user's: `Differentiated`, `Averaged` or `Weighted`.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -18,28 +17,26 @@ from spotlite.kernels.weighted import Weighted
 
 
 class Observations(NamedTuple):
-    """A part that no observation needs is None."""
+    """A set of observations. An optional field is None if no observation needs it."""
 
     points: Array  # (n, d)
     values: Array  # (n,)
     directions: Array | None = None  # (n, d), zero unless the value is a derivative
     widths: Array | None = None  # (n, d), of the box around the point
-    roots: Array | None = None  # (n, 1), of the weights
+    roots: Array | None = None  # (n, 1), the square roots of the weights
     #: The log determinant of the map from what the user gave to `values`.
     jacobian: float = 0.0
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> "Layout":
         parts = self.directions, self.widths, self.roots
         return Layout(*(part is not None for part in parts))
 
     @property
-    def levels(self) -> Array:
-        """The values that are no derivatives."""
+    def function_values(self) -> Array:
         return self.values if self.directions is None else self.values[~self.directions.any(axis=1)]
 
-    def then(self, others: Observations) -> Observations:
-        """These, followed by the others."""
+    def concatenate(self, others: "Observations") -> "Observations":
         layout = self.layout | others.layout
         rows = np.vstack([layout.pack(self), layout.pack(others)])
         both = layout.unpack(rows, np.concatenate([self.values, others.values]))
@@ -47,17 +44,17 @@ class Observations(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The parts that a solver's rows have after the point."""
+    """Which optional columns follow the point in a solver's rows."""
 
     directions: bool = False
     widths: bool = False
     roots: bool = False
 
-    def __or__(self, other: Layout) -> Layout:
+    def __or__(self, other: "Layout") -> "Layout":
         return Layout(*map(max, self, other))
 
     def pack(self, observations: Observations) -> Array:
-        """Rows, in which a part that the observations lack has no effect."""
+        """The solver's rows. Columns that the observations lack are filled with neutral values."""
         points, _, *parts, _ = observations
         if not any(self):
             return points
@@ -73,13 +70,13 @@ class Layout(NamedTuple):
         return Observations(points, values, directions, widths, roots)
 
     def wrap(self, kernel: Kernel, projection: Projection | None) -> Kernel:
-        """The covariance of rows, given that of the function."""
+        """The kernel between rows of this layout, given the kernel of the function."""
         kernel = Differentiated(kernel, projection) if self.directions else kernel
         kernel = Averaged(kernel) if self.widths else kernel
         return Weighted(kernel) if self.roots else kernel
 
 
 def spans_of(points: Array) -> Array:
-    """The range of each column, or one where it has none."""
+    """The range of each column, or one for a constant column."""
     spans = np.ptp(points, axis=0) if len(points) else np.zeros(points.shape[1])
     return np.where(spans > 0, spans, 1.0)

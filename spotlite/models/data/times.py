@@ -1,6 +1,4 @@
-"""Dates and durations among a model's inputs, which it sees as numbers of days."""
-
-from __future__ import annotations
+"""Converts dates and durations among a model's inputs to numbers of days."""
 
 import datetime as dt
 from typing import Any
@@ -14,7 +12,7 @@ DAY, EPOCH = dt.timedelta(days=1), dt.datetime(1970, 1, 1)
 
 
 def in_days(cell: Any) -> tuple[str, Any]:
-    """The kind of a cell, and its days: since 1970, since midnight, or those that it lasts.
+    """A cell's kind, and its value in days: since 1970, since midnight, or as a duration.
 
     Any other cell has the kind `NUMBERS`, and is returned as it is.
     """

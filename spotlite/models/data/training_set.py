@@ -1,32 +1,30 @@
-"""Checks all that `fit` and `update` are given."""
+"""The checked arguments of `fit` and `update`: values, noise, gradients and integrals."""
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from spotlite._checks import is_frame
 from spotlite._types import Array
-from spotlite.models.data.gradients import Probes
+from spotlite.models.data.gradients import DerivativeDirections
 from spotlite.models.data.inputs import Columns, as_targets, as_weights, finite_array
 from spotlite.models.data.observations import Observations
 
-#: No known noise counts as less than this share of the usual, which bounds the weights.
-LEAST_NOISE = 1e-8
+#: A known noise is raised to at least this fraction of the median, which bounds the weights.
+MIN_NOISE = 1e-8
 
 
-class Reading(NamedTuple):
-    columns: Columns  # with the levels that the data add
+class TrainingSet(NamedTuple):
+    columns: Columns  # They include the factor levels that these data add.
     values: Observations
     gradients: Array | None  # (n, d), NaN where missing and for factors
     means: Observations | None
-    gradient_weights: Array | None = None  # (n,), of a derivative in the user's units
+    gradient_weights: Array | None = None  # (n,), of the derivatives in the user's units
 
     @classmethod
     def of(
         cls, columns: Columns, X: Any, y: Any, weights: Any, gradients: Any, integrals: Any
-    ) -> Reading:
+    ) -> Self:
         points, columns = columns.encode(X)
         values = Observations(points, as_targets(y, len(points)))
         if weights is not None:
@@ -35,10 +33,10 @@ class Reading(NamedTuple):
         means, columns = (None, columns) if integrals is None else _means(integrals, columns)
         return cls(columns, values, slopes, means)
 
-    def with_noise(self, noise: Any, extra: float, nugget: float | None) -> tuple[Reading, float]:
-        """Weights that give each value its `noise` plus `extra`, and the nugget that they assume.
+    def with_noise(self, noise: Any, extra: float, nugget: float | None) -> tuple[Self, float]:
+        """Weight each value so that its noise variance is `noise` plus `extra`.
 
-        Unless that is given, it is the median.
+        Also returns the nugget that the weights refer to: the given one, or else the median.
         """
         values = self.values
         if values.roots is not None:
@@ -49,13 +47,13 @@ class Reading(NamedTuple):
         if len(variances) == 0:
             return self, nugget or extra
         if nugget is None:
-            usual = np.median(variances[variances > 0]) if variances.any() else 0.0
-            nugget = max(usual, 1e-10 * values.values.var()) or 1e-10
-        roots = np.sqrt(nugget / np.maximum(variances, LEAST_NOISE * nugget))[:, None]
+            median = np.median(variances[variances > 0]) if variances.any() else 0.0
+            nugget = max(median, 1e-10 * values.values.var()) or 1e-10
+        roots = np.sqrt(nugget / np.maximum(variances, MIN_NOISE * nugget))[:, None]
         return self._replace(values=values._replace(roots=roots)), nugget
 
-    def with_gradient_noise(self, noise: Any, nugget: float | None) -> Reading:
-        """Weights that give the derivatives their `noise`, if there is one."""
+    def with_gradient_noise(self, noise: Any, nugget: float | None) -> Self:
+        """Weight the derivatives so that their noise variance is `noise`, if that is given."""
         if noise is None:
             return self
         variances = as_variances("gradient_noise", noise, len(self.values.values))
@@ -63,19 +61,19 @@ class Reading(NamedTuple):
             raise ValueError("gradient_noise must be positive, and needs noise= for the values too")
         return self._replace(gradient_weights=nugget / variances)
 
-    def observations(self, probes: Probes | None) -> Observations:
+    def observations(self, derivatives: DerivativeDirections | None) -> Observations:
         """The values, then the derivatives, then the means over boxes."""
         found = self.values
-        if probes and self.gradients is not None:
-            slopes = probes.observe(
+        if derivatives and self.gradients is not None:
+            slopes = derivatives.observe(
                 found, self.gradients, self.columns.factors, self.gradient_weights
             )
-            found = found.then(slopes)
-        return found.then(self.means) if self.means else found
+            found = found.concatenate(slopes)
+        return found.concatenate(self.means) if self.means else found
 
 
 def as_variances(name: str, given: Any, rows: int) -> Array:
-    """A variance of zero or more for each row."""
+    """Check `given`, and broadcast it to a variance of zero or more for each row."""
     variances = finite_array(name, given)
     if variances.shape not in ((), (rows,)) or (variances < 0).any():
         raise ValueError(

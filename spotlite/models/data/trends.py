@@ -1,13 +1,12 @@
-"""The basis functions of a prior mean, of which the coefficients are unknown.
+"""The trend of universal Kriging: the basis functions of a prior mean with unknown coefficients.
 
 F    the basis at n points or observations, (n, p)
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,37 +17,37 @@ from spotlite.models.data.inputs import Columns, finite_array
 from spotlite.models.data.observations import Observations, spans_of
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
-#: A term is left out if less than this share of it differs from the earlier ones at the points.
+#: A term is dropped as linearly dependent if orthogonalization leaves less than this part of it.
 DEPENDENT = 1e-10
 
 
 @dataclass(frozen=True)
 class Trend:
-    """`terms` of the points, mixed by `transform` so that they are orthonormal on the data."""
+    """The basis ``terms(points) @ transform``, which is orthonormal on the training data."""
 
     terms: Callable[[Array, Columns], Array]
-    steps: Array | None = None  # for central differences, and zero for factors; None if it is flat
+    steps: Array | None = None  # For central differences; zero for factors, None if constant.
     transform: Array | None = None
 
     @classmethod
-    def of(cls, choice: Any, observations: Observations, columns: Columns) -> Trend:
-        """The trend that a model's argument names, less the terms that the data cannot tell."""
+    def of(cls, choice: Any, observations: Observations, columns: Columns) -> Self:
+        """The trend that a model's argument names, without linearly dependent terms."""
         if choice is None:
-            return cls(_no_terms)
+            return cls(partial(_ones, 0))
         if isinstance(choice, str) and not DEGREES[one_of("trend", choice, DEGREES)]:
-            return cls(_constant)
+            return cls(partial(_ones, 1))
         points, ordered = observations.points, ~columns.factors
         spans = spans_of(points)
-        if isinstance(choice, str):  # differences of a quadratic are exact at any step
-            terms = _Polynomial(DEGREES[choice], ordered, points.mean(axis=0), spans)
+        if isinstance(choice, str):  # Central differences of a quadratic are exact at any step.
+            terms = partial(_polynomial, DEGREES[choice], ordered, points.mean(axis=0), spans)
             raw = cls(terms, spans * ordered)
         else:
-            raw = cls(_UsersTerms.check(choice), 1e-5 * spans * ordered)
+            raw = cls(partial(_user_terms, _check_functions(choice)), 1e-5 * spans * ordered)
         return replace(raw, transform=_orthonormaliser(raw.observe(observations, columns)))
 
     @property
-    def complaint(self) -> str | None:
-        """What the user should know of terms that were left out."""
+    def warning(self) -> str | None:
+        """The text of a warning if terms were dropped, and otherwise None."""
         if self.transform is None or (size := self.transform.shape)[0] == size[1]:
             return None
         return (
@@ -57,7 +56,6 @@ class Trend:
         )
 
     def __call__(self, points: Array, columns: Columns) -> Array:
-        """F."""
         terms = self.terms(points, columns)
         if self.transform is None:
             return terms
@@ -72,14 +70,14 @@ class Trend:
         """The gradients of F, (n, d, p), or None if they are zero."""
         if self.steps is None:
             return None
-        rises = [
+        differences = [
             (self(points + move, columns) - self(points - move, columns)) / (2 * move.sum() or 1)
             for move in np.diag(self.steps)
         ]
-        return np.stack(rises, axis=1)
+        return np.stack(differences, axis=1)
 
     def observe(self, observations: Observations, columns: Columns) -> Array:
-        """What the observations would be for each basis function, without their weights."""
+        """Observe each basis function as the data were observed, but without weights, (n, p)."""
         points, _, directions, widths, *_ = observations
         if widths is None:
             F = self(points, columns)
@@ -92,60 +90,46 @@ class Trend:
         return F
 
 
-def _no_terms(points: Array, columns: Columns) -> Array:
-    return np.zeros((len(points), 0))
+def _ones(count: int, points: Array, columns: Columns) -> Array:
+    return np.ones((len(points), count))
 
 
-def _constant(points: Array, columns: Columns) -> Array:
-    return np.ones((len(points), 1))
+def _polynomial(
+    degree: int, ordered: Mask, centre: Array, spans: Array, points: Array, columns: Columns
+) -> Array:
+    """The monomials in the ordered variables, lowest powers first."""
+    z = ((points - centre) / spans)[:, ordered]
+    z[np.abs(z) < 1e-15] = 0  # A constant column differs from its mean by rounding error.
+    left, right = np.triu_indices(z.shape[1] if degree == 2 else 0)
+    squares_first = np.argsort(left != right, kind="stable")
+    products = z[:, left[squares_first]] * z[:, right[squares_first]]
+    return np.hstack([np.ones((len(z), 1)), z, products])
 
 
-@dataclass(frozen=True)
-class _Polynomial:
-    """In the ordered variables, lowest powers first."""
-
-    degree: int
-    ordered: Mask
-    centre: Array
-    spans: Array
-
-    def __call__(self, points: Array, columns: Columns) -> Array:
-        z = ((points - self.centre) / self.spans)[:, self.ordered]
-        z[np.abs(z) < 1e-15] = 0  # the mean of a column that never varies is off by rounding
-        left, right = np.triu_indices(z.shape[1] if self.degree == 2 else 0)
-        squares_first = np.argsort(left != right, kind="stable")
-        products = z[:, left[squares_first]] * z[:, right[squares_first]]
-        return np.hstack([np.ones((len(z), 1)), z, products])
+def _check_functions(choice: Any) -> list[Any]:
+    functions = list(choice) if isinstance(choice, list | tuple) else [choice]
+    if not (functions and all(map(callable, functions))):
+        raise TypeError(
+            f"trend must be None, a name, a function of X or a list of them, got {choice!r}"
+        )
+    return functions
 
 
-@dataclass(frozen=True)
-class _UsersTerms:
-    functions: Sequence[Callable[[Any], Any]]
-
-    @classmethod
-    def check(cls, choice: Any) -> _UsersTerms:
-        functions = list(choice) if isinstance(choice, list | tuple) else [choice]
-        if not (functions and all(map(callable, functions))):
-            raise TypeError(
-                f"trend must be None, a name, a function of X or a list of them, got {choice!r}"
+def _user_terms(functions: list[Any], points: Array, columns: Columns) -> Array:
+    parts = [finite_array("the trend", f(columns.decode(points))) for f in functions]
+    for part in parts:
+        if part.ndim > 2 or part.shape[:1] not in ((), (len(points),)):
+            raise ValueError(
+                f"trend must give a number or a row for each of {len(points)} points, "
+                f"got the shape {part.shape}"
             )
-        return cls(functions)
-
-    def __call__(self, points: Array, columns: Columns) -> Array:
-        parts = [finite_array("the trend", f(columns.decode(points))) for f in self.functions]
-        for part in parts:
-            if part.ndim > 2 or part.shape[:1] not in ((), (len(points),)):
-                raise ValueError(
-                    f"trend must give a number or a row for each of {len(points)} points, "
-                    f"got the shape {part.shape}"
-                )
-        return np.column_stack([p if p.ndim else np.full(len(points), p) for p in parts])
+    return np.column_stack([p if p.ndim else np.full(len(points), p) for p in parts])
 
 
 def _orthonormaliser(F: Array) -> Array:
     """Gram–Schmidt, which unlike a pivoted QR keeps the earlier of two dependent terms."""
     R, identity = np.linalg.qr(F, mode="r"), np.eye(F.shape[1])
-    # The lower rows record which combination of the terms the upper rows are.
+    # The rows of the identity record the column operations on R, and become the transform.
     kept, size = np.zeros((len(R) + len(identity), len(R)), order="F"), 0
     for term in np.vstack([R, identity]).T:
         whole = np.linalg.norm(term[: len(R)])

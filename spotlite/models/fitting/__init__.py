@@ -1,1 +1,1 @@
-"""Fitting hyperparameters: the criteria, and the optimizers that maximise them."""
+"""Fitting hyperparameters: the criteria, and the optimizers that maximize them."""

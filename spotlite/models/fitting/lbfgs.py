@@ -1,4 +1,4 @@
-"""L-BFGS-B on a budget of evaluations, for likelihoods and acquisitions alike."""
+"""Maximization by L-BFGS-B within a budget of evaluations, for likelihoods and acquisitions."""
 
 import contextlib
 import math
@@ -11,8 +11,8 @@ from spotlite._types import Array
 from spotlite.errors import FactorizationError
 
 
-class _Spent(Exception):
-    """SciPy checks its own budget only between line searches."""
+class _BudgetSpent(Exception):
+    """Stops SciPy at the budget, which it checks itself only between line searches."""
 
 
 def climb(
@@ -24,17 +24,18 @@ def climb(
     tolerance: float,
     steps: Array | float = 1.0,
 ) -> tuple[float, Array]:
-    """The highest value seen and its place. `objective` gives a value and its gradient.
+    """The highest value seen and its argument. `objective` returns a value and its gradient.
 
-    `steps` are the distances over which the value changes by about one. The climb ends when an
-    iteration gains less than `tolerance`, and turns back where the objective cannot be computed.
+    `steps` scales the variables: over such a distance, the value should change by about one. The
+    run ends when an iteration gains less than `tolerance`. A point at which the objective fails
+    gets a large penalty, so that the line search backtracks.
     """
     best, first, calls = (-math.inf, np.clip(start, lower, upper)), math.nan, 0
 
     def loss(scaled: Array) -> tuple[float, Array]:
         nonlocal best, first, calls
         if (calls := calls + 1) > evaluations:
-            raise _Spent
+            raise _BudgetSpent
         at = np.minimum(np.maximum(scaled * steps, lower), upper)
         try:
             value, gradient = objective(at)
@@ -49,30 +50,32 @@ def climb(
         return first - value, -gradient * steps
 
     bounds, options = Bounds(lower / steps, upper / steps), {"ftol": tolerance, "gtol": 1e-7}
-    with contextlib.suppress(_Spent):
+    with contextlib.suppress(_BudgetSpent):
         minimize(loss, best[1] / steps, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
 
 
-def by_gradients(
+def with_consistent_values(
     objective: Callable[[Array], tuple[float, Array]], error: Callable[[], float]
 ) -> Callable[[Array], tuple[float, Array]]:
-    """The objective with values that agree with its gradients, if both are only estimates.
+    """Make the values of a stochastic objective agree with its gradients, for a line search.
 
-    A rise from the best place so far is the integral of the gradient, as long as that lies within
-    twice the standard `error` of the latest value.
+    The change from the best point so far is the trapezoid rule's integral of the gradient, clipped
+    to within two standard errors (`error`) of the change in the estimated values.
     """
     best: tuple[float, float, Array, Array] | None = None
 
-    def steered(at: Array) -> tuple[float, Array]:
+    def consistent(at: Array) -> tuple[float, Array]:
         nonlocal best
-        (value, gradient), height = objective(at), 0.0
+        (value, gradient), adjusted = objective(at), 0.0
         if best:
-            top, its_value, place, its_gradient = best
-            rise, band = (gradient + its_gradient) @ (at - place) / 2, 2 * error()
-            height = top + float(np.clip(rise, value - its_value - band, value - its_value + band))
-        if not best or height > best[0]:
-            best = height, value, at, gradient
-        return height, gradient
+            best_adjusted, best_value, best_at, best_gradient = best
+            change, band = (gradient + best_gradient) @ (at - best_at) / 2, 2 * error()
+            adjusted = best_adjusted + float(
+                np.clip(change, value - best_value - band, value - best_value + band)
+            )
+        if not best or adjusted > best[0]:
+            best = adjusted, value, at, gradient
+        return adjusted, gradient
 
-    return steered
+    return consistent

@@ -1,10 +1,11 @@
-"""The likelihood, or a criterion in its place, as a function of the hyperparameters.
+"""The log marginal likelihood, or a cross-validation score, as a function of hyperparameters.
 
-The vector that is optimized is (θ, log₁₀ η), where η is the nugget over the variance. The variance
-needs no entry: it is held, or follows from a held nugget, or has its best value in closed form.
+σ², η    the process variance, and the nugget divided by it
+at       the vector that is optimized, (θ, log₁₀ η)
+
+σ² is not in the vector: it is fixed, follows from a fixed nugget, or is profiled out in closed
+form. Source: Bindel, *Computing with kernels*, 2025.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -24,7 +25,7 @@ CRITERIA = ("likelihood", "loocv", "gcv")
 
 @dataclass(frozen=True)
 class Likelihood:
-    """What is fitted, within which bounds. `variance` and `nugget` are held unless None."""
+    """The criterion of a fit, and its bounds. `variance` and `nugget` are fixed unless None."""
 
     kernel: Kernel
     factors: Mask
@@ -41,31 +42,30 @@ class Likelihood:
 
     @property
     def profiled(self) -> bool:
-        """Whether the variance takes its best value."""
+        """Whether σ² is profiled out, that is, set to its maximum likelihood estimate."""
         return not (self.variance or self.nugget)
 
     @cached_property
     def chain(self) -> Array:
-        """The derivative of (θ, log η, log σ²) in each entry of the vector."""
+        """The Jacobian of (θ, log η, log σ²), with a row for each entry of the vector."""
         chain = np.eye(len(self.lower), len(self.lower) + 1)
         chain[-1, -1] = -1 if self.nugget and not self.variance else 0
         chain[-1] *= math.log(10)
         return chain
 
     def ratio(self, at: Array) -> float:
-        """η."""
+        """η, the nugget divided by the variance."""
         return 0.0 if self.nugget == 0 else float(10.0 ** at[-1])
 
     def variance_at(self, at: Array) -> float | None:
-        """σ², unless it is `profiled`."""
+        """σ², or None if it is profiled out."""
         return self.variance or (self.nugget / self.ratio(at) if self.nugget else None)
 
     def prepare(self, solver: Solver, X: Array, Y: Array, at: Array, seed: int) -> Conditioner:
-        """Have `solver` make its discrete choices for the hyperparameters `at`."""
+        """Have `solver` make its discrete choices, such as landmarks, for the vector `at`."""
         return solver.prepare(self.kernel.bind(at[:-1], self.factors), X, Y, self.ratio(at), seed)
 
     def process(self, condition: Conditioner, at: Array, for_gradient: bool = False) -> Process:
-        """The process with the hyperparameters `at`."""
         posterior = condition(self.kernel.bind(at[:-1], self.factors), self.ratio(at), for_gradient)
         return Process(posterior, self.variance_at(at))
 
@@ -74,17 +74,18 @@ class Likelihood:
         process = self.process(condition, at, for_gradient=True)
         if self.criterion == "likelihood":
             return process.log_likelihood, self.chain @ np.hstack(process.likelihood_gradient())
-        validation = CrossValidation(process, pooled=self.criterion == "gcv")
+        validation = CrossValidation(process, generalised=self.criterion == "gcv")
         return validation.score, self.chain @ np.hstack(validation.gradient())
 
 
 @dataclass
-class Expansion:
-    """The log likelihood at one place, and on demand its derivatives in the vector."""
+class QuadraticModel:
+    """The log likelihood at one point. Its derivatives in the vector are computed on demand."""
 
     likelihood: Likelihood
     process: Process
-    information: Callable[[Process], Array]  # the negated Hessian in (θ, log η, log σ²), or nearly
+    #: Returns the negated Hessian in (θ, log η, log σ²), or an approximation of it.
+    information: Callable[[Process], Array] = Process.information
 
     @property
     def value(self) -> float:
@@ -96,9 +97,9 @@ class Expansion:
 
     @cached_property
     def curvature(self) -> Array:
-        """Away from a peak, it is mirrored where it bends the wrong way."""
+        """The negated Hessian, with absolute eigenvalues so that it is positive semidefinite."""
         information, likelihood = self.information(self.process), self.likelihood
-        if likelihood.profiled:  # the variance follows the rest to its best value
+        if likelihood.profiled:  # The Schur complement accounts for σ² following its optimum.
             information -= np.outer(information[-1], information[-1]) / information[-1, -1]
         chain = likelihood.chain * likelihood.free[:, None]
         values, vectors = np.linalg.eigh(chain @ information @ chain.T)

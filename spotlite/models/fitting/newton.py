@@ -1,68 +1,61 @@
-"""Newton steps in a trust region, for a function whose every evaluation is dear.
+"""A trust-region Newton method with bounds, for a likelihood that is costly to evaluate.
 
-hope    what the quadratic model expects a step to gain
+The trust region is a box. `ratio` is a step's actual gain divided by its predicted gain.
 """
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
+from spotlite.models.fitting.likelihood import QuadraticModel
 
-MOST_STEPS = 60
-#: Limits on a step in each coordinate: for any, and for the last one, which is not checked.
-LARGEST_RADIUS, BLIND_RADIUS = 2.0, 0.25
-
-
-class Expansion(Protocol):
-    """A function at one place. Its derivatives are asked for only if the place is accepted."""
-
-    @property
-    def value(self) -> float: ...
-    @property
-    def gradient(self) -> Array: ...
-    @property
-    def curvature(self) -> Array:
-        """The negated Hessian, or a positive semidefinite stand-in for it."""
+MAX_STEPS = 60
+#: The largest radius of any step, and that of the final step, which is taken without evaluating it.
+MAX_RADIUS, FINAL_RADIUS = 2.0, 0.25
 
 
 def newton(
-    expand: Callable[[Array], Expansion], start: Array, lower: Array, upper: Array, tolerance: float
+    expand: Callable[[Array], QuadraticModel],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    tolerance: float,
 ) -> tuple[float, Array]:
-    """The highest value seen, and the place of the top. Ends at a hope below `tolerance`."""
+    """The highest value seen, and the maximizer. Stops at a predicted gain below `tolerance`."""
     at, here, radius, trusted = start, expand(start), 1.0, False
 
     def step_within(radius: float) -> Array:
         return _best_step(here, np.maximum(lower - at, -radius), np.minimum(upper - at, radius))
 
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         step = step_within(radius)
-        hope = float(step @ (here.gradient - here.curvature @ step / 2))
-        if hope < tolerance:
-            return here.value, at + step_within(min(radius, BLIND_RADIUS)) if trusted else at
+        predicted = float(step @ (here.gradient - here.curvature @ step / 2))
+        if predicted < tolerance:
+            return here.value, at + step_within(min(radius, FINAL_RADIUS)) if trusted else at
         try:
             there = expand(at + step)
-            share = (there.value - here.value) / hope
+            ratio = (there.value - here.value) / predicted
         except FactorizationError:
-            share = -np.inf
-        trusted = share > 0.5
-        if share > 0.75:
-            radius = min(2 * radius, LARGEST_RADIUS)
-        elif not share > 0.25:
+            ratio = -np.inf
+        trusted = ratio > 0.5
+        if ratio > 0.75:
+            radius = min(2 * radius, MAX_RADIUS)
+        elif not ratio > 0.25:
             radius = np.abs(step).max() / 2
-        if share > 0:
+        if ratio > 0:
             at, here = at + step, there
     return here.value, at
 
 
-def _best_step(here: Expansion, low: Array, high: Array) -> Array:
-    """The top of the quadratic model within a box, as a bounded least-squares problem."""
+def _best_step(here: QuadraticModel, low: Array, high: Array) -> Array:
+    """Maximize the quadratic model within a box, as a bounded least-squares problem."""
     step, free = np.zeros(len(low)), low < high
     gradient, curvature = here.gradient[free], here.curvature[np.ix_(free, free)]
-    damping = 0.05 * np.abs(gradient) + 1e-8 * (1 + np.abs(curvature).max())  # for plateaus
+    # Levenberg–Marquardt damping keeps the step finite where the likelihood is flat.
+    damping = 0.05 * np.abs(gradient) + 1e-8 * (1 + np.abs(curvature).max())
     root = np.linalg.cholesky(curvature + np.diag(damping))
     bounds = low[free], high[free]
     step[free] = lsq_linear(root.T, np.linalg.solve(root, gradient), bounds, "bvls").x

@@ -1,9 +1,8 @@
-"""Fits the nugget alone, by one eigendecomposition and then steps that cost O(n).
+"""Fits the nugget alone, by one eigendecomposition and then Newton steps that cost O(n).
 
-With k(X, X) = V Λ Vᵀ, the rotated right sides VᵀY have the diagonal covariance Λ + ηI.
+With k(X, X) = V Λ Vᵀ, the rotated right-hand sides VᵀY have the diagonal covariance Λ + ηI. Source:
+Bindel, *Computing with kernels*, 2025.
 """
-
-from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from spotlite._types import Array
-from spotlite.models.fitting.likelihood import Expansion, Likelihood
+from spotlite.models.fitting.likelihood import Likelihood, QuadraticModel
 from spotlite.models.fitting.newton import newton
 from spotlite.models.gp.hessian import from_whitened
 from spotlite.models.gp.process import Process
@@ -21,7 +20,7 @@ from spotlite.solvers.exact import require_room
 
 
 def fit_nugget(likelihood: Likelihood, X: Array, Y: Array) -> Array:
-    """The best vector of a likelihood whose θ is held."""
+    """The best (θ, log₁₀ η) of a likelihood whose θ is fixed."""
     require_room(len(X), 4)
     theta = likelihood.lower[:-1]
     matrix = likelihood.kernel.bind(theta, likelihood.factors).matrix(X)
@@ -30,20 +29,20 @@ def fit_nugget(likelihood: Likelihood, X: Array, Y: Array) -> Array:
     lower, upper = likelihood.lower[-1:], likelihood.upper[-1:]
     alone = replace(likelihood, lower=lower, upper=upper)
 
-    def expand(at: Array) -> Expansion:
+    def expand(at: Array) -> QuadraticModel:
         ratio = alone.ratio(at)
         whitened = rotated / np.sqrt(eigenvalues + ratio)[:, None]
         diagonal: Any = _Diagonal(X, ratio, eigenvalues + ratio, whitened)
-        return Expansion(alone, Process(diagonal, alone.variance_at(at)), diagonal.information)
+        return QuadraticModel(alone, Process(diagonal, alone.variance_at(at)), diagonal.information)
 
-    # There can be several peaks, and a look at all of the range costs next to nothing.
+    # The likelihood can have several maxima, so a cheap grid search chooses the start.
     start = max(np.linspace(lower, upper, 57), key=lambda at: expand(at).value)
     return np.append(theta, newton(expand, start, lower, upper, 1e-10)[1])
 
 
 @dataclass
 class _Diagonal:
-    """As much of a posterior as a likelihood needs."""
+    """The part of the `Posterior` interface that a likelihood needs, in the eigenbasis."""
 
     X: Array
     nugget: float
@@ -63,5 +62,5 @@ class _Diagonal:
 
     def information(self, process: Process) -> Array:
         S = np.array([self.nugget / self.variances, np.ones(len(self.X))])
-        pulls = S * (self.whitened @ process.mix / math.sqrt(process.variance))
-        return -from_whitened(process, self.whitened, pulls, S)
+        Kc = S * (self.whitened @ process.mix / math.sqrt(process.variance))
+        return -from_whitened(process, self.whitened, Kc, S)

@@ -1,10 +1,8 @@
-"""A likelihood that sees fine detail at little cost, for the start of a fit to many points.
+"""A composite likelihood over patches of neighbouring points, to start a fit to dense data.
 
-A random subset of dense data has no two points within a short length scale, and takes the function
-for noise. So patches of neighbouring points join it, all as if independent of each other.
+A random subset of dense data has no two points within a short length scale, so a fit to it takes
+the function for noise. The patches show such detail. They and the subset count as independent.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,18 +15,22 @@ from spotlite.models.data.observations import spans_of
 from spotlite.solvers.base import Conditioner
 from spotlite.solvers.exact import ExactPosterior
 
-PATCHES, PATCH, SUBSET = 16, 160, 320
+#: The number of patches, the points in each, and the points in the random subset.
+PATCHES, PATCH_POINTS, SUBSET_POINTS = 16, 160, 320
 
 
 def choose_patches(points: Array, order: Indices) -> list[Indices]:
-    """The patches around the first rows of a random `order`, and last a subset."""
+    """The rows of the patches around the first points of a random `order`, then of a subset."""
     points = points / spans_of(points)
     distances = (((points - points[row]) ** 2).sum(axis=1) for row in order[:PATCHES])
-    return [*(np.argpartition(each, PATCH)[:PATCH] for each in distances), order[-SUBSET:]]
+    return [
+        *(np.argpartition(each, PATCH_POINTS)[:PATCH_POINTS] for each in distances),
+        order[-SUBSET_POINTS:],
+    ]
 
 
-def patchwork(blocks: list[Indices], X: Array, Y: Array) -> Conditioner:
-    """Conditions on each block by itself."""
+def block_conditioner(blocks: list[Indices], X: Array, Y: Array) -> Conditioner:
+    """A conditioner that treats the blocks of rows as independent of each other."""
 
     def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Any:
         parts = [
@@ -41,7 +43,7 @@ def patchwork(blocks: list[Indices], X: Array, Y: Array) -> Conditioner:
 
 @dataclass
 class _Independent:
-    """As much of a posterior as a likelihood needs."""
+    """The part of the `Posterior` interface that a likelihood needs, summed over the blocks."""
 
     parts: list[ExactPosterior]
     X: Array

@@ -1,6 +1,4 @@
-"""One line that shows a long fit at work: on a terminal or in a notebook, and nowhere else."""
-
-from __future__ import annotations
+"""A status line for a long fit, shown only on a terminal or in a notebook."""
 
 import sys
 import time
@@ -15,19 +13,19 @@ PATIENCE = 3.0
 
 
 class Progress:
-    """A context, at whose end the line goes away."""
+    """A context manager that erases the line on exit."""
 
     def __init__(self) -> None:
         self._started, self._steps, self._width = time.monotonic(), 0, 0
 
     def step(self, points: int) -> None:
-        """Count one evaluation on so many points."""
+        """Count one evaluation in a fit to this many points."""
         self._steps += 1
         if (seconds := time.monotonic() - self._started) >= PATIENCE:
             self._show(f"spotlite: fitting {points:,} points, step {self._steps}, {seconds:.0f} s")
 
     def watch(self, condition: Conditioner, points: int) -> Conditioner:
-        """The same conditioner, which counts each call as a step."""
+        """Wrap a conditioner so that each call counts as a step."""
 
         def watched(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
             self.step(points)

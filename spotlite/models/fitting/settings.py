@@ -1,11 +1,9 @@
-"""From a model's arguments to the likelihood that is maximised, and the places to start from."""
-
-from __future__ import annotations
+"""Turns a model's hyperparameter arguments into a likelihood with bounds and starting points."""
 
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,15 +15,16 @@ from spotlite.models.fitting.likelihood import Likelihood
 NAMES = ("theta", "variance", "nugget")
 #: Bounds on log₁₀(nugget / variance). The floor keeps the matrix positive definite in float64.
 RATIO_BOUNDS = (-10.0, 4.0)
-#: That ratio's logarithm when the nugget is neither given nor fitted.
+#: log₁₀(nugget / variance) when the nugget is neither given nor fitted.
 INTERPOLATING = -8.0
-#: Default starts, as shifts of θ and log₁₀ ratios: a noisy, a wiggly and a smooth explanation.
+#: The three default starts, as shifts of θ and as log₁₀(nugget / variance). They describe a noisy,
+#: a rapidly varying and a smooth function.
 SHIFTS, RATIOS = (0.0, 1.5, -0.5), (-1.5, -3.0, -5.0)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The hyperparameters that were given, for y divided by its scale, and which are fitted."""
+    """The given hyperparameters, in the units of the scaled y, and the names of those to fit."""
 
     theta: Array | None
     variance: float | None
@@ -41,7 +40,7 @@ class Settings:
         optimize: Any,
         scale: float,
         names: Sequence[str] = NAMES,
-    ) -> Settings:
+    ) -> Self:
         """Check a model's arguments, which are in the units of y."""
         if isinstance(optimize, bool | np.bool_):
             optimize = names if optimize else ()
@@ -59,7 +58,7 @@ class Settings:
     def thetas(
         self, kernel: Kernel, X: Array, y: Array, factors: Mask, shifts: Sequence[float]
     ) -> tuple[list[Array], Array, Array]:
-        """A start of θ for each shift, and its bounds, which are equal if it is held."""
+        """A starting θ for each shift, and the bounds of θ, which are equal if it is fixed."""
         theta, lower, upper = kernel.theta_range(X, factors)
         if self.theta is not None:
             if len(self.theta) not in (1, len(theta)):
@@ -76,14 +75,14 @@ class Settings:
     def likelihood(
         self, kernel: Kernel, X: Array, y: Array, factors: Mask, criterion: str = "likelihood"
     ) -> tuple[Likelihood, list[Array]]:
-        """The likelihood, in which what is held has equal bounds, and its starts."""
+        """The likelihood, in which fixed entries have equal bounds, and its starting points."""
         thetas, lower, upper = self.thetas(kernel, X, y, factors, SHIFTS)
         variance = None if "variance" in self.fitted else self.variance
         nugget = None if "nugget" in self.fitted else self.nugget
         ratio = math.log10(self.nugget / (self.variance or 1)) if self.nugget else INTERPOLATING
         if "nugget" in self.fitted:
             least, most = min(RATIO_BOUNDS[0], ratio), max(RATIO_BOUNDS[1], ratio)
-        elif nugget and not variance:  # the ratio moves because the variance does
+        elif nugget and not variance:  # With a fixed nugget, the variance is fitted through η.
             least, most = ratio - 8, ratio + 8
         else:
             least = most = ratio

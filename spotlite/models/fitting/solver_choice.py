@@ -1,9 +1,7 @@
-"""Chooses the solver and the kernel of a fit."""
-
-from __future__ import annotations
+"""Chooses the solver of a fit, and the best of its candidate kernels."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,19 +11,19 @@ from spotlite._types import Array, Indices
 from spotlite.kernels import Kernel
 from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models.data.observations import Layout, spans_of
-from spotlite.models.fitting.multistart import Fitting, Top
+from spotlite.models.fitting.multistart import Multistart, Optimum
 from spotlite.solvers import Exact, PivotedCholesky, Vecchia
 from spotlite.solvers.base import Solver
 
-#: Vecchia and low rank are compared on at most so many points, of which so many are held out.
-COMPARED, HELD_OUT = 20_000, 1_000
-#: Low rank predicts far faster. Vecchia's error must be below this share of its error, and the
-#: gap must be so many standard errors wide.
-CLEARLY, SURELY = 0.95, 2.0
+#: Vecchia and low rank are compared on at most this many points, and this many are held out.
+COMPARED_POINTS, HELD_OUT_POINTS = 20_000, 1_000
+#: Low rank predicts much faster. So Vecchia is chosen only if its RMSE is below this fraction of
+#: low rank's, and the difference is at least this many standard errors.
+MAX_ERROR_RATIO, MIN_T_STATISTIC = 0.95, 2.0
 
 
 def candidate_kernels(choice: Any, layout: Layout) -> list[Kernel]:
-    """The kernels that a model's argument stands for."""
+    """The kernels that a model's `kernel` argument stands for."""
     if isinstance(choice, Kernel):
         return [choice]
     if isinstance(choice, list | tuple) and choice:
@@ -44,35 +42,35 @@ class SolverChoice:
     threshold: int
 
     @classmethod
-    def check(cls, solver: Any, threshold: Any) -> SolverChoice:
+    def check(cls, solver: Any, threshold: Any) -> Self:
         if not hasattr(solver, "prepare") or isinstance(solver, str | type):
             solver = solvers.BY_NAME.get(one_of("solver", solver, ["auto", *solvers.BY_NAME]))
         return cls(solver, whole_number("threshold", threshold, 1))
 
-    def for_fit(self, fitting: Fitting, layout: Layout, sequential: bool) -> Solver:
-        """A `sequential` model is asked for many predictions, so it keeps to low rank."""
+    def for_fit(self, multistart: Multistart, layout: Layout, sequential: bool) -> Solver:
+        """The solver of a fit. `sequential` prefers low rank to Vecchia, for fast predictions."""
         if self.given:
-            return _able(self.given, layout)
-        if (n := len(fitting.X)) <= self.threshold:
+            return _check_supported(self.given, layout)
+        if (n := len(multistart.X)) <= self.threshold:
             return Exact()
         low_rank = PivotedCholesky()
         if sequential or layout.directions or layout.widths or n <= low_rank.rank:
             return low_rank
-        if not _memory.fits(low_rank.room(n)) or _beats(Vecchia(), low_rank, fitting):
+        if not _memory.fits(low_rank.room(n)) or _beats(Vecchia(), low_rank, multistart):
             return Vecchia()
         return low_rank
 
     def for_update(self, solver: Solver, layout: Layout, rows: int) -> Solver:
-        """What follows `solver` once there are so many rows."""
+        """The solver to use after an update that brings the data to this many rows."""
         if self.given is None and isinstance(solver, Exact) and rows > self.threshold:
             return PivotedCholesky()
-        return _able(solver, layout)
+        return _check_supported(solver, layout)
 
     def fit(
-        self, fittings: list[Fitting], layout: Layout, sequential: bool
-    ) -> tuple[int, Solver, Top]:
-        """The place of the best of the fittings, their solver, and that one's outcome."""
-        first = fittings[0]
+        self, multistarts: list[Multistart], layout: Layout, sequential: bool
+    ) -> tuple[int, Solver, Optimum]:
+        """Fit each kernel. Return the index of the best, the solver, and the best one's optimum."""
+        first = multistarts[0]
         only_exact = first.method == "newton" or first.likelihood.criterion != "likelihood"
         if only_exact and self.given and not isinstance(self.given, Exact):
             raise ValueError(
@@ -81,20 +79,22 @@ class SolverChoice:
             )
         rows: Indices | None
         if only_exact and not self.given and len(first.X) > self.threshold:
-            rows = np.sort(first.order[: self.threshold])
+            rows = np.sort(first.permutation[: self.threshold])
         else:
             rows = _distinct(first.X, first.Y) if first.needed else None
-        if rows is not None:  # the hyperparameters come from those rows alone
-            parts = [replace(fitting, X=first.X[rows], Y=first.Y[rows]) for fitting in fittings]
-            best, _, top = self.fit(parts, layout, sequential)
-            return best, *self.fit([_held(fittings[best], top)], layout, sequential)[1:]
+        if rows is not None:  # Fit the hyperparameters to these rows, then condition on all.
+            parts = [
+                replace(multistart, X=first.X[rows], Y=first.Y[rows]) for multistart in multistarts
+            ]
+            best, _, optimum = self.fit(parts, layout, sequential)
+            return best, *self.fit([_fixed_at(multistarts[best], optimum)], layout, sequential)[1:]
         solver = self.for_fit(first, layout, sequential)
-        tops = enumerate(fitting.top(solver) for fitting in fittings)
-        best, top = max(tops, key=lambda pair: pair[1].score)
-        return best, solver, top
+        optima = enumerate(multistart.optimum(solver) for multistart in multistarts)
+        best, optimum = max(optima, key=lambda pair: pair[1].score)
+        return best, solver, optimum
 
 
-def _able(solver: Solver, layout: Layout) -> Solver:
+def _check_supported(solver: Solver, layout: Layout) -> Solver:
     if isinstance(solver, Vecchia) and (layout.directions or layout.widths):
         raise ValueError(
             "solver 'vecchia' takes neither gradients nor integrals as data: fit with "
@@ -104,9 +104,10 @@ def _able(solver: Solver, layout: Layout) -> Solver:
 
 
 def _distinct(X: Array, Y: Array) -> Indices | None:
-    """If rows are repeated, and always with the same value: the first of each. Otherwise None.
+    """The first of each set of duplicate rows. None if there are none, or if their values differ.
 
-    Such copies say nothing new, but each would reward a smaller variance, and predict its twin.
+    Exact duplicates add no information, but they bias the likelihood toward a smaller variance, and
+    in cross-validation each would predict its copy.
     """
     keys = np.vecdot(X / spans_of(X), np.sqrt(np.arange(2, X.shape[1] + 2) + np.pi))
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
@@ -114,24 +115,31 @@ def _distinct(X: Array, Y: Array) -> Indices | None:
     return np.sort(firsts) if copies else None
 
 
-def _held(fitting: Fitting, top: Top) -> Fitting:
-    """With the hyperparameters of `top`."""
-    held = {"lower": top.at, "upper": top.at, "variance": top.process.variance}
-    likelihood = replace(fitting.likelihood, criterion="likelihood", **held)  # type: ignore[arg-type]
-    return replace(fitting, likelihood=likelihood, starts=[top.at], method="auto")
+def _fixed_at(multistart: Multistart, optimum: Optimum) -> Multistart:
+    """The same fit with all hyperparameters fixed at `optimum`."""
+    fixed = {"lower": optimum.at, "upper": optimum.at, "variance": optimum.process.variance}
+    likelihood = replace(multistart.likelihood, criterion="likelihood", **fixed)  # type: ignore[arg-type]
+    return replace(multistart, likelihood=likelihood, starts=[optimum.at], method="auto")
 
 
-def _beats(challenger: Solver, holder: Solver, fitting: Fitting) -> bool:
-    """Whether it predicts held-out points clearly better, at the hyperparameters of a subset."""
-    X, Y, likelihood, at = fitting.X, fitting.Y, fitting.likelihood, fitting.detailed[0]
-    tested, known = np.split(fitting.order[:COMPARED], [min(HELD_OUT, len(X) // 5)])
+def _beats(challenger: Solver, holder: Solver, multistart: Multistart) -> bool:
+    """Whether `challenger` predicts held-out points clearly better, by a paired t-test."""
+    X, Y, likelihood, at = (
+        multistart.X,
+        multistart.Y,
+        multistart.likelihood,
+        multistart.patch_starts[0],
+    )
+    tested, known = np.split(
+        multistart.permutation[:COMPARED_POINTS], [min(HELD_OUT_POINTS, len(X) // 5)]
+    )
 
     def squared_errors(solver: Solver) -> Any:
-        condition = likelihood.prepare(solver, X[known], Y[known], at, fitting.seed)
+        condition = likelihood.prepare(solver, X[known], Y[known], at, multistart.seed)
         mean = likelihood.process(condition, at).mean(X[tested], Y[tested, :-1])
         return (Y[tested, -1] - mean) ** 2
 
     ours, theirs = squared_errors(challenger), squared_errors(holder)
     gains = theirs - ours
-    sure = gains.mean() * np.sqrt(len(gains)) > SURELY * gains.std()
-    return bool(sure and ours.mean() < CLEARLY**2 * theirs.mean())
+    significant = gains.mean() * np.sqrt(len(gains)) > MIN_T_STATISTIC * gains.std()
+    return bool(significant and ours.mean() < MAX_ERROR_RATIO**2 * theirs.mean())

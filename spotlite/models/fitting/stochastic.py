@@ -1,10 +1,9 @@
-"""Fits and second derivatives for solvers whose log determinant is an estimate.
+"""Hyperparameter fits and Hessians for solvers that estimate the log determinant from probes.
 
-The estimated gradient is not the derivative of the estimated value, which stalls a line search.
-Newton steps in a trust region need no such agreement. They end once they promise little.
+The estimated gradient is not the derivative of the estimated value, which stalls a line search, so
+the fit takes trust-region Newton steps. The symbols are those of `gp/hessian.py`. Source: Dong et
+al., *Scalable Log Determinants for Gaussian Process Kernel Learning*, 2017.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -16,34 +15,34 @@ import numpy as np
 from spotlite import linalg
 from spotlite._types import Array
 from spotlite.linalg.operators import Operator
-from spotlite.models.fitting.likelihood import Expansion, Likelihood
+from spotlite.models.fitting.likelihood import Likelihood, QuadraticModel
 from spotlite.models.fitting.newton import newton
 from spotlite.models.gp.process import Process
 from spotlite.models.rbf import RBF
 from spotlite.solvers.base import Conditioner
 from spotlite.solvers.matrix_free import FreePosterior, MatrixFree
 
-#: log₁₀ of the least nugget that is fitted, over the variance. Below it, iterations stall.
-LEAST_RATIO = -6.0
-#: A grid and a preconditioner serve for so many decades in θ and in η, and are then made anew.
+#: The floor on a fitted log₁₀(nugget / variance). Below it, conjugate gradients stall.
+MIN_LOG_RATIO = -6.0
+#: A round's grid and preconditioner are used within this many decades of θ and of η.
 THETA_REACH, RATIO_REACH, ROUNDS = 0.4, 1.0, 8
-#: A step must promise this gain in the log likelihood.
-WORTHWHILE = 0.3
-#: The surrogate's design has so many points for each hyperparameter that is fitted.
+#: A round ends when the predicted gain in the log likelihood falls below this.
+MIN_GAIN = 0.3
+#: The design points of the log determinant's surrogate, for each fitted hyperparameter.
 DESIGN_POINTS = 15
-#: In θ, for second differences.
+#: The step in θ for second differences.
 STEP = 1e-3
 
 
-def climb_in_rounds(
+def maximize_in_rounds(
     likelihood: Likelihood,
     solver: MatrixFree,
     prepare: Callable[[Array], Conditioner],
     at: Array,
     seed: int,
 ) -> Array:
-    """From a good start. A round that ends at the edge of its reach is followed by another."""
-    least_ratio = np.clip(LEAST_RATIO, likelihood.lower[-1], likelihood.upper[-1])
+    """Refine `at` within a box, and recentre the box while the optimum lies at its edge."""
+    least_ratio = np.clip(MIN_LOG_RATIO, likelihood.lower[-1], likelihood.upper[-1])
     least = np.append(likelihood.lower[:-1], least_ratio)
     at, reach = np.maximum(at, least), np.append(np.full(len(at) - 1, THETA_REACH), RATIO_REACH)
     for _ in range(ROUNDS):
@@ -52,27 +51,26 @@ def climb_in_rounds(
         if solver.log_determinant == "surrogate":
             condition = _with_surrogate(near, condition, seed)
 
-        def expand(at: Array, condition: Conditioner = condition) -> Expansion:
-            process = likelihood.process(condition, at, for_gradient=True)
-            return Expansion(likelihood, process, Process.information)
+        def expand(at: Array, condition: Conditioner = condition) -> QuadraticModel:
+            return QuadraticModel(likelihood, likelihood.process(condition, at, for_gradient=True))
 
-        start, (_, at) = at, newton(expand, at, lower, upper, WORTHWHILE)
+        start, (_, at) = at, newton(expand, at, lower, upper, MIN_GAIN)
         if (np.abs(at - start) < 0.9 * reach).all():
             break
     return at
 
 
 def _with_surrogate(near: Likelihood, condition: Conditioner, seed: int) -> Conditioner:
-    """The log determinant from a cubic RBF through estimates at design points."""
+    """A conditioner whose log determinant is a cubic RBF through estimates at design points."""
     from scipy.stats import qmc
 
     free, widths = near.free, (near.upper - near.lower)[near.free]
     design = qmc.LatinHypercube(len(widths), optimization="random-cd", seed=seed)
     points = 1.2 * design.random(max(DESIGN_POINTS, len(widths) + 2) * len(widths)) - 0.1
-    places = np.tile(near.lower, (len(points), 1))
-    places[:, free] += points * widths
+    vectors = np.tile(near.lower, (len(points), 1))
+    vectors[:, free] += points * widths
     posteriors = (
-        condition(near.kernel.bind(at[:-1], near.factors), near.ratio(at), True) for at in places
+        condition(near.kernel.bind(at[:-1], near.factors), near.ratio(at), True) for at in vectors
     )
     model = RBF(trend="quadratic").fit(points, [each.log_determinant for each in posteriors])
 
@@ -88,7 +86,7 @@ def _with_surrogate(near: Likelihood, condition: Conditioner, seed: int) -> Cond
 
 @dataclass
 class _Interpolated:
-    """A posterior, but for its log determinant."""
+    """A posterior whose log determinant and its gradient, `traces`, come from the surrogate."""
 
     posterior: Any
     log_determinant: float
@@ -102,7 +100,7 @@ class _Interpolated:
 
 
 def stochastic_hessian(process: Process) -> Array:
-    """Of the log likelihood in (θ, log η, log σ²). Only its traces are estimated."""
+    """The log likelihood's Hessian in (θ, log η, log σ²), with stochastic trace estimates."""
     posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
     assert isinstance(posterior, FreePosterior)
     (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
@@ -127,13 +125,13 @@ def stochastic_hessian(process: Process) -> Array:
         Operator(n, posterior.times), first, seconds, **options, **limits
     )
 
-    pulls = np.hstack([each.times(c) for each in first])
-    along_trend = pulls.T @ posterior.weights[:, :-1] @ process.trend_root
+    Kc = np.hstack([each.times(c) for each in first])
+    along_trend = Kc.T @ posterior.weights[:, :-1] @ process.trend_root
     result = np.zeros((p + 2, p + 2))
-    of_misfit = along_trend @ along_trend.T - pulls.T @ posterior.solve(pulls).x
+    of_misfit = along_trend @ along_trend.T - Kc.T @ posterior.solve(Kc).x
     result[:-1, :-1] = of_misfit - traces.value / 2
     for i, j in zip(*np.tril_indices(p + 1), strict=True):
-        bend = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
-        result[i, j] = result[j, i] = result[i, j] + bend
-    result[-1] = result[:, -1] = np.append(-c.T @ pulls, -process.misfit / process.variance) / 2
+        quadratic_term = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
+        result[i, j] = result[j, i] = result[i, j] + quadratic_term
+    result[-1] = result[:, -1] = np.append(-c.T @ Kc, -process.misfit / process.variance) / 2
     return result

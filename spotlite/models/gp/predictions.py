@@ -1,6 +1,4 @@
-"""What a model says of q points in d variables."""
-
-from __future__ import annotations
+"""The marginal and the joint posterior at q points in d variables."""
 
 from typing import NamedTuple
 
@@ -20,21 +18,20 @@ class Prediction(NamedTuple):
 
 
 class Gaussian(NamedTuple):
-    """The vector ``mean + deviation · (spread + doubt @ normals)``."""
+    """The distribution of ``mean + deviation · (spread + trend_error @ standard normals)``."""
 
     mean: Array
     deviation: float
     spread: Spread
-    doubt: Array | None = None  # (q, p), of a trend
+    trend_error: Array | None = None  # (q, p), a root of the covariance due to the trend
 
     def covariance(self) -> Array:
-        """(q, q)."""
-        of_trend = 0 if self.doubt is None else self.doubt @ self.doubt.T
+        of_trend = 0 if self.trend_error is None else self.trend_error @ self.trend_error.T
         return self.deviation * (self.deviation * (self.spread.covariance() + of_trend))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """(size, q). The first rows do not depend on `size`."""
-        q, p = len(self.mean), 0 if self.doubt is None else self.doubt.shape[1]
+        """Samples as (size, q). The first rows do not depend on `size`."""
+        q, p = len(self.mean), 0 if self.trend_error is None else self.trend_error.shape[1]
         normals = rng.standard_normal((size, q + p)).T
-        of_trend = 0 if self.doubt is None else self.doubt @ normals[q:]
+        of_trend = 0 if self.trend_error is None else self.trend_error @ normals[q:]
         return self.mean + self.deviation * (self.spread.draw(normals[:q]) + of_trend).T

@@ -1,4 +1,4 @@
-"""From a pattern of points to counts, for a log-Gaussian Cox process."""
+"""Bins a point pattern into counts, for a log-Gaussian Cox process."""
 
 from typing import Any, NamedTuple
 

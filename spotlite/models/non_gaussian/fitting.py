@@ -1,6 +1,4 @@
-"""The climb to the hyperparameters at which Laplace's marginal likelihood is highest."""
-
-from __future__ import annotations
+"""Fits the hyperparameters of a latent GP by maximizing the Laplace marginal likelihood."""
 
 import math
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 from spotlite._checks import one_of, positive_number
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
-from spotlite.models.fitting.lbfgs import by_gradients, climb
+from spotlite.models.fitting.lbfgs import climb, with_consistent_values
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.fitting.settings import Settings
 from spotlite.models.non_gaussian import likelihoods as outcomes
@@ -19,18 +17,18 @@ from spotlite.solvers.matrix_free import MatrixFree
 
 NAMES = ("theta", "variance", "dispersion")
 #: Bounds on log₁₀ of the latent variance and of the dispersion, and on the mean's distance from its
-#: start. They keep all-zero counts and separable labels finite.
+#: start. They keep the fit finite for all-zero counts and for separable labels.
 VARIANCES, DISPERSIONS, MEAN_REACH = (-6, 3), (-2, 5), 8
-#: The kernel's start is tried at these shifts.
+#: The kernel's starting θ is tried with these shifts toward shorter length scales.
 SHIFTS = (0.0, 1.0, 2.0)
-#: The most evaluations, and the least gain of a step: by the exact solver, and by the others.
-EXACT_EFFORT, FREE_EFFORT = (200, 1e-4), (40, 0.01)
+#: The budget of evaluations and the tolerance of L-BFGS, for the exact and the matrix-free solvers.
+EXACT_LIMITS, MATRIX_FREE_LIMITS = (200, 1e-4), (40, 0.01)
 
 
 def maximize(problem: Laplace, given: Settings, dispersion: Any, trend: Any) -> Array:
-    """The best vector of `spotlite.models.non_gaussian.mode`, given a model's arguments."""
+    """The best (θ, log₁₀ variance, mean, log₁₀ dispersion), given a model's arguments."""
     starts, lower, upper = _ranges(problem, given, dispersion, trend)
-    solver, unit = problem.solver, math.sqrt(len(problem.X))  # the curvature, roughly
+    solver, unit = problem.solver, math.sqrt(len(problem.X))  # `unit` is roughly the curvature.
     if not (lower < upper).any():
         return starts[0]
     if isinstance(solver, MatrixFree):
@@ -40,19 +38,21 @@ def maximize(problem: Laplace, given: Settings, dispersion: Any, trend: Any) -> 
         progress.step(len(problem.X))
         try:
             value, gradient = problem(at)
-        except ValueError as error:  # no grid is fine enough there, so the climb turns back
+        except ValueError as error:  # No SKI grid is fine enough for this θ, so L-BFGS backtracks.
             raise FactorizationError(str(error)) from error
         return value / unit, gradient / unit
 
-    def height(at: Array) -> float:
+    def value_at(at: Array) -> float:
         return climb(objective, at, lower, upper, 1, 1.0)[0]
 
-    effort, gain = FREE_EFFORT if isinstance(solver, MatrixFree) else EXACT_EFFORT
+    budget, tolerance = MATRIX_FREE_LIMITS if isinstance(solver, MatrixFree) else EXACT_LIMITS
     probing = isinstance(solver, MatrixFree) and solver.log_determinant == "lanczos"
-    steered = by_gradients(objective, lambda: problem.error / unit) if probing else objective
+    consistent = (
+        with_consistent_values(objective, lambda: problem.error / unit) if probing else objective
+    )
     with Progress() as progress:
-        start = max(starts, key=height) if len(starts) > 1 else starts[0]
-        return climb(steered, start, lower, upper, effort, gain / unit, 0.5)[1]
+        start = max(starts, key=value_at) if len(starts) > 1 else starts[0]
+        return climb(consistent, start, lower, upper, budget, tolerance / unit, 0.5)[1]
 
 
 def _ranges(

@@ -1,6 +1,4 @@
-"""Kriging of counts and labels."""
-
-from __future__ import annotations
+"""`LaplaceKriging`, a latent Gaussian process model of counts and binary labels."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -17,7 +15,7 @@ from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns, require_rows, var_types
 from spotlite.models.data.observations import Layout
-from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.estimator import Regressor
 from spotlite.models.fitting.settings import Settings
 from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
 from spotlite.models.kriging import Kriging
@@ -28,8 +26,8 @@ from spotlite.solvers import SKI, Exact, Iterative
 from spotlite.solvers.matrix_free import MatrixFree
 from spotlite.solvers.ski import MOST_VARIABLES
 
-#: A solver that is given by name gets so many probes over the number of points, from 8 to 32.
-PROBING = 200_000
+#: A solver given by name uses this number divided by n probe vectors, but from 8 to 32.
+PROBE_BUDGET = 200_000
 
 
 class _Fit(NamedTuple):
@@ -37,10 +35,10 @@ class _Fit(NamedTuple):
     classes: list[Any] | None
     problem: Laplace
     at: Array
-    latent: Kriging  # of f − m: the Gaussian data that would give the same posterior
+    latent: Kriging  # A GP of f − m, fitted to Gaussian pseudo-data that give the same posterior.
 
 
-class LaplaceKriging(Regressor):
+class LaplaceKriging(Regressor[_Fit]):
     """A latent Kriging model behind counts or labels, by Laplace's approximation.
 
     >>> model = LaplaceKriging("poisson").fit([[0.0], [1.0], [2.0], [3.0]], [0, 1, 4, 9])
@@ -70,9 +68,9 @@ class LaplaceKriging(Regressor):
     mean_ : float
         The constant of the latent function.
     dispersion_ : float or None
-        Of the negative binomial.
+        The fitted r of the negative binomial.
     classes_ : list or None
-        A probability is that of the second.
+        The two labels. A predicted probability is that of the second.
     """
 
     def __init__(
@@ -119,10 +117,10 @@ class LaplaceKriging(Regressor):
         given = Settings.check(self.theta, self.variance, None, self.optimize, 1.0, NAMES)
         with one_blas_thread:
             at = maximize(problem, given, self.dispersion, self.trend)
-            return self._adopt(columns, classes, problem, at)
+            return self._set_fit(columns, classes, problem, at)
 
     def update(self, X: Any, y: ArrayLike, exposure: ArrayLike | None = None) -> Self:
-        """Add data, and search for the mode again. The hyperparameters stay."""
+        """Add data and find the posterior mode again, without changing the hyperparameters."""
         columns, classes, old, at, _ = self._fitted()
         points, columns = columns.encode(X)
         values, offsets, _ = _read(old.density, len(points), y, exposure, classes)
@@ -130,14 +128,15 @@ class LaplaceKriging(Regressor):
         offsets, solver = np.append(old.offsets, offsets), self._solver(columns, len(X))
         problem = replace(old, X=X, y=y, offsets=offsets, solver=solver, last=None)
         with one_blas_thread:
-            return self._adopt(columns, classes, problem, at)
+            return self._set_fit(columns, classes, problem, at)
 
     def predict(
         self, X: Any, return_std: bool = False, *, exposure: ArrayLike | None = None
     ) -> Any:
         """The expected count, or the probability of the second class, at each row of X.
 
-        The deviation is that of the rate or the probability, without the chance in a single y.
+        The standard deviation is that of the rate or the probability, without the sampling noise of
+        y.
         """
         (mean, std), density = self.predict_latent(X, True), self._fit.problem.density
         offsets = outcomes.log_exposure(exposure, len(mean), density)
@@ -145,7 +144,7 @@ class LaplaceKriging(Regressor):
         return found if return_std else found[0]
 
     def predict_latent(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """The log rate or the log odds, as `Kriging.predict` gives a function."""
+        """The posterior of the log rate or the log odds, as `Kriging.predict` returns it."""
         fit = self._fitted()
         found = fit.latent.predict(fit.columns.encode(X)[0], return_std, return_cov)
         return (found[0] + self.mean_, found[1]) if return_std or return_cov else found + self.mean_
@@ -163,11 +162,6 @@ class LaplaceKriging(Regressor):
         flat = draws.ravel()
         return outcomes.expectation(fit.problem.density, flat, 0 * flat)[0].reshape(draws.shape)
 
-    def _fitted(self) -> _Fit:
-        if not hasattr(self, "_fit"):
-            raise not_fitted(self)
-        return self._fit
-
     def _solver(self, columns: Columns, n: int) -> Exact | MatrixFree:
         choice = SolverChoice.check(self.solver, self.threshold)
         large = SKI() if (~columns.factors).sum() <= MOST_VARIABLES else Iterative()
@@ -178,16 +172,16 @@ class LaplaceKriging(Regressor):
         if not (isinstance(solver, MatrixFree) and solver.log_determinant in methods):
             raise ValueError(f"solver must be 'exact', or 'ski' or 'iterative' by one of {methods}")
         if isinstance(self.solver, str):
-            solver = replace(solver, probes=min(max(PROBING // n, 8), 32))
+            solver = replace(solver, probes=min(max(PROBE_BUDGET // n, 8), 32))
         return replace(solver, diagonal_correction=False) if isinstance(solver, SKI) else solver
 
-    def _adopt(self, columns: Columns, classes: Any, problem: Laplace, at: Array) -> Self:
+    def _set_fit(self, columns: Columns, classes: Any, problem: Laplace, at: Array) -> Self:
         likelihood, _ = problem(at)
         assert problem.last
         (_, f, terms), variance = problem.last, float(10 ** at[-3])
-        held: Any = {"theta": at[:-3], "variance": variance, "nugget": 1.0, "optimize": False}
+        fixed: Any = {"theta": at[:-3], "variance": variance, "nugget": 1.0, "optimize": False}
         solver = problem.solver
-        if isinstance(solver, MatrixFree):  # the determinant of this model is not used
+        if isinstance(solver, MatrixFree):  # This model's log determinant is never used.
             solver = replace(solver, probes=2, log_determinant="lanczos")
         latent = Kriging(
             problem.kernel,
@@ -195,11 +189,11 @@ class LaplaceKriging(Regressor):
             trend=None,
             solver=solver,
             seed=problem.seed,
-            **held,
+            **fixed,
         )
         with ignoring(NumericalWarning):
             latent.fit(problem.X, f + terms.g / terms.W, weights=terms.W)
-        self._fit: _Fit = _Fit(columns, classes, problem, at, latent)
+        self._fit = _Fit(columns, classes, problem, at, latent)
         self.solver_, self.kernel_, self.classes_ = problem.solver.name, problem.kernel, classes
         self.theta_, self.variance_, self.nugget_ = at[:-3].copy(), variance, 0.0
         self.mean_, self.log_likelihood_ = float(at[-2]), float(likelihood)

@@ -1,11 +1,9 @@
-"""The likelihoods of counts and labels, given a latent value f.
+"""The Poisson, negative binomial and Bernoulli likelihoods, given a latent value f.
 
 g    the derivative of log p(y | f) in f
 W    the negated second derivative, which is positive
 r    the negative binomial's dispersion: a count of mean μ has the variance μ + μ² / r
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -17,25 +15,26 @@ from spotlite._checks import is_missing
 from spotlite._types import Array
 from spotlite.models.data.inputs import as_targets, finite_array
 
-#: W never falls below this, so that an observation keeps a finite noise.
-LEAST_CURVATURE = 1e-12
-#: Among zero counts, the Gaussian has an upper tail that the data rule out, and that would make up
-#: all of the expected rate. So a latent variance beyond this counts only to first order.
-TRUSTED = 2.0
+#: The floor on W, which keeps the noise 1/W of a pseudo-observation finite.
+MIN_CURVATURE = 1e-12
+#: Among zero counts, the Gaussian approximation has an upper tail that the data rule out, but that
+#: would dominate the expected rate. So latent variance beyond this counts only to first order.
+MAX_EXACT_VARIANCE = 2.0
 
 
 class Terms(NamedTuple):
     log_density: float
     g: Array
     W: Array
-    skew: Array  # the derivative of log W in f
-    by_dispersion: tuple[float, Array, Array] | None = None  # of log p, g and log W, in log r
+    skew: Array  # The derivative of log W in f.
+    #: The derivatives of log p, g and log W in log r.
+    by_dispersion: tuple[float, Array, Array] | None = None
 
 
 def poisson(y: Array, f: Array, r: float) -> Terms:
     rate = np.exp(np.minimum(f, 300))
     total = float(np.sum(y * f - rate - gammaln(y + 1)))
-    return Terms(total, y - rate, np.maximum(rate, LEAST_CURVATURE), np.ones(len(y)))
+    return Terms(total, y - rate, np.maximum(rate, MIN_CURVATURE), np.ones(len(y)))
 
 
 def bernoulli(y: Array, f: Array, r: float) -> Terms:
@@ -53,7 +52,7 @@ def negative_binomial(y: Array, f: Array, r: float) -> Terms:
 def _logistic(successes: Array, failures: Any, t: Array) -> Terms:
     p, q = expit(t), expit(-t)
     total = float(np.sum(successes * log_expit(t) + failures * log_expit(-t)))
-    W = np.maximum((successes + failures) * p * q, LEAST_CURVATURE)
+    W = np.maximum((successes + failures) * p * q, MIN_CURVATURE)
     return Terms(total, successes * q - failures * p, W, q - p)
 
 
@@ -86,7 +85,7 @@ def as_labels(y: Any, rows: int, classes: list[Any] | None) -> tuple[Array, list
 
 
 def log_exposure(exposure: Any, rows: int, density: Density) -> Array:
-    """What is added to f."""
+    """The offset that the exposure adds to f in each row."""
     if exposure is None:
         return np.zeros(rows)
     if density is bernoulli:
@@ -98,12 +97,16 @@ def log_exposure(exposure: Any, rows: int, density: Density) -> Array:
 
 
 def expectation(density: Density, mean: Array, std: Array) -> tuple[Array, Array]:
-    """The mean and the deviation of the rate or the probability, for a normal f."""
+    """The mean and standard deviation of the rate or the probability, for a Gaussian f."""
     if density is not bernoulli:
-        trusted, excess = np.minimum(std**2, TRUSTED), np.maximum(std**2 - TRUSTED, 0)
+        trusted, excess = (
+            np.minimum(std**2, MAX_EXACT_VARIANCE),
+            np.maximum(std**2 - MAX_EXACT_VARIANCE, 0),
+        )
         rate = np.exp(np.minimum(mean + trusted / 2, 300)) * (1 + excess / 2)
         return rate, rate * np.sqrt(np.expm1(trusted) + excess)
-    nodes = np.linspace(-6, 6, 481)  # evenly, since a wide f makes the curve nearly a step
+    # A fine uniform rule, because for a large variance the integrand is nearly a step function.
+    nodes = np.linspace(-6, 6, 481)
     weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
     first, second = np.zeros((2, len(mean)))
     for node, weight in zip(nodes, weights, strict=True):

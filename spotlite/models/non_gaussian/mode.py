@@ -1,15 +1,15 @@
-"""The mode of the latent function, and Laplace's approximation of the marginal likelihood there.
+"""The posterior mode of the latent function, and the Laplace marginal likelihood at that mode.
 
     log p(y) ≈ log p(y | f) − ½ aᵀKa − ½ log det B,    f = m + K a,    B = I + √W K √W
 
 K    the variance times the kernel matrix
-u    (I + WK)⁻¹ × the slope of −½ log det B in f: how the mode's moving changes the determinant
+u    (I + WK)⁻¹ times the gradient of −½ log det B in f, which gives the implicit part of the
+     gradient: the mode moves with the hyperparameters
 
-The vector that is fitted is (θ, log₁₀ variance, m, log₁₀ r). The other symbols are those of
-`spotlite.models.non_gaussian.likelihoods`.
+The fitted vector is (θ, log₁₀ variance, m, log₁₀ r). The other symbols are those of
+`likelihoods.py`. Source: Dong et al., *Scalable Log Determinants for Gaussian Process Kernel
+Learning*, 2017.
 """
-
-from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
@@ -32,17 +32,17 @@ from spotlite.solvers.exact import DIFFERENTIATING, require_room
 from spotlite.solvers.matrix_free import STEP, MatrixFree
 from spotlite.solvers.ski import scaled_eigenvalues
 
-MOST_STEPS = 100
-#: The search ends once a Newton step promises less.
-SETTLED = 1e-10
+MAX_STEPS = 100
+#: Newton's method stops when the squared Newton decrement falls below this.
+NEWTON_TOLERANCE = 1e-10
 #: A matrix-free solve may be this many times less accurate than the solver's tolerance.
-LENIENCE = 1000
+TOLERANCE_FACTOR = 1000
 
 
 class _Dense:
-    """Products with K, and solves with the B of the latest `weigh`."""
+    """Products with K, and Cholesky solves with the B that `set_weights` last defined."""
 
-    settled, error = SETTLED, 0.0
+    newton_tolerance, error = NEWTON_TOLERANCE, 0.0
 
     def __init__(self, kernel: Kernel, X: Array, variance: float) -> None:
         require_room(len(X), DIFFERENTIATING)
@@ -51,7 +51,7 @@ class _Dense:
     def times(self, v: Array) -> Array:
         return self._variance * (self._block.values @ v)
 
-    def weigh(self, roots: Array) -> None:
+    def set_weights(self, roots: Array) -> None:
         scaled = math.sqrt(self._variance) * roots
         self._roots = roots
         self._factor = Cholesky.of(self._block.values * scaled * scaled[:, None], 1.0)
@@ -66,26 +66,32 @@ class _Dense:
         return self._factor.log_determinant, self._triangle.diagonal().copy()
 
     def theta_gradient(self, left: Array, right: Array) -> Array:
-        """Of leftᵀ K right − ½ log det B, at a fixed W."""
+        """The gradient in θ of leftᵀ K right − ½ log det B, at a fixed W."""
         weights = self._triangle.T * self._roots * -self._roots[:, None]
         weights.ravel()[:: len(left) + 1] /= 2
         return self._variance * self._block.theta_gradient(weights + np.outer(left, right))
 
 
-class _Free:
-    """The same, by conjugate gradients and Lanczos quadrature."""
+class _MatrixFree:
+    """The operations of `_Dense`, by conjugate gradients and stochastic Lanczos quadrature."""
 
     def __init__(
         self, solver: MatrixFree, kernel: Kernel, X: Array, variance: float, seed: int
     ) -> None:
         self._products, self._variance = solver.structure(kernel, X, 0.1)(kernel), variance
-        self._tolerance, self._most = min(LENIENCE * solver.tolerance, 1e-2), solver.max_steps
-        self._probes, self.settled = solver.draw(len(X), seed), max(SETTLED, self._tolerance)
+        self._tolerance, self._max_steps = (
+            min(TOLERANCE_FACTOR * solver.tolerance, 1e-2),
+            solver.max_steps,
+        )
+        self._probes, self.newton_tolerance = (
+            solver.draw(len(X), seed),
+            max(NEWTON_TOLERANCE, self._tolerance),
+        )
 
     def times(self, v: Array) -> Array:
         return self._variance * self._products.times(v[:, None])[:, 0]
 
-    def weigh(self, roots: Array) -> None:
+    def set_weights(self, roots: Array) -> None:
         self._roots = roots[:, None]
 
     def solve(self, v: Array) -> Array:
@@ -108,27 +114,23 @@ class _Free:
         def times(V: Array) -> Array:
             return V + scaled * self._products.times(scaled * V)
 
-        run = iterate(times, right, Identity(), self._tolerance, self._most)
-        if complaint := unconverged(run.residual, self._tolerance, self._most):
+        run = iterate(times, right, Identity(), self._tolerance, self._max_steps)
+        if complaint := unconverged(run.residual, self._tolerance, self._max_steps):
             raise FactorizationError(complaint)
         return run
 
 
-class _Fiedler(_Free):
-    """The scaled eigenvalues of the grid, paired in order with those of W: a bound on log det B."""
+class _Fiedler(_MatrixFree):
+    """Fiedler's bound on log det B, which pairs the sorted eigenvalues of K with the sorted W."""
 
-    def __init__(
-        self, solver: MatrixFree, kernel: Kernel, X: Array, variance: float, seed: int
-    ) -> None:
-        super().__init__(solver, kernel, X, variance, seed)
-        self.error = math.nan
+    error = math.nan
 
     @cached_property
     def determinant(self) -> tuple[float, Array]:
         W = self._roots[:, 0] ** 2
         self._ranks = np.argsort(np.argsort(-W, kind="stable"))
         pairs = self._variance * scaled_eigenvalues(self._products)[self._ranks] * W
-        self._pulls = self._variance * W / (1 + pairs)
+        self._by_eigenvalues = self._variance * W / (1 + pairs)
         return float(np.log1p(pairs).sum()), 1 / (1 + pairs)
 
     def theta_gradient(self, left: Array, right: Array) -> Array:
@@ -136,27 +138,27 @@ class _Fiedler(_Free):
 
         def bound(theta: Array) -> float:
             moved = replace(products, kernel=kernel.bind(theta, kernel.factors))
-            return float(self._pulls @ scaled_eigenvalues(moved)[self._ranks])
+            return float(self._by_eigenvalues @ scaled_eigenvalues(moved)[self._ranks])
 
         moves = STEP * np.eye(len(kernel.theta))
-        rises = np.array([bound(kernel.theta + h) - bound(kernel.theta - h) for h in moves])
+        differences = np.array([bound(kernel.theta + h) - bound(kernel.theta - h) for h in moves])
         of_form = self._variance * products.theta_gradient(left[:, None], right[:, None])
-        return of_form - rises / (4 * STEP)
+        return of_form - differences / (4 * STEP)
 
 
 class Mode(NamedTuple):
     a: Array
-    f: Array  # without m and the exposure
+    f: Array  # K a, without the mean m and the exposure.
     terms: Terms
 
     @property
-    def height(self) -> float:
+    def log_posterior(self) -> float:
         return self.terms.log_density - float(self.a @ self.f) / 2
 
 
 @dataclass
 class Laplace:
-    """The approximation for some data. Each search for a mode begins at the `last` one."""
+    """The Laplace approximation for one data set. Newton's method starts at the `last` mode."""
 
     density: Density
     kernel: Kernel
@@ -167,60 +169,66 @@ class Laplace:
     offsets: Array
     seed: int
     last: Mode | None = None
-    error: float = 0.0  # the standard error of the last value
+    error: float = 0.0  # The standard error of the last log likelihood.
 
     def __call__(self, at: Array) -> tuple[float, Array]:
-        """The log marginal likelihood, and its whole gradient."""
+        """The log marginal likelihood and its gradient, including the implicit part."""
         kernel, variance = self.kernel.bind(at[:-3], self.factors), 10 ** at[-3]
         if isinstance(self.solver, Exact):
-            system: _Dense | _Free = _Dense(kernel, self.X, variance)
+            system: _Dense | _MatrixFree = _Dense(kernel, self.X, variance)
         else:
-            kind = _Fiedler if self.solver.log_determinant == "eigenvalues" else _Free
+            kind = _Fiedler if self.solver.log_determinant == "eigenvalues" else _MatrixFree
             system = kind(self.solver, kernel, self.X, variance, self.seed)
-        a, f, terms = mode = self.last = self._search(system, at)
+        a, f, terms = mode = self.last = self._find_mode(system, at)
         log_determinant, inverse_diagonal = system.determinant
         self.error = system.error / 2
-        taken = (1 - inverse_diagonal) / 2  # ½ W × the posterior variance
-        u = _damped(system, terms, -taken * terms.skew)
-        by_variance = (a / 2 + u) @ f - taken.sum()
+        half_leverage = (1 - inverse_diagonal) / 2  # ½ W times the posterior variance.
+        u = _newton_solve(system, terms, -half_leverage * terms.skew)
+        by_variance = (a / 2 + u) @ f - half_leverage.sum()
         by_dispersion = 0.0
         if terms.by_dispersion:
             by_density, by_g, by_log_W = terms.by_dispersion
-            by_dispersion = float(by_density - taken @ by_log_W + system.times(u) @ by_g)
+            by_dispersion = float(by_density - half_leverage @ by_log_W + system.times(u) @ by_g)
         rest = [math.log(10) * by_variance, (a + u).sum(), math.log(10) * by_dispersion]
         gradient = np.append(system.theta_gradient(a / 2 + u, a), rest)
-        return mode.height - log_determinant / 2, gradient
+        return mode.log_posterior - log_determinant / 2, gradient
 
-    def _search(self, system: _Dense | _Free, at: Array) -> Mode:
-        """Newton steps, each halved until it gains. `system` is left weighed at the mode."""
+    def _find_mode(self, system: _Dense | _MatrixFree, at: Array) -> Mode:
+        """Find the mode by Newton's method with step halving. `system` keeps the mode's W."""
 
-        def place(a: Array, f: Array) -> Mode:
+        def evaluate(a: Array, f: Array) -> Mode:
             return Mode(a, f, self.density(self.y, f + at[-2] + self.offsets, 10 ** at[-1]))
 
-        here = place(*np.zeros((2, len(self.y))))
-        if self.last:  # its f is nearer than its a would be under another kernel
-            terms = place(self.last.a, self.last.f).terms
-            system.weigh(np.sqrt(terms.W))
+        here = evaluate(*np.zeros((2, len(self.y))))
+        if self.last:  # Start from the last f, which changes less with the kernel than a does.
+            terms = evaluate(self.last.a, self.last.f).terms
+            system.set_weights(np.sqrt(terms.W))
             drift = self.last.f - system.times(self.last.a)
-            a = self.last.a + _damped(system, terms, terms.g - self.last.a + terms.W * drift)
-            here = max(here, place(a, system.times(a)), key=lambda mode: mode.height)
-        for _ in range(MOST_STEPS):
-            system.weigh(np.sqrt(here.terms.W))
-            move = system.times(step := _damped(system, here.terms, here.terms.g - here.a))
-            if (promise := (here.terms.g - here.a) @ move) < system.settled:
+            a = self.last.a + _newton_solve(system, terms, terms.g - self.last.a + terms.W * drift)
+            here = max(here, evaluate(a, system.times(a)), key=lambda mode: mode.log_posterior)
+        for _ in range(MAX_STEPS):
+            system.set_weights(np.sqrt(here.terms.W))
+            move = system.times(step := _newton_solve(system, here.terms, here.terms.g - here.a))
+            if (decrement := (here.terms.g - here.a) @ move) < system.newton_tolerance:
                 return here
-            shares = 0.5 ** np.arange(40)
-            tries = (place(here.a + share * step, here.f + share * move) for share in shares)
-            if not (better := next((each for each in tries if each.height > here.height), None)):
-                if promise < 1e-6 * max(abs(here.height), 1):  # rounding hides the gain
+            lengths = 0.5 ** np.arange(40)
+            tries = (evaluate(here.a + length * step, here.f + length * move) for length in lengths)
+            if not (
+                better := next(
+                    (each for each in tries if each.log_posterior > here.log_posterior), None
+                )
+            ):
+                if decrement < 1e-6 * max(
+                    abs(here.log_posterior), 1
+                ):  # Rounding error hides the gain.
                     return here
                 break
             here = better
         raise FactorizationError(
-            f"the search for the mode did not converge: its residual is {promise:.1e}"
+            f"the search for the mode did not converge: its residual is {decrement:.1e}"
         )
 
 
-def _damped(system: _Dense | _Free, terms: Terms, v: Array) -> Array:
-    """(I + WK)⁻¹ v."""
+def _newton_solve(system: _Dense | _MatrixFree, terms: Terms, v: Array) -> Array:
+    """Return (I + WK)⁻¹ v, by a solve with B."""
     return (roots := np.sqrt(terms.W)) * system.solve(v / roots)

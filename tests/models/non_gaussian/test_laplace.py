@@ -88,7 +88,7 @@ def test_labels_against_scikit_learn():
     assert model.log_likelihood_ == pytest.approx(peer.log_marginal_likelihood_value_)
     assert_allclose(model.predict(Q), peer.predict_proba(Q)[:, 1], atol=1e-3)
     tuned = GaussianProcessClassifier(4.0 * RBF([0.3, 2.0, 1.0], (1e-2, 1e2))).fit(X, labels)
-    # There are several tops, so the climb begins on the slope of the peer's.
+    # There are several local maxima, so the fit starts near the one that scikit-learn found.
     near = np.log10(0.5 / tuned.kernel_.k2.length_scale**2) - 0.1
     fitted = model.set_params(optimize=True, theta=near).fit(X, labels)
     assert fitted.log_likelihood_ == pytest.approx(tuned.log_marginal_likelihood_value_, abs=0.01)

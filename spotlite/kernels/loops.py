@@ -1,10 +1,10 @@
-"""The Numba loops behind the stationary kernels: distances, and sums of their derivatives.
+"""The Numba loops behind the stationary kernels: weighted distances and their gradients.
 
 A          points, (m, d)
 Bt         points, transposed to (d, n), so that inner loops run over points and vectorise
-scales     10^θ, (d,)
+scales     10^θ, the ARD weights, (d,)
 factors    which columns are unordered, (d,)
-power      p, or None for squares, for which Numba then compiles a loop of its own
+power      the exponent p, or None for p = 2, for which Numba then compiles a faster loop
 D          Σ_ordered scale |a − b|ᵖ + Σ_factor scale [a ≠ b]
 slopes     dk/dD, (m, n)
 """
@@ -17,17 +17,19 @@ from spotlite._jit import compiled, compiled_sum, inlined
 from spotlite._types import Array, Mask
 from spotlite.kernels.elementary import exp, log
 
+Power = float | None
+Column = tuple[int, float, float, float]
+
 
 @inlined
-def _term(gap: float, power: float | None) -> float:
-    """|gap|ᵖ."""
+def _term(gap: float, power: Power) -> float:
     if power is None:
         return gap * gap
     return exp(power * log(abs(gap))) if gap != 0 else 0.0
 
 
 @inlined
-def _term_slope(gap: float, power: float | None) -> float:
+def _term_slope(gap: float, power: Power) -> float:
     """The derivative of |gap|ᵖ, taken as zero where it has a cusp."""
     if power is None:
         return 2 * gap
@@ -35,10 +37,8 @@ def _term_slope(gap: float, power: float | None) -> float:
 
 
 @inlined
-def _column(
-    A: Array, i: int, k: int, scales: Array, factors: Mask
-) -> tuple[int, float, float, float]:
-    """(index, entry, scale, cap) of column k. One beyond the last has a cap of zero.
+def _column(A: Array, i: int, k: int, scales: Array, factors: Mask) -> Column:
+    """(index, entry, scale, cap) of column k. Past the last column, a cap of zero adds nothing.
 
     Levels are coded as whole numbers, so min(|a − b|ᵖ, 1) is [a ≠ b], without a branch.
     """
@@ -47,32 +47,34 @@ def _column(
 
 
 @inlined
-def _share(
-    column: tuple[int, float, float, float], Bt: Array, j: int, power: float | None
-) -> float:
+def _distance_term(column: Column, Bt: Array, j: int, power: Power) -> float:
     index, entry, scale, cap = column
     return scale * min(_term(entry - Bt[np.uint64(index), j], power), cap)
 
 
 @compiled
-def distances(
-    A: Array, Bt: Array, scales: Array, factors: Mask, power: float | None, out: Array
-) -> None:
-    """Write D into `out`, (m, n). If `out` is narrower, only the first points of Bt count."""
+def distances(A: Array, Bt: Array, scales: Array, factors: Mask, power: Power, out: Array) -> None:
+    """Write D into `out`, (m, n). If `out` is narrower, only the first points of Bt are used."""
     d, n = Bt.shape[0], out.shape[1]
     for i in range(A.shape[0]):
         for j in range(n):
             out[i, j] = 0.0
-        for k in range(0, d, 5):  # several columns a pass, as the stores limit the speed
+        for k in range(0, d, 5):  # Stores limit the speed, so each pass adds five columns.
             one = _column(A, i, k, scales, factors)
             two = _column(A, i, k + 1, scales, factors)
             three = _column(A, i, k + 2, scales, factors)
             four = _column(A, i, k + 3, scales, factors)
             five = _column(A, i, k + 4, scales, factors)
             for j in range(n):
-                total = out[i, j] + _share(one, Bt, j, power) + _share(two, Bt, j, power)
-                total = total + _share(three, Bt, j, power) + _share(four, Bt, j, power)
-                out[i, j] = total + _share(five, Bt, j, power)
+                total = (
+                    out[i, j]
+                    + _distance_term(one, Bt, j, power)
+                    + _distance_term(two, Bt, j, power)
+                )
+                total = (
+                    total + _distance_term(three, Bt, j, power) + _distance_term(four, Bt, j, power)
+                )
+                out[i, j] = total + _distance_term(five, Bt, j, power)
 
 
 @compiled
@@ -91,13 +93,7 @@ def mirror(panel: Array, start: int, out: Array) -> None:
 
 @compiled_sum
 def scale_gradient(
-    A: Array,
-    Bt: Array,
-    factors: Mask,
-    power: float | None,
-    weights: Array,
-    slopes: Array,
-    out: Array,
+    A: Array, Bt: Array, factors: Mask, power: Power, weights: Array, slopes: Array, out: Array
 ) -> None:
     """Add the gradient of Σᵢⱼ weightsᵢⱼ k(aᵢ, bⱼ) in the scales to `out`, (d,)."""
     d, n = Bt.shape
@@ -115,13 +111,7 @@ def scale_gradient(
 
 @compiled_sum
 def scale_products(
-    A: Array,
-    Bt: Array,
-    factors: Mask,
-    power: float | None,
-    vector: Array,
-    slopes: Array,
-    out: Array,
+    A: Array, Bt: Array, factors: Mask, power: Power, vector: Array, slopes: Array, out: Array
 ) -> None:
     """Write the gradient of Σⱼ k(aᵢ, bⱼ) vectorⱼ in the scales into `out`, (m, d)."""
     d, n = Bt.shape
@@ -135,15 +125,9 @@ def scale_products(
 
 @compiled_sum
 def input_gradient(
-    A: Array,
-    Bt: Array,
-    factors: Mask,
-    power: float | None,
-    weights: Array,
-    slopes: Array,
-    out: Array,
+    A: Array, Bt: Array, factors: Mask, power: Power, weights: Array, slopes: Array, out: Array
 ) -> None:
-    """Write the gradient of Σⱼ weightsᵢⱼ k(aᵢ, bⱼ) in aᵢ, over the scales, into `out`, (m, d)."""
+    """Write the gradient of Σⱼ weightsᵢⱼ k(aᵢ, bⱼ) in aᵢ, divided by the scales, into `out`."""
     d, n = Bt.shape
     for i in range(A.shape[0]):
         for k in range(d):
@@ -155,9 +139,7 @@ def input_gradient(
 
 
 @compiled
-def triangle_distances(
-    Pt: Array, scales: Array, factors: Mask, power: float | None, out: Array
-) -> None:
+def triangle_distances(Pt: Array, scales: Array, factors: Mask, power: Power, out: Array) -> None:
     """Write the lower triangle of D for each set of points in Pt, (b, d, m), into a row of out."""
     for block in range(len(Pt)):
         for i in range(Pt.shape[2]):
@@ -172,15 +154,13 @@ def triangle_distances(
 
 
 @compiled_sum
-def triangle_gradient(
-    Pt: Array, factors: Mask, power: float | None, sloped: Array, out: Array
-) -> None:
-    """Add the gradient of Σ sloped ∘ D in the scales to `out`, (d,), for the same triangles."""
+def triangle_gradient(Pt: Array, factors: Mask, power: Power, weights: Array, out: Array) -> None:
+    """Add the gradient of Σ weights ∘ D in the scales to `out`, (d,), for the same triangles."""
     for block in range(len(Pt)):
         for k in range(len(out)):
             entries, cap, total = Pt[block, k], 1.0 if factors[k] else math.inf, 0.0
             for i in range(1, Pt.shape[2]):
-                a, row = entries[i], sloped[block, i * (i + 1) // 2 :]
+                a, row = entries[i], weights[block, i * (i + 1) // 2 :]
                 for j in range(i):
                     total += row[j] * min(_term(a - entries[j], power), cap)
             out[k] += total
