@@ -32,7 +32,7 @@ LEVEL_DISTANCE = 0.5
 
 
 class AdditiveARD(Kernel):
-    matern_quadratic: MaternQuadratic
+    inner: MaternQuadratic
     inverse_lengths: Array
     effect_sizes: Array
     effect_scale: float
@@ -49,24 +49,19 @@ class AdditiveARD(Kernel):
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound, sizes = super().bind(theta, factors), np.exp(theta)
         ard = sizes[SHARED:]
-        bound.matern_quadratic = MaternQuadratic(
-            sizes[:3], np.where(factors, LEVEL_DISTANCE**2 * ard, np.inf)
-        )
+        bound.inner = MaternQuadratic(sizes[:3], np.where(factors, LEVEL_DISTANCE**2 * ard, np.inf))
         bound.inverse_lengths = np.sqrt(ard)
         bound.effect_sizes, bound.effect_scale = sizes[3] * ard / len(factors), sizes[4]
         return bound
 
     def linearize(self, A: Array, B: Array) -> Block:
         A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-        matern_quadratic = self.matern_quadratic.linearize(
-            (A - 0.5) * self.inverse_lengths, (Bt.T - 0.5) * self.inverse_lengths
-        )
+        left, right = (A - 0.5) * self.inverse_lengths, (Bt.T - 0.5) * self.inverse_lengths
+        block = self.inner.linearize(left, right)
         sizes, scale = self.effect_sizes, self.effect_scale
 
         def add_effects(rows: slice) -> None:
-            _add_main_effects(
-                A[rows], Bt, self.factors, sizes, scale, matern_quadratic.values[rows]
-            )
+            _add_main_effects(A[rows], Bt, self.factors, sizes, scale, block.values[rows])
 
         def effect_sums(weights: Array) -> Array:
             sums = np.empty((3, *A.shape))
@@ -74,25 +69,23 @@ class AdditiveARD(Kernel):
             return sums * sizes
 
         def theta_gradient(weights: Array) -> Array:
-            _, by_ard, by_sizes = matern_quadratic.gradients(weights)
+            _, by_ard, by_sizes = block.gradients(weights)
             by_effects, _, by_effect_scale = effect_sums(weights).sum(axis=1)
             by_shared = [*by_sizes, by_effects.sum(), scale * by_effect_scale.sum()]
             return np.concatenate([by_shared, by_ard.sum(axis=0) + by_effects])
 
         def input_gradient(weights: Array) -> Array:
-            return (
-                matern_quadratic.gradients(weights)[0] * self.inverse_lengths
-                + 2 * scale * effect_sums(weights)[1]
-            )
+            by_effects = 2 * scale * effect_sums(weights)[1]
+            return block.gradients(weights)[0] * self.inverse_lengths + by_effects
 
         over_rows(add_effects, len(A), A.size * len(B) // 2)  # An effect costs half a kernel entry.
-        return LazyBlock(matern_quadratic.values, theta_gradient, input_gradient)
+        return LazyBlock(block.values, theta_gradient, input_gradient)
 
     def diagonal(self, X: Array) -> Array:
-        return self.matern_quadratic.diagonal(self._ordered(X)) + self.effect_sizes.sum()
+        return self.inner.diagonal(self._ordered(X)) + self.effect_sizes.sum()
 
     def diagonal_gradient(self, X: Array) -> Array:
-        return self.matern_quadratic.diagonal_gradient(self._ordered(X)) * self.inverse_lengths
+        return self.inner.diagonal_gradient(self._ordered(X)) * self.inverse_lengths
 
     def _ordered(self, X: Array) -> Array:
         return (X - 0.5) * (self.inverse_lengths * ~self.factors)

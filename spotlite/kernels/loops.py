@@ -47,7 +47,7 @@ def _column(A: Array, i: int, k: int, scales: Array, factors: Mask) -> Column:
 
 
 @inlined
-def _distance_term(column: Column, Bt: Array, j: int, power: Power) -> float:
+def _summand(column: Column, Bt: Array, j: int, power: Power) -> float:
     index, entry, scale, cap = column
     return scale * min(_term(entry - Bt[np.uint64(index), j], power), cap)
 
@@ -66,15 +66,9 @@ def distances(A: Array, Bt: Array, scales: Array, factors: Mask, power: Power, o
             four = _column(A, i, k + 3, scales, factors)
             five = _column(A, i, k + 4, scales, factors)
             for j in range(n):
-                total = (
-                    out[i, j]
-                    + _distance_term(one, Bt, j, power)
-                    + _distance_term(two, Bt, j, power)
-                )
-                total = (
-                    total + _distance_term(three, Bt, j, power) + _distance_term(four, Bt, j, power)
-                )
-                out[i, j] = total + _distance_term(five, Bt, j, power)
+                total = out[i, j] + _summand(one, Bt, j, power) + _summand(two, Bt, j, power)
+                total = total + _summand(three, Bt, j, power) + _summand(four, Bt, j, power)
+                out[i, j] = total + _summand(five, Bt, j, power)
 
 
 @compiled

@@ -29,7 +29,7 @@ MAX_ROTATED_VARIABLES = 20
 class Mahalanobis(Kernel):
     """`frame` is (d, e): it maps the d columns to e directions, and has zero rows for factors."""
 
-    matern_quadratic: MaternQuadratic
+    inner: MaternQuadratic
     log_correction: Array  # S
     turn: Array  # T
     metric: Array  # frame T
@@ -51,36 +51,29 @@ class Mahalanobis(Kernel):
         bound.turn = S + S @ S / 2
         bound.turn.ravel()[:: e + 1] += 1
         bound.metric = self.frame @ bound.turn
-        bound.matern_quadratic = MaternQuadratic(np.exp(theta[:SHARED]), np.full(e, np.inf))
+        bound.inner = MaternQuadratic(np.exp(theta[:SHARED]), np.full(e, np.inf))
         return bound
 
     def linearize(self, A: Array, B: Array) -> Block:
-        matern_quadratic, S = (
-            self.matern_quadratic.linearize(self.whiten(A), self.whiten(B)),
-            self.log_correction,
-        )
+        block, S = self.inner.linearize(self.whiten(A), self.whiten(B)), self.log_correction
 
         def theta_gradient(weights: Array) -> Array:
             if A is not B:
                 raise ValueError("the local kernel is fitted by the exact solver only")
-            by_z, _, by_sizes = matern_quadratic.gradients(
-                weights + weights.T
-            )  # z is in both arguments.
+            by_z, _, by_sizes = block.gradients(weights + weights.T)  # z is in both arguments.
             by_turn = ((A - self.origin) @ self.frame).T @ by_z
             by_s = by_turn + (by_turn @ S + S @ by_turn) / 2
             return np.concatenate([np.divide(by_sizes, 2), _basis(len(S)) @ by_s.ravel()])
 
         return LazyBlock(
-            matern_quadratic.values,
-            theta_gradient,
-            lambda W: matern_quadratic.gradients(W)[0] @ self.metric.T,
+            block.values, theta_gradient, lambda W: block.gradients(W)[0] @ self.metric.T
         )
 
     def diagonal(self, X: Array) -> Array:
-        return self.matern_quadratic.diagonal(self.whiten(X))
+        return self.inner.diagonal(self.whiten(X))
 
     def diagonal_gradient(self, X: Array) -> Array:
-        return self.matern_quadratic.diagonal_gradient(self.whiten(X)) @ self.metric.T
+        return self.inner.diagonal_gradient(self.whiten(X)) @ self.metric.T
 
     def whiten(self, X: Array) -> Array:
         """The coordinates z of each point."""

@@ -97,9 +97,7 @@ def _gradients(
                 polynomial += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
             if cap != math.inf:
                 first = polynomial = 0.0
-            out[0, i, k], out[1, i, k] = (
-                2 * scale * first + polynomial,
-                scale * second + a * polynomial,
-            )
+            out[0, i, k] = 2 * scale * first + polynomial
+            out[1, i, k] = scale * second + a * polynomial
             by_scale += scale * second
     return by_scale, linear * by_linear, quadratic * by_quadratic

@@ -60,9 +60,7 @@ class SpectralMixture(Kernel):
             if power[peak := int(power.argmax())] > 0:
                 weights[k] = power[peak]
                 theta[count + k] = math.log10(max(peak, 1) / (8 * bins * step))
-                power[max(peak - 12, 0) : peak + 13] = (
-                    0  # Remove the peak and its first side lobes.
-                )
+                power[max(peak - 12, 0) : peak + 13] = 0  # This clears the first side lobes too.
         theta[:count] = np.maximum(np.log10(weights / weights.sum()), -4)
         theta[2 * count :] += max(shift, 0)
         return theta

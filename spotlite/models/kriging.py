@@ -24,7 +24,6 @@ from spotlite.models.fitting.multistart import METHODS, Multistart
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.fitting.settings import Settings
 from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
-from spotlite.models.fitting.stochastic import stochastic_hessian
 from spotlite.models.gp import hessian
 from spotlite.models.gp.predictions import Gaussian
 from spotlite.models.kriging_fit import KrigingFit
@@ -216,7 +215,7 @@ class Kriging(Surrogate[KrigingFit]):
         fit = self._fitted()
         with one_blas_thread:
             if isinstance(fit.solver, MatrixFree):
-                return hessian.in_decades(stochastic_hessian(fit.process))
+                return hessian.in_decades(hessian.stochastic_hessian(fit.process))
             return hessian.in_decades(hessian.hessian(fit.exact("the Hessian")))
 
     def standard_errors(self) -> StandardErrors:
@@ -239,23 +238,19 @@ class Kriging(Surrogate[KrigingFit]):
         """Standardize the data, fit each candidate kernel to them, and keep the best."""
         choice, columns = SolverChoice.check(self.solver, self.threshold), data.columns
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        scaling, (rows, Y, jacobian) = Scaling.of(data, self.trend, self._subspace(columns))
+        scaling, (X, Y, jacobian) = Scaling.of(data, self.trend, self._subspace(columns))
 
         given = Settings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
         fitted = given.fitted - {"nugget"} if known_noise else given.fitted
         given = replace(given, nugget=given.nugget and given.nugget / scaling.weight, fitted=fitted)
         kernels = candidate_kernels(self.kernel, scaling.layout)
-        problems = [
-            given.likelihood(scaling.wrap(kernel), rows, Y[:, -1], columns.factors, criterion)
-            for kernel in kernels
-        ]
+        wrapped = [scaling.layout.wrap(kernel, scaling.projection) for kernel in kernels]
+        problems = [given.likelihood(k, X, Y[:, -1], columns.factors, criterion) for k in wrapped]
         with Progress() as progress:
-            multistarts = [
-                Multistart(*problem, method, rows, Y, seed, progress) for problem in problems
-            ]
-            best, solver, optimum = choice.fit(multistarts, scaling.layout, self._sequential)
+            fits = [Multistart(*problem, method, X, Y, seed, progress) for problem in problems]
+            best, solver, found = choice.fit(fits, scaling.layout, self._sequential)
         return KrigingFit(
-            scaling, given, choice, kernels[best], solver, optimum.process, jacobian, seed
+            scaling, given, choice, kernels[best], solver, found.process, jacobian, seed
         )
 
     def _subspace(self, columns: Columns) -> Any:
@@ -280,11 +275,7 @@ class Kriging(Surrogate[KrigingFit]):
         return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)
 
     def _set_fit(self, fit: KrigingFit, old_jitter: float) -> Self:
-        posterior, derivatives, scale = (
-            fit.process.posterior,
-            fit.scaling.derivatives,
-            fit.scaling.scale,
-        )
+        posterior, scale = fit.process.posterior, fit.scaling.scale
         if posterior.jitter > old_jitter:
             warnings.warn(
                 f"the kernel matrix is nearly singular, so {posterior.jitter:.0e} times the "
@@ -301,9 +292,8 @@ class Kriging(Surrogate[KrigingFit]):
         self.log_likelihood_ = likelihood
         self.log_likelihood_error_ = posterior.log_determinant_error / 2
         self.error_bound_ = posterior.error_bound
-        self.subspace_ = (
-            derivatives.projection.matrix.copy() if derivatives and derivatives.projection else None
-        )
+        projection = fit.scaling.projection
+        self.subspace_ = projection.matrix.copy() if projection else None
         return self
 
 

@@ -51,7 +51,8 @@ class KrigingFit:
         if solver is self.solver and scaling.layout == self.scaling.layout:
             posterior = old.extend(X, Y)
         else:
-            kernel = scaling.wrap(self.kernel).bind(old.kernel.theta, old.kernel.factors)
+            kernel = scaling.layout.wrap(self.kernel, scaling.projection)
+            kernel = kernel.bind(old.kernel.theta, old.kernel.factors)
             known = scaling.layout.pack(self.scaling.layout.unpack(old.X, old.Y[:, -1]))
             X, Y = np.vstack([known, X]), np.vstack([old.Y, Y])
             posterior = solver.prepare(kernel, X, Y, old.nugget, self.seed)(kernel, old.nugget)

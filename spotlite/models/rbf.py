@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -89,8 +90,8 @@ class RBF(Surrogate[Interpolant]):
             if variances.any():
                 median = float(np.median(variances[variances > 0]))
                 data = *data[:2], median / np.maximum(variances, MIN_NOISE * median)
-                options = Interpolant.options_for_noise(self._options(), columns, *data, median)
-                return self._set_fit(Interpolant.of(options, columns, *data), None)
+                pilot = Interpolant.of(replace(self._options(), smoothing=1.0), columns, *data)
+                return self._set_fit(pilot.with_noise(median), None)
             return self._set_fit(Interpolant.of(self._options(), columns, *data), None)
 
     def update(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
@@ -111,9 +112,8 @@ class RBF(Surrogate[Interpolant]):
                 f"trend={list(DEGREES)[function.degree]!r}"
             )
         epsilon = positive_number("epsilon", self.epsilon)
-        return RBFOptions(
-            function, epsilon, finite_number("smoothing", self.smoothing, 0), self.trend
-        )
+        smoothing = finite_number("smoothing", self.smoothing, 0)
+        return RBFOptions(function, epsilon, smoothing, self.trend)
 
     def _set_fit(self, fit: Interpolant, old: Interpolant | None) -> Self:
         if fit.tail.warning and old is None:

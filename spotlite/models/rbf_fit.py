@@ -76,34 +76,25 @@ class Interpolant:
             raise FactorizationError(f"{error}; use some smoothing or a larger epsilon") from None
         return cls(options, columns, points, y, weights, centres, centre_of, tail, saddle)
 
-    @classmethod
-    def options_for_noise(
-        cls,
-        options: RBFOptions,
-        columns: Columns,
-        points: Array,
-        y: Array,
-        weights: Array,
-        noise: float,
-    ) -> RBFOptions:
-        """Estimate σ² by restricted maximum likelihood, and set the smoothing to `noise` / σ².
+    def with_noise(self, noise: float) -> Self:
+        """Refit with the restricted maximum likelihood σ², and with the smoothing `noise` / σ².
 
         One generalised eigendecomposition makes the kernel and the noise diagonal, after which each
         candidate for σ² costs O(n).
         """
-        pilot = cls.of(replace(options, smoothing=1.0), columns, points, y, weights)
-        reduce, variance = pilot.saddle.reduce, max(float(y.var()), noise)
-        if pilot.saddle.factor:  # Otherwise the tail leaves no data to estimate σ² from.
-            pair = options.radial.cross(pilot.centres, pilot.centres), np.diag(1 / weights)
+        reduce, variance = self.saddle.reduce, max(float(self.y.var()), noise)
+        if self.saddle.factor:  # Otherwise the tail leaves no data to estimate σ² from.
+            pair = self.options.radial.cross(self.centres, self.centres), np.diag(1 / self.weights)
             kernel, errors = (reduce(reduce(matrix).T) for matrix in pair)
             values, vectors = eigh(kernel, errors)
             values = np.maximum(values, 1e-12 * values.max() if values.max() > 0 else 1.0)
-            squares = (vectors.T @ reduce(y[:, None]))[:, 0] ** 2
+            squares = (vectors.T @ reduce(self.y[:, None]))[:, 0] ** 2
             least = noise / values.max()  # The noise would hide any smaller σ².
             candidates = np.geomspace(least, least + (squares / values).max(), 400)
             totals = np.outer(candidates, values) + noise
             variance = float(candidates[(np.log(totals) + squares / totals).sum(axis=1).argmin()])
-        return replace(options, smoothing=noise / variance, variance=variance)
+        options = replace(self.options, smoothing=noise / variance, variance=variance)
+        return self.of(options, self.columns, self.points, self.y, self.weights)
 
     def extended(self, columns: Columns, points: Array, y: Array, weights: Array) -> Self:
         """Add data. A new level, a repeated point or an incomplete tail forces a full refit."""
@@ -147,10 +138,8 @@ class Interpolant:
 
     def linearize(self, points: Array, columns: Columns) -> Prediction:
         (Q, cross, tail), ordered = self._basis(points), ~columns.factors
-        slopes, tail_slopes = (
-            self.options.radial.slopes(Q, self.centres),
-            self.tail.slopes(Q, columns),
-        )
+        slopes = self.options.radial.slopes(Q, self.centres)
+        tail_slopes = self.tail.slopes(Q, columns)
 
         def gradient(c: Array, d: Array) -> Array:
             weighted, result = 2 * slopes * c.T, np.zeros(points.shape)

@@ -15,25 +15,23 @@ CASES = [
     (AdditiveARD(), RNG.normal(size=8)),
     (Mahalanobis(ORIGIN, FRAME), 0.3 * RNG.normal(size=6)),
 ]
-each = pytest.mark.parametrize(("kernel", "theta"), CASES, ids=["landscape", "valley"])
+each = pytest.mark.parametrize(("kernel", "theta"), CASES, ids=["additive_ard", "mahalanobis"])
 
 
-def test_landscape_is_the_sum_of_its_parts():
+def test_additive_ard_is_the_sum_of_its_parts():
     kernel, theta = CASES[0]
-    scale, linear, quadratic, effects, effect_scale, *relevance = np.exp(theta)
-    matern = covariance(
-        "matern52", np.log10(scale * np.multiply(relevance, [1, 1, 0.25])), FACTORS, Q, X
-    )
-    products = ((Q - 0.5) * relevance * ~FACTORS) @ (X - 0.5).T
+    scale, linear, quadratic, effects, effect_scale, *ard = np.exp(theta)
+    matern = covariance("matern52", np.log10(scale * np.multiply(ard, [1, 1, 0.25])), FACTORS, Q, X)
+    products = ((Q - 0.5) * ard * ~FACTORS) @ (X - 0.5).T
     alone = [
         covariance("matern52", np.log10(effect_scale), False, Q[:, [k]], X[:, [k]]) for k in (0, 1)
     ]
-    main = effects * np.average([*alone, Q[:, [2]] == X[:, 2]], 0, relevance) * np.mean(relevance)
+    main = effects * np.average([*alone, Q[:, [2]] == X[:, 2]], 0, ard) * np.mean(ard)
     expected = matern + linear * products + quadratic * products**2 + main
     assert_allclose(kernel.bind(theta, FACTORS).cross(Q, X), expected)
 
 
-def test_valley_is_a_bowl_in_its_metric():
+def test_mahalanobis_is_matern_plus_quadratic_in_its_metric():
     kernel, theta = CASES[1]
     stretch, shear = (theta[3] - theta[5]) / 2, theta[4] / 2**0.5
     S = np.array([[stretch, shear], [shear, -stretch]])

@@ -84,7 +84,7 @@ def test_an_unseen_level_is_uncertain_until_it_is_learned():
 
 
 @pytest.mark.parametrize("n", [1, 2, 20])
-def test_constant_data_keep_some_doubt(n):
+def test_constant_data_keep_some_uncertainty(n):
     mean, std = sl.Kriging().fit(X[:n], np.full(n, 0.1)).predict(Q, True)
     assert_allclose(mean, 0.1)
     assert (std > 0).all()

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from spotlite._checks import one_of, whole_number
 from spotlite._types import Array, Mask
 from spotlite.kernels.derivatives import Projection
 from spotlite.models.data.observations import Observations
@@ -29,7 +28,7 @@ def principal_directions(G: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class DerivativeDirections:
+class Directions:
     """The directions along which derivatives are observed.
 
     Values and derivatives share one nugget. So the directions are scaled until the derivatives are
@@ -71,12 +70,6 @@ class DerivativeDirections:
         if weights is not None:
             roots = np.sqrt(weights[rows, None]) / lengths
         return Observations(at.points[rows], values, directions, None, roots, jacobian)
-
-
-def check_subspace(subspace: Any) -> int | str | None:
-    if isinstance(subspace, str):
-        return one_of("subspace", subspace, ["auto"])
-    return None if subspace is None else whole_number("subspace", subspace, 1)
 
 
 def active_directions(G: Array, subspace: Any) -> Array | None:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from spotlite._checks import one_of, whole_number
 from spotlite._types import Array
-from spotlite.kernels import Kernel
-from spotlite.models.data.gradients import DerivativeDirections, check_subspace
+from spotlite.kernels.derivatives import Projection
+from spotlite.models.data.gradients import Directions
 from spotlite.models.data.inputs import Columns, require_rows
 from spotlite.models.data.observations import Layout, Observations, spans_of
 from spotlite.models.data.training_set import TrainingSet
@@ -32,7 +33,7 @@ class System(NamedTuple):
 class Scaling:
     columns: Columns
     layout: Layout
-    derivatives: DerivativeDirections | None
+    derivatives: Directions | None
     trend: Trend
     offset: Array  # The coefficients of the first estimate of the trend.
     scale: float
@@ -42,12 +43,13 @@ class Scaling:
     def of(cls, data: TrainingSet, trend: Any, subspace: Any) -> tuple[Self, System]:
         """Choose the scaling for the data of a fit, and apply it to them."""
         values, columns, derivatives = data.values, data.columns, None
-        subspace = check_subspace(subspace)
+        if isinstance(subspace, str):
+            one_of("subspace", subspace, ["auto"])
+        elif subspace is not None:
+            subspace = whole_number("subspace", subspace, 1)
         if data.gradients is not None:
             spans, spread = spans_of(values.points), float(values.values.std())
-            derivatives = DerivativeDirections.of(
-                data.gradients, spans, spread, columns.factors, subspace
-            )
+            derivatives = Directions.of(data.gradients, spans, spread, columns.factors, subspace)
         elif isinstance(subspace, int):
             raise ValueError("subspace is learned from gradients: pass gradients= to fit")
         observations = data.observations(derivatives)
@@ -72,7 +74,7 @@ class Scaling:
         columns, derivatives = data.columns, self.derivatives
         if data.gradients is not None and derivatives is None:
             spans = spans_of(known[:, : len(columns.factors)])
-            derivatives = DerivativeDirections.of(
+            derivatives = Directions.of(
                 data.gradients, spans, self.scale / 2, columns.factors, None
             )
         observations = data.observations(derivatives)
@@ -81,8 +83,9 @@ class Scaling:
         F = self.trend.observe(observations, columns)
         return scaling, scaling._system(observations, F, observations.values - F @ self.offset)
 
-    def wrap(self, kernel: Kernel) -> Kernel:
-        return self.layout.wrap(kernel, self.derivatives.projection if self.derivatives else None)
+    @property
+    def projection(self) -> Projection | None:
+        return self.derivatives.projection if self.derivatives else None
 
     def queries(self, points: Array) -> Array:
         """The rows at which a solver predicts the function's values at `points`."""

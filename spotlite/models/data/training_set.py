@@ -6,7 +6,7 @@ import numpy as np
 
 from spotlite._checks import is_frame
 from spotlite._types import Array
-from spotlite.models.data.gradients import DerivativeDirections
+from spotlite.models.data.gradients import Directions
 from spotlite.models.data.inputs import Columns, as_targets, as_weights, finite_array
 from spotlite.models.data.observations import Observations
 
@@ -61,13 +61,11 @@ class TrainingSet(NamedTuple):
             raise ValueError("gradient_noise must be positive, and needs noise= for the values too")
         return self._replace(gradient_weights=nugget / variances)
 
-    def observations(self, derivatives: DerivativeDirections | None) -> Observations:
+    def observations(self, derivatives: Directions | None) -> Observations:
         """The values, then the derivatives, then the means over boxes."""
-        found = self.values
+        found, factors = self.values, self.columns.factors
         if derivatives and self.gradients is not None:
-            slopes = derivatives.observe(
-                found, self.gradients, self.columns.factors, self.gradient_weights
-            )
+            slopes = derivatives.observe(found, self.gradients, factors, self.gradient_weights)
             found = found.concatenate(slopes)
         return found.concatenate(self.means) if self.means else found
 

@@ -70,10 +70,9 @@ def with_consistent_values(
         (value, gradient), adjusted = objective(at), 0.0
         if best:
             best_adjusted, best_value, best_at, best_gradient = best
-            change, band = (gradient + best_gradient) @ (at - best_at) / 2, 2 * error()
-            adjusted = best_adjusted + float(
-                np.clip(change, value - best_value - band, value - best_value + band)
-            )
+            integral = (gradient + best_gradient) @ (at - best_at) / 2
+            change, band = value - best_value, 2 * error()
+            adjusted = best_adjusted + float(np.clip(integral, change - band, change + band))
         if not best or adjusted > best[0]:
             best = adjusted, value, at, gradient
         return adjusted, gradient

@@ -32,7 +32,7 @@ METHODS = ("auto", "newton", "lbfgs")
 #: The sizes of the subsets that are fitted exactly. The starts are compared on the first.
 SUBSET_POINTS = (256, 512, 1024)
 #: Patches are used up to this many ordered variables. Beyond, they are hardly denser than a subset.
-MAX_PATCH_VARIABLES = 4
+MAX_PATCH_DIMS = 4
 #: On patches, the kernel's starting θ is tried with these shifts toward shorter length scales.
 FINE_SHIFTS = (0, 1.5, 3, 4.5, 6)
 
@@ -78,9 +78,7 @@ class Multistart:
     def patch_starts(self) -> list[Array]:
         """`subset_starts`, refined on dense data by the composite likelihood of `patches.py`."""
         likelihood, X, starts = self.likelihood, self.X, self.subset_starts
-        dense = (
-            len(X) > 1.5 * SUBSET_POINTS[-1] and (~likelihood.factors).sum() <= MAX_PATCH_VARIABLES
-        )
+        dense = len(X) > 1.5 * SUBSET_POINTS[-1] and (~likelihood.factors).sum() <= MAX_PATCH_DIMS
         if not (dense and self.needed):
             return starts
         blocks = choose_patches(X[:, : len(likelihood.factors)], self.permutation)
@@ -89,8 +87,8 @@ class Multistart:
         fine = [np.append(likelihood.kernel.start(*patch, shift), -2) for shift in FINE_SHIFTS]
         options = np.clip([*starts, *fine], likelihood.lower, likelihood.upper)
         start = max(options, key=lambda at: likelihood.process(condition, at).log_likelihood)
-        unvalidated = replace(likelihood, criterion="likelihood")
-        plain = replace(self, likelihood=unvalidated, method="lbfgs")
+        by_likelihood = replace(likelihood, criterion="likelihood")
+        plain = replace(self, likelihood=by_likelihood, method="lbfgs")
         _, at = plain._local_search(Exact(), condition, start, sum(map(len, blocks)))
         return [np.maximum(at, self._off_plateaus(at, self.starts[0]))]
 
@@ -145,15 +143,13 @@ class Multistart:
         the latter, and GCV fits only η.
         """
         plain = replace(self.likelihood, criterion="likelihood")
-        most_likely = replace(self, likelihood=plain).optimum(Exact())
+        mle = replace(self, likelihood=plain).optimum(Exact())
         process = plain.process(plain.prepare(Exact(), self.X, self.Y, at, self.seed), at)
-        if CrossValidation(process).score > CrossValidation(most_likely.process).score:
+        if CrossValidation(process).score > CrossValidation(mle.process).score:
             return at
-        lower, upper = (
-            np.append(most_likely.at[:-1], ends[-1]) for ends in (plain.lower, plain.upper)
-        )
+        lower, upper = (np.append(mle.at[:-1], ends[-1]) for ends in (plain.lower, plain.upper))
         fixed = replace(self.likelihood, lower=lower, upper=upper)
-        return replace(self, likelihood=fixed, starts=[most_likely.at])._maximize(Exact())
+        return replace(self, likelihood=fixed, starts=[mle.at])._maximize(Exact())
 
     def _best(self, solver: Solver, rows: Indices | slice, starts: list[Array]) -> Array:
         condition, points = self._prepare(solver, rows, starts[0]), len(self.X[rows])
@@ -167,8 +163,7 @@ class Multistart:
     def _off_plateaus(self, at: Array, default: Array) -> Array:
         """Move a subset's optimum off the likelihood's plateaus, where a later fit would stall.
 
-        It ends on one if the subset misses a variable's effect, misses the noise, or sees only
-        noise.
+        A fit ends there if its subset misses a variable or the noise, or shows only noise.
         """
         moved = np.append(np.maximum(at[:-1], default[:-1] - 3), np.clip(at[-1], -6, -0.5))
         return np.clip(moved, self.likelihood.lower, self.likelihood.upper)
@@ -180,12 +175,11 @@ class Multistart:
         # prediction and are costly on many points.
         likelihood, total, exact = self.likelihood, len(self.X), self.method == "newton"
         lower, upper = likelihood.lower, likelihood.upper
+        information = (lambda process: -hessian(process)) if exact else Process.information
 
         def expand(at: Array) -> QuadraticModel:
             process = likelihood.process(condition, at, for_gradient=True)
-            return QuadraticModel(
-                likelihood, process, _observed_information if exact else Process.information
-            )
+            return QuadraticModel(likelihood, process, information)
 
         def per_point(at: Array) -> tuple[float, Array]:
             value, gradient = likelihood.evaluate(condition, at)
@@ -203,7 +197,3 @@ class Multistart:
         usual = self.method == "auto" and self.likelihood.criterion == "likelihood"
         large = len(self.X) > SUBSET_POINTS[0]
         return usual and large and isinstance(self.likelihood.kernel, Stationary)
-
-
-def _observed_information(process: Process) -> Array:
-    return -hessian(process)

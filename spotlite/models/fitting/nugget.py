@@ -5,7 +5,7 @@ Bindel, *Computing with kernels*, 2025.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,7 @@ def fit_nugget(likelihood: Likelihood, X: Array, Y: Array) -> Array:
     alone = replace(likelihood, lower=lower, upper=upper)
 
     def expand(at: Array) -> QuadraticModel:
-        ratio = alone.ratio(at)
-        whitened = rotated / np.sqrt(eigenvalues + ratio)[:, None]
-        diagonal: Any = _Diagonal(X, ratio, eigenvalues + ratio, whitened)
+        diagonal: Any = _Diagonal(X, rotated, eigenvalues, alone.ratio(at))
         return QuadraticModel(alone, Process(diagonal, alone.variance_at(at)), diagonal.information)
 
     # The likelihood can have several maxima, so a cheap grid search chooses the start.
@@ -40,22 +38,14 @@ def fit_nugget(likelihood: Likelihood, X: Array, Y: Array) -> Array:
     return np.append(theta, newton(expand, start, lower, upper, 1e-10)[1])
 
 
-@dataclass
 class _Diagonal:
     """The part of the `Posterior` interface that a likelihood needs, in the eigenbasis."""
 
-    X: Array
-    nugget: float
-    variances: Array
-    whitened: Array
-
-    @property
-    def gram(self) -> Array:
-        return self.whitened.T @ self.whitened
-
-    @property
-    def log_determinant(self) -> float:
-        return float(np.log(self.variances).sum())
+    def __init__(self, X: Array, rotated: Array, eigenvalues: Array, nugget: float) -> None:
+        self.X, self.nugget, self.variances = X, nugget, eigenvalues + nugget
+        self.whitened = rotated / np.sqrt(self.variances)[:, None]
+        self.gram = self.whitened.T @ self.whitened
+        self.log_determinant = float(np.log(self.variances).sum())
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         return np.zeros(0), float((((self.whitened @ mix) ** 2 - 1) / self.variances).sum()) / 2

@@ -4,7 +4,6 @@ A random subset of dense data has no two points within a short length scale, so 
 the function for noise. The patches show such detail. They and the subset count as independent.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,39 +22,29 @@ def choose_patches(points: Array, order: Indices) -> list[Indices]:
     """The rows of the patches around the first points of a random `order`, then of a subset."""
     points = points / spans_of(points)
     distances = (((points - points[row]) ** 2).sum(axis=1) for row in order[:PATCHES])
-    return [
-        *(np.argpartition(each, PATCH_POINTS)[:PATCH_POINTS] for each in distances),
-        order[-SUBSET_POINTS:],
-    ]
+    patches = [np.argpartition(each, PATCH_POINTS)[:PATCH_POINTS] for each in distances]
+    return [*patches, order[-SUBSET_POINTS:]]
 
 
 def block_conditioner(blocks: list[Indices], X: Array, Y: Array) -> Conditioner:
     """A conditioner that treats the blocks of rows as independent of each other."""
 
     def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Any:
-        parts = [
-            ExactPosterior.of(kernel, X[rows], Y[rows], nugget, for_gradient) for rows in blocks
-        ]
-        return _Independent(parts, X[np.concatenate(blocks)], nugget)
+        return _Independent(
+            [ExactPosterior.of(kernel, X[rows], Y[rows], nugget, for_gradient) for rows in blocks]
+        )
 
     return condition
 
 
-@dataclass
 class _Independent:
     """The part of the `Posterior` interface that a likelihood needs, summed over the blocks."""
 
-    parts: list[ExactPosterior]
-    X: Array
-    nugget: float
-
-    @property
-    def gram(self) -> Array:
-        return np.sum([part.gram for part in self.parts], axis=0)
-
-    @property
-    def log_determinant(self) -> float:
-        return sum(part.log_determinant for part in self.parts)
+    def __init__(self, parts: list[ExactPosterior]) -> None:
+        self.parts, self.nugget = parts, parts[0].nugget
+        self.X = np.vstack([part.X for part in parts])
+        self.gram = np.sum([part.gram for part in parts], axis=0)
+        self.log_determinant = sum(part.log_determinant for part in parts)
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         total = np.sum([np.hstack(part.gradient(mix)) for part in self.parts], axis=0)

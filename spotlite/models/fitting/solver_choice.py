@@ -47,16 +47,16 @@ class SolverChoice:
             solver = solvers.BY_NAME.get(one_of("solver", solver, ["auto", *solvers.BY_NAME]))
         return cls(solver, whole_number("threshold", threshold, 1))
 
-    def for_fit(self, multistart: Multistart, layout: Layout, sequential: bool) -> Solver:
+    def for_fit(self, fit: Multistart, layout: Layout, sequential: bool) -> Solver:
         """The solver of a fit. `sequential` prefers low rank to Vecchia, for fast predictions."""
         if self.given:
             return _check_supported(self.given, layout)
-        if (n := len(multistart.X)) <= self.threshold:
+        if (n := len(fit.X)) <= self.threshold:
             return Exact()
         low_rank = PivotedCholesky()
         if sequential or layout.directions or layout.widths or n <= low_rank.rank:
             return low_rank
-        if not _memory.fits(low_rank.room(n)) or _beats(Vecchia(), low_rank, multistart):
+        if not _memory.fits(low_rank.room(n)) or _beats(Vecchia(), low_rank, fit):
             return Vecchia()
         return low_rank
 
@@ -67,29 +67,26 @@ class SolverChoice:
         return _check_supported(solver, layout)
 
     def fit(
-        self, multistarts: list[Multistart], layout: Layout, sequential: bool
+        self, fits: list[Multistart], layout: Layout, sequential: bool
     ) -> tuple[int, Solver, Optimum]:
         """Fit each kernel. Return the index of the best, the solver, and the best one's optimum."""
-        first = multistarts[0]
+        first = fits[0]
         only_exact = first.method == "newton" or first.likelihood.criterion != "likelihood"
         if only_exact and self.given and not isinstance(self.given, Exact):
             raise ValueError(
                 f"solver {self.given.name!r} fits by likelihood and L-BFGS alone: for "
                 "method='newton' or another criterion, use solver='exact' or 'auto'"
             )
-        rows: Indices | None
         if only_exact and not self.given and len(first.X) > self.threshold:
-            rows = np.sort(first.permutation[: self.threshold])
+            rows: Indices | None = np.sort(first.permutation[: self.threshold])
         else:
             rows = _distinct(first.X, first.Y) if first.needed else None
         if rows is not None:  # Fit the hyperparameters to these rows, then condition on all.
-            parts = [
-                replace(multistart, X=first.X[rows], Y=first.Y[rows]) for multistart in multistarts
-            ]
+            parts = [replace(fit, X=first.X[rows], Y=first.Y[rows]) for fit in fits]
             best, _, optimum = self.fit(parts, layout, sequential)
-            return best, *self.fit([_fixed_at(multistarts[best], optimum)], layout, sequential)[1:]
+            return best, *self.fit([_fixed_at(fits[best], optimum)], layout, sequential)[1:]
         solver = self.for_fit(first, layout, sequential)
-        optima = enumerate(multistart.optimum(solver) for multistart in multistarts)
+        optima = enumerate(fit.optimum(solver) for fit in fits)
         best, optimum = max(optima, key=lambda pair: pair[1].score)
         return best, solver, optimum
 
@@ -115,27 +112,20 @@ def _distinct(X: Array, Y: Array) -> Indices | None:
     return np.sort(firsts) if copies else None
 
 
-def _fixed_at(multistart: Multistart, optimum: Optimum) -> Multistart:
+def _fixed_at(fit: Multistart, optimum: Optimum) -> Multistart:
     """The same fit with all hyperparameters fixed at `optimum`."""
     fixed = {"lower": optimum.at, "upper": optimum.at, "variance": optimum.process.variance}
-    likelihood = replace(multistart.likelihood, criterion="likelihood", **fixed)  # type: ignore[arg-type]
-    return replace(multistart, likelihood=likelihood, starts=[optimum.at], method="auto")
+    likelihood = replace(fit.likelihood, criterion="likelihood", **fixed)  # type: ignore[arg-type]
+    return replace(fit, likelihood=likelihood, starts=[optimum.at], method="auto")
 
 
-def _beats(challenger: Solver, holder: Solver, multistart: Multistart) -> bool:
+def _beats(challenger: Solver, holder: Solver, fit: Multistart) -> bool:
     """Whether `challenger` predicts held-out points clearly better, by a paired t-test."""
-    X, Y, likelihood, at = (
-        multistart.X,
-        multistart.Y,
-        multistart.likelihood,
-        multistart.patch_starts[0],
-    )
-    tested, known = np.split(
-        multistart.permutation[:COMPARED_POINTS], [min(HELD_OUT_POINTS, len(X) // 5)]
-    )
+    X, Y, likelihood, at = fit.X, fit.Y, fit.likelihood, fit.patch_starts[0]
+    tested, known = np.split(fit.permutation[:COMPARED_POINTS], [min(HELD_OUT_POINTS, len(X) // 5)])
 
     def squared_errors(solver: Solver) -> Any:
-        condition = likelihood.prepare(solver, X[known], Y[known], at, multistart.seed)
+        condition = likelihood.prepare(solver, X[known], Y[known], at, fit.seed)
         mean = likelihood.process(condition, at).mean(X[tested], Y[tested, :-1])
         return (Y[tested, -1] - mean) ** 2
 

@@ -1,8 +1,9 @@
-"""Hyperparameter fits and Hessians for solvers that estimate the log determinant from probes.
+"""Hyperparameter fits for solvers that estimate the log determinant from probes.
 
 The estimated gradient is not the derivative of the estimated value, which stalls a line search, so
-the fit takes trust-region Newton steps. The symbols are those of `gp/hessian.py`. Source: Dong et
-al., *Scalable Log Determinants for Gaussian Process Kernel Learning*, 2017.
+the fit takes trust-region Newton steps.
+
+Source: Dong et al., *Scalable Log Determinants for Gaussian Process Kernel Learning*, 2017.
 """
 
 import math
@@ -12,15 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from spotlite import linalg
 from spotlite._types import Array
-from spotlite.linalg.operators import Operator
 from spotlite.models.fitting.likelihood import Likelihood, QuadraticModel
 from spotlite.models.fitting.newton import newton
-from spotlite.models.gp.process import Process
 from spotlite.models.rbf import RBF
 from spotlite.solvers.base import Conditioner
-from spotlite.solvers.matrix_free import FreePosterior, MatrixFree
+from spotlite.solvers.matrix_free import MatrixFree
 
 #: The floor on a fitted log₁₀(nugget / variance). Below it, conjugate gradients stall.
 MIN_LOG_RATIO = -6.0
@@ -30,8 +28,6 @@ THETA_REACH, RATIO_REACH, ROUNDS = 0.4, 1.0, 8
 MIN_GAIN = 0.3
 #: The design points of the log determinant's surrogate, for each fitted hyperparameter.
 DESIGN_POINTS = 15
-#: The step in θ for second differences.
-STEP = 1e-3
 
 
 def maximize_in_rounds(
@@ -97,41 +93,3 @@ class _Interpolated:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.posterior, name)
-
-
-def stochastic_hessian(process: Process) -> Array:
-    """The log likelihood's Hessian in (θ, log η, log σ²), with stochastic trace estimates."""
-    posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
-    assert isinstance(posterior, FreePosterior)
-    (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
-
-    def second(i: int, j: int) -> Operator:
-        one, other = STEP * np.eye(p)[[i, j]]
-        corners = [(a * b / (4 * STEP**2), a * one + b * other) for a in (1, -1) for b in (1, -1)]
-        return Operator(
-            n, lambda V: np.sum([s * posterior.moved(h).times(V) for s, h in corners], 0)
-        )
-
-    noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
-    first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]
-    seconds: Any = [*([second(i, j) for j in range(i + 1)] for i in range(p)), [*[None] * p, noise]]
-    options: Any = {
-        "probes": max(8 * solver.probes, 64),
-        "preconditioner": posterior.M,
-        "seed": seed,
-    }
-    limits: Any = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
-    traces = linalg.log_determinant_hessian(
-        Operator(n, posterior.times), first, seconds, **options, **limits
-    )
-
-    Kc = np.hstack([each.times(c) for each in first])
-    along_trend = Kc.T @ posterior.weights[:, :-1] @ process.trend_root
-    result = np.zeros((p + 2, p + 2))
-    of_misfit = along_trend @ along_trend.T - Kc.T @ posterior.solve(Kc).x
-    result[:-1, :-1] = of_misfit - traces.value / 2
-    for i, j in zip(*np.tril_indices(p + 1), strict=True):
-        quadratic_term = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
-        result[i, j] = result[j, i] = result[i, j] + quadratic_term
-    result[-1] = result[:, -1] = np.append(-c.T @ Kc, -process.misfit / process.variance) / 2
-    return result

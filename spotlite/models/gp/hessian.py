@@ -1,4 +1,4 @@
-"""The exact Hessian of the log marginal likelihood, and the hyperparameters' standard errors.
+"""The Hessian of the log marginal likelihood, and the hyperparameters' standard errors.
 
 With Kᵢ for a derivative of K̃ = RᵀR, and c = K̃⁻¹(y − Fβ) / σ,
 
@@ -9,15 +9,21 @@ symbols are those of `process.py`. Source: Bindel, *Computing with kernels*, 202
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from spotlite import linalg
 from spotlite._types import Array, Mask
+from spotlite.linalg.operators import Operator
 from spotlite.models.gp.process import Process
 from spotlite.solvers.exact import DIFFERENTIATING, require_room
+from spotlite.solvers.matrix_free import FreePosterior
 
 #: A direction counts as flat if the log likelihood's curvature, in decades, is below this.
 FLAT = 1e-6
+#: The step in θ for the second differences of `stochastic_hessian`.
+STEP = 1e-3
 
 
 def hessian(process: Process) -> Array:
@@ -34,6 +40,44 @@ def hessian(process: Process) -> Array:
         S[k] = factor.forward(factor.forward(S[k]).T)
     result = from_whitened(process, posterior.whitened, S @ (posterior.whitened @ mix), S)
     result[:p, :p] += second
+    return result
+
+
+def stochastic_hessian(process: Process) -> Array:
+    """The log likelihood's Hessian in (θ, log η, log σ²), with stochastic trace estimates."""
+    posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
+    assert isinstance(posterior, FreePosterior)
+    (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
+
+    def second(i: int, j: int) -> Operator:
+        one, other = STEP * np.eye(p)[[i, j]]
+        corners = [(a * b / (4 * STEP**2), a * one + b * other) for a in (1, -1) for b in (1, -1)]
+        return Operator(
+            n, lambda V: np.sum([s * posterior.moved(h).times(V) for s, h in corners], 0)
+        )
+
+    noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
+    first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]
+    seconds: Any = [*([second(i, j) for j in range(i + 1)] for i in range(p)), [*[None] * p, noise]]
+    options: Any = {
+        "probes": max(8 * solver.probes, 64),
+        "preconditioner": posterior.M,
+        "seed": seed,
+    }
+    limits: Any = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
+    traces = linalg.log_determinant_hessian(
+        Operator(n, posterior.times), first, seconds, **options, **limits
+    )
+
+    Kc = np.hstack([each.times(c) for each in first])
+    along_trend = Kc.T @ posterior.weights[:, :-1] @ process.trend_root
+    result = np.zeros((p + 2, p + 2))
+    of_misfit = along_trend @ along_trend.T - Kc.T @ posterior.solve(Kc).x
+    result[:-1, :-1] = of_misfit - traces.value / 2
+    for i, j in zip(*np.tril_indices(p + 1), strict=True):
+        quadratic_term = np.vdot(c, matrix.times(c)) / 2 if (matrix := seconds[i][j]) else 0.0
+        result[i, j] = result[j, i] = result[i, j] + quadratic_term
+    result[-1] = result[:, -1] = np.append(-c.T @ Kc, -process.misfit / process.variance) / 2
     return result
 
 

@@ -101,10 +101,8 @@ class Process:
     def joint(self, Q: Array, basis: Array) -> Gaussian:
         """The joint posterior at all queries."""
         means, spread = self.posterior.joint(Q)
-        deviation = math.sqrt(self.variance)
-        return Gaussian(
-            self._mean(means, basis), deviation, spread, self._trend_error(means, basis)
-        )
+        mean, trend_error = self._mean(means, basis), self._trend_error(means, basis)
+        return Gaussian(mean, math.sqrt(self.variance), spread, trend_error)
 
     def prior(self, Q: Array, basis: Array) -> Gaussian:
         """The prior at all queries, centred on the estimated trend."""

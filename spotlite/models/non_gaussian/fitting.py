@@ -46,13 +46,11 @@ def maximize(problem: Laplace, given: Settings, dispersion: Any, trend: Any) -> 
         return climb(objective, at, lower, upper, 1, 1.0)[0]
 
     budget, tolerance = MATRIX_FREE_LIMITS if isinstance(solver, MatrixFree) else EXACT_LIMITS
-    probing = isinstance(solver, MatrixFree) and solver.log_determinant == "lanczos"
-    consistent = (
-        with_consistent_values(objective, lambda: problem.error / unit) if probing else objective
-    )
+    noisy = isinstance(solver, MatrixFree) and solver.log_determinant == "lanczos"
+    target = with_consistent_values(objective, lambda: problem.error / unit) if noisy else objective
     with Progress() as progress:
         start = max(starts, key=value_at) if len(starts) > 1 else starts[0]
-        return climb(consistent, start, lower, upper, budget, tolerance / unit, 0.5)[1]
+        return climb(target, start, lower, upper, budget, tolerance / unit, 0.5)[1]
 
 
 def _ranges(

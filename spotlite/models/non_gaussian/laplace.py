@@ -135,8 +135,7 @@ class LaplaceKriging(Regressor[_Fit]):
     ) -> Any:
         """The expected count, or the probability of the second class, at each row of X.
 
-        The standard deviation is that of the rate or the probability, without the sampling noise of
-        y.
+        The standard deviation is that of the rate or the probability, not that of a single y.
         """
         (mean, std), density = self.predict_latent(X, True), self._fit.problem.density
         offsets = outcomes.log_exposure(exposure, len(mean), density)

@@ -99,12 +99,10 @@ def log_exposure(exposure: Any, rows: int, density: Density) -> Array:
 def expectation(density: Density, mean: Array, std: Array) -> tuple[Array, Array]:
     """The mean and standard deviation of the rate or the probability, for a Gaussian f."""
     if density is not bernoulli:
-        trusted, excess = (
-            np.minimum(std**2, MAX_EXACT_VARIANCE),
-            np.maximum(std**2 - MAX_EXACT_VARIANCE, 0),
-        )
-        rate = np.exp(np.minimum(mean + trusted / 2, 300)) * (1 + excess / 2)
-        return rate, rate * np.sqrt(np.expm1(trusted) + excess)
+        capped = np.minimum(std**2, MAX_EXACT_VARIANCE)
+        excess = np.maximum(std**2 - MAX_EXACT_VARIANCE, 0)
+        rate = np.exp(np.minimum(mean + capped / 2, 300)) * (1 + excess / 2)
+        return rate, rate * np.sqrt(np.expm1(capped) + excess)
     # A fine uniform rule, because for a large variance the integrand is nearly a step function.
     nodes = np.linspace(-6, 6, 481)
     weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()

@@ -79,14 +79,9 @@ class _MatrixFree:
         self, solver: MatrixFree, kernel: Kernel, X: Array, variance: float, seed: int
     ) -> None:
         self._products, self._variance = solver.structure(kernel, X, 0.1)(kernel), variance
-        self._tolerance, self._max_steps = (
-            min(TOLERANCE_FACTOR * solver.tolerance, 1e-2),
-            solver.max_steps,
-        )
-        self._probes, self.newton_tolerance = (
-            solver.draw(len(X), seed),
-            max(NEWTON_TOLERANCE, self._tolerance),
-        )
+        self._probes, self._max_steps = solver.draw(len(X), seed), solver.max_steps
+        self._tolerance = min(TOLERANCE_FACTOR * solver.tolerance, 1e-2)
+        self.newton_tolerance = max(NEWTON_TOLERANCE, self._tolerance)
 
     def times(self, v: Array) -> Array:
         return self._variance * self._products.times(v[:, None])[:, 0]
@@ -213,14 +208,9 @@ class Laplace:
                 return here
             lengths = 0.5 ** np.arange(40)
             tries = (evaluate(here.a + length * step, here.f + length * move) for length in lengths)
-            if not (
-                better := next(
-                    (each for each in tries if each.log_posterior > here.log_posterior), None
-                )
-            ):
-                if decrement < 1e-6 * max(
-                    abs(here.log_posterior), 1
-                ):  # Rounding error hides the gain.
+            better = next((t for t in tries if t.log_posterior > here.log_posterior), None)
+            if not better:
+                if decrement < 1e-6 * max(abs(here.log_posterior), 1):  # Rounding hides the gain.
                     return here
                 break
             here = better

@@ -53,7 +53,7 @@ def test_a_function_sees_the_users_table():
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])
-def test_a_polynomial_is_extrapolated_with_some_doubt(offset):
+def test_a_polynomial_is_extrapolated_with_some_uncertainty(offset):
     truth = basis_of("quadratic", np.vstack([X, Q])) @ np.arange(6)
     model = sl.Kriging(trend="quadratic").fit(X[:, :2] + offset, truth[:40])
     mean, std = pickle.loads(pickle.dumps(model)).predict(Q[:, :2] + offset, True)

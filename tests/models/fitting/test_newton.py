@@ -11,7 +11,7 @@ from spotlite.solvers.exact import ExactPosterior
 from tests.dense import FACTORS, VAR_TYPE, covariance, differences, kriging, mixed_data
 
 
-def test_steps_follow_a_bent_valley_to_a_bound_and_leave_what_is_held():
+def test_newton_solves_rosenbrock_with_a_bound_and_a_fixed_variable():
     def expand(at):
         misfit = np.array([10 * (at[1] - at[0] ** 2), 1 - at[0], at[2]])
         slopes = np.array([[-20 * at[0], 10, 0], [-1, 0, 0], [0, 0, 1]])
@@ -39,7 +39,7 @@ def test_the_information_agrees_with_dense_algebra(name):
 
 
 @pytest.mark.parametrize("held", [{}, {"variance": 3.0}, {"nugget": 0.02}], ids=str)
-def test_a_large_fit_ends_at_the_top_of_the_dense_likelihood(held):
+def test_a_large_fit_ends_at_the_maximum_of_the_dense_likelihood(held):
     X, y = mixed_data(260)
     free = {"theta", "variance", "nugget"} - set(held)
     model = sl.Kriging(var_type=VAR_TYPE, optimize=free, **held).fit(X, y)

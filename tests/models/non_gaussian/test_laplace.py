@@ -178,7 +178,7 @@ def test_it_drives_a_search(name, noisy):
     assert result.model.predict({"a": 14}) > 2 * result.model.predict({"a": 2}) > 0
 
 
-def test_empty_land_beside_a_cluster_expects_next_to_nothing():
+def test_the_rate_in_an_empty_region_beside_a_cluster_is_nearly_zero():
     cells = sl.bin_points(np.random.default_rng(0).normal(0.5, 0.05, (2000, 2)), 15, [(0, 1)] * 2)
     expected = sl.LaplaceKriging().fit(*cells).predict(cells.centres, exposure=cells.exposure)
     assert expected.sum() == pytest.approx(2000, rel=0.05)
