@@ -5,7 +5,7 @@ EXTRAS := dask,optuna,sklearn
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-slow test-lowest test-packages lint docs clean
+.PHONY: run test test-slow test-lowest test-packages lint docs benchmark clean
 
 run: .venv/installed
 	$(BIN)/spotlite run configs/digits.toml
@@ -38,6 +38,10 @@ lint: .venv/installed
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
 
+# Options go in ARGS, as in: make benchmark ARGS="--suites hpo --seeds 1 2"
+benchmark: .venv/benchmark-installed
+	$(BIN)/python benchmarks/compare.py $(ARGS)
+
 clean:
 	rm -rf .venv build .coverage .hypothesis .*_cache
 
@@ -45,4 +49,8 @@ clean:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" --group dev
+	touch $@
+
+.venv/benchmark-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --group benchmark
 	touch $@

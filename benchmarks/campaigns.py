@@ -1,4 +1,4 @@
-"""What the loop around the search costs: storing trials, long runs, and many workers on Dask."""
+"""The overhead of running a study: storing trials, a long run, and many workers on Dask."""
 
 import argparse
 import logging
@@ -17,12 +17,12 @@ import spotlite as sl
 BOUNDS = [(0, 1)] * 10
 
 
-def bowl(x):
+def rippled_sphere(x):
     return float(np.sum((x - 0.3) ** 2) + 0.05 * np.sum(np.cos(25 * x)))
 
 
 def storing(folder, trials=300):
-    """Both ask for a random point and tell its result, which takes no model."""
+    """Time storing a trial, beside Optuna. The points are random, so no model is fitted."""
     import optuna
 
     optuna.logging.set_verbosity(logging.ERROR)
@@ -49,7 +49,7 @@ def storing(folder, trials=300):
 
 
 def long_run(folder, window=1000):
-    """The default search with a stored study."""
+    """Print the time for each trial and the memory, as a stored study grows to 10,000 trials."""
     marks, process = [], psutil.Process()
 
     def mark(result):
@@ -65,17 +65,17 @@ def long_run(folder, window=1000):
                 print(f"at {result.nfev:,}: {marks[0][1] / 1e6:.0f} MB", flush=True)
 
     options = {"seed": 0, "storage": folder / "long.db", "progress": False}
-    sl.minimize(bowl, BOUNDS, max_evals=10 * window, callback=mark, **options)
+    sl.minimize(rippled_sphere, BOUNDS, max_evals=10 * window, callback=mark, **options)
 
 
 def many_workers(folder, workers=32, trials=960):
-    """The share of the run, from its call to its return, that the workers spend in trials."""
+    """Print the share of the whole run that the workers spend on evaluating trials."""
     from distributed import Client, LocalCluster
 
     def sleeper(x):
         start = time.perf_counter()
         time.sleep(0.8 + 0.4 * (1e3 * x.sum() % 1))
-        return sl.Outcome(bowl(x), info=time.perf_counter() - start)
+        return sl.Outcome(rippled_sphere(x), info=time.perf_counter() - start)
 
     shape = {"n_workers": 4, "threads_per_worker": workers // 4}
     with (

@@ -1,10 +1,17 @@
-"""The hickory and the Chicago experiments of Dong et al. (2017): counts, by Laplace's method."""
+"""The hickory and Chicago experiments of Dong et al. (2017): counts, by Laplace's approximation.
+
+The data are published at https://github.com/kd383/GPML_SLD, in demo/hickory/hickory_data.mat and
+demo/crime/chicago_assault.mat. Save them in one folder as these CSV files:
+
+    hickory_points.csv       x, y                        a row for each tree
+    hickory_counts.csv       x, y, count                 the centres of 60 × 60 cells
+    chicago_counts.csv.gz    x, y, week, count, is_test  is_test is 1 in the last two years
+"""
 
 import argparse
 from pathlib import Path
 
-from common import peak_gigabytes, seconds
-from large import warm_up
+from common import peak_gigabytes, seconds, warm_up
 
 # isort: split
 import numpy as np
@@ -44,7 +51,8 @@ def hickory(folder, picture):
 
 def chicago(folder):
     table = pd.read_csv(folder / "chicago_counts.csv.gz")
-    for name in "xy":  # in cells, which are a mile wide
+    # Coordinates become cell numbers, so that length scales are in cells, a mile wide each.
+    for name in "xy":
         table[name] = table[name].rank(method="dense")
     train, test = (table[table.is_test == flag] for flag in (0, 1))
     kernel = Matern().on(0) * Matern().on(1) * SpectralMixture(20).on(2)
@@ -67,8 +75,13 @@ def chicago(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the authors' data")
-    parser.add_argument("--hickory", type=Path, metavar="PICTURE", help="otherwise, Chicago")
+    parser.add_argument("folder", type=Path, help="holds the CSV files")
+    parser.add_argument(
+        "--hickory",
+        type=Path,
+        metavar="PICTURE",
+        help="run hickory in place of Chicago, and plot it",
+    )
     args = parser.parse_args()
     warm_up()
     hickory(args.folder, args.hickory) if args.hickory else chicago(args.folder)

@@ -1,4 +1,4 @@
-"""The regret with and without gradients at the same budget, and that of restarted L-BFGS-B."""
+"""Compares the regret with and without gradients, and that of L-BFGS-B with restarts."""
 
 import argparse
 import contextlib
@@ -38,14 +38,15 @@ def ackley(z):
 
 
 def wells(z):
-    """A narrow deep one beside a wide shallow one."""
+    """A narrow, deep well beside a wide, shallow one."""
     return (1 - np.exp(-np.sum(z**2) / 2)) * (1 - 0.6 * np.exp(-np.sum((z - 1.5) ** 2) / 8))
 
 
-#: Each has its minimum, zero, at the origin. Beside it stand variables, directions and the budget.
+#: Each row gives the function, the number of variables, the dimension of the subspace on which the
+#: value depends, and the budget. Every function has its minimum, zero, at the origin.
 PROBLEMS = {
-    "hidden": [(f, 50, 5, 100) for f in (sphere, ellipsoid, rosenbrock, levy, ackley, wells)],
-    "plain": [
+    "subspace": [(f, 50, 5, 100) for f in (sphere, ellipsoid, rosenbrock, levy, ackley, wells)],
+    "full": [
         *((f, 2, 2, 30) for f in (rosenbrock, ackley)),
         *((f, 5, 5, 60) for f in (levy, ackley, wells)),
         *((f, d, d, 100) for f in (ellipsoid, rosenbrock) for d in (10, 30)),
@@ -54,36 +55,39 @@ PROBLEMS = {
 
 
 def instance(function, d, k, seed):
-    """The function of k random directions in [−2, 2]ᵈ, with its gradient by complex steps."""
+    """Embed the function in a random k-dimensional subspace of [−2, 2]ᵈ.
+
+    The result returns the value and the gradient, which comes from complex-step differentiation.
+    """
     rng = np.random.default_rng(seed)
-    turn, optimum = np.linalg.qr(rng.normal(size=(d, k)))[0], rng.uniform(-1.5, 1.5, d)
+    basis, optimum = np.linalg.qr(rng.normal(size=(d, k)))[0], rng.uniform(-1.5, 1.5, d)
 
-    def both(x):
-        z = (x - optimum) @ turn
-        return function(z), turn @ [function(z + move).imag * 1e30 for move in 1e-30j * np.eye(k)]
+    def evaluate(x):
+        z = (x - optimum) @ basis
+        return function(z), basis @ [function(z + step).imag * 1e30 for step in 1e-30j * np.eye(k)]
 
-    return both
+    return evaluate
 
 
-def with_gradients(both, d, budget, seed):
+def with_gradients(evaluate, d, budget, seed):
     def objective(x):
-        value, gradient = both(x)
+        value, gradient = evaluate(x)
         return sl.Outcome(value, gradient=gradient)
 
     return sl.minimize(objective, [(-2, 2)] * d, max_evals=budget, seed=seed).value
 
 
-def without(both, d, budget, seed):
-    return sl.minimize(lambda x: both(x)[0], [(-2, 2)] * d, max_evals=budget, seed=seed).value
+def without(evaluate, d, budget, seed):
+    return sl.minimize(lambda x: evaluate(x)[0], [(-2, 2)] * d, max_evals=budget, seed=seed).value
 
 
-def lbfgsb(both, d, budget, seed):
+def lbfgsb(evaluate, d, budget, seed):
     rng, values = np.random.default_rng([seed, 1]), []
 
     def counted(x):
         if len(values) == budget:
             raise TimeoutError
-        values.append((result := both(x))[0])
+        values.append((result := evaluate(x))[0])
         return result
 
     with contextlib.suppress(TimeoutError):

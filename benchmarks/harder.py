@@ -1,7 +1,8 @@
 """Measured constraints, several objectives and declared noise, beside Optuna's GPSampler and TPE.
 
-Each optimizer runs each problem in a process of its own, which shows its memory. Runs are appended
-to a file of JSON lines, and those that it already has are not run again.
+Each optimizer runs each problem in a new process, so that its peak memory can be measured. Runs are
+appended to a file of JSON lines, and those that it already has are not repeated. GPSampler needs
+PyTorch.
 """
 
 import argparse
@@ -15,18 +16,18 @@ import common
 
 # isort: split
 import numpy as np
-from published import KINDS
+from harder_problems import KINDS
 
 FLOOR = 1e-8
 
 
 def spotlite(problem, evaluate, seed, budget):
-    """Like the peers, it returns the recommended point."""
+    """Run spotlite and return the point that it recommends."""
     import spotlite as sl
 
     m = problem.objectives
     result = sl.minimize(
-        lambda x: sl.Outcome((told := evaluate(x))[:m], constraints=told[m:]),
+        lambda x: sl.Outcome((outputs := evaluate(x))[:m], constraints=outputs[m:]),
         problem.bounds,
         direction=["minimize"] * m,
         noisy=problem.noise > 0,
@@ -42,10 +43,10 @@ def optuna_with(sampler):
 
         def objective(trial):
             x = [trial.suggest_float(f"x{k}", *ends) for k, ends in enumerate(problem.bounds)]
-            told = evaluate(np.array(x))
-            for k, excess in enumerate(told[problem.objectives :]):
+            outputs = evaluate(np.array(x))
+            for k, excess in enumerate(outputs[problem.objectives :]):
                 trial.set_constraint(f"c{k}", excess)
-            return told[: problem.objectives]
+            return outputs[: problem.objectives]
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         study = optuna.create_study(
@@ -66,7 +67,7 @@ OPTIMIZERS = {
 
 
 def measure(optimizer, problem, seed, budget):
-    """The regret, the seconds, and all that was tried and told."""
+    """Run one optimizer, and return its regret, its time, and all its points and results."""
     rng, X, Y = np.random.default_rng([seed, 1]), [], []
 
     def evaluate(x):
@@ -95,7 +96,8 @@ def regret(problem, Y, chosen):
 def run_seeds(optimizer, kind, name, seeds, out):
     warnings.simplefilter("ignore")
     problem = KINDS[kind][name]
-    measure(optimizer, problem, 0, 12)  # imports and compiled code are loaded off the clock
+    # A short first run loads the libraries and the compiled code, so that they are not timed.
+    measure(optimizer, problem, 0, 12)
     for seed in seeds:
         row = {"kind": kind, "problem": name, "optimizer": optimizer, "seed": seed}
         row |= measure(optimizer, problem, seed, problem.budget) | {"GB": common.peak_gigabytes()}
@@ -104,7 +106,7 @@ def run_seeds(optimizer, kind, name, seeds, out):
 
 
 def summarise(rows):
-    """Geometric means over the seeds, and then over each kind's problems."""
+    """Print geometric means over the seeds, and then over the problems of each kind."""
     import pandas as pd
 
     table = pd.DataFrame(rows).set_index(["kind", "problem", "optimizer"])

@@ -1,4 +1,7 @@
-"""Speed and memory of the kernels and solvers, on one thread."""
+"""Speed and memory of the kernels and solvers, on one thread.
+
+Only --kin40k needs data. large.py says where that file is published and which columns it has.
+"""
 
 import argparse
 import subprocess
@@ -48,15 +51,16 @@ def update():
 
 def low_rank():
     for solver in ("nystroem", "pivoted"):
-        for optimize in ("held", "fitted"):
-            for n in ("10000", "100000"):  # a process each, so that the peaks are their own
+        for optimize in ("fixed", "fitted"):
+            for n in ("10000", "100000"):
+                # Each fit runs in a new process, so that its peak memory can be measured.
                 subprocess.run([sys.executable, __file__, "--one", solver, optimize, n], check=True)
 
 
 def one_low_rank_fit(solver, optimize, n):
     X, y = data(int(n))
-    held = {"theta": 0.0, "variance": 1.0, "nugget": 0.01, "optimize": False}
-    model = sl.Kriging(solver=solver, **(held if optimize == "held" else {}))
+    fixed = {"theta": 0.0, "variance": 1.0, "nugget": 0.01, "optimize": False}
+    model = sl.Kriging(solver=solver, **(fixed if optimize == "fixed" else {}))
     model.fit(X[:50], y[:50])
     time = seconds(lambda: model.fit(X, y))
     peak = peak_gigabytes()
@@ -80,7 +84,8 @@ def kin40k(path):
     )
     times = []
     for model in (sl.Kriging(), peer):
-        with warnings.catch_warnings(action="ignore"):  # the peer's noise ends at its bound
+        # scikit-learn warns that its fitted noise level lies at the bound.
+        with warnings.catch_warnings(action="ignore"):
             times.append(seconds(lambda model=model: model.fit(X, y), repeats=2))
         error = np.sqrt(np.mean((model.predict(test[:, :-1]) - test[:, -1]) ** 2))
         print(f"kin40k, {type(model).__name__}: {times[-1]:.2f} s, test RMSE {error:.3f}")

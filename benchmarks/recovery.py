@@ -1,10 +1,9 @@
-"""Appendix C of Dong et al. (2017): table 5, and the diagonal correction."""
+"""Appendix C of Dong et al. (2017): recovery of hyperparameters, and the diagonal correction."""
 
 import argparse
 from pathlib import Path
 
-from common import seconds
-from large import warm_up
+from common import seconds, warm_up
 
 # isort: split
 import numpy as np
@@ -13,7 +12,8 @@ import spotlite as sl
 from spotlite.solvers import FITC, SKI
 
 
-def table_five():
+def recover_hyperparameters():
+    """Fit data that were drawn with known hyperparameters, as the paper's table 5 does."""
     rng = np.random.default_rng(0)
     X = rng.normal(0, 2**0.5, (5000, 1))
     methods = ("lanczos", "chebyshev", "surrogate", "eigenvalues")
@@ -42,7 +42,7 @@ def table_five():
 
 
 def correction(path):
-    """A grid cannot have a gap, so it is coarse throughout."""
+    """Plot the intervals of SKI on a coarse grid, with and without the diagonal correction."""
     from matplotlib.figure import Figure
 
     rng, Q = np.random.default_rng(0), np.linspace(-10, 10, 500)[:, None]
@@ -50,7 +50,7 @@ def correction(path):
     truth, y = (1 + P[:, 0] / 2 + np.sin(P[:, 0]) for P in (Q, X))
     y = y + 0.05 * rng.normal(size=1000)
     exact = sl.Kriging("matern32").fit(X, y)
-    held = {"theta": exact.theta_, "variance": exact.variance_, "nugget": exact.nugget_}
+    fixed = {"theta": exact.theta_, "variance": exact.variance_, "nugget": exact.nugget_}
     solvers = {
         "Exact": "exact",
         "SKI, no correction": SKI(grid=16, diagonal_correction=False),
@@ -61,7 +61,7 @@ def correction(path):
     for axes, (name, solver) in zip(
         figure.subplots(1, 4, sharey=True), solvers.items(), strict=True
     ):
-        model = sl.Kriging("matern32", solver=solver, optimize=False, **held).fit(X, y)
+        model = sl.Kriging("matern32", solver=solver, optimize=False, **fixed).fit(X, y)
         mean, std = model.predict(Q, return_std=True)
         title = f"{name}: covers {np.mean(np.abs(mean - truth) < 2 * std):.0%}"
         axes.fill_between(
@@ -81,4 +81,4 @@ if __name__ == "__main__":
     args = parser.parse_args()
     warm_up()
     correction(args.picture)
-    table_five()
+    recover_hyperparameters()

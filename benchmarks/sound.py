@@ -1,12 +1,16 @@
-"""The sound experiment of Dong et al. (2017): gaps in a waveform of 60,000 samples."""
+"""The sound experiment of Dong et al. (2017): filling gaps in a waveform of 60,000 samples.
+
+The data are published at https://github.com/kd383/GPML_SLD, in demo/sound/audio_data.mat. Save them
+as a CSV file with the columns `t`, `y` and `is_test`, which is 1 in the gaps and 0 elsewhere. The
+part `gpytorch` needs the package of that name.
+"""
 
 import argparse
 import math
 import time
 from pathlib import Path
 
-from common import seconds
-from large import warm_up
+from common import seconds, warm_up
 
 # isort: split
 import numpy as np
@@ -31,7 +35,7 @@ def ours(name, solver, t, y, gaps, truth):
 
 
 def gpytorch_ski(nodes, t, y, gaps, truth):
-    """From the paper's start, by Adam until the hyperparameters rest, or for 100 steps."""
+    """Run Adam from the paper's start values until the length scale settles, or for 100 steps."""
     import gpytorch
     import torch
 
@@ -72,7 +76,7 @@ def gpytorch_ski(nodes, t, y, gaps, truth):
 if __name__ == "__main__":
     parts = ["default", "gpytorch", "methods"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, help="sound.csv.gz")
+    parser.add_argument("file", type=Path, help="the CSV file")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     table = pd.read_csv(args.file)

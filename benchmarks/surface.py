@@ -1,4 +1,4 @@
-"""A closed surface from 25,000 noisy normals, as the zero level of a model with gradients."""
+"""Reconstructs a surface from noisy points and normals, as a Kriging model's zero level set."""
 
 import argparse
 from pathlib import Path
@@ -13,7 +13,7 @@ import spotlite as sl
 
 
 def radius(u):
-    """Of a ball with bumps and dents, in the directions u."""
+    """Return the radius of the true surface, a bumpy ball, in the unit directions u."""
     x, y, z = u.T
     return 1 + 0.18 * np.sin(5 * x) * np.sin(4 * y + 1) + 0.15 * np.cos(6 * z) * (x + 0.5)
 
@@ -23,7 +23,7 @@ def unit(vectors):
 
 
 def scan(n, rng):
-    """Points, off by 0.005 in each coordinate, and normals, off by 0.1."""
+    """Return n points and their normals, with noise of 0.005 and 0.1 in each coordinate."""
 
     def level(P):
         return np.linalg.norm(P, axis=1) - radius(unit(P))
@@ -35,7 +35,7 @@ def scan(n, rng):
 
 
 def crossings(model, u):
-    """Along each ray, the radius at which the mean rises most steeply through zero."""
+    """Return the radius at which the mean rises most steeply through zero, along each ray."""
     radii = np.linspace(0.4, 1.6, 121)
     values = model.predict((u[:, None] * radii[:, None]).reshape(-1, 3)).reshape(len(u), -1)
     rises = np.where((values[:, :-1] < 0) & (values[:, 1:] >= 0), np.diff(values), 0)
@@ -53,7 +53,7 @@ if __name__ == "__main__":
     model = sl.Kriging(sl.kernels.Gauss(isotropic=True), solver="exact")
 
     def fit():
-        """The hyperparameters come from 1,000 of the points."""
+        """Fit the hyperparameters on 1,000 points, then condition on all the points."""
         model.fit(P[:1000], zeros[:1000], gradients=normals[:1000], **known)
         found = {"theta": model.theta_, "variance": model.variance_, "optimize": False}
         model.set_params(solver="ski", **found).fit(P, zeros, gradients=normals, **known)

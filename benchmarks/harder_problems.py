@@ -6,8 +6,8 @@ Every function takes an array, and gives its objectives and then its constraints
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import classic
 import numpy as np
+from harness import functions
 from numpy import cos, exp, pi, sin, sqrt
 
 
@@ -17,8 +17,8 @@ class Problem:
     bounds: list
     budget: int
     best: float  # the lowest feasible value, or the hypervolume of the whole front
-    reference: tuple = ()  # the corner of the hypervolume, which no optimizer is told
-    noise: float = 0.0  # its standard deviation
+    reference: tuple = ()  # the hypervolume's reference point; no optimizer is given it
+    noise: float = 0.0  # the standard deviation of the added Gaussian noise
 
     @property
     def objectives(self):
@@ -50,7 +50,7 @@ def spring(x):
 
 
 def g24(x):
-    """CEC 2006, Liang et al.: the optimum is a tip of one of two islands."""
+    """CEC 2006, Liang et al.: the feasible region has two parts, and a corner is optimal."""
     a, b = x
     one = -2 * a**4 + 8 * a**3 - 8 * a**2 + b - 2
     return -a - b, one, -4 * a**4 + 32 * a**3 - 88 * a**2 + 96 * a + b - 36
@@ -58,14 +58,14 @@ def g24(x):
 
 def hartmann_in_ball(x):
     """Letham et al. 2019."""
-    return classic.hartmann(x), np.linalg.norm(x) - 1
+    return functions.hartmann(x), np.linalg.norm(x) - 1
 
 
 def branin_currin(x):
     """Belakaria et al. 2019."""
     a, b = x
     ratio = (2300 * a**3 + 1900 * a**2 + 2092 * a + 60) / (100 * a**3 + 500 * a**2 + 4 * a + 20)
-    return classic.branin([15 * a - 5, 15 * b]), (1 - exp(-0.5 / np.maximum(b, 1e-12))) * ratio
+    return functions.branin([15 * a - 5, 15 * b]), (1 - exp(-0.5 / np.maximum(b, 1e-12))) * ratio
 
 
 def zdt1(x):
@@ -91,11 +91,13 @@ def vehicle(x):
     """Crashworthiness, Liao et al. 2008: mass, acceleration and intrusion."""
     a, b, c, d, e = x
     mass = 1640.2823 + 2.3573285 * a + 2.3220035 * b + 4.5688768 * c + 7.7213633 * d + 4.4559504 * e
-    pulse = 6.5856 + 1.15 * a - 1.0427 * b + 0.9738 * c + 0.8364 * d - 0.3695 * a * d
-    pulse += 0.0861 * a * e + 0.3628 * b * d - 0.1106 * a * a - 0.3437 * c * c + 0.1764 * d * d
-    dent = -0.0551 + 0.0181 * a + 0.1024 * b + 0.0421 * c - 0.0073 * a * b + 0.024 * b * c
-    dent += -0.0118 * b * d - 0.0204 * c * d - 0.008 * c * e - 0.0241 * b * b + 0.0109 * d * d
-    return mass, pulse, dent
+    acceleration = 6.5856 + 1.15 * a - 1.0427 * b + 0.9738 * c + 0.8364 * d - 0.3695 * a * d
+    acceleration += (
+        0.0861 * a * e + 0.3628 * b * d - 0.1106 * a * a - 0.3437 * c * c + 0.1764 * d * d
+    )
+    intrusion = -0.0551 + 0.0181 * a + 0.1024 * b + 0.0421 * c - 0.0073 * a * b + 0.024 * b * c
+    intrusion += -0.0118 * b * d - 0.0204 * c * d - 0.008 * c * e - 0.0241 * b * b + 0.0109 * d * d
+    return mass, acceleration, intrusion
 
 
 UNIT = [(0, 1)]
@@ -118,11 +120,11 @@ KINDS = {
             vehicle, [(1, 3)] * 5, 60, 246.82, (1864.72022, 11.81993945, 0.29039994)
         ),
     },
-    # The noise is about a tenth of the median's height above the minimum.
+    # The noise is about a tenth of the difference between the function's median and its minimum.
     "noise": {
-        "branin": Problem(classic.branin, [(-5, 10), (0, 15)], 60, 0.3978873577, noise=3.5),
-        "camel": Problem(classic.camel, [(-3, 3), (-2, 2)], 60, -1.0316284535, noise=0.9),
-        "hartmann3": Problem(classic.hartmann, UNIT * 3, 60, -3.8627797873, noise=0.3),
-        "hartmann6": Problem(classic.hartmann, UNIT * 6, 80, -3.3223680114, noise=0.3),
+        "branin": Problem(functions.branin, [(-5, 10), (0, 15)], 60, 0.3978873577, noise=3.5),
+        "camel": Problem(functions.camel, [(-3, 3), (-2, 2)], 60, -1.0316284535, noise=0.9),
+        "hartmann3": Problem(functions.hartmann, UNIT * 3, 60, -3.8627797873, noise=0.3),
+        "hartmann6": Problem(functions.hartmann, UNIT * 6, 80, -3.3223680114, noise=0.3),
     },
 }

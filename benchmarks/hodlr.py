@@ -1,4 +1,7 @@
-"""The HODLR solver on a line, beside george's. Both factorize, solve and give the likelihood."""
+"""Times the HODLR solver in one variable, beside that of the package `george`.
+
+Both factorize the kernel matrix, solve with it and compute the likelihood.
+"""
 
 from common import seconds
 
@@ -10,18 +13,18 @@ import spotlite as sl
 
 
 def residual(theta, x, c, y):
-    """‖(K + 0.01 I) c − y‖ / ‖y‖ on 2,000 rows of the true matrix."""
+    """Return ‖(K + 0.01 I) c − y‖ / ‖y‖ on 2,000 rows of the true matrix."""
     rows = np.linspace(0, len(x) - 1, 2000).astype(int)
-    images = np.array([np.exp(-(10**theta) * (x[k] - x) ** 2) @ c + 0.01 * c[k] for k in rows])
-    return np.linalg.norm(images - y[rows]) / np.linalg.norm(y[rows])
+    products = np.array([np.exp(-(10**theta) * (x[k] - x) ** 2) @ c + 0.01 * c[k] for k in rows])
+    return np.linalg.norm(products - y[rows]) / np.linalg.norm(y[rows])
 
 
 def compare(theta, n):
     rng = np.random.default_rng(0)
     x = np.sort(rng.uniform(0, 100, n))
     y = np.sin(x) + 0.1 * rng.normal(size=n)
-    held = {"theta": theta, "variance": 1.0, "nugget": 0.01, "optimize": False}
-    model = sl.Kriging("gauss", trend=None, solver="hodlr", **held)
+    fixed = {"theta": theta, "variance": 1.0, "nugget": 0.01, "optimize": False}
+    model = sl.Kriging("gauss", trend=None, solver="hodlr", **fixed)
     kernel = george.kernels.ExpSquaredKernel(0.5 / 10**theta)
     peer = george.GP(kernel, solver=george.HODLRSolver, tol=1e-12)
     ours = seconds(lambda: model.fit(x[:, None], y), repeats=3)
