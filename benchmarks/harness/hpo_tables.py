@@ -19,9 +19,13 @@ BUDGET = 60
 
 
 def suite(seed):
-    for family in (HPOLib, HPOBench, NASBench201):
-        for dataset in family.available_dataset_names:
-            yield Problem(f"{family.__name__}/{dataset}", *_load(family, dataset), BUDGET, seed)
+    families = (HPOLib, HPOBench, NASBench201)
+    tables = [(family, name) for family in families for name in family.available_dataset_names]
+    for number, (family, dataset) in enumerate(tables):
+        # The tables of a family share their space. With one seed, they would share their first
+        # trials too, and their results would not be independent.
+        name = f"{family.__name__}/{dataset}"
+        yield Problem(name, *_load(family, dataset), BUDGET, 100 * seed + number)
 
 
 @functools.cache

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 
 from .scoring import final_regrets, log_regrets
 
@@ -14,10 +13,9 @@ def convergence(runs):
     suites = log_regrets(runs).groupby("suite", sort=False)
     figure, panels = _panels(len(suites), height=3.4)
     for axes, (suite, table) in zip(panels, suites, strict=True):
-        for optimizer, curves in table.groupby("optimizer", sort=False):
-            axes.semilogy(np.exp(curves.mean()), label=optimizer)
-        axes.set(title=suite, xlabel="budget spent, %")
-        _label_plainly(axes.yaxis)
+        means = np.exp(table.groupby("optimizer", sort=False).mean())
+        axes.plot(means.T, label=list(means.index))
+        axes.set(title=suite, xlabel="budget spent, %", yscale=_scale_for(means))
     figure.supylabel("regret, geometric mean", fontsize="medium")
     _add_legend(figure)
     return figure
@@ -29,29 +27,21 @@ def ratios(runs, reference):
     figure, panels = _panels(len(suites), height=1.5 + 0.18 * suites.size().max())
     for axes, (suite, table) in zip(panels, suites, strict=True):
         axes.axvline(1, color="C0")
-        for number, peer in enumerate(table.columns.drop(reference), start=1):
-            problems = table.index.get_level_values("problem")
-            axes.semilogx(table[peer] / table[reference], problems, f"oC{number}", label=peer)
-        axes.set(title=suite, ylim=(len(table), -1))
+        relative = table.drop(columns=reference).div(table[reference], axis="index")
+        problems = table.index.get_level_values("problem")
+        for number, peer in enumerate(relative, start=1):
+            axes.plot(relative[peer], problems, f"oC{number}", label=peer)
+        axes.set(title=suite, ylim=(len(table), -1), xscale=_scale_for(relative))
         axes.tick_params(which="both", labelsize="small")
-        _label_plainly(axes.xaxis)
     label = f"final regret over {reference}'s; {reference} is better to the right of the line"
     figure.supxlabel(label, fontsize="medium")
     _add_legend(figure)
     return figure
 
 
-class _PlainLogFormatter(LogFormatter):
-    """Writes 0.06 in place of 6e-02, at the ticks that Matplotlib chooses to label."""
-
-    def __call__(self, x, pos=None):
-        return f"{x:g}" if super().__call__(x, pos) else ""
-
-
-def _label_plainly(axis):
-    axis.set_minor_formatter(_PlainLogFormatter())
-    if np.ptp(np.log10(axis.get_view_interval())) < 4:
-        axis.set_major_formatter("{x:g}")
+def _scale_for(values):
+    """Choose a linear scale for values within one decade, where a log scale has few ticks."""
+    return "log" if np.max(values) > 10 * np.min(values) else "linear"
 
 
 def _panels(count, height):
