@@ -11,11 +11,11 @@ from regret import load
 # isort: split
 import classic
 import numpy as np
+from spotlite.search.belief import Prior
 
 from spotlite.kernels.additive_ard import AdditiveARD
 from spotlite.kernels.mahalanobis import Mahalanobis
 from spotlite.search import acquisitions, adaptive, local, outlook, schedule
-from spotlite.search.belief import Prior
 
 
 def pinned(owner, method, values):

@@ -11,7 +11,7 @@ from spotlite.loop.study.queue import Queue
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record
-from spotlite.search import Search
+from spotlite.search import Search, SearchState
 
 
 class Dispatcher:
@@ -47,7 +47,7 @@ class Dispatcher:
 
     def _suggest(self, rounded: bool = False) -> Record:
         study, number = self.study, len(self.study.trials)
-        state, evidence = study.note("search", {}), study.observations.evidence()
+        state, evidence = SearchState.load(study.note("search", {})), study.observations.evidence()
         point = self._search.suggest(evidence, state, self._seed, number, rounded)
-        study.write_note("search", state)
+        study.write_note("search", state.dump())
         return study.write(Record(number, point))

@@ -11,8 +11,9 @@ from spotlite._checks import is_frame
 from spotlite.errors import NotFittedError
 from spotlite.loop import tables
 from spotlite.loop.study.snapshot import Snapshot
-from spotlite.search.counts import Counts
-from spotlite.search.surrogates import as_surrogate, fit_surrogate, training_data
+from spotlite.search.surrogates.counts import Counts
+from spotlite.search.surrogates.study_model import fit_study_model
+from spotlite.search.surrogates.user_model import as_template, training_data
 
 
 class ResultModel:
@@ -25,12 +26,13 @@ class ResultModel:
                 "there is no model yet: it needs a complete trial and a variable that varies"
             )
         self._space, self._goal = space, goal
-        template = as_surrogate(snapshot.surrogate, space)
+        template = as_template(snapshot.surrogate, space)
         options = {"negated": False} if isinstance(template, Counts) else {}
-        self._models: list[Any] = [
-            fit_surrogate(template, data.X, sign * data.y, data.weights, data.noise, **options)
-            for sign, data in zip(goal.signs, training_data(template, evidence), strict=False)
-        ]
+        self._models: list[Any] = []
+        for k, sign in enumerate(goal.signs):
+            data = training_data(template, evidence, k)
+            fitted = fit_study_model(space, data._replace(y=sign * data.y), template, **options)
+            self._models.append(fitted.model)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mean, and with `return_std` the deviation, at each row of X.

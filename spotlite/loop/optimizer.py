@@ -19,7 +19,7 @@ from spotlite.loop.study.goal import Goal
 from spotlite.loop.study.queue import check_initial
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
-from spotlite.search import Search
+from spotlite.search import Options, Search, SearchConfig
 from spotlite.space import Space
 
 
@@ -80,9 +80,11 @@ class Optimizer:
         design: str | None = None,
         surrogate: Any = None,
         acquisition: Any = None,
+        _search_config: SearchConfig | None = None,
     ) -> None:
         self._space, goal = Space(space, constraints), Goal.of(direction, name, noisy)
-        search = Search(self._space, n_init, design, surrogate, acquisition)
+        options = Options.check(self._space, n_init, design, surrogate, acquisition)
+        search = Search(self._space, options, _search_config or SearchConfig())
         if acquisition is not None and len(goal.names) > 1:
             raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)

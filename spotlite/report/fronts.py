@@ -14,7 +14,7 @@ from spotlite.loop import Result
 from spotlite.loop.result import snapshot_of
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report import axes
-from spotlite.search import fronts
+from spotlite.search.data import pareto
 
 #: The hypervolume is worked out at so many moments, and beyond so many objectives estimated.
 MOMENTS, MOST_EXACT = 200, 4
@@ -76,8 +76,8 @@ def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
     everything = np.vstack(runs)
     if not len(everything := everything[~np.isnan(everything[:, 0])]):
         return [np.zeros(len(Y)) for Y in runs]
-    front = everything[fronts.undominated(everything)]
-    ideal, corner = front.min(axis=0), fronts.reference(front, everything, 0.2)
+    front = everything[pareto.undominated(everything)]
+    ideal, corner = front.min(axis=0), pareto.reference(front, everything, 0.2)
     measure = moocore.hypervolume if len(ideal) <= MOST_EXACT else moocore.hv_approx
     curves = []
     for Y in runs:
@@ -85,6 +85,6 @@ def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
         rows = np.flatnonzero((scaled < 1).all(axis=1))
         for last in rows[::-1][:: len(rows) // MOMENTS + 1]:
             seen = scaled[rows[rows <= last]]
-            curve[last] = measure(seen[fronts.undominated(seen)], ref=np.ones(len(ideal)))
+            curve[last] = measure(seen[pareto.undominated(seen)], ref=np.ones(len(ideal)))
         curves.append(np.maximum.accumulate(curve))
     return curves

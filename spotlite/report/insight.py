@@ -15,7 +15,6 @@ from spotlite._types import Array, Mask
 from spotlite.errors import NoFeasiblePoint, NotFittedError
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.report.output_model import OutputModel
-from spotlite.search.wide import best_and_sample
 from spotlite.space import Domain, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
@@ -53,7 +52,7 @@ class Insight:
         #: The best point, and then all trials from good to bad, the feasible ones first.
         self._ranked = np.vstack([*best, X[order]])
         self._active, self.domain = self.space.active(self._ranked), Domain(self.space)
-        sample = data.take(best_and_sample(y, MOST_TRIALS))
+        sample = data.best_and_sample(MOST_TRIALS)
         self.y = snapshot.goal.signs[0] * sample.y
         self.model = OutputModel(self.space, sample._replace(y=self.y), snapshot.noisy)
 
@@ -77,7 +76,7 @@ class Insight:
         evidence = self._evidence
         return [
             OutputModel(
-                self.space, data.take(best_and_sample(np.abs(data.y), MOST_TRIALS)), evidence.noisy
+                self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), evidence.noisy
             )
             if np.ptp(data.y)
             else float(data.y[0])

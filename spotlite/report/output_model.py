@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from spotlite._threads import one_blas_thread
 from spotlite._types import Array
-from spotlite._warnings import ignoring
-from spotlite.errors import NumericalWarning
 from spotlite.models.fitting.warps import Warp
 from spotlite.report.axes import spans_decades
-from spotlite.search.evidence import Data
-from spotlite.search.wide import NOISY, Habit, Survey, WideModel
+from spotlite.search import SearchConfig
+from spotlite.search.data.trials import OutputData
+from spotlite.search.surrogates.study_model import fit_study_model
 from spotlite.space import Space
 
 #: Evaluations of the likelihood, for one thorough fit.
@@ -33,18 +32,16 @@ class OutputModel:
     Under a warp, the prediction is the model's median and the interval is uneven.
     """
 
-    def __init__(self, space: Space, data: Data, noisy: bool) -> None:
+    def __init__(self, space: Space, data: OutputData, noisy: bool) -> None:
         self._sign = -1.0 if data.y.max() <= 0 else 1.0
         y = self._y = self._sign * data.y
-        skewed = np.ptp(y) > (NOISY.tail if noisy else TAIL) * Warp.of(y).spread
+        config = SearchConfig().noisy_fit if noisy else SearchConfig().objective_fit
+        skewed = np.ptp(y) > (config.warp_above or TAIL) * Warp.of(y).spread
         #: Whether the results have one sign and span decades, with few large ones.
         self.decades = bool(y.min() >= 0 and spans_decades(y[y > 0]) and skewed)
         tails = [math.inf, 0.0] if self.decades else [math.inf]  # without and with a warp
-        habits = [Habit(growth=1.0, effort=EFFORT, tail=tail, noisy=noisy) for tail in tails]
-        with one_blas_thread, ignoring(NumericalWarning):
-            fits = [
-                WideModel(space).current(data._replace(y=y), len(y), Survey(), h) for h in habits
-            ]
+        configs = [replace(config, evaluations=EFFORT, warp_above=tail) for tail in tails]
+        fits = [fit_study_model(space, data._replace(y=y), each) for each in configs]
         self._forecast = max(fits, key=lambda f: f.model.log_likelihood_ + f.warp.linearize(y)[2])
         self._warp = self._forecast.warp
 

@@ -1,6 +1,12 @@
-"""Where to look next. The search works in model coordinates, always minimises, and does no I/O."""
+"""Chooses the next point. It works in model coordinates, always minimises, and does no I/O.
 
-from spotlite.search.evidence import Evidence
+`assembly.py` puts the parts together, and `config.py` has their constants.
+"""
+
+from spotlite.search.assembly import Options
+from spotlite.search.config import SearchConfig
+from spotlite.search.data.trials import TrialData
 from spotlite.search.search import Search
+from spotlite.search.state import SearchState
 
-__all__ = ["Evidence", "Search"]
+__all__ = ["Options", "Search", "SearchConfig", "SearchState", "TrialData"]

@@ -9,7 +9,8 @@ import pytest
 
 import spotlite as sl
 from spotlite.report import write_report
-from spotlite.search import adaptive
+from spotlite.search import SearchConfig
+from spotlite.search.config import TrustRegionConfig
 
 SPACE = {
     "kind": sl.Factor(["plain", "rich"]),
@@ -33,15 +34,14 @@ def evaluate(trial, measured, noisy, several):
     ("known", "measured", "noisy", "several"), list(itertools.product([False, True], repeat=4))
 )
 @pytest.mark.slow
-def test_every_combination_survives_restarts(
-    tmp_path, monkeypatch, known, measured, noisy, several
-):
-    monkeypatch.setattr(adaptive, "LATE", 14)  # so that local steps take part in all
+def test_every_combination_survives_restarts(tmp_path, known, measured, noisy, several):
+    early = TrustRegionConfig(late_start=14)  # so that local steps take part in all
     options = {
         "constraints": ["a + b <= 1"] * known,
         "direction": ["minimize", "maximize"][: 1 + several],
         "noisy": noisy,
         "seed": 0,
+        "_search_config": SearchConfig(trust_region=early),
     }
     steady, path = sl.Optimizer(SPACE, **options), tmp_path / "study.db"
     for _ in range(13):

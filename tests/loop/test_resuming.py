@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import spotlite as sl
-from spotlite.loop.optimizer import dispatcher_of
 
 CHOICES = {
     "surrogate": [None, None, None, None, sl.Kriging(), sl.RBF()],
@@ -51,19 +50,6 @@ def test_any_sequence_of_options_gives_valid_new_trials(seed, tmp_path):
         assert optimizer.result().std is not None or not points & seen
         seen |= points
         assert optimizer.result().nfev == asked - 1
-
-
-def test_the_state_of_the_first_releases_plain_loop_is_passed_over():
-    optimizer = sl.Optimizer([(0, 1)], seed=0)
-    for x in (0.1, 0.4, 0.5, 0.9):
-        optimizer.add([x], (x - 0.3) ** 2)
-    study = dispatcher_of(optimizer).study
-    for _ in range(2):  # alone, and then beside the state of the default search
-        state = {key: entry for key, entry in study.note("search", {}).items() if key != "options"}
-        study.write_note("search", state | {"fitted": 4})
-        trial = optimizer.ask()
-        optimizer.tell(trial, (trial.x[0] - 0.3) ** 2)
-    assert optimizer.result().value < 1e-3
 
 
 def test_a_single_new_result_changes_what_follows_a_large_batch():

@@ -10,7 +10,7 @@ import numpy as np
 from spotlite.loop.study.goal import Goal
 from spotlite.loop.study.gradients import in_coordinates
 from spotlite.loop.study.trial import FINISHED, Record
-from spotlite.search import Evidence
+from spotlite.search import TrialData
 from spotlite.space import Point, Space, measured
 
 #: The search sees no value beyond this, so that differences cannot overflow.
@@ -75,12 +75,12 @@ class Observations:
         self._catch_up()
         return self._best
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> TrialData:
         """What the search needs. Its arrays are never written to again."""
         self._catch_up()
         space = self._space
         pending = np.array([space.encode(record.point) for record in self.pending.values()])
-        return Evidence(
+        return TrialData(
             **{name: column[: self._rows] for name, column in self._columns.items()},
             pending=pending.reshape(len(self.pending), space.dimension),
             noisy=self._noisy,

@@ -15,7 +15,7 @@ from spotlite._types import Array, Mask
 from spotlite.loop.study.goal import Goal
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import STATES, Record
-from spotlite.search import fronts
+from spotlite.search.data import pareto
 from spotlite.search.recommendation import Estimates, recommend
 from spotlite.space import measured
 
@@ -64,7 +64,7 @@ class Snapshot:
         if self.noisy:
             return recommend(self.space, self.evidence, self.surrogate)
         Y, eligible = self.evidence.Y, self.eligible
-        rows = np.flatnonzero(eligible)[fronts.undominated(Y[eligible], ties=True)]
+        rows = np.flatnonzero(eligible)[pareto.undominated(Y[eligible], ties=True)]
         return Estimates(rows, Y[rows], np.zeros(Y[rows].shape))
 
     @cached_property
@@ -144,4 +144,4 @@ class Snapshot:
     @cached_property
     def _place(self) -> int:
         """Of the best trial in `front`."""
-        return fronts.compromise(self.front.means)
+        return pareto.compromise(self.front.means)

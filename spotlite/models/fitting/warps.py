@@ -1,8 +1,9 @@
-"""A monotone map of the values, under which they look more like a Gaussian process.
+"""A shifted Box–Cox warp of the results, under which they look more like a Gaussian process.
 
     u = (y − base) / (shift · spread),    t = ((1 + u)^power − 1) / power
 
-Power 1 changes nothing, 0 is a logarithm, which flattens steep walls, and 2 rounds off a cusp.
+Power 1 changes nothing. Power 0 is a logarithm, which compresses very poor results. Power 2 makes
+a kink at the minimum smooth.
 """
 
 from __future__ import annotations
@@ -23,18 +24,18 @@ class Warp(NamedTuple):
 
     @classmethod
     def of(cls, y: Array) -> Warp:
-        """No warp yet, but units in which the best value is 0 and a typical one is 1."""
+        """The linear warp under which the best value is 0 and a typical one is 1."""
         base = float(y.min())
         worse = np.sort(y[y > base])
         return cls(base, float(worse[len(worse) // 2]) - base if len(worse) else 1.0)
 
     def __call__(self, y: Array) -> Array:
-        """t. Values that arrive later can lie below the base, where the warp goes on straight."""
+        """t. Values that arrive later can lie below the base, where the warp is linear."""
         u, power = self._shifted(y), self.power or 1e-9
         return np.where(u < 0, u, np.expm1(power * np.log1p(np.abs(u))) / power)
 
     def invert(self, t: Array) -> tuple[Array, Array]:
-        """y and dy/dt. Under a negative power t has a ceiling, beyond which y is merely huge."""
+        """y and dy/dt. A negative power bounds t; beyond that bound, y is large but finite."""
         power, above = self.power or 1e-9, np.maximum(t, 0)
         logs = np.minimum(np.log1p(np.maximum(power * above, 1e-12 - 1)) / power, 46.0)
         u = np.where(t < 0, t, np.expm1(logs))

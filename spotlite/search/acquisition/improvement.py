@@ -1,0 +1,28 @@
+"""The acquisition of a single objective: log expected improvement, or the user's formula."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spotlite.search.acquisition.base import FormulaOfModel
+from spotlite.search.acquisition.fantasies import with_fantasies
+from spotlite.search.acquisition.formulas import Formula, log_augmented_improvement
+from spotlite.search.config import AcquisitionConfig
+from spotlite.search.surrogates.base import StepModels
+
+
+@dataclass(frozen=True)
+class ImprovementBuilder:
+    """Without a `formula`, it uses augmented EI with the noise that the model has fitted."""
+
+    config: AcquisitionConfig
+    formula: Formula | None = None
+
+    def build(self, models: StepModels, best: float, rng: np.random.Generator) -> FormulaOfModel:
+        [output] = models.objectives
+        output, best = with_fantasies(output, models.pending, models.failed, best, self.config)
+        if self.formula:
+            return FormulaOfModel(output, self.formula, best, logarithmic=False)
+        noise = self.config.noise_discount * output.model.nugget_
+        return FormulaOfModel(output, partial(log_augmented_improvement, noise=noise), best)

@@ -1,0 +1,157 @@
+"""Puts the search together. Only here do the problem and the user's options choose its parts."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from spotlite._checks import one_of, whole_number
+from spotlite.models import Kriging
+from spotlite.search.acquisition.base import AcquisitionBuilder
+from spotlite.search.acquisition.feasibility import FeasibilityBuilder
+from spotlite.search.acquisition.formulas import THOMPSON, Formula, as_formula
+from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
+from spotlite.search.acquisition.improvement import ImprovementBuilder
+from spotlite.search.config import Problem, SearchConfig
+from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, ParetoBox
+from spotlite.search.strategies.adaptive import AdaptiveStrategy
+from spotlite.search.strategies.base import Strategy
+from spotlite.search.strategies.global_step import GlobalStep
+from spotlite.search.strategies.plain import PlainStrategy
+from spotlite.search.strategies.space_filling import SpaceFilling
+from spotlite.search.strategies.step_schedule import ParetoSchedule, StepSchedule
+from spotlite.search.strategies.thompson import ThompsonStrategy
+from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
+from spotlite.search.surrogates.counts import Counts
+from spotlite.search.surrogates.global_gp import FailureGP, GlobalGP
+from spotlite.search.surrogates.gradient_gp import GradientGP
+from spotlite.search.surrogates.rank_gp import RankGP
+from spotlite.search.surrogates.user_model import UserModel, as_template
+from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
+from spotlite.search.trust_region.gradient_gp import LocalGradientGP
+from spotlite.search.trust_region.local_gp import LocalGP
+from spotlite.space import Domain, Space, designs
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices. A surrogate or an acquisition selects the plain loop."""
+
+    n_init: int | None = None
+    design: str | None = None
+    template: Any = None  # the unfitted surrogate of the plain loop
+    acquisition: Any = None
+
+    @classmethod
+    def check(
+        cls, space: Space, n_init: Any, design: Any, surrogate: Any, acquisition: Any
+    ) -> Self:
+        design = design if design is None else one_of("design", design, designs.BY_NAME)
+        n_init = n_init if n_init is None else whole_number("n_init", n_init, 1)
+        if surrogate is None and acquisition is None:
+            return cls(n_init, design)
+        template = as_template(surrogate, space)
+        acquisition = "ei" if acquisition is None else acquisition
+        if acquisition == THOMPSON and not hasattr(template, "sample"):
+            raise ValueError("acquisition 'thompson' needs a Kriging or RBF model as the surrogate")
+        as_formula(acquisition)  # refuses an unknown one
+        return cls(n_init, design, template, acquisition)
+
+    @property
+    def plain(self) -> bool:
+        return self.template is not None
+
+
+class Parts(NamedTuple):
+    candidates: CandidateSpace
+    space_filling: SpaceFilling
+    strategy: Strategy
+    repeats: bool  # whether a point may be tried again
+
+
+def assemble(domain: Domain, problem: Problem, options: Options, config: SearchConfig) -> Parts:
+    config = config.for_problem(problem)
+    if options.plain:  # the textbook loop polishes under noise too
+        config = replace(config, maximizer=replace(config.maximizer, polish=True))
+    box = ParetoBox if problem.objectives > 1 else Box
+    candidates = Grid(domain) if domain.small else box(domain, config.maximizer)
+    if options.plain:
+        strategy = _plain_strategy(candidates, problem, options, config)
+    else:
+        strategy = _adaptive_strategy(candidates, problem, config)
+    return Parts(candidates, _space_filling(domain, options, config), strategy, problem.noisy)
+
+
+def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> SpaceFilling:
+    space, design = domain.space, config.design
+    size = min(space.dimension, design.max_variables) + design.extra
+    if options.plain or not space.continuous.any():
+        size = max(size, design.min_size)
+    gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
+    size = options.n_init or design.size_factor * size
+    return SpaceFilling(domain, design, size, options.design, gradient_trials)
+
+
+def _acquisition(
+    problem: Problem, config: SearchConfig, formula: Formula | None = None
+) -> AcquisitionBuilder:
+    settings = config.acquisition
+    if problem.objectives > 1:
+        return FeasibilityBuilder(settings, HypervolumeBuilder(settings))
+    return FeasibilityBuilder(settings, ImprovementBuilder(settings, formula))
+
+
+def _adaptive_strategy(
+    candidates: CandidateSpace, problem: Problem, config: SearchConfig
+) -> Strategy:
+    domain, space = candidates.domain, candidates.domain.space
+    sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
+    detailed = not domain.small and max(sizes, default=0) >= config.trust_region.min_levels
+    trust_regions: list[TrustRegionBuilder] = []
+    if detailed and problem.gradients and not (problem.noisy or problem.constraints):
+        trust_regions.append(LocalGradientGP(space, config.gradients))
+    if detailed:
+        trust_regions.append(LocalGP(space, config.trust_region, config.without))
+    surrogates = _global_surrogates(space, problem, config, coarse=not detailed)
+    acquisition = _acquisition(problem, config)
+    schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
+    return AdaptiveStrategy(
+        schedule(config.schedule, config.trust_region),
+        GlobalStep(candidates, surrogates, acquisition, config),
+        LocalStep(domain, acquisition, config),
+        trust_regions,
+    )
+
+
+def _global_surrogates(
+    space: Space, problem: Problem, config: SearchConfig, coarse: bool
+) -> Surrogates:
+    factors, m, without = space.factors, problem.objectives, config.without
+    fits = [config.objective_fit] * m + [config.constraint_fit] * problem.constraints
+    outputs: list[SurrogateBuilder] = [GlobalGP(factors, f, k, without) for k, f in enumerate(fits)]
+    ordinary = outputs[0]
+    if problem.gradients:
+        outputs[0] = GradientGP(factors, config.gradients, ordinary)
+    if coarse and m == 1 and not problem.noisy:
+        outputs[0] = RankGP(factors, config.ranks, ordinary, outputs[0])
+    failure = FailureGP(factors, config.constraint_fit, without=without)
+    return Surrogates(outputs[:m], outputs[m:], failure)
+
+
+def _plain_strategy(
+    candidates: CandidateSpace, problem: Problem, options: Options, config: SearchConfig
+) -> Strategy:
+    template, m = options.template, problem.objectives
+    counts = isinstance(template, Counts)  # a constraint is no count, so it gets a `Kriging`
+    for_constraints = as_template(None, candidates.domain.space) if counts else template
+    growth = config.user_model_growth if isinstance(template, Kriging) else 1.0
+    surrogates = Surrogates(
+        [UserModel(template, k, growth) for k in range(m)],
+        [UserModel(for_constraints, m + k, growth) for k in range(problem.constraints)],
+    )
+    if options.acquisition == THOMPSON:
+        return ThompsonStrategy(candidates, surrogates, config.maximizer)
+    acquisition = _acquisition(problem, config, as_formula(options.acquisition))
+    beats_mean, weightable = problem.noisy or counts, options.acquisition in ("ei", "pi")
+    return PlainStrategy(
+        candidates, surrogates, acquisition, config.maximizer, beats_mean, weightable
+    )

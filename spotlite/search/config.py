@@ -1,0 +1,237 @@
+"""The constants of the search. Distances are in model coordinates, where each range is one."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from spotlite.models.fitting.map_fit import Normal
+
+
+class Problem(NamedTuple):
+    """What the search's parts depend on. Results can change it, as a first told variance does."""
+
+    objectives: int
+    constraints: int  # those that are measured with the result
+    noisy: bool
+    gradients: bool
+
+
+@dataclass(frozen=True)
+class DesignConfig:
+    """The initial design, and the space-filling steps that are taken when no model helps."""
+
+    #: The design has a point for each of up to `max_variables` variables, and `extra` more.
+    max_variables: int = 20
+    extra: int = 2
+    min_size: int = 8  # for the plain loop, and for a space without continuous variables
+    size_factor: int = 1
+    margin: float = 0.2  # from the faces of the box, where a point says little about the rest
+    max_balanced_levels: int = 16  # each value of a variable with so few gets its share of points
+    gradient_trials: int = 6  # this many complete gradients end the design early
+    #: A space-filling step picks among few random points, or a corner would always win.
+    filling_candidates: int = 32
+    filling_trials: int = 2000  # it keeps away from this many of the latest trials
+
+
+@dataclass(frozen=True)
+class FitConfig:
+    """The priors of a GP's hyperparameters, and the effort and the schedule of their fits."""
+
+    evaluations: int = 14  # of the likelihood in one fit
+    restart_every: int = 8  # fits, since a warm start can be stuck at a local maximum
+    max_points: int = 160  # in a fit; the model itself has all trials
+    #: A refit is due when the trials have grown by `growth`, and from `late` on by `late_growth`.
+    growth: float = 1.04
+    late: int = 100
+    late_growth: float = 1.1
+    surprise_until: int = 500  # up to this size, a much better result also causes a refit
+    warp_above: float = 0.0  # results are warped if the worst is this many times a typical one
+    log_nugget: Normal = Normal(-12, 8, -25, 3, step=2)
+    power: Normal = Normal(0.5, 0.5, -1, 2.5, step=0.1)
+    log_shift: Normal = Normal(-1, 1.5, -6, 3, step=0.5)
+    #: The prior deviation and the typical step of the kernel's parameters: first the shared ones,
+    #: and last that of every ARD weight. Small deviations there suit few points in many variables.
+    kernel_deviations: tuple[float, ...] = (1.5, 6, 6, 3, 1.5, 2)
+    kernel_steps: tuple[float, ...] = (0.5, 1.5, 1.5, 1, 0.5, 0.5)
+
+
+@dataclass(frozen=True)
+class RankConfig:
+    """The GP of the results' ranks, which is used on coarse grids. Nothing in it is fitted."""
+
+    share: float = 0.75  # of the steps
+    max_trials: int = 200
+    level_distance: float = 0.47  # between two levels of a factor
+    range_distance: float = 1.1  # between the ends of an ordered variable
+    max_variables: int = 5  # beyond so many, the distances shrink in proportion
+    nugget: float = 0.05
+
+
+@dataclass(frozen=True)
+class GradientConfig:
+    """The GPs that take gradients as data. Each value and each derivative is a row."""
+
+    global_rows: int = 300
+    trials_per_direction: int = 4  # the global GP is used if it has room for so many,
+    min_share: float = 1 / 3  # and for this share of all trials
+    growth: float = 1.3  # of the trials, after which it is refitted
+    global_nugget: float = 1e-4
+    local_rows: int = 160
+    local_trials: int = 20
+    #: Trials beyond this multiple of the second nearest's distance would hide the detail.
+    max_distance: float = 300
+    latest: int = 3  # nearby trials that are always included, so that no overshoot is repeated
+    neglected: float = 1e-8  # the share of the squared gradients that the subspace may leave out
+    local_theta: float = -0.5
+    local_nugget: float = 1e-8
+    width: float = 0.8  # of the trust region, relative to the spacing of the nearest trials
+
+
+@dataclass(frozen=True)
+class TrustRegionConfig:
+    """Local steps, and the GP that they follow."""
+
+    #: They begin after 3 d + 2 trials for up to `start_variables` variables, or after `start`.
+    start_variables: int = 10
+    start: float | None = None
+    late_start: int = 80  # `start` under noise or with several objectives
+    min_levels: int = 8  # an ordered variable with fewer values has no detail to find
+    neighbours_per_variable: int = 8  # in the GP, or 1.5 times the terms of a quadratic if more
+    neighbour_factor: int = 1
+    max_neighbours: int = 160
+    min_neighbours: int = 40  # or two for each variable, if that is fewer
+    candidates: int = 100  # of each kind
+    width: float = 1.5  # of the region, relative to the spacing of the nearest trials
+    expand: float = 1.5  # after a success
+    shrink: float = 0.85  # after a failure
+    radius_bounds: tuple[float, float] = (0.2, 3.0)
+    #: The steps between refits, below and from `many_neighbours` on, and for a constraint.
+    refit_intervals: tuple[int, int] = (1, 2)
+    many_neighbours: int = 80
+    slow_refit_interval: int = 3
+    #: The last deviation, divided by d, is that of one step's change to the metric.
+    fit: FitConfig = FitConfig(
+        evaluations=6,
+        power=Normal(1.0, 0.5, -1, 2.5, step=0.1),
+        kernel_deviations=(1.5, 6, 6, 0.7),
+        kernel_steps=(0.5, 1.5, 1.5, 0.15),
+    )
+    max_condition: float = 1e4  # the ratio of the metric's longest axis to its shortest
+    recentre: bool = True  # whether the centre moves to the trial with the lowest posterior mean
+    spacing_bounds: tuple[float, float] = (0.05, 0.2)  # from pending trials, in the GP's metric
+
+
+@dataclass(frozen=True)
+class ScheduleConfig:
+    """The choice between local and global steps. Gains are shares of the first results' spread."""
+
+    local_share: tuple[float, float] = (0.5, 0.85)  # bounded, so that neither model falls behind
+    learning_rate: float = 0.15  # of the running rates of success
+    min_reward: float = 0.02  # above zero, so that the two rates stay comparable
+    negligible_gain: float = 1e-13
+    slight_gain: float = 1e-3  # a local step that expects less is only refining digits
+    patience: float = 4  # local steps in a row with a negligible EI, after which it has converged
+    #: For every so many pending trials, a step also supplies one of the next suggestions.
+    pending_per_spare: int = 4
+
+
+@dataclass(frozen=True)
+class AcquisitionConfig:
+    noise_discount: float = 1.0  # the weight of the nugget in augmented EI; zero gives plain EI
+    #: The EI margin (ξ) after a trust region has converged, as a share of the first results'
+    #: spread. Without it, EI stays highest next to the incumbent and the search never leaves.
+    margin: float = 0.2
+    max_incumbents: float = 64  # the best trials among which the lowest posterior mean is sought
+    max_failures: int = 100  # the latest failed trials that the models are shown
+    failure_deviations: float = 2  # a failed trial is imputed this far above the mean
+    front_from_means: bool = False  # whether the Pareto front is that of the posterior means
+    max_exact_objectives: int = 3  # beyond so many, the boxes of the hypervolume are too many
+    reference_margins: tuple[float, float] = (0.2, 4.0)  # in multiples of the front's extent
+    floor_share: float = 0.9  # of the steps that take a tied best value as the lowest possible
+
+
+@dataclass(frozen=True)
+class MaximizerConfig:
+    """The maximisation of the acquisition function."""
+
+    candidates: int = 150  # of each kind
+    thompson_candidates: int = 250  # of each kind; a joint draw costs the cube of their number
+    finalists: int = 4
+    polish: bool = True  # whether the finalists of a global step are refined in their floats
+    polish_evaluations: int = 12
+    sqp_iterations: int = 4
+    constraint_deviations: float = 1.0  # by which a polished point meets a measured constraint
+    spacing: float = 0.05  # from pending trials
+    #: A global step stays within reach + reach_growth n / √d of the incumbent. Early on, the
+    #: posterior variance would otherwise draw every step to a corner.
+    reach: float = 0.2
+    reach_growth: float = 0.03
+    #: Beyond `full_effort` trials a candidate costs ever more, so fewer are scored.
+    full_effort: int = 80
+    min_effort: float = 0.2
+    effort_factor: int = 1
+
+
+@dataclass(frozen=True)
+class SearchConfig:
+    """All constants of the search. An ablation passes another one, made by `dataclasses.replace`.
+
+    To switch a part off:
+
+    local steps         ``trust_region.start`` and ``late_start`` to infinity
+    the fitted metric   the last of ``trust_region.fit.kernel_deviations`` to 1e-6
+    a term of the GPs   ``without`` to include "warp", "quadratic" or "main_effects"
+    the noise discount  ``acquisition.noise_discount`` to 0
+    ranks               ``ranks.share`` to 0
+    leaving a basin     ``schedule.patience`` to infinity
+    """
+
+    design: DesignConfig = DesignConfig()
+    objective_fit: FitConfig = FitConfig()
+    #: One more noisy result says little, and a warp would make an even noise uneven.
+    noisy_fit: FitConfig = FitConfig(
+        12, growth=1.22, warp_above=300, log_nugget=Normal(-3, 2.5, -25, 3, step=2)
+    )
+    #: A Pareto front spans all values, whereas a warp favours the lowest.
+    front_fit: FitConfig = FitConfig(growth=1.08, warp_above=10)
+    #: A constraint's model only has to tell where it holds, and there can be many of them.
+    constraint_fit: FitConfig = FitConfig(12, growth=1.3)
+    user_model_growth: float = 1.08  # of the trials, after which a user's `Kriging` is refitted
+    without: frozenset[str] = frozenset()
+    ranks: RankConfig = RankConfig()
+    gradients: GradientConfig = GradientConfig()
+    trust_region: TrustRegionConfig = TrustRegionConfig()
+    schedule: ScheduleConfig = ScheduleConfig()
+    acquisition: AcquisitionConfig = AcquisitionConfig()
+    maximizer: MaximizerConfig = MaximizerConfig()
+
+    def for_problem(self, problem: Problem) -> Self:
+        """The constants that suit noise and several objectives, where the problem has those."""
+        config = self._for_noise() if problem.noisy else self
+        return config._for_front() if problem.objectives > 1 else config
+
+    def _for_noise(self) -> Self:
+        """Models need more trials to tell signal from noise, and last digits mean nothing."""
+        local = self.trust_region
+        intervals = (local.slow_refit_interval,) * 2
+        return replace(
+            self,
+            design=replace(self.design, size_factor=2),
+            objective_fit=self.noisy_fit,
+            trust_region=replace(
+                local, start=local.late_start, neighbour_factor=2, refit_intervals=intervals
+            ),
+            acquisition=replace(self.acquisition, front_from_means=True),
+            maximizer=replace(self.maximizer, polish=False),
+        )
+
+    def _for_front(self) -> Self:
+        """There is no single incumbent to stay near."""
+        local = self.trust_region
+        return replace(
+            self,
+            objective_fit=self.front_fit,
+            trust_region=replace(local, start=local.late_start, recentre=False),
+            acquisition=replace(self.acquisition, max_incumbents=math.inf),
+            maximizer=replace(self.maximizer, reach=1.0, reach_growth=0.0, effort_factor=2),
+        )

@@ -1,0 +1,220 @@
+"""A study's trials as arrays.
+
+n, m, c    the numbers of finished trials, of objectives and of measured constraints
+output     an objective or a measured constraint, each of which gets a model
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spotlite._types import Array, Indices, Mask
+from spotlite.search.data import replicates
+from spotlite.search.data.pareto import undominated
+
+#: Points that are closer than this in every coordinate count as the same point.
+RESOLUTION = 1e-9
+#: Values above a gap that is this many times the range of those below it are taken as penalties.
+PENALTY_GAP = 1e6
+
+
+class OutputData(NamedTuple):
+    """What the model of one output is fitted to."""
+
+    X: Array
+    y: Array
+    weights: Array | None = None  # None if all are one
+    noise: float | None = None  # the variance at weight one, if it is known
+    gradients: Array | None = None  # (n, d), NaN where unknown; None if all are
+
+    def into(self, method: Callable[..., Any]) -> Any:
+        """Call a model's `fit` or `update` with these data."""
+        slopes = {} if self.gradients is None else {"gradients": self.gradients}
+        return method(self.X, self.y, weights=self.weights, **slopes)
+
+    def best_and_sample(self, count: int, key: Array | None = None) -> OutputData:
+        """Up to `count` rows by rising `key` or y: a quarter the lowest, the rest spread evenly."""
+        order, best = np.argsort(self.y if key is None else key, kind="stable"), count // 4
+        if len(order) > count:
+            rest = np.linspace(best, len(order) - 1, count - best).astype(int)
+            order = np.concatenate([order[:best], order[rest]])
+        return self.take(order)
+
+    def take(self, rows: Any) -> OutputData:
+        """Some of the rows."""
+        weights = None if self.weights is None else self.weights[rows]
+        gradients = None if self.gradients is None else self.gradients[rows]
+        return OutputData(self.X[rows], self.y[rows], weights, self.noise, gradients)
+
+
+@dataclass(frozen=True)
+class TrialData:
+    """The finished trials in the order in which they finished, and the pending ones."""
+
+    X: Array  # (n, d)
+    planned: Array  # (n, d), each trial's set point, which differs from X if that was measured
+    Y: Array  # (n, m), to be minimised; NaN for a failure
+    C: Array  # (n, c), each of which holds at or below zero
+    G: Array  # (n, d), the objective's gradients with NaN where none was told, or else (n, 0)
+    variances: Array  # (n, m), NaN where none was told
+    firsts: Indices  # (n,), the first complete row at the same point
+    inside: Mask  # (n,), False for results from outside the space
+    ids: Indices  # (n,), the number of each trial
+    pending: Array  # (p, d)
+    noisy: bool
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    @property
+    def objectives(self) -> int:
+        """Their number, m."""
+        return int(self.Y.shape[1])
+
+    @cached_property
+    def usable(self) -> Mask:
+        """The rows with a real result. A penalty, such as 1e10, counts as a failure."""
+        return np.all([y <= _penalty_threshold(y) for y in self.Y.T], axis=0)
+
+    @cached_property
+    def failed(self) -> Array:
+        """X of the rows that are not `usable`."""
+        return self.X[~self.usable]
+
+    @cached_property
+    def modelled(self) -> Mask:
+        """The usable rows. Under noise, the first at each point stands for all there."""
+        return (
+            replicates.first_at_each_point(self.firsts, self.usable) if self.noisy else self.usable
+        )
+
+    @cached_property
+    def all_rows(self) -> list[OutputData]:
+        """The data of each output, objectives first, with the rows that are not `modelled` too."""
+        columns = list(self.Y.T)
+        for excess in self.C.T:  # a model cannot be fitted to infinity
+            largest = np.abs(excess[np.abs(excess) < 1e300]).max(initial=0) or 1.0
+            columns.append(np.clip(excess, -largest, largest))
+        if not (self.noisy and self.usable.any()):
+            return [OutputData(self.X, y) for y in columns]
+        told = [*self.variances.T, *np.full(self.C.T.shape, np.nan)]
+        pairs = zip(columns, told, strict=True)
+        return [
+            OutputData(self.X, *replicates.pool(*pair, self.firsts, self.usable)) for pair in pairs
+        ]
+
+    @cached_property
+    def outputs(self) -> list[OutputData]:
+        """The data of each output's model."""
+        rows = slice(None) if self.modelled.all() else self.modelled
+        return [data.take(rows) for data in self.all_rows]
+
+    @cached_property
+    def with_gradients(self) -> OutputData | None:
+        """The objective's data with its gradients, or None if there are none.
+
+        Gradients that mostly contradict the changes between the latest results are not used,
+        because their sign is probably wrong.
+        """
+        if np.isnan(G := self.G[self.modelled] if self.G.size else self.G).all():
+            return None
+        (X, y, *_), last = self.outputs[0], slice(-20, None)
+        rises = np.vecdot(np.diff(X[last], axis=0), G[last][1:] + G[last][:-1])
+        agreement = np.sign(rises) * np.sign(np.diff(y[last]))
+        wrong, right = (agreement < 0).sum(), (agreement > 0).sum()
+        return None if wrong > 4 * right + 4 else self.outputs[0]._replace(gradients=G)
+
+    def with_told_noise(self, data: OutputData, output: int) -> OutputData:
+        """`data`, without its noise if that was only estimated from repeats."""
+        told = (self.variances[self.usable, output : output + 1] > 0).any()
+        return data if told else data._replace(noise=None)
+
+    @cached_property
+    def values(self) -> Array:
+        """Y, with the mean of all repeats under noise."""
+        return np.column_stack([data.y for data in self.all_rows[: self.objectives]])
+
+    @cached_property
+    def informative(self) -> bool:
+        """Whether the results differ or break a constraint, so that a model can learn."""
+        varies = any(len(y) and y.min() < y.max() for _, y, *_ in self.outputs)
+        return varies or bool(self.C[self.usable].max(initial=0) > 0)
+
+    @cached_property
+    def violation(self) -> Array:
+        """The sum of each row's violations of the measured constraints, scaled by their means."""
+        total = np.zeros(len(self))
+        for _, excess, *_ in self.all_rows[self.objectives :]:
+            usual = np.abs(excess[self.modelled]).sum() / max(self.modelled.sum(), 1) or 1.0
+            total += np.where(excess > 0, np.maximum(excess / usual, 1e-300), 0)
+        return total
+
+    @cached_property
+    def feasible(self) -> Mask:
+        """The modelled rows that meet the measured constraints, and so could be the best.
+
+        Rows from outside the space count only as long as there are no others.
+        """
+        return self._eligible & (self.violation == 0)
+
+    @cached_property
+    def losses(self) -> Array:
+        """The first objective of the feasible rows, and infinity elsewhere.
+
+        While no row is feasible, it is the violation.
+        """
+        if self.feasible.any():
+            return np.where(self.feasible, self.all_rows[0].y, np.inf)
+        return np.where(self._eligible, self.violation, np.inf)
+
+    @cached_property
+    def best(self) -> int:
+        """The row with the lowest loss."""
+        return int(self.losses.argmin())
+
+    @cached_property
+    def front(self) -> Indices:
+        """The feasible rows that no other beats in every objective."""
+        rows = np.flatnonzero(self.feasible)
+        return rows[undominated(self.values[rows])]
+
+    def best_rows(self, count: float) -> Indices:
+        """Up to `count` feasible rows with the lowest losses, in no order."""
+        kept = int(min(count, self.feasible.sum()))
+        return np.argpartition(self.losses, kept - 1)[:kept]
+
+    def is_new(self, x: Array) -> bool:
+        """Whether no trial, finished or pending, has its set point at x."""
+        alike = (np.abs(self.planned[:, :1] - x[:1]) < RESOLUTION).all(axis=1)  # a cheap filter
+        rows = np.flatnonzero(self.inside & alike)
+        return not any(
+            (np.abs(known - x) < RESOLUTION).all(axis=1).any()
+            for known in (self.planned[rows], self.pending)
+        )
+
+    @cached_property
+    def _eligible(self) -> Mask:
+        within = self.modelled & self.inside
+        return within if within.any() else self.modelled
+
+
+def _penalty_threshold(y: Array) -> float:
+    """The largest value that is not a penalty.
+
+    A converged search also leaves a tight cluster far below all else. So a gap counts only if the
+    values above it are all alike, or if some of the first trials, which cover the space, are below.
+    """
+    finite = y[~np.isnan(y)]
+    if len(finite) < 3:
+        return float(finite.max(initial=-np.inf))
+    values = np.sort(finite)
+    halves = values / 2  # their differences cannot overflow
+    gaps, below, above = np.diff(halves), halves[:-1] - halves[0], halves[-1] - halves[1:]
+    jumps = (below > 0) & (gaps / PENALTY_GAP > below)
+    jumps &= (gaps / 1e3 > above) | (values[:-1] >= np.sort(finite[:6])[2])
+    return float(values[jumps.argmax()] if jumps.any() else values[-1])

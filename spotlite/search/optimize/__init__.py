@@ -1,0 +1,1 @@
+"""Where a trial may be, and how an acquisition function is maximised there."""

@@ -1,0 +1,107 @@
+"""The seam of candidate spaces: where a trial may be, and how a global step searches there."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.search.config import MaximizerConfig
+from spotlite.search.data.trials import TrialData
+from spotlite.search.optimize.candidates import crossover, mutate, perturb
+from spotlite.search.optimize.maximizer import Maximizer
+from spotlite.search.optimize.region import Region
+from spotlite.space import Domain
+
+#: A large finite space is enumerated in at most so many blocks of so many points.
+BLOCKS, BLOCK = 500, 4096
+
+
+class CandidateSpace(Protocol):
+    @property
+    def domain(self) -> Domain:
+        """The variables and the known constraints."""
+
+    def maximize(
+        self, maximizer: Maximizer, trials: TrialData, centre: Array, reach: float
+    ) -> Array:
+        """Good points, best first. Floats stay mostly within `reach` of the incumbent `centre`."""
+
+    def draw(self, centre: Array, count: int, rng: np.random.Generator) -> Array:
+        """Up to 3 `count` points, for a method that cannot refine them."""
+
+    def enumerate(self) -> Iterator[Array]:
+        """The feasible points of a finite space, in blocks. It is the last resort."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A finite space that is small enough to be scored whole."""
+
+    domain: Domain
+
+    def maximize(
+        self, maximizer: Maximizer, trials: TrialData, centre: Array, reach: float
+    ) -> Array:
+        shuffled = maximizer.rng.permutation(self.domain.grid)  # so that ties favour no level
+        return maximizer.rank(shuffled)[0]
+
+    def draw(self, centre: Array, count: int, rng: np.random.Generator) -> Array:
+        return rng.permutation(self.domain.grid)[: 3 * count]
+
+    def enumerate(self) -> Iterator[Array]:
+        return (X[self.domain.feasible(X)] for X in self.domain.space.walk(BLOCK))
+
+
+@dataclass(frozen=True)
+class Box:
+    """A space that is searched from random candidates, which are repaired to meet constraints."""
+
+    domain: Domain
+    config: MaximizerConfig
+
+    def maximize(
+        self, maximizer: Maximizer, trials: TrialData, centre: Array, reach: float
+    ) -> Array:
+        domain, space, rng = self.domain, self.domain.space, maximizer.rng
+        centre = space.snap(centre[None])[0]  # the incumbent may be from outside the space
+        lower = np.where(space.continuous, np.maximum(centre - reach, 0), 0)
+        upper = np.where(space.continuous, np.minimum(centre + reach, 1), 1)
+        region = Region.between(lower, upper)
+        count = round(maximizer.effort * self.config.candidates)
+        candidates = [
+            space.from_uniform(rng.uniform(lower, upper, (count, space.dimension))),
+            perturb(space, centre, region.axes, count, rng),
+            mutate(space, centre, count, rng),
+            *([domain.sample(count // 2, rng)] if domain.constrained else []),
+            *self._more_candidates(trials, count, rng),
+        ]
+        repaired = domain.repair(np.vstack(candidates), centre, rng)
+        return maximizer.refine(repaired, region, discrete=True, polish=self.config.polish)
+
+    def draw(self, centre: Array, count: int, rng: np.random.Generator) -> Array:
+        domain, space = self.domain, self.domain.space
+        centre, axes = space.snap(centre[None])[0], np.eye(space.dimension) / 2
+        near = perturb(space, centre, axes, count, rng), mutate(space, centre, count, rng)
+        return np.vstack([domain.sample(count, rng), domain.repair(np.vstack(near), centre, rng)])
+
+    def enumerate(self) -> Iterator[Array]:
+        blocks = itertools.islice(self.domain.space.walk(BLOCK), BLOCKS)
+        return (X[self.domain.feasible(X)] for X in blocks)
+
+    def _more_candidates(
+        self, trials: TrialData, count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        return []
+
+
+class ParetoBox(Box):
+    """For several objectives, it also tries points between the trials of the Pareto front."""
+
+    def _more_candidates(
+        self, trials: TrialData, count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        parents = trials.X[trials.front]
+        return [crossover(self.domain.space, parents, count, rng)] if len(parents) else []

@@ -1,0 +1,50 @@
+"""Ways to generate valid candidates from known points: perturbation, mutation and crossover."""
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.space import Space
+
+
+def perturb(
+    space: Space, centre: Array, axes: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Gaussian steps from `centre`, with log-uniform sizes from 0.6% to 60% of `axes`."""
+    steps = 2 * 10 ** rng.uniform(-2.5, -0.5, (count, 1)) * rng.standard_normal((count, len(axes)))
+    return space.snap(np.where(space.switches, centre, centre + np.clip(steps, -1, 1) @ axes))
+
+
+def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) -> Array:
+    """`centre` with one variable drawn afresh, and each discrete one now and then."""
+    d = space.dimension
+    redrawn = np.arange(d) == rng.integers(d, size=(count, 1))
+    redrawn |= ~space.continuous & (rng.random((count, d)) < 0.5 / d)
+    redrawn |= ~space.active(centre[None])  # in case the change activates them
+    return space.snap(np.where(redrawn, space.from_uniform(rng.random((count, d))), centre))
+
+
+def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> Array:
+    """Valid points on the lines through pairs of rows, and a little beyond."""
+    one, other = X[rng.integers(len(X), size=(2, count))]
+    return space.snap(
+        np.where(space.switches, one, one + rng.uniform(-0.4, 1, (count, 1)) * (other - one))
+    )
+
+
+def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -> Array:
+    """x with one of the discrete `columns` changed: to any level, or by 1, 2, 4, … steps."""
+    moved = [np.zeros((0, len(x)))]
+    for k in np.flatnonzero(columns & space.active(x[None])[0]):
+        axis = space.axes[k]
+        assert axis.size
+        if axis.ordered:
+            jumps = 2.0 ** np.arange(axis.size.bit_length())
+            jumps = jumps[jumps <= longest]
+            indices = axis.indices(x[k]) + np.concatenate([jumps, -jumps])
+            indices = indices[(indices >= 0) & (indices < float(axis.size))]
+        else:
+            indices = np.delete(np.arange(float(axis.size)), int(x[k]))
+        block = np.tile(x, (len(indices), 1))
+        block[:, k] = axis.coordinates(indices)
+        moved.append(block)
+    return space.snap(np.vstack(moved)) if space.conditional else np.vstack(moved)

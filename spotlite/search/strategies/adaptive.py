@@ -1,0 +1,55 @@
+"""The default strategy: global steps find basins, and trust-region steps descend into them.
+
+The models of both kinds of step see every trial, whichever step proposed it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.search.data.trials import TrialData
+from spotlite.search.optimize.exclusion import MinimumDistance
+from spotlite.search.state import ScheduleState, SearchState, Step
+from spotlite.search.strategies.global_step import GlobalStep
+from spotlite.search.strategies.step_schedule import StepSchedule
+from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
+
+
+@dataclass(frozen=True)
+class AdaptiveStrategy:
+    """A local step uses the first of the `trust_regions` that can be built."""
+
+    schedule: StepSchedule
+    global_step: GlobalStep
+    local_step: LocalStep
+    trust_regions: list[TrustRegionBuilder]
+
+    def rank(
+        self, trials: TrialData, state: SearchState, number: int, rng: np.random.Generator
+    ) -> Array:
+        progress = state.schedule = state.schedule or self.schedule.start(trials)
+        self.schedule.review(progress, trials, rng)
+        if progress.spares:
+            x, step = progress.spares.pop(0)
+            ranked = np.array([x])
+        else:
+            ranked, step, spacing = self._step(trials, state, progress, rng)
+            count = len(trials.pending) // self.schedule.config.pending_per_spare
+            progress.spares = [(x, step) for x in spacing.runners_up(ranked, count).tolist()]
+        progress.steps[str(number)] = step
+        return ranked
+
+    def _step(
+        self,
+        trials: TrialData,
+        state: SearchState,
+        progress: ScheduleState,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Step, MinimumDistance]:
+        for builder in self.trust_regions if self.schedule.draws_local(progress, rng) else ():
+            if trust := builder.build(trials, state, progress.trust_region, rng):
+                return self.local_step.rank(trust, rng)
+        return self.global_step.rank(
+            trials, state, progress, self.schedule.converged(progress), rng
+        )

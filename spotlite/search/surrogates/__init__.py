@@ -1,0 +1,1 @@
+"""The models of the objectives and constraints over the whole space, and when they are refitted."""

@@ -1,0 +1,87 @@
+"""The seam of surrogates: what builds the model of one output, and what a step gets from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from spotlite._types import Array, Indices
+from spotlite.models.fitting.warps import Warp
+from spotlite.search.data.trials import TrialData
+from spotlite.search.state import SearchState
+
+
+class OutputModel(NamedTuple):
+    """The fitted model of one objective or constraint."""
+
+    model: Any  # with `predict` and `update`, like `Kriging`
+    warp: Warp = Warp(0.0, 1.0)  # from the output's units to the model's
+    min_std: float = 0.0  # keeps z-scores finite at points that the model is sure of
+
+    @classmethod
+    def of_kriging(cls, model: Any, warp: Warp) -> Self:
+        """Its `min_std` is the smallest deviation that float64 can resolve."""
+        return cls(model, warp, 3e-8 * math.sqrt(model.variance_))
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether `linearize` works."""
+        return hasattr(self.model, "predict_with_gradients")
+
+    @property
+    def threshold(self) -> float:
+        """For a constraint, the value at or below which it holds, in the model's units."""
+        return float(self.warp(np.zeros(1))[0])
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        """The mean and the deviation."""
+        mean, std = self.model.predict(X, return_std=True)
+        return mean, np.hypot(std, self.min_std)
+
+    def linearize(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """The mean and the deviation, and their gradients."""
+        mean, variance, mean_gradient, variance_gradient = self.model.predict_with_gradients(X)
+        std = np.sqrt(variance + self.min_std**2)
+        return mean, std, mean_gradient, variance_gradient / (2 * std[:, None])
+
+
+class SurrogateBuilder(Protocol):
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        """The model of one output. Whatever a restart needs to rebuild it goes into `state`."""
+
+
+@dataclass(frozen=True)
+class StepModels:
+    """The models of one step, and the trials that lie where those models are valid."""
+
+    trials: TrialData
+    objectives: list[OutputModel]
+    constraints: list[OutputModel]
+    feasible: Indices  # the rows that could be the incumbent
+    pending: Array
+    failed: Array
+
+    @property
+    def lowest_mean(self) -> float:
+        """The value to beat, in the model's units. The best observation would include its luck."""
+        if len(self.feasible) == 0:
+            return np.inf
+        return float(self.objectives[0].model.predict(self.trials.X[self.feasible]).min())
+
+
+@dataclass(frozen=True)
+class Surrogates:
+    """A builder for each output. `failure` models failing as one more constraint."""
+
+    objectives: list[SurrogateBuilder]
+    constraints: list[SurrogateBuilder]
+    failure: SurrogateBuilder | None = None
+
+    def build(
+        self, trials: TrialData, state: SearchState, feasible: Indices, rng: np.random.Generator
+    ) -> StepModels:
+        failure = [self.failure] if self.failure and len(trials.failed) else []
+        objectives = [each.build(trials, state, rng) for each in self.objectives]
+        constraints = [each.build(trials, state, rng) for each in self.constraints + failure]
+        return StepModels(trials, objectives, constraints, feasible, trials.pending, trials.failed)

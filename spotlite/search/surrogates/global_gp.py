@@ -1,0 +1,72 @@
+"""The global GP of one output: all trials, with ARD weights and a fitted output warp.
+
+Between refits, the hyperparameters and the warp are held and the Cholesky factor is extended.
+"""
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.kernels.additive_ard import SHARED, AdditiveARD
+from spotlite.models.fitting.map_fit import LogPosterior
+from spotlite.models.fitting.warps import Warp
+from spotlite.search.config import FitConfig
+from spotlite.search.data.trials import OutputData, TrialData
+from spotlite.search.state import FitState, SearchState
+from spotlite.search.surrogates.base import OutputModel
+from spotlite.search.surrogates.incremental import IncrementalModel
+from spotlite.search.surrogates.map_gp import build_prior, held_kriging, switched_off
+from spotlite.search.surrogates.refit_schedule import is_refit_due
+
+
+class GlobalGP:
+    """`output` is the place among the objectives and constraints."""
+
+    def __init__(
+        self,
+        factors: Mask,
+        config: FitConfig,
+        output: int = 0,
+        without: frozenset[str] = frozenset(),
+    ) -> None:
+        self._factors, self._config, self._output = factors, config, output
+        self._kernel, self._cache = AdditiveARD(), IncrementalModel()
+        counts = [1] * SHARED + [len(factors)]
+        deviations = np.repeat(config.kernel_deviations, counts)
+        steps = np.repeat(config.kernel_steps, counts)
+        theta = self._kernel.theta_range(np.zeros((0, len(factors))), factors)
+        self._prior = build_prior(theta, deviations, steps, config, switched_off(without))
+
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        data = trials.outputs[self._output]
+        return self.fit(data, int(trials.usable.sum()), state.fit(self._output))
+
+    def fit(self, data: OutputData, trials: int, last: FitState) -> OutputModel:
+        """The model of `data`, which stand for so many `trials`. A refit updates `last`."""
+        config, prior = self._config, self._prior
+        if is_refit_due(last, data.y, trials, config):
+            if config.warp_above and np.ptp(data.y) < config.warp_above * Warp.of(data.y).spread:
+                prior = prior.unwarped()
+            X, y, weights, noise, _ = data.best_and_sample(config.max_points)
+            density = LogPosterior(self._kernel, self._factors, prior, X, y, weights, noise)
+            fit = density.maximize(last.hyperparameters, config.evaluations, config.restart_every)
+            last.hyperparameters, last.rows, last.trials = fit, len(data.y), trials
+        assert last.hyperparameters
+        fit = last.hyperparameters
+        kriging = held_kriging(fit, self._kernel, self._factors)
+        model = self._cache.get(kriging.fit, data._replace(y=fit.warp(data.y)), last.rows, fit)
+        return OutputModel.of_kriging(model, fit.warp)
+
+
+class FailureGP(GlobalGP):
+    """A regression on the labels −1 for a trial with a result and 1 for a failed one."""
+
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        failure_labels = OutputData(trials.X, np.where(trials.usable, -1.0, 1.0))
+        return self.fit(failure_labels, len(trials), state.fit("failure"))
+
+
+def ard_weights(last: FitState) -> Array:
+    """The inverse length scale of each variable in a global GP, over the largest of them."""
+    assert last.hyperparameters
+    logs = np.array(last.hyperparameters.theta[SHARED:])
+    return np.exp((logs - logs.max()) / 2)
