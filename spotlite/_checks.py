@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-#: What other optimizers call our options, and what a config calls those that it has otherwise.
-_TRANSLATIONS = {
+#: Suggestions for unknown options: other optimizers' names, and ours that differ in a config.
+_SYNONYMS = {
     **dict.fromkeys(("n_trials", "n_calls", "n_iter", "maxfev", "budget"), "max_evals"),
     **dict.fromkeys(("n_initial_points", "n_startup_trials"), "n_init"),
     "random_state": "seed",
@@ -42,14 +42,12 @@ def finite_number(name: str, value: Any, minimum: float = -math.inf) -> float:
 
 
 def positive_number(name: str, value: Any) -> float:
-    """Return `value` as a finite float above zero."""
     if finite_number(name, value) <= 0:
         raise ValueError(f"{name} must be positive, got {value}")
     return float(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    """Return `value` if it is among `choices`."""
     if isinstance(value, str) and value in choices:
         return value
     listed = ", ".join(map(repr, choices))
@@ -58,20 +56,20 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def did_you_mean(word: Any, choices: Collection[str]) -> str:
     """The end of an error message that suggests the closest choice, or nothing."""
-    ours = _TRANSLATIONS.get(str(word))
+    ours = _SYNONYMS.get(str(word))
     close = [ours] if ours in choices else get_close_matches(str(word), list(choices), n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
 def generator(seed: Any) -> np.random.Generator:
-    """A user's Generator, or one from their number."""
+    """The user's Generator, or a new one from their integer seed."""
     given = isinstance(seed, np.random.Generator)
     return np.random.default_rng(seed if given else whole_number("seed", seed, 0))
 
 
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
-    """Begin the message of a bad argument's error with its `place`."""
+    """Prefix the message of a TypeError or ValueError with `place`."""
     try:
         yield
     except (TypeError, ValueError) as error:

@@ -1,13 +1,13 @@
-"""Whether people are watching: on a terminal or in a notebook, and never through a pipe."""
+"""Detects interactive output: a terminal or a notebook, as opposed to a pipe."""
 
 import sys
 
 
 def is_terminal(stream: object) -> bool:
-    """The stream may be None, or a user's stand-in that can only write."""
+    """The stream may be None, or a user's replacement that has only `write`."""
     return hasattr(stream, "isatty") and stream.isatty()
 
 
 def in_notebook() -> bool:
-    """Finds out without importing IPython."""
+    """Whether this runs in a Jupyter kernel. It does not import IPython to find out."""
     return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")

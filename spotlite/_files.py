@@ -1,4 +1,4 @@
-"""Files of a bounded size, in the encodings that editors choose, and written all or nothing."""
+"""Reading files with a size limit and a detected encoding, and writing them atomically."""
 
 import codecs
 import errno
@@ -6,7 +6,7 @@ import os
 import shutil
 from pathlib import Path
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,8 +26,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The one that a byte-order mark at the start names, if there is one."""
-    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    """The encoding that a byte-order mark names, if the data start with one."""
+    return next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
 def decode(data: bytes, fallback: str | None = None) -> str:
@@ -56,7 +56,7 @@ def is_report(path: Path) -> bool:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """Write a file whole. A full disk or a kill leaves the old one, and never half of the new."""
+    """Write atomically: after a full disk or a kill, the old file is still intact."""
     if path.exists() and not path.is_file():  # such as /dev/stdout
         path.write_bytes(data)
         return
@@ -64,14 +64,14 @@ def replace_file(path: Path, data: bytes) -> None:
     if path.exists() and not path.stat().st_mode & 0o222:  # renaming would ignore the protection
         raise PermissionError(errno.EACCES, "it is read-only", str(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with scratch.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
-            shutil.copymode(path, scratch)
-        scratch.replace(path)
+            shutil.copymode(path, temporary)
+        temporary.replace(path)
     finally:
-        scratch.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

@@ -1,9 +1,7 @@
-"""The one way in which spotlite compiles: cached on disk, without the GIL, and single-threaded.
+"""Numba decorators: cached on disk, single-threaded, and without the GIL.
 
-Numba's own threading layers are never used, because they abort in a forked process.
-
-Compiled code may use the helpers and constants of its own package alone, as the cache notices no
-other change.
+Numba's threading layers are not used, because they abort in a forked process. Compiled code may use
+helpers and constants only from its own folder, as only changes there invalidate the cache.
 """
 
 import contextlib
@@ -30,7 +28,7 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_sum(function: Function) -> Function:
-    """Like `compiled`, but sums may be reordered, without which they do not vectorise."""
+    """Like `compiled`, but sums may be reordered so that they can be vectorised."""
     return _compile(function, {"contract", "reassoc", "nsz"})
 
 
@@ -45,7 +43,7 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # NumPy's error model drops the check for division by zero, which would stop vectorisation.
     dispatcher = numba.njit(function, nogil=True, fastmath=fastmath, error_model="numpy")
     try:
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = _RobustCache(function)
     except (RuntimeError, OSError):  # no folder is writable
         dispatcher._cache = _NoCache()
     return dispatcher
@@ -56,13 +54,14 @@ class _NoCache(NullCache):  # type: ignore[misc]
         _announce_compilation()
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, except that a damaged or unwritable one costs only a compilation."""
+class _RobustCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged or unwritable one leads to compiling, not an error."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        # Numba watches one source file, and writes its index before the code, under the old name.
-        # A kill in between would revive old code, so each version of the sources has its own names.
+        # Numba checks one source file, and writes its index before the code. A kill in between
+        # would pair the new index with old code, so the file names include a checksum of the
+        # sources.
         name = f"{self._impl.filename_base}.{_checksum(Path(inspect.getfile(function)).parent):08x}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=None)
 

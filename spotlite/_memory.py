@@ -5,14 +5,14 @@ from pathlib import Path
 
 from spotlite.errors import TooLarge
 
-#: So many float64 numbers are granted without a look at the system.
+#: Requests for up to this many float64 numbers skip the check of the free memory.
 ALWAYS_GRANTED = 2**25
-#: Where Linux keeps a container's limit, in its two layouts.
+#: A container's memory limit, under cgroup v2 and v1.
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def fits(numbers: float) -> bool:
-    """Whether there is room for so many more float64 numbers."""
+    """Whether this many more float64 numbers fit in memory."""
     return numbers <= ALWAYS_GRANTED or 8 * numbers <= available_bytes()
 
 
@@ -26,7 +26,7 @@ def require(numbers: float, work: str, advice: str) -> None:
 
 
 def available_bytes() -> int:
-    """The least that the machine, the container and the process's own limit leave."""
+    """The free memory under the tightest limit: the machine's, the container's or the process's."""
     import psutil
 
     process = psutil.Process()

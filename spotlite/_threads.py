@@ -1,8 +1,7 @@
-"""Threads: none for BLAS around model work, and our own for large kernel blocks.
+"""Limits BLAS to one thread during model work, and splits large kernel blocks among threads.
 
-NumPy and SciPy each bring a BLAS with a pool of spinning threads. On the small and middling
-matrices of a surrogate, the pools cost more than they give, and they make results depend on the
-number of cores. Rows of a kernel block are independent, so their threads change no bit.
+On a surrogate's small matrices, BLAS threads cost more than they save, and make results depend on
+the number of cores. Rows of a kernel block are independent, so splitting them changes no result.
 """
 
 import functools
@@ -21,7 +20,7 @@ ENTRIES_PER_THREAD = 1_000_000
 
 @functools.cache
 def _blas_libraries(per_thread: bool) -> list[Any]:
-    """Found once, because the search through loaded libraries takes milliseconds."""
+    """Cached, because the search through the loaded libraries takes milliseconds."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found too)
 
     libraries = ThreadpoolController().select(user_api="blas").lib_controllers
@@ -72,7 +71,7 @@ class _ThreadLimit(_Limit, threading.local):
 
 
 class _OneBlasThread(ContextDecorator):
-    """Holds BLAS to one thread, in any number of threads at once."""
+    """Limits BLAS to one thread. It may be nested, and entered from several threads at once."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -89,7 +88,7 @@ class _OneBlasThread(ContextDecorator):
                 limit.release()
 
     def allowance(self) -> int:
-        """The threads that the user allows BLAS, and so us: by default, one for each core."""
+        """How many threads we may use: the user's limit for BLAS, by default one per core."""
         with self:
             return max((count for limit in self._limits for _, count in limit.previous), default=1)
 

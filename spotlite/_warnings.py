@@ -12,7 +12,7 @@ def ignoring(category: type[Warning], message: str = "", module: str = "") -> It
     """Add one filter, and remove that same one at the end.
 
     `warnings.catch_warnings` restores a saved list instead, so overlapping threads leave each
-    other's filters in place for good.
+    other's filters in place permanently.
     """
     filters: Any = warnings.filters
     filters.insert(0, entry := ("ignore", re.compile(message), category, re.compile(module), 0))

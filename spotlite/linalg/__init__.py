@@ -1,6 +1,7 @@
-"""Matrix methods on their own. Nothing here knows about kernels or data.
+"""Matrix methods that know nothing of kernels or data.
 
-A matrix may be an array, a sparse matrix or a SciPy `LinearOperator`, and must be symmetric.
+A matrix may be an array, a sparse matrix or a SciPy `LinearOperator`, and must be symmetric. A
+panel is an (n, k) array of k vectors that are processed together.
 """
 
 from spotlite.linalg.determinants import log_determinant

@@ -1,10 +1,8 @@
-"""zᵀ log(A) z and its derivatives, by a Chebyshev interpolant of the logarithm.
+"""zᵀ log(A) z and its derivatives, by Chebyshev interpolation of log (Dong et al., 2017).
 
 B     M⁻¹A, shifted and scaled so that its spectrum lies within [−1, 1]
 wⱼ    Tⱼ(B) w₀, by the recurrence wⱼ₊₁ = 2 B wⱼ − wⱼ₋₁, which is differentiated along with it
 """
-
-from __future__ import annotations
 
 import math
 import warnings
@@ -29,9 +27,12 @@ def chebyshev_samples(
     tolerance: float,
     most: int,
 ) -> Array:
-    """(1 + p, k): the quadratic forms and their derivatives, for Z = C × the probes."""
-    # Ritz values lie within the spectrum. The margins cover what they have not reached yet.
-    start = Z @ np.exp(np.linspace(0, 1, Z.shape[1]))[:, None]  # in a plain sum, signs can cancel
+    """The quadratic form of each probe and its p derivatives, (1 + p, k).
+
+    Z holds the probes, multiplied by the root C of the preconditioner M = C Cᵀ.
+    """
+    # The Ritz values of a CG run lie inside the spectrum, so their interval is widened.
+    start = Z @ np.exp(np.linspace(0, 1, Z.shape[1]))[:, None]  # a plain sum of signs can be zero
     nodes, _ = iterate(times, start, M, 1e-8, most).ritz(0)
     low, high = nodes[0] / 2, nodes[-1] * 1.05
     rate = 2 * math.atanh(math.sqrt(low / high))  # at which the coefficients decay
@@ -46,23 +47,23 @@ def chebyshev_samples(
     points = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     coefficients = dct(np.log(middle + radius * points)) / count
 
-    def mapped(w: Array) -> Array:
-        """B w₀, and its derivatives from w₀ and its own, which are stacked."""
+    def apply_B(w: Array) -> Array:
+        """B w[0] and its derivatives, where w[1:] holds the derivatives of w[0]."""
         images = [
             times(w[0]),
             *(times(v) + d(w[0]) for d, v in zip(derivatives, w[1:], strict=True)),
         ]
         return (np.array([M.solve(image) for image in images]) - middle * w) / radius
 
-    last = np.zeros((1 + len(derivatives), *Z.shape))
-    last[0] = M.solve(Z)
-    sizes, now, total = dots(Z, last[0]), mapped(last), coefficients[0] / 2 * last
+    previous = np.zeros((1 + len(derivatives), *Z.shape))
+    previous[0] = M.solve(Z)
+    sizes, current, total = dots(Z, previous[0]), apply_B(previous), coefficients[0] / 2 * previous
     for coefficient in coefficients[1:-1]:
-        total += coefficient * now
-        last, now = now, 2 * mapped(now) - last
-    if not (np.abs(dots(Z, now[0])) <= 2 * sizes).all():  # within the interval, |Tⱼ| ≤ 1
+        total += coefficient * current
+        previous, current = current, 2 * apply_B(current) - previous
+    if not (np.abs(dots(Z, current[0])) <= 2 * sizes).all():  # within the interval, |Tⱼ| ≤ 1
         raise FactorizationError(
             "the matrix is not positive definite, or its spectrum reaches beyond the estimate "
             f"[{low:.3g}, {high:.3g}]: use Lanczos, which needs none"
         )
-    return np.einsum("nk,pnk->pk", Z, total + coefficients[-1] * now)
+    return np.einsum("nk,pnk->pk", Z, total + coefficients[-1] * current)

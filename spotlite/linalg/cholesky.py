@@ -1,11 +1,10 @@
-"""A Cholesky factor that grows as its matrix gains rows and columns.
+"""An incremental Cholesky factorization (Bindel, "Computing with kernels", 2025).
 
 A = RᵀR    symmetric positive definite, (n, n); R is upper triangular
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,7 +12,7 @@ from scipy.linalg import lapack
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
 
-#: What is tried in turn on a nearly singular matrix, as fractions of its largest diagonal entry.
+#: The jitters to try on a nearly singular matrix, as fractions of its largest diagonal entry.
 JITTERS = (1e-12, 1e-10, 1e-8, 1e-6)
 #: A squared pivot below this fraction of its diagonal entry is rounding error, whatever its sign.
 SMALLEST_PIVOT = 1e-14
@@ -42,7 +41,7 @@ class Cholesky:
     jitter: float
 
     @classmethod
-    def of(cls, matrix: Array, shift: float = 0.0) -> Cholesky:
+    def of(cls, matrix: Array, shift: float = 0.0) -> Self:
         """Factor ``matrix + shift I`` in O(n³), with the least of `JITTERS` that it needs."""
         scale = matrix.diagonal().max() + shift
         for fraction in (0.0, *JITTERS):
@@ -54,7 +53,7 @@ class Cholesky:
             f"even with a jitter of {JITTERS[-1]:g} times its diagonal"
         )
 
-    def extend(self, cross: Array, corner: Array) -> Cholesky | None:
+    def extend(self, cross: Array, corner: Array) -> "Cholesky | None":
         """The factor of ``[[matrix, cross], [crossᵀ, corner]]``, or None if the step breaks down.
 
         This is one left-looking block step: O(n²m) for `cross` (n, m) and `corner` (m, m).
@@ -65,7 +64,7 @@ class Cholesky:
         if below is None:
             return None
         storage = self._storage
-        if storage.used > n or size > self.capacity:  # taken by another extension, or full
+        if storage.used > n or size > self.capacity:  # already extended by another, or full
             capacity = int(GROWTH * size)
             storage = _Storage(np.zeros((capacity, capacity), order="F"), n)
             storage.array[:n, :n] = self.upper
@@ -86,13 +85,10 @@ class Cholesky:
 
     @property
     def log_determinant(self) -> float:
-        """log det A."""
         return 2 * float(np.log(self.upper.diagonal()).sum())
 
-    # Whole columns of the storage are contiguous, so LAPACK reads R in place.
-
     def forward(self, right: Array) -> Array:
-        """R⁻ᵀ right."""
+        """R⁻ᵀ right. Whole columns of the storage are contiguous, so LAPACK needs no copy."""
         return solve_upper(self._storage.array[:, : self.size], right, transposed=True)
 
     def backward(self, right: Array) -> Array:

@@ -1,11 +1,9 @@
-"""Stochastic log determinants and their derivatives, from products alone.
+"""Log determinants and their derivatives by stochastic Lanczos quadrature (Dong et al., 2017).
 
 With a preconditioner M = C Cᵀ and probes g, for which z = C g,
 
     log det A = log det M + E[gᵀ log(C⁻¹ A C⁻ᵀ) g],    ∂ log det A = E[(A⁻¹z)ᵀ ∂A M⁻¹z]
 """
-
-from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
@@ -23,13 +21,11 @@ from spotlite.linalg.operators import Operator
 from spotlite.linalg.preconditioners import Identity, Preconditioner
 from spotlite.linalg.traces import Estimate, draw_probes
 
-#: Probes are added in panels of at most so many, and no more than so many in all.
+#: The most probes to add at a time, and the most in all.
 PANEL, MOST_PROBES = 64, 4096
 
 
 class LogDeterminant(NamedTuple):
-    """Estimates, each with its standard error."""
-
     value: float
     error: float
     gradient: Array  #: (p,)
@@ -38,7 +34,7 @@ class LogDeterminant(NamedTuple):
 
 
 def quadratures(run: Run, count: int) -> Array:
-    """gᵀ log(C⁻¹ A C⁻ᵀ) g for the first columns of a run, where each ‖g‖² is n."""
+    """gᵀ log(C⁻¹ A C⁻ᵀ) g by Gauss quadrature, for a run's first `count` probes, with ‖g‖² = n."""
     rules = map(run.ritz, range(count))
     return len(run.x) * np.array([weights @ np.log(nodes) for nodes, weights in rules])
 
@@ -86,18 +82,18 @@ def log_determinant(
         How many were used.
     """
     operator, M, rng = Operator.of(A), preconditioner or Identity(), generator(seed)
-    slopes = [Operator.of(each, "each derivative", operator.size).times for each in derivatives]
+    products = [Operator.of(each, "each derivative", operator.size).times for each in derivatives]
     method = one_of("method", method, ("lanczos", "chebyshev"))
     goal = np.inf if error is None else positive_number("error", error)
     limits = positive_number("tolerance", tolerance), whole_number("max_steps", max_steps, 1)
-    samples, count = np.zeros((1 + len(slopes), 0)), probes
+    samples, count = np.zeros((1 + len(products), 0)), probes
     while True:
         Z = M.root(draw_probes(operator.size, count, rng))
         if method == "chebyshev":
-            new = chebyshev_samples(operator.times, slopes, M, Z, *limits)
+            new = chebyshev_samples(operator.times, products, M, Z, *limits)
         else:
             run, right = checked_run(operator, Z, M, *limits), M.solve(Z)
-            new = np.array([quadratures(run, count), *(dots(run.x, d(right)) for d in slopes)])
+            new = np.array([quadratures(run, count), *(dots(run.x, d(right)) for d in products)])
         values, errors = Estimate.of(samples := np.hstack([samples, new]))
         used, count = samples.shape[1], min(samples.shape[1], PANEL)
         if errors[0] <= goal or used >= MOST_PROBES:

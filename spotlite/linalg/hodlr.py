@@ -1,13 +1,11 @@
-"""A symmetric factorization of a matrix whose off-diagonal blocks have low rank, at every scale.
+"""Symmetric factorization of a HODLR (hierarchically off-diagonal low-rank) matrix.
 
         ⎡ A₁    U Vᵀ ⎤                ⎡ C₁    ⎤
     A = ⎣ V Uᵀ  A₂   ⎦ = C Cᵀ,    C = ⎣    C₂ ⎦ (I + Q (L − I) Qᵀ)
 
 Q    orthonormal bases of C₁⁻¹U and of C₂⁻¹V, on the diagonal
-L    the Cholesky factor of what the two whitened halves share, in those bases
+L    the Cholesky factor of [[I, S], [Sᵀ, I]], where S is C₁⁻¹U (C₂⁻¹V)ᵀ in those bases
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
@@ -22,9 +20,9 @@ from spotlite.errors import FactorizationError
 from spotlite.linalg.cholesky import solve_upper
 from spotlite.linalg.operators import Operator
 
-Entries = Callable[[Any, Any], Array]  # of some rows and columns, each a slice or indices
-#: A block's approximation is checked on so many rows near the diagonal, and twice as many others.
-WITNESSES = 12
+Entries = Callable[[Any, Any], Array]  # gives a block, for slices or arrays of indices
+#: A block's residual is tracked on this many rows near the diagonal, and twice as many others.
+CHECK_ROWS = 12
 
 
 class HODLR:
@@ -60,8 +58,8 @@ class HODLR:
         else:
             entries, self._size = _entries(A)
         options = positive_number("tolerance", tolerance), whole_number("leaf", leaf, 1)
-        self._top = _factor(entries, 0, self._size, *options)
-        self.log_determinant, self.rank = self._top.log_determinant, self._top.rank
+        self._tree = _factor(entries, 0, self._size, *options)
+        self.log_determinant, self.rank = self._tree.log_determinant, self._tree.rank
 
     def solve(self, B: Any) -> Array:
         """A⁻¹B, for B of shape (n,) or (n, k)."""
@@ -69,15 +67,15 @@ class HODLR:
 
     def forward(self, B: Any) -> Array:
         """C⁻¹B."""
-        return self._apply(self._top.forward, B)
+        return self._apply(self._tree.forward, B)
 
     def backward(self, B: Any) -> Array:
         """C⁻ᵀB."""
-        return self._apply(self._top.backward, B)
+        return self._apply(self._tree.backward, B)
 
     def root(self, B: Any) -> Array:
         """C B."""
-        return self._apply(self._top.root, B)
+        return self._apply(self._tree.root, B)
 
     def _apply(self, step: Callable[[Array], None], B: Any) -> Array:
         step(panel := Operator(self._size, np.asarray).panel(B))
@@ -85,7 +83,7 @@ class HODLR:
 
 
 class _Leaf:
-    """Its methods, like those of `_Node`, overwrite a panel."""
+    """A dense Cholesky factor. Its methods, like those of `_Node`, work in place."""
 
     rank = 0
 
@@ -109,13 +107,13 @@ class _Leaf:
 
 
 class _Node:
-    def __init__(self, first: _Leaf | _Node, second: _Leaf | _Node, U: Array, V: Array) -> None:
+    def __init__(self, first: "_Tree", second: "_Tree", U: Array, V: Array) -> None:
         first.forward(U)
         second.forward(V)
         (Q1, R1), (Q2, R2) = np.linalg.qr(U), np.linalg.qr(V)
-        shared, identity = R1 @ R2.T, np.eye(len(R1))
+        S, identity = R1 @ R2.T, np.eye(len(R1))
         self.first, self.second, self.bases, self.cut = first, second, (Q1, Q2), len(U)
-        self.core = _Leaf(np.block([[identity, shared], [shared.T, identity]]))
+        self.core = _Leaf(np.block([[identity, S], [S.T, identity]]))
         parts = first, second, self.core
         self.log_determinant: float = sum(part.log_determinant for part in parts)
         self.largest: float = max(first.largest, second.largest)
@@ -124,19 +122,19 @@ class _Node:
     def forward(self, B: Array) -> None:
         self.first.forward(B[: self.cut])
         self.second.forward(B[self.cut :])
-        self._mix(self.core.forward, B)
+        self._apply_core(self.core.forward, B)
 
     def backward(self, B: Array) -> None:
-        self._mix(self.core.backward, B)
+        self._apply_core(self.core.backward, B)
         self.first.backward(B[: self.cut])
         self.second.backward(B[self.cut :])
 
     def root(self, B: Array) -> None:
-        self._mix(self.core.root, B)
+        self._apply_core(self.core.root, B)
         self.first.root(B[: self.cut])
         self.second.root(B[self.cut :])
 
-    def _mix(self, step: Callable[[Array], None], B: Array) -> None:
+    def _apply_core(self, step: Callable[[Array], None], B: Array) -> None:
         (Q1, Q2), top, bottom = self.bases, B[: self.cut], B[self.cut :]
         before = np.vstack([Q1.T @ top, Q2.T @ bottom])
         step(change := before.copy())
@@ -145,31 +143,34 @@ class _Node:
         bottom += Q2 @ change[Q1.shape[1] :]
 
 
-def _factor(entries: Entries, start: int, stop: int, tolerance: float, leaf: int) -> _Leaf | _Node:
+_Tree = _Leaf | _Node
+
+
+def _factor(entries: Entries, start: int, stop: int, tolerance: float, leaf: int) -> _Tree:
     if stop - start <= leaf:
         return _Leaf(entries(slice(start, stop), slice(start, stop)))
     middle = (start + stop) // 2
     first = _factor(entries, start, middle, tolerance, leaf)
     second = _factor(entries, middle, stop, tolerance, leaf)
     floor = tolerance * max(first.largest, second.largest)
-    return _Node(first, second, *_crosses(entries, start, middle, stop, floor))
+    return _Node(first, second, *_cross_approximation(entries, start, middle, stop, floor))
 
 
-def _crosses(
+def _cross_approximation(
     entries: Entries, start: int, middle: int, stop: int, floor: float
 ) -> tuple[Array, Array]:
-    """U and V, by adaptive cross approximation: a row and a column of the residual at a time."""
+    """U and V by adaptive cross approximation (ACA), until the residual is below `floor`."""
     rows, columns, m = slice(start, middle), slice(middle, stop), middle - start
-    witnesses = _witnesses(m)
-    left, row = np.array(entries(start + witnesses, columns), dtype=float), -1
+    checked = _check_rows(m)
+    residual, row = np.array(entries(start + checked, columns), dtype=float), -1
     U, V, rank, unused = np.empty((0, m)), np.empty((0, stop - middle)), 0, np.ones(m)
     while rank < m:
         v = np.zeros(stop - middle)
         if row >= 0:
             v = entries([start + row], columns)[0] - U[:rank, row] @ V[:rank]
         if np.abs(v).max() <= floor:
-            worst = np.abs(left).max(axis=1).argmax()
-            row, v = int(witnesses[worst]), left[worst].copy()
+            worst = np.abs(residual).max(axis=1).argmax()
+            row, v = int(checked[worst]), residual[worst].copy()
         if abs(v[column := int(np.abs(v).argmax())]) <= floor:
             break
         if rank == len(U):
@@ -178,14 +179,14 @@ def _crosses(
             U, V = (np.vstack([M, np.empty((rank + 16, M.shape[1]))]) for M in (U, V))
         u = entries([middle + column], rows)[0] - V[:rank, column] @ U[:rank]
         U[rank], V[rank], unused[row] = u, v / v[column], 0
-        left -= np.outer(u[witnesses], V[rank])
+        residual -= np.outer(u[checked], V[rank])
         rank, row = rank + 1, int(np.abs(u * unused).argmax())
     return U[:rank].T.copy(), V[:rank].T.copy()
 
 
-def _witnesses(m: int) -> Indices:
-    near = m - np.geomspace(1, m, WITNESSES).astype(int)
-    others = np.random.default_rng(m).choice(m, min(m, 2 * WITNESSES), replace=False)
+def _check_rows(m: int) -> Indices:
+    near = m - np.geomspace(1, m, CHECK_ROWS).astype(int)
+    others = np.random.default_rng(m).choice(m, min(m, 2 * CHECK_ROWS), replace=False)
     return np.union1d(near, others)
 
 

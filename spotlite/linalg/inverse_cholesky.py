@@ -1,12 +1,12 @@
-"""The columns of a sparse Cholesky factor of an inverse, each optimal in KL divergence.
+"""Columns of the sparse inverse Cholesky factor that minimizes the KL divergence (Huan, 2025).
 
 A column depends on one small block A of the matrix: m neighbours, and last the point itself.
 It is A⁻¹e / √(eᵀA⁻¹e) for the last unit vector e, which equals (−b, 1) / √v with
 
 b    the coefficients of the point's regression on its neighbours
-v    the variance that the regression leaves
+v    the residual variance of that regression
 
-Blocks are lower triangles, row after row, as `Kernel.triangles` gives them.
+Blocks are lower triangles, packed row by row, as `Kernel.triangles` gives them.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def regressions(triangles: Array, shifts: Array, right: Array) -> Regressions:
 
 
 def outer_triangles(u: Array, g: Array) -> Array:
-    """For each row, the weights on a triangle that give uᵀ A g for a symmetric A."""
+    """Weights whose inner product with the packed triangle of a symmetric A is uᵀ A g, per row."""
     out = np.empty((len(u), u.shape[1] * (u.shape[1] + 1) // 2))
     _outer_triangles(u, g, out)
     return out
@@ -60,7 +60,7 @@ def _outer_triangles(u: Array, g: Array, out: Array) -> None:
 def _regress(
     triangles: Array, shifts: Array, L: Array, coefficients: Array, variance: Array, right: Array
 ) -> None:
-    """L is room for a factor, with three spare rows. Its diagonal holds the reciprocal pivots."""
+    """L is workspace for a Cholesky factor, with three spare rows and 1 / pivot on its diagonal."""
     m = coefficients.shape[1]
     for block in range(len(triangles)):
         for i in range(m + 1):
@@ -72,7 +72,7 @@ def _regress(
             variance[block] = pivot = entry - _dot(L[j], L[j], j)
             usable = shifts[block, j] >= 0 and pivot > SMALLEST_PIVOT * entry
             L[j, j] = reciprocal = 1 / np.sqrt(pivot) if usable else 0.0
-            for i in range(j + 1, m + 1, 4):  # four rows a pass, as the loads limit the speed
+            for i in range(j + 1, m + 1, 4):  # unrolled, as memory loads limit the speed
                 one = two = three = four = 0.0
                 for k in range(j):
                     one += L[i, k] * L[j, k]

@@ -1,10 +1,8 @@
-"""Preconditioned conjugate gradients, on all columns of a panel at once.
+"""Preconditioned conjugate gradients (CG), on all columns of a panel at once.
 
-Their step lengths also give the tridiagonal matrix of the Lanczos process on M⁻¹A. So one run
-yields both A⁻¹b and the Gauss quadrature of any function, and stores no basis.
+CG's coefficients α and β also give the tridiagonal matrix of the Lanczos process on M⁻¹A. So one
+run yields both A⁻¹b and a Gauss quadrature rule for matrix functions, and stores no basis.
 """
-
-from __future__ import annotations
 
 import warnings
 from typing import Any, NamedTuple
@@ -27,59 +25,59 @@ class Solution(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Row j holds step j of each column, and NaN once that has converged."""
+    """A CG run. `alphas` and `betas` are (steps, k), with NaN once a column has converged."""
 
     x: Array
     residual: float
-    lengths: Array
-    turns: Array
+    alphas: Array
+    betas: Array
 
     def ritz(self, column: int) -> tuple[Array, Array]:
-        """The nodes of one column's quadrature rule, and its weights, which sum to one."""
-        lengths = self.lengths[~np.isnan(self.lengths[:, column]), column]
-        turns = self.turns[: len(lengths) - 1, column]
-        diagonal = 1 / lengths + np.append(0, turns / lengths[:-1])
-        nodes, vectors = eigh_tridiagonal(diagonal, np.sqrt(turns) / lengths[:-1])
+        """One column's Ritz values, which are the quadrature nodes, and weights that sum to one."""
+        alphas = self.alphas[~np.isnan(self.alphas[:, column]), column]
+        betas = self.betas[: len(alphas) - 1, column]
+        diagonal = 1 / alphas + np.append(0, betas / alphas[:-1])
+        nodes, vectors = eigh_tridiagonal(diagonal, np.sqrt(betas) / alphas[:-1])
         return np.maximum(nodes, 1e-17 * nodes[-1]), vectors[0] ** 2
 
 
 def iterate(times: Product, B: Array, M: Preconditioner, tolerance: float, most: int) -> Run:
-    """Up to `most` steps. A column leaves the panel once its relative residual is small enough."""
-    sizes = np.abs(B).max(axis=0, initial=0)  # squares of the raw entries could overflow
-    live, X = np.flatnonzero(sizes), np.zeros(B.shape)
-    R = np.ascontiguousarray(B[:, live] / sizes[live])
-    x, P, starts = np.zeros(R.shape), M.solve(R).copy(), dots(R, R)
-    energies, residuals = dots(R, P), np.sign(sizes)
+    """Run CG for up to `most` steps. A column stops once its relative residual is small enough."""
+    scales = np.abs(B).max(axis=0, initial=0)  # squares of the raw entries could overflow
+    active, X = np.flatnonzero(scales), np.zeros(B.shape)
+    R = np.ascontiguousarray(B[:, active] / scales[active])
+    x, P, initial = np.zeros(R.shape), M.solve(R).copy(), dots(R, R)
+    rz, residuals = dots(R, P), np.sign(scales)
     history: list[Array] = []
-    while len(live) and len(history) < most:
-        images = times(P)
-        if not ((curvatures := dots(P, images)) > 0).all():
+    while len(active) and len(history) < most:
+        AP = times(P)
+        if not ((curvatures := dots(P, AP)) > 0).all():
             raise FactorizationError(
                 f"the matrix is not positive definite: step {len(history) + 1} of conjugate "
                 f"gradients found a vector v with vᵀAv = {curvatures.min():.3g}"
             )
-        lengths = energies / curvatures
-        x += lengths * P
-        R -= lengths * images
-        Z, old = M.solve(R), energies
-        if ((energies := dots(R, Z)) < 0).any():
+        alphas = rz / curvatures
+        x += alphas * P
+        R -= alphas * AP
+        Z, old = M.solve(R), rz
+        if ((rz := dots(R, Z)) < 0).any():
             raise FactorizationError("the preconditioner is not positive definite")
-        P *= energies / old
+        P *= rz / old
         P += Z
-        history.append(np.full((2, len(sizes)), np.nan))
-        history[-1][:, live] = lengths, energies / old
-        residuals[live] = (dots(R, R) / starts) ** 0.5
-        if not (going := residuals[live] > tolerance).all():
-            X[:, live] = x
-            x, R, P = (np.ascontiguousarray(part[:, going]) for part in (x, R, P))
-            live, starts, energies = live[going], starts[going], energies[going]
-    X[:, live] = x
-    lengths, turns = np.reshape(history, (len(history), 2, len(sizes))).transpose(1, 0, 2)
-    return Run(X * sizes, float(residuals.max(initial=0)), lengths, turns)
+        history.append(np.full((2, len(scales)), np.nan))
+        history[-1][:, active] = alphas, rz / old
+        residuals[active] = (dots(R, R) / initial) ** 0.5
+        if not (unfinished := residuals[active] > tolerance).all():
+            X[:, active] = x
+            x, R, P = (np.ascontiguousarray(part[:, unfinished]) for part in (x, R, P))
+            active, initial, rz = active[unfinished], initial[unfinished], rz[unfinished]
+    X[:, active] = x
+    alphas, betas = np.reshape(history, (len(history), 2, len(scales))).transpose(1, 0, 2)
+    return Run(X * scales, float(residuals.max(initial=0)), alphas, betas)
 
 
 def unconverged(residual: float, tolerance: float, steps: int) -> str | None:
-    """What to tell the user, if anything."""
+    """The message for a run that did not converge, or else None."""
     if residual <= tolerance:
         return None
     return (
@@ -92,12 +90,12 @@ def checked_run(A: Operator, B: Array, M: Preconditioner, tolerance: Any, max_st
     """`iterate` with a user's options, and a warning if the true residual is too large."""
     tolerance = positive_number("tolerance", tolerance)
     run = iterate(A.times, B, M, tolerance, whole_number("max_steps", max_steps, 1))
-    if len(run.lengths):  # the recurrence drifts from the truth once rounding dominates
-        sizes = np.where(B.any(axis=0), np.abs(B).max(axis=0), 1)
-        left, whole = (np.linalg.norm(V / sizes, axis=0) for V in (B - A.times(run.x), B))
+    if len(run.alphas):  # rounding makes the recurrence's residual drift from the true one
+        scales = np.where(B.any(axis=0), np.abs(B).max(axis=0), 1)
+        left, whole = (np.linalg.norm(V / scales, axis=0) for V in (B - A.times(run.x), B))
         run = run._replace(residual=float((left / np.maximum(whole, 1)).max()))
     if run.residual > 1.01 * tolerance + 1e-15:
-        message = unconverged(run.residual, tolerance, len(run.lengths))
+        message = unconverged(run.residual, tolerance, len(run.alphas))
         warnings.warn(str(message), ConvergenceWarning, stacklevel=3)
     return run
 
@@ -128,4 +126,4 @@ def conjugate_gradients(
     operator = Operator.of(A)
     M = preconditioner or Identity()
     run = checked_run(operator, operator.panel(B), M, tolerance, max_steps)
-    return Solution(run.x.reshape(np.shape(B)), run.residual, len(run.lengths))
+    return Solution(run.x.reshape(np.shape(B)), run.residual, len(run.alphas))

@@ -1,8 +1,8 @@
 """The maximin ordering: each point is the one farthest from all that come before it.
 
 The points lie in a balanced tree of boxes, in which node k has the children 2k and 2k + 1. Each
-node knows the largest gap below it, so a chosen point visits only the boxes that it can change.
-In few dimensions that takes O(n log n).
+node stores the largest gap (distance to the chosen points) below it, so choosing a point updates
+only the boxes whose gaps it can shrink. In few dimensions that takes O(n log n).
 """
 
 import math
@@ -30,7 +30,7 @@ def maximin_order(points: Array) -> Indices:
     order[0] = ((points - points.mean(axis=0)) ** 2).sum(axis=1).argmin()
     gaps, widest = np.full(len(points), np.inf), np.full(len(lower), np.inf)
     stack = np.empty(256, dtype=np.intp)
-    for start in range(0, len(points), 1024):  # in pieces, so that Ctrl-C is heard
+    for start in range(0, len(points), 1024):  # in pieces, so that Ctrl-C can interrupt
         _choose(points, edges, lower, upper, gaps, widest, stack, order, start, start + 1024)
     repeats = np.flatnonzero(gaps == 0)
     order[len(order) - len(repeats) :] = repeats
@@ -61,7 +61,7 @@ def _choose(
     """Fill a piece of `order`. Gaps are squared, and −1 for the points that have been chosen."""
     leaves = len(edges) - 1
     for step in range(start, min(stop, len(order))):
-        if widest[1] <= 0:  # only repeats are left
+        if widest[1] <= 0:  # only duplicate points are left
             return
         if step:
             node = 1
@@ -70,25 +70,25 @@ def _choose(
             order[step] = edges[node - leaves]
             while gaps[order[step]] < widest[node]:
                 order[step] += 1
-        chosen, top = order[step], 1
+        chosen, depth = order[step], 1
         gaps[chosen], stack[0] = -1.0, 1
-        while top:
-            top -= 1
-            node = stack[top]
+        while depth:
+            depth -= 1
+            node = stack[depth]
             if node < 0:  # both children are done
                 widest[-node] = max(widest[-2 * node], widest[-2 * node + 1])
-            elif _to_box(points, chosen, lower, upper, node) >= widest[node]:
+            elif _distance_to_box(points, chosen, lower, upper, node) >= widest[node]:
                 continue
             elif node >= leaves:
                 leaf = node - leaves
-                widest[node] = _narrow(points, chosen, gaps, edges[leaf], edges[leaf + 1])
+                widest[node] = _update_gaps(points, chosen, gaps, edges[leaf], edges[leaf + 1])
             else:
-                stack[top], stack[top + 1], stack[top + 2] = -node, 2 * node, 2 * node + 1
-                top += 3
+                stack[depth], stack[depth + 1], stack[depth + 2] = -node, 2 * node, 2 * node + 1
+                depth += 3
 
 
 @compiled_sum
-def _to_box(points: Array, row: int, lower: Array, upper: Array, node: int) -> float:
+def _distance_to_box(points: Array, row: int, lower: Array, upper: Array, node: int) -> float:
     total = 0.0
     for k in range(points.shape[1]):
         total += max(lower[node, k] - points[row, k], points[row, k] - upper[node, k], 0.0) ** 2
@@ -96,8 +96,8 @@ def _to_box(points: Array, row: int, lower: Array, upper: Array, node: int) -> f
 
 
 @compiled_sum
-def _narrow(points: Array, chosen: int, gaps: Array, start: int, stop: int) -> float:
-    """Update the gaps of one leaf, and give the widest."""
+def _update_gaps(points: Array, chosen: int, gaps: Array, start: int, stop: int) -> float:
+    """Update the gaps of one leaf, and return the largest."""
     widest = -math.inf
     for row in range(start, stop):
         total = 0.0

@@ -1,6 +1,6 @@
 """The nearest points, and the nearest earlier points, from SciPy's k-d tree.
 
-A row of neighbours runs from the farthest to the nearest. If there are too few, it begins with −1.
+A row of neighbours runs from the farthest to the nearest, and is padded in front with −1.
 """
 
 import math
@@ -23,7 +23,7 @@ def build_tree(points: Array) -> cKDTree:
 
 
 def nearest(tree: cKDTree, queries: Array, count: int) -> Indices:
-    """The `count` nearest points of the tree for each query. It must have so many."""
+    """The `count` nearest points for each query. The tree must have at least that many."""
     workers = one_blas_thread.allowance() if len(queries) * count > 50_000 else 1
     return tree.query(queries, count, workers=workers)[1].reshape(len(queries), count)[:, ::-1]
 
@@ -34,15 +34,15 @@ def nearest_earlier(points: Array, rows: Indices, count: int) -> Indices:
     while done < len(rows):
         stop = min(int(GROWTH * rows[done]) + count + 1, rows[-1] + 1)
         tree, places = build_tree(points[:stop]), np.arange(done, np.searchsorted(rows, stop))
-        asked, done = math.ceil((count + 3) * stop / max(rows[done], 1)), places[-1] + 1
-        # In the tree's own order, one search finds in the cache what the last one left there.
+        k, done = math.ceil((count + 3) * stop / max(rows[done], 1)), places[-1] + 1
+        # Querying in the tree's own order makes better use of the CPU cache.
         places = places[np.argsort(np.argsort(tree.indices)[rows[places]])]
         while len(places):
-            asked = min(asked, stop)
-            for part in np.array_split(places, len(places) * asked // CHUNK + 1):
-                near = nearest(tree, points[rows[part]], asked)
+            k = min(k, stop)
+            for part in np.array_split(places, len(places) * k // CHUNK + 1):
+                near = nearest(tree, points[rows[part]], k)
                 _keep_earlier(near, rows[part], found, part)
-            places, asked = places[(found[places, 0] < 0) & (asked < stop)], 2 * asked
+            places, k = places[(found[places, 0] < 0) & (k < stop)], 2 * k
     return found
 
 

@@ -1,7 +1,5 @@
 """Matrices that are known by their products with panels: (n, k) arrays of k vectors."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,8 +15,8 @@ class Operator(NamedTuple):
     times: Product
 
     @classmethod
-    def of(cls, matrix: Any, name: str = "A", size: int | None = None) -> Operator:
-        """Check a user's matrix. One product shows whether it is symmetric."""
+    def of(cls, matrix: Any, name: str = "A", size: int | None = None) -> "Operator":
+        """Check and wrap a user's matrix. Symmetry is tested with two random vectors."""
         if isinstance(matrix, Operator):
             return matrix
         if isinstance(matrix, np.ndarray) or not hasattr(matrix, "dtype"):
@@ -39,7 +37,7 @@ class Operator(NamedTuple):
         return operator
 
     def panel(self, vectors: Any, name: str = "B") -> Array:
-        """A user's vector or panel, as a panel."""
+        """Check a user's vector or panel, and return a copy of shape (n, k)."""
         panel = np.asarray(vectors)
         if panel.dtype.kind not in "biuf" or not np.isfinite(panel).all():
             raise ValueError(f"{name} must hold finite real numbers")
@@ -50,5 +48,4 @@ class Operator(NamedTuple):
         return np.array(panel if panel.ndim == 2 else panel[:, None], dtype=float, order="C")
 
     def columns(self, indices: Any) -> Array:
-        """Some columns of the matrix."""
         return self.times((np.arange(self.size)[:, None] == indices).astype(float))

@@ -1,4 +1,4 @@
-"""Partial Cholesky factorization with greedy pivots, from a matrix's diagonal and columns alone."""
+"""Pivoted (partial) Cholesky factorization (Bindel, "Computing with kernels", 2025)."""
 
 from collections.abc import Callable
 
@@ -16,23 +16,10 @@ def pivoted_cholesky(
 ) -> tuple[Indices, Array]:
     """Approximate a positive semidefinite matrix by W Wᵀ, in O(nr²) time and O(nr) memory.
 
-    Parameters
-    ----------
-    diagonal : (n,) array
-    column : callable
-        Gives column j as an (n,) array. It is called once for each pivot.
-    rank : int
-        The most pivots to take.
-    tolerance : float
-        Stop once the trace of the residual, which bounds its 2-norm, is no larger.
-    smallest_pivot : float
-        Stop once no diagonal entry of the residual is larger.
-
-    Returns
-    -------
-    pivots : (r,) array of int
-    W : (n, r) array
-        Its rows at the pivots form a lower triangle.
+    The matrix is read only through its `diagonal` and one ``column(j)`` per pivot. The loop ends
+    after `rank` pivots, or once the residual's trace is at most `tolerance`, or once its largest
+    diagonal entry is at most `smallest_pivot`. Returns the pivots, (r,), and W, (n, r), whose rows
+    at the pivots form a lower triangle.
     """
     residual = diagonal.copy()
     rows = np.empty((min(rank, len(residual)), len(residual)))

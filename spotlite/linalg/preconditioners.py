@@ -1,6 +1,4 @@
-"""Matrices M = C Cᵀ that are close to a given one, and easy to solve with."""
-
-from __future__ import annotations
+"""Preconditioners: matrices M = C Cᵀ that are close to a given one, and cheap to solve with."""
 
 from typing import Any, Protocol
 
@@ -50,7 +48,8 @@ class LowRankPlusNoise:
         self.log_determinant = float(np.log(noise).sum() + self._logs.sum())
 
     def solve(self, B: Array) -> Array:
-        # In two halves: at a tiny noise, rounding would make one step lose its definiteness.
+        # The inverse root is applied twice. With tiny noise, rounding could make one step
+        # indefinite.
         return self._power(self._power(B / self._roots, -0.5), -0.5) / self._roots
 
     def root(self, B: Array) -> Array:

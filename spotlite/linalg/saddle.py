@@ -1,9 +1,9 @@
-"""Solves with a matrix that is positive definite only where a few constraints hold.
+"""Saddle-point systems by the null-space method (Bindel, "Computing with kernels", 2025).
 
     ⎡ A   P ⎤ ⎡ c ⎤   ⎡ f ⎤
     ⎣ Pᵀ  0 ⎦ ⎣ d ⎦ = ⎣ g ⎦
 
-P    constraints, (n, p), of full rank
+P    (n, p), of full rank: the polynomial tail of an RBF model
 Z    a basis of the null space of Pᵀ, so that ZᵀAZ has a Cholesky factor
 U    p rows, the anchors, in which P is well conditioned: a unisolvent set
 
@@ -11,9 +11,8 @@ For the first rows, Z is orthonormal, from the QR factorization of P. A later ro
 ``eᵢ − e_U P_U⁻ᵀ pᵢ``. That leaves the earlier columns as they are, so the factor can grow.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack, qr
@@ -24,7 +23,7 @@ from spotlite.linalg.cholesky import Cholesky
 
 @dataclass(frozen=True)
 class Saddle:
-    reflectors: tuple[Array, Array]  # of the first rows' P, as LAPACK keeps them
+    reflectors: tuple[Array, Array]  # the Householder QR of P's first rows, in LAPACK's form
     anchors: Indices
     inverse: Array  # P_U⁻¹
     anchored: Array  # the anchors' columns of A, (n, p)
@@ -32,8 +31,8 @@ class Saddle:
     factor: Cholesky | None  # None while Z has no column
 
     @classmethod
-    def of(cls, A: Array, P: Array) -> Saddle:
-        """The null-space form, in O(n³)."""
+    def of(cls, A: Array, P: Array) -> Self:
+        """Factorize, in O(n³)."""
         p = P.shape[1]
         reflectors = qr(P, mode="raw")[0] if p else (P, np.zeros(0))
         anchors = qr(P.T, mode="r", pivoting=True)[1][:p] if p else np.zeros(0, dtype=np.intp)
@@ -43,10 +42,10 @@ class Saddle:
             return saddle
         return replace(saddle, factor=Cholesky.of(saddle.reduce(saddle.reduce(A).T)))
 
-    def extend(self, cross: Array, corner: Array, P_new: Array) -> Saddle | None:
+    def extend(self, cross: Array, corner: Array, P_new: Array) -> Self | None:
         """With m more rows of A, ``[crossᵀ, corner]``, in O(n²m). None if the step breaks down."""
         shares, at_anchors = self.inverse.T @ P_new.T, cross[self.anchors]
-        images = cross - self.anchored @ shares  # of the new columns of Z under A, in the old rows
+        images = cross - self.anchored @ shares  # A × the new columns of Z, in the old rows
         among = corner - at_anchors.T @ shares - shares.T @ images[self.anchors]
         if not (factor := self.factor and self.factor.extend(self.reduce(images), among)):
             return None

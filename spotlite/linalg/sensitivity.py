@@ -1,11 +1,8 @@
-"""Second derivatives of a log determinant, and what a change of the matrix does to a likelihood.
+"""The Hessian of a log determinant, and a first-order correction of a Gaussian log likelihood.
 
-Both need traces of the form tr(A⁻¹ P A⁻¹ Q). For two independent probes z and w, that is the mean
-of (A⁻¹z)ᵀ P w × (A⁻¹w)ᵀ Q z, which takes no further solve. Every pair of probes is used, and the
-standard error is the jackknife's.
+Both need traces tr(A⁻¹ P A⁻¹ Q), which equal E[(A⁻¹z)ᵀ P w × (A⁻¹w)ᵀ Q z] for independent probes z
+and w (Dong et al., 2017). All pairs of probes are used, and the jackknife gives the standard error.
 """
-
-from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
@@ -42,11 +39,13 @@ def log_determinant_hessian(
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
     left, right = checked_run(operator, Z, M, tolerance, max_steps).x, M.solve(Z)
-    forms = np.array([left.T @ d.times(right) for d in _all(derivatives, operator, "derivative")])
+    forms = np.array(
+        [left.T @ d.times(right) for d in _operators(derivatives, operator, "derivative")]
+    )
     samples = -_paired(forms.reshape(p, probes, probes), forms.reshape(p, probes, probes))
     for j, i in itertools.combinations_with_replacement(range(p), 2):
         if second_derivatives and (matrix := second_derivatives[i][j]) is not None:
-            [second] = _all([matrix], operator, "second derivative")
+            [second] = _operators([matrix], operator, "second derivative")
             samples[i, j] = samples[j, i] = samples[i, j] + dots(left, second.times(right))
     return Estimate.of(samples)
 
@@ -72,7 +71,7 @@ def reference_correction(
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     if len(E_derivatives) != p:
         raise ValueError(f"E_derivatives must have a matrix for each of the {p} derivatives")
-    change, slopes = Operator.of(E, "E", operator.size), _all(derivatives, operator, "derivative")
+    change, dA = Operator.of(E, "E", operator.size), _operators(derivatives, operator, "derivative")
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
     panel = np.hstack([Z, operator.panel(y, "y")])
     solved = checked_run(operator, panel, M, tolerance, max_steps).x
@@ -81,16 +80,16 @@ def reference_correction(
     def first_order(matrix: Operator) -> Array:
         return (np.vdot(c, matrix.times(c)) - dots(left, matrix.times(right))) / 2
 
-    # A parameter moves E, the inverse within the trace, and c = A⁻¹y.
+    # The product rule gives three terms: through E, through A⁻¹ in the trace, and through c = A⁻¹y.
     through_c = checked_run(operator, change.times(c), M, tolerance, max_steps).x
     gradient, form = np.zeros((p, probes)), left.T @ change.times(right)
-    for k, moved in enumerate(_all(E_derivatives, operator, "derivative of E")):
-        through_inverse = _paired((left.T @ slopes[k].times(right))[None], form[None])[0, 0] / 2
-        gradient[k] = first_order(moved) + through_inverse - np.vdot(through_c, slopes[k].times(c))
+    for k, dE in enumerate(_operators(E_derivatives, operator, "derivative of E")):
+        through_inverse = _paired((left.T @ dA[k].times(right))[None], form[None])[0, 0] / 2
+        gradient[k] = first_order(dE) + through_inverse - np.vdot(through_c, dA[k].times(c))
     return Estimate.of(first_order(change)), Estimate.of(gradient)
 
 
-def _all(matrices: Sequence[Any], like: Operator, kind: str) -> list[Operator]:
+def _operators(matrices: Sequence[Any], like: Operator, kind: str) -> list[Operator]:
     return [Operator.of(matrix, f"each {kind}", like.size) for matrix in matrices]
 
 

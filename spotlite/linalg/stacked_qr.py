@@ -7,10 +7,8 @@ Y    right sides, (n, m)
     ⎣ √η I  0 ⎦ = Q ⎣ 0  E ⎦
 
 Only the triangle is kept. Carrying Y along gives Yᵀ(W Wᵀ + ηI)⁻¹Y = EᵀE / η without cancellation.
-A row may have more than η on its diagonal. It is then scaled down until it has η.
+A row whose noise exceeds η, as in FITC, is scaled down so that its noise is η.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -34,41 +32,41 @@ class StackedQR:
     scaling: float = 0.0  # what scaled rows add to the log determinant
 
     @classmethod
-    def of_no_features(cls, Y: Array, ridge: float) -> StackedQR:
-        """The start, with r = 0."""
+    def of_no_features(cls, Y: Array, ridge: float) -> "StackedQR":
         m = Y.shape[1]
-        return cls(np.zeros((0, 0)), np.zeros((0, m)), _fold(np.zeros((m, m)), Y), ridge, len(Y))
+        return cls(
+            np.zeros((0, 0)), np.zeros((0, m)), _qr_update(np.zeros((m, m)), Y), ridge, len(Y)
+        )
 
     @classmethod
-    def of_no_rows(cls, r: int, m: int, ridge: float) -> StackedQR:
-        """The other start, with n = 0."""
+    def of_no_rows(cls, r: int, m: int, ridge: float) -> "StackedQR":
         return cls(np.sqrt(ridge) * np.eye(r), np.zeros((r, m)), np.zeros((m, m)), ridge, 0)
 
-    def add_rows(self, W_new: Array, Y_new: Array, excess: Array | None = None) -> StackedQR:
-        """Append rows, at O(r²) each, with `excess` beside η on their diagonal."""
+    def add_rows(self, W_new: Array, Y_new: Array, excess: Array | None = None) -> "StackedQR":
+        """Append rows, in O(r²) each. Their noise is η + `excess`."""
         ratios = np.ones(len(W_new)) if excess is None else 1 + excess / self.ridge
         r, m = self.projected.shape
         triangle = np.block([[self.upper, self.projected], [np.zeros((m, r)), self.remainder]])
         for rows in row_blocks(len(W_new)):
             block = np.hstack([W_new[rows], Y_new[rows]]) / np.sqrt(ratios[rows, None])
-            triangle = _fold(triangle, block)
+            triangle = _qr_update(triangle, block)
         parts = np.asfortranarray(triangle[:r, :r]), triangle[:r, r:], triangle[r:, r:]
         scaling = self.scaling + float(np.log(ratios).sum())
         return StackedQR(*parts, self.ridge, self.rows + len(W_new), scaling)
 
-    def add_columns(self, W: Array, V: Array, Y: Array) -> StackedQR:
+    def add_columns(self, W: Array, V: Array, Y: Array) -> "StackedQR":
         """Append the k columns V to W, in O(nk(r + k)). No row may have been scaled.
 
-        R stays as it is. What W leaves unexplained of V and Y gives the rest of the triangle.
+        R stays as it is. The residuals of V and Y, regressed on W, give the rest of the triangle.
         """
         (r, m), k, root = self.projected.shape, V.shape[1], np.sqrt(self.ridge)
         fit = self.solve_normal(W.T @ V)
         if r:  # without Q, one step of refinement restores the accuracy of a QR solve
             fit += self.solve_normal(W.T @ (V - W @ fit) - self.ridge * fit)
         fits = np.hstack([fit, self.coefficients()])
-        triangle = _fold(np.diag(np.r_[np.full(k, root), np.zeros(m)]), root * fits)
+        triangle = _qr_update(np.diag(np.r_[np.full(k, root), np.zeros(m)]), root * fits)
         for rows in row_blocks(len(W)):
-            triangle = _fold(triangle, np.hstack([V[rows], Y[rows]]) - W[rows] @ fits)
+            triangle = _qr_update(triangle, np.hstack([V[rows], Y[rows]]) - W[rows] @ fits)
         upper = np.block([[self.upper, self.upper @ fit], [np.zeros((k, r)), triangle[:k, :k]]])
         projected = np.vstack([self.projected, triangle[:k, k:]])
         parts = np.asfortranarray(upper), projected, triangle[k:, k:]
@@ -95,7 +93,7 @@ class StackedQR:
         return float(2 * np.log(pivots).sum() + rest + self.scaling)
 
 
-def _fold(triangle: Array, rows: Array) -> Array:
+def _qr_update(triangle: Array, rows: Array) -> Array:
     """The triangular factor of `triangle` stacked on `rows`."""
     if len(rows) == 0:
         return triangle

@@ -1,9 +1,7 @@
-"""Products with a matrix on a regular grid whose entries depend on the lag alone.
+"""Products with multilevel Toeplitz matrices, by circulant embedding and the FFT.
 
-column    the entries at all lags from zero up, as an array of the grid's shape
+column    the matrix's first column, which has an entry for each lag, in the shape of the grid
 """
-
-from __future__ import annotations
 
 import functools
 from typing import Any
@@ -22,17 +20,17 @@ NEGLIGIBLE = 1e-14
 
 
 def separate(column: Array) -> list[Array] | None:
-    """The vectors, one for each axis, of which `column` is the outer product, if there are any."""
+    """The vectors, one per axis, whose outer product is `column`, or None if there are none."""
     peak: Any = np.unravel_index(np.abs(column).argmax(), column.shape)
-    top = column[peak] or 1.0
-    parts = [column[(*peak[:k], slice(None), *peak[k + 1 :])] / top for k in range(column.ndim)]
-    parts[0] = parts[0] * top
+    scale = column[peak] or 1.0
+    parts = [column[(*peak[:k], slice(None), *peak[k + 1 :])] / scale for k in range(column.ndim)]
+    parts[0] = parts[0] * scale
     misfit = np.abs(functools.reduce(np.multiply.outer, parts) - column).max()
-    return parts if misfit <= 100 * NEGLIGIBLE * abs(top) else None
+    return parts if misfit <= 100 * NEGLIGIBLE * abs(scale) else None
 
 
 class Toeplitz:
-    """Multilevel and symmetric in each level. If it separates, it is a Kronecker product."""
+    """A symmetric multilevel Toeplitz matrix, as a Kronecker product if it is separable."""
 
     def __init__(self, column: Array) -> None:
         self.shape, parts = column.shape, separate(column)
@@ -51,7 +49,7 @@ class Toeplitz:
 
 
 class _Circulant:
-    """The embedding of a Toeplitz matrix, with no more padding than its band needs."""
+    """The circulant embedding of a Toeplitz matrix, padded only by its bandwidth."""
 
     def __init__(self, column: Array) -> None:
         self._inner, band = column.shape, np.abs(column) > NEGLIGIBLE * np.abs(column).max()
@@ -63,7 +61,7 @@ class _Circulant:
         self._eigenvalues = fft.rfftn(wrapped).real
 
     def __call__(self, values: Array) -> Array:
-        """Along the last axes."""
+        """The product, along the last axes of `values`."""
         spectrum = fft.rfftn(values, self._outer)
         spectrum *= self._eigenvalues
         return fft.irfftn(spectrum, self._outer, overwrite_x=True)[..., *map(slice, self._inner)]
@@ -75,7 +73,7 @@ def lag_sums(A: Array, B: Array, shape: tuple[int, ...]) -> Array:
     pairs = zip(A.T, B.T, strict=True)
     spectra = ([fft.rfftn(v.reshape(shape), padded) for v in pair] for pair in pairs)
     sums = fft.irfftn(sum(a * b.conj() for a, b in spectra), padded)
-    # A lag and its opposite share an entry, and zero is its own.
+    # Opposite lags share an entry of the column. Lag zero would be counted twice.
     for axis, size in enumerate(shape):
         sums = sums.take(np.arange(size), axis) + sums.take(-np.arange(size), axis)
         np.moveaxis(sums, axis, 0)[0] /= 2

@@ -1,8 +1,6 @@
-"""Traces and diagonals from random probes z, for which E[zzᵀ] = I."""
+"""Hutchinson's estimators of the trace and the diagonal, from random probes with E[zzᵀ] = I."""
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,14 +17,14 @@ class Estimate(NamedTuple):
     error: Any
 
     @classmethod
-    def of(cls, samples: Array, exact: bool = False) -> Estimate:
+    def of(cls, samples: Array, exact: bool = False) -> Self:
         """From one sample for each probe, along the last axis."""
         error = samples.std(axis=-1, ddof=1) / np.sqrt(samples.shape[-1])
         return cls(samples.mean(axis=-1), 0 * error if exact else error)
 
 
 def draw_probes(n: int, count: Any, rng: np.random.Generator, kind: str = "hutchinson") -> Array:
-    """(n, count). The first ones do not depend on the count."""
+    """Probe vectors, (n, count). A larger count leaves the first ones unchanged."""
     shape = whole_number("probes", count, 2), n
     if one_of("kind", kind, ("hutchinson", "gaussian")) == "gaussian":
         return np.ascontiguousarray(rng.standard_normal(shape).T)

@@ -1,9 +1,7 @@
-"""The Lanczos process on all columns of a panel at once, and functions of a matrix by it.
+"""Lanczos tridiagonalization, on all columns of a panel at once, and matrix functions by it.
 
 A Q = Q T + a remainder in the last column,    f(A) b ≈ ‖b‖ Q f(T) e₁
 """
-
-from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,13 +15,11 @@ from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning, FactorizationError
 from spotlite.linalg.operators import Operator
 
-#: A new direction below this share of the largest product is rounding error: the space is whole.
+#: The Krylov space is exhausted once a new vector is below this share of the largest product.
 EXHAUSTED = 1e-13
 
 
 class Tridiagonal(NamedTuple):
-    """For each of k vectors, after m steps. Steps beyond a whole Krylov space hold zeros."""
-
     basis: Array  #: Q, (k, n, m), with orthonormal columns
     matrix: Array  #: T, (k, m, m)
 
@@ -36,12 +32,12 @@ def lanczos(A: Any, B: Any, steps: int) -> Tridiagonal:
     Returns
     -------
     basis : (k, n, m) array
-        With orthonormal columns. Steps beyond a whole Krylov space hold zeros.
+        With orthonormal columns. Steps after the Krylov space is exhausted hold zeros.
     matrix : (k, m, m) array
         Tridiagonal.
     """
     operator = Operator.of(A)
-    *_, last = _grow(operator, operator.panel(B), whole_number("steps", steps, 1))
+    *_, last = _lanczos_steps(operator, operator.panel(B), whole_number("steps", steps, 1))
     return last
 
 
@@ -59,7 +55,7 @@ def matrix_function(
     operator, tolerance = Operator.of(A), positive_number("tolerance", tolerance)
     panel, most = operator.panel(B), min(whole_number("max_steps", max_steps, 1), operator.size)
     old, change = np.zeros((panel.shape[1], most)), np.inf
-    for m, (basis, T) in enumerate(_grow(operator, panel, most), 1):
+    for m, (basis, T) in enumerate(_lanczos_steps(operator, panel, most), 1):
         if m % 5 and m < most:
             continue
         new = _first_columns(f, T, np.abs(basis).max(axis=1) > 0)
@@ -76,10 +72,10 @@ def matrix_function(
     return (result.T * np.linalg.norm(panel, axis=0)).reshape(np.shape(B))
 
 
-def _first_columns(f: Callable[[Array], Array], T: Array, real: Any) -> Array:
-    """f(T) e₁ for each T, of which only the `real` steps count."""
+def _first_columns(f: Callable[[Array], Array], T: Array, valid: Any) -> Array:
+    """f(T) e₁ for each T, using only the `valid` steps, before the Krylov space was exhausted."""
     result = np.zeros(T.shape[:2])
-    for k, m in enumerate(real.sum(axis=1)):
+    for k, m in enumerate(valid.sum(axis=1)):
         values, vectors = np.linalg.eigh(T[k, :m, :m])
         with np.errstate(all="ignore"):
             mapped = f(values)
@@ -92,7 +88,7 @@ def _first_columns(f: Callable[[Array], Array], T: Array, real: Any) -> Array:
     return result
 
 
-def _grow(A: Operator, B: Array, steps: int) -> Iterator[Tridiagonal]:
+def _lanczos_steps(A: Operator, B: Array, steps: int) -> Iterator[Tridiagonal]:
     (n, k), steps = B.shape, min(steps, A.size)
     _memory.require(
         n * k * steps, f"a Lanczos basis of {steps} steps", "take fewer steps or vectors"
@@ -107,6 +103,6 @@ def _grow(A: Operator, B: Array, steps: int) -> Iterator[Tridiagonal]:
         vectors = A.times(np.ascontiguousarray(Q[:, j].T)).T
         T[:, j, j] = np.vecdot(vectors, Q[:, j])
         largest = np.maximum(largest, np.linalg.norm(vectors, axis=1))
-        for _ in range(2):
+        for _ in range(2):  # orthogonalizing twice removes the rounding error of the first pass
             vectors = vectors - np.vecmat(np.matvec(basis, vectors), basis)
         yield Tridiagonal(basis.mT, T[:, : j + 1, : j + 1])

@@ -1,39 +1,40 @@
-"""The protocol of solvers.
+"""The interface of solvers: `Solver.prepare` gives a `Conditioner`, which gives a `Posterior`.
 
 X    training points, (n, d)
-Y    right sides, (n, m): the trend's basis functions and the data, all treated alike
+Y    right-hand sides, (n, m): the trend's basis functions, and last the data
+mix  coefficients, (m,), for which Y mix is the data minus the trend
 Q    query points, (q, d)
 η    the nugget, as a fraction of the process variance
 K̃    k(X, X) + ηI, or the solver's approximation of it
 
-A solver knows a process of zero mean and unit variance. Trend and variance follow from `gram`,
-in one place for all solvers: `spotlite.models.gp.process`.
+A solver handles a Gaussian process of zero mean and unit variance. The trend and the variance are
+estimated from `gram` in the same way for all solvers, in `spotlite.models.gp.process`.
 """
-
-from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 from spotlite._types import Array
 from spotlite.kernels import Kernel
+from spotlite.linalg.cholesky import JITTERS
 from spotlite.solvers.spread import DenseSpread, Spread
 
 
 class Solver(Protocol):
-    """A method and its options."""
-
     name: ClassVar[str]
 
-    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
-        """Make the discrete choices, such as landmarks, that suit these hyperparameters."""
+    def prepare(
+        self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int
+    ) -> "Conditioner":
+        """Make the discrete choices, such as inducing points, for these hyperparameters."""
 
 
 class Conditioner(Protocol):
-    """Data and discrete choices held fixed, so that the likelihood is smooth in θ and η."""
+    """Fixes the data and the discrete choices, so that the likelihood is smooth in θ and η."""
 
-    def __call__(self, kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
+    def __call__(self, kernel: Kernel, nugget: float, for_gradient: bool = False) -> "Posterior":
         """Factorize. `for_gradient` is a hint to keep what `Posterior.gradient` can reuse."""
 
 
@@ -46,6 +47,7 @@ class Linearization(NamedTuple):
     gradient: Callable[[Array, float], Array]
 
 
+@dataclass(eq=False, repr=False)
 class Posterior(ABC):
     """A factorized K̃. It never changes: `extend` returns a new one."""
 
@@ -55,13 +57,18 @@ class Posterior(ABC):
     nugget: float
 
     @property
-    @abstractmethod
+    def ridge(self) -> float:
+        """η, raised to the smallest jitter, for the solvers that cannot work with η = 0."""
+        return max(self.nugget, JITTERS[0])
+
+    @property
     def jitter(self) -> float:
         """What had to be added to η."""
+        return self.ridge - self.nugget
 
     @property
     def error_bound(self) -> float | None:
-        """On the relative error of K̃⁻¹Y, if the method has one."""
+        """A bound on the relative error of K̃⁻¹Y, if the method has one."""
         return None
 
     @property
@@ -76,16 +83,16 @@ class Posterior(ABC):
 
     @property
     def log_determinant_error(self) -> float:
-        """Its standard error, if it is estimated from probes."""
+        """The standard error of the log determinant, if that is a stochastic estimate."""
         return 0.0
 
     @property
     def batch(self) -> int:
-        """Queries that are best answered at a time, so that memory does not grow with them."""
+        """How many queries to predict at a time, so that the memory stays bounded."""
         return 1024
 
     def information(self, mix: Array) -> Array:
-        """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), if it is cheap."""
+        """An approximate Fisher information in (θ, log η, log σ²), if the solver has one."""
         raise NotImplementedError
 
     def input_gradient(self, mix: Array) -> Array:
@@ -93,8 +100,9 @@ class Posterior(ABC):
         raise ValueError("gradients in the inputs need solver='exact', 'ski' or 'iterative'")
 
     def calibration(self, mix: Array, seed: int) -> float:
-        """The factor by which the most likely variance is off for predictions, given ``Y @ mix``
-        in units of its root. It is one unless predictions rest on more than the likelihood does.
+        """A factor for the maximum-likelihood variance σ² that calibrates the predictions.
+
+        `mix` is divided by σ. Only a solver that predicts otherwise than it fits needs this.
         """
         return 1.0
 
@@ -103,7 +111,7 @@ class Posterior(ABC):
         """The derivatives in θ and in η of ``−½ mixᵀ gram mix − ½ log_determinant``."""
 
     @abstractmethod
-    def extend(self, X_new: Array, Y_new: Array) -> Posterior:
+    def extend(self, X_new: Array, Y_new: Array) -> "Posterior":
         """The posterior given these rows too."""
 
     def means(self, Q: Array) -> Array:
@@ -120,8 +128,8 @@ class Posterior(ABC):
 
     @abstractmethod
     def joint(self, Q: Array) -> tuple[Array, Spread]:
-        """The means, and how the function varies around them at all queries together."""
+        """The means, and the posterior covariance of the queries."""
 
     def prior(self, Q: Array) -> Spread:
-        """How it varies without the data."""
+        """The prior covariance of the queries."""
         return DenseSpread.of_kernel(self.kernel, Q)

@@ -1,10 +1,18 @@
-"""Posteriors that compare every query with the same points, their centres."""
+"""Posteriors whose predictions are kernel expansions over fixed points, the centres."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 from spotlite._types import Array
+from spotlite.linalg.blocks import column_norms
+from spotlite.linalg.cholesky import Cholesky
+from spotlite.linalg.hodlr import HODLR
 from spotlite.solvers.base import Linearization, Posterior
 from spotlite.solvers.spread import DenseSpread, Spread, require_joint
+
+Factor = TypeVar("Factor", Cholesky, HODLR)
 
 
 class CentredPosterior(Posterior):
@@ -15,7 +23,7 @@ class CentredPosterior(Posterior):
     @property
     @abstractmethod
     def centres(self) -> Array:
-        """(c, d)."""
+        """The training points or the inducing points, (c, d)."""
 
     @property
     @abstractmethod
@@ -23,8 +31,8 @@ class CentredPosterior(Posterior):
         """The weight of each centre in each mean, (c, m)."""
 
     @abstractmethod
-    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
-        """kᵀMk for each column k of `cross`, (c, q), and with `derivative` also M cross."""
+    def _explained_variance(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
+        """kᵀMk for each column k of `cross`, (c, q), and with `derivative` also ``M @ cross``."""
 
     @property
     def batch(self) -> int:
@@ -35,20 +43,20 @@ class CentredPosterior(Posterior):
 
     def moments(self, Q: Array) -> tuple[Array, Array]:
         cross = self.kernel.cross(Q, self.centres)
-        explained, _ = self._explain(cross.T, derivative=False)
+        explained, _ = self._explained_variance(cross.T, derivative=False)
         return cross @ self.weights, self.kernel.diagonal(Q) - explained
 
     def linearize(self, Q: Array) -> Linearization:
         block = self.kernel.linearize(Q, self.centres)
-        explained, pull = self._explain(block.values.T, derivative=True)
-        assert pull is not None
+        explained, solved = self._explained_variance(block.values.T, derivative=True)
+        assert solved is not None
 
         def gradient(by_means: Array, by_variance: float) -> Array:
             weights = by_means @ self.weights.T
             if not by_variance:
                 return block.input_gradient(weights)
             own = by_variance * self.kernel.diagonal_gradient(Q)
-            return own + block.input_gradient(weights - 2 * by_variance * pull.T)
+            return own + block.input_gradient(weights - 2 * by_variance * solved.T)
 
         variance = self.kernel.diagonal(Q) - explained
         return Linearization(block.values @ self.weights, variance, gradient)
@@ -56,7 +64,31 @@ class CentredPosterior(Posterior):
     def joint(self, Q: Array) -> tuple[Array, Spread]:
         require_joint(len(Q), len(self.centres))
         cross = self.kernel.cross(Q, self.centres)
-        _, pull = self._explain(cross.T, derivative=True)
-        assert pull is not None
-        covariance = self.kernel.matrix(Q) - cross @ pull
+        _, solved = self._explained_variance(cross.T, derivative=True)
+        assert solved is not None
+        covariance = self.kernel.matrix(Q) - cross @ solved
         return cross @ self.weights, DenseSpread((covariance + covariance.T) / 2)
+
+
+@dataclass(eq=False)
+class FactoredPosterior(CentredPosterior, Generic[Factor]):
+    """The posterior of a direct solver, from a factorization K̃ = C Cᵀ."""
+
+    factor: Factor
+    whitened: Array  # C⁻¹Y
+
+    @property
+    def gram(self) -> Array:
+        return self.whitened.T @ self.whitened
+
+    @property
+    def log_determinant(self) -> float:
+        return self.factor.log_determinant
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.factor.backward(self.whitened)
+
+    def _explained_variance(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
+        whitened = self.factor.forward(cross)
+        return column_norms(whitened), self.factor.backward(whitened) if derivative else None

@@ -1,6 +1,4 @@
-"""The dense solver: K̃ = RᵀR, with a factor that grows as points arrive."""
-
-from __future__ import annotations
+"""The exact solver: dense Cholesky, K̃ = RᵀR (Bindel, "Computing with kernels", 2025)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +10,11 @@ from scipy.linalg import blas
 from spotlite import _memory
 from spotlite._types import Array
 from spotlite.kernels.base import Block, Kernel
-from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import Cholesky, solve_upper
 from spotlite.solvers.base import Conditioner, Posterior
-from spotlite.solvers.centred import CentredPosterior
+from spotlite.solvers.centred import FactoredPosterior
 
-#: So many n × n arrays are alive at the peak of a factorization, a gradient, and an extension.
+#: The peak number of n × n arrays in a factorization, a gradient, and an extension.
 FACTORING, DIFFERENTIATING, EXTENDING = 2, 8, 3
 
 
@@ -44,19 +41,13 @@ class Exact:
 
 
 @dataclass(eq=False)
-class ExactPosterior(CentredPosterior):
-    kernel: Kernel
-    X: Array
-    Y: Array
-    nugget: float
-    factor: Cholesky
-    whitened: Array  # R⁻ᵀY
-    block: Block | None = None
+class ExactPosterior(FactoredPosterior[Cholesky]):
+    block: Block | None = None  # k(X, X) with its derivatives, kept for `gradient`
 
     @classmethod
     def of(
         cls, kernel: Kernel, X: Array, Y: Array, nugget: float, for_gradient: bool = False
-    ) -> ExactPosterior:
+    ) -> "ExactPosterior":
         require_room(len(X), DIFFERENTIATING if for_gradient else FACTORING)
         block = kernel.linearize(X, X) if for_gradient else None
         factor = Cholesky.of(block.values if block else kernel.matrix(X), nugget)
@@ -70,17 +61,9 @@ class ExactPosterior(CentredPosterior):
     def error_bound(self) -> float:
         return 0.0
 
-    @property
-    def gram(self) -> Array:
-        return self.whitened.T @ self.whitened
-
-    @property
-    def log_determinant(self) -> float:
-        return self.factor.log_determinant
-
     def gradient(self, mix: Array) -> tuple[Array, float]:
-        # The derivative is ½ Σ (ccᵀ − K̃⁻¹) ∘ ∂K̃. As ∂K̃ is symmetric, one triangle will do,
-        # with its diagonal halved.
+        # The derivative is ½ Σ (ccᵀ − K̃⁻¹) ∘ ∂K̃, with c = K̃⁻¹ Y mix. As ∂K̃ is symmetric, one
+        # triangle with a halved diagonal suffices.
         c = self.factor.backward(self.whitened @ mix)
         negated = blas.dsyr(-1.0, c, a=self.factor.inverse_triangle(), overwrite_a=True).T
         negated.ravel()[:: len(c) + 1] /= 2
@@ -93,7 +76,7 @@ class ExactPosterior(CentredPosterior):
         return (self.block or self.kernel.linearize(self.X, self.X)).input_gradient(weights)
 
     def information(self, mix: Array) -> Array:
-        """Nearly the negated Hessian of the likelihood in (θ, log η, log σ²), in O(n²p).
+        """The average information matrix in (θ, log η, log σ²), in O(n²p).
 
         It is the mean of the observed and the expected information, in which their costly traces
         cancel: ``½ (∂ᵢK̃ c)ᵀ K̃⁻¹ (∂ⱼK̃ c)``. It needs a stationary kernel.
@@ -104,7 +87,7 @@ class ExactPosterior(CentredPosterior):
         whitened = self.factor.forward(changes)
         return 0.5 * whitened.T @ whitened
 
-    def extend(self, X_new: Array, Y_new: Array) -> ExactPosterior:
+    def extend(self, X_new: Array, Y_new: Array) -> "ExactPosterior":
         X, Y, n = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new]), len(self.X)
         if len(X) > self.factor.capacity:
             require_room(len(X), EXTENDING + 2 * len(X_new) / len(X))
@@ -120,12 +103,4 @@ class ExactPosterior(CentredPosterior):
 
     @cached_property
     def centres(self) -> Array:
-        return np.asfortranarray(self.X)  # the order in which the builders read them
-
-    @cached_property
-    def weights(self) -> Array:
-        return self.factor.backward(self.whitened)
-
-    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
-        whitened = self.factor.forward(cross)
-        return column_norms(whitened), self.factor.backward(whitened) if derivative else None
+        return np.asfortranarray(self.X)  # the layout that the compiled kernels read

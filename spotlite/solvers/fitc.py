@@ -1,4 +1,4 @@
-"""The fully independent training conditional: low rank, with the true diagonal.
+"""FITC, the fully independent training conditional: a low-rank K̃ with the exact diagonal.
 
     K̃ = W Wᵀ + Λ,    Λ = diag(k(X, X) − W Wᵀ) + ηI
 
@@ -20,7 +20,7 @@ from spotlite.solvers.pivoted import PivotedCholesky
 
 @dataclass(frozen=True)
 class FITC(PivotedCholesky):
-    """Pivoted Cholesky, in which what the landmarks miss of a point counts as that point's noise.
+    """Pivoted Cholesky, in which each point's residual variance is added to its noise.
 
     The fitted nugget then need not make up for the low rank. The options and the costs are those of
     `PivotedCholesky`, except that an `update` which adds landmarks costs O(nr²).
@@ -34,17 +34,18 @@ class FITC(PivotedCholesky):
 
 
 class FitcPosterior(LowRankPosterior):
-    def _with_columns(self, features: Array, missed: Array) -> StackedQR:
-        # New landmarks change Λ in every row, so nothing of the old triangle can stay.
+    def _with_columns(self, features: Array, residual: Array) -> StackedQR:
+        # New landmarks change Λ in every row, so the QR factorization starts again.
         start = StackedQR.of_no_rows(features.shape[1], self.Y.shape[1], self.qr.ridge)
-        return start.add_rows(features, self.Y, missed)
+        return start.add_rows(features, self.Y, residual)
 
-    def _with_rows(self, W_new: Array, Y_new: Array, missed: Array) -> StackedQR:
-        return self.qr.add_rows(W_new, Y_new, missed)
+    def _with_rows(self, W_new: Array, Y_new: Array, residual: Array) -> StackedQR:
+        return self.qr.add_rows(W_new, Y_new, residual)
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
-        # As for plain low rank, except that G = ccᵀ − K̃⁻¹ hands its diagonal g to k(x, x).
-        kernel, W, noise = self.kernel, self.features, self.missed + self.qr.ridge
+        # As in `LowRankPosterior.gradient`, except that the diagonal g of G = ccᵀ − K̃⁻¹ multiplies
+        # the derivative of the exact k(x, x).
+        kernel, W, noise = self.kernel, self.features, self.residual + self.qr.ridge
         identity, z = np.eye(W.shape[1]), self.qr.coefficients() @ mix
         c = (self.Y @ mix - W @ z) / noise
         S = self.qr.ridge * self.qr.solve_normal(identity)

@@ -1,15 +1,13 @@
-"""A regular grid, and interpolation from it by cubic splines.
+"""SKI's regular grid, and cubic B-spline interpolation from it.
 
-A value is a sum of four B-splines along each axis. Their coefficients follow from the values at the
-nodes by a filter, which is applied to the kernel once, and not to each vector. An axis on whose
-nodes all data lie, such as days or a factor's levels, needs no interpolation.
+Along each axis, a value is a sum of four B-splines. A prefilter turns the values at the nodes into
+the splines' coefficients. It is applied once, to the kernel, and not to each vector. An axis whose
+data all lie on nodes, such as days or a factor's levels, needs no interpolation.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -19,11 +17,11 @@ from spotlite._types import Array, Mask
 from spotlite.kernels import Kernel
 from spotlite.linalg.blocks import row_blocks
 
-#: The filter reaches so many nodes, to rounding error.
+#: Beyond this many nodes, the prefilter's weights are below rounding error.
 REACH = 30
 #: Nodes beyond the data at each end: one for the splines, and the rest for queries.
 MARGIN = 3
-#: From the powers of the offset within a cell, to the weights of its four B-splines.
+#: Maps the powers of the offset within a cell to the weights of its four B-splines.
 SPLINES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
@@ -31,17 +29,17 @@ class Axis(NamedTuple):
     start: float
     step: float
     size: int
-    smooth: bool  # whether it interpolates
+    interpolates: bool  # whether it interpolates
 
     @classmethod
-    def over(cls, x: Array, size: int) -> Axis:
-        """So many nodes, at least `2 MARGIN + 2`, with the margins."""
+    def over(cls, x: Array, size: int) -> Self:
+        """An interpolating axis of `size` nodes that covers x, including the margins."""
         step = (float(np.ptp(x)) or 1.0) / (size - 1 - 2 * MARGIN)
         return cls(float(x.min()) - MARGIN * step, step, size, True)
 
     @classmethod
-    def through(cls, x: Array) -> Axis | None:
-        """The coarsest one with a node at each x, if there is one."""
+    def through(cls, x: Array) -> Self | None:
+        """The coarsest axis with a node at each x, if there is one."""
         ticks = np.unique(x)
         if (span := float(np.ptp(ticks))) == 0:
             return cls(float(ticks[0]), 1.0, 1, False)
@@ -52,14 +50,14 @@ class Axis(NamedTuple):
 
     def covers(self, x: Array) -> Mask:
         at = (x - self.start) / self.step
-        if self.smooth:
+        if self.interpolates:
             return (at >= 1) & (at < self.size - 2)
         return (np.abs(at - np.rint(at)) < 1e-9) & (at > -0.5) & (at < self.size - 0.5)
 
     def stencil(self, x: Array) -> tuple[Array, Array, Array]:
         """The nodes of each x, their weights, and the derivatives of those in x."""
         at = ((x - self.start) / self.step)[:, None]
-        if not self.smooth:
+        if not self.interpolates:
             return np.rint(at), np.ones(at.shape), np.zeros(at.shape)
         powers = (at - (cell := np.floor(at))) ** np.arange(4)
         slopes = powers[:, :3] * np.arange(1, 4) @ SPLINES[1:] / self.step
@@ -76,24 +74,24 @@ class Grid(NamedTuple):
     @property
     def stencil(self) -> tuple[int, ...]:
         """The shape of the block of nodes that one point touches."""
-        return tuple(4 if axis.smooth else 1 for axis in self.axes)
+        return tuple(4 if axis.interpolates else 1 for axis in self.axes)
 
     def covers(self, points: Array) -> Mask:
         return np.all([axis.covers(x) for axis, x in zip(self.axes, points.T, strict=True)], axis=0)
 
-    def widened(self, most: int) -> Grid:
-        """The same nodes and more on each side: up to thrice as many, and `most` in all."""
+    def widened(self, most: int) -> "Grid":
+        """The grid with more nodes on each side: up to three times as many, and `most` in all."""
         share = min(max((most / math.prod(self.shape)) ** (1 / len(self.axes)) - 1, 0) / 2, 1)
         pads = [int(share * axis.size) for axis in self.axes]
         return Grid(
             [
-                Axis(start - pad * step, step, size + 2 * pad, is_smooth)
-                for (start, step, size, is_smooth), pad in zip(self.axes, pads, strict=True)
+                Axis(start - pad * step, step, size + 2 * pad, interpolates)
+                for (start, step, size, interpolates), pad in zip(self.axes, pads, strict=True)
             ]
         )
 
     def weights(self, points: Array, directions: Array | None = None) -> sparse.csr_array:
-        """W, (n, m). A row with a direction stands for the derivative along it."""
+        """The interpolation weights W, (n, m). A row with a direction gives that derivative."""
         n, width, m = len(points), math.prod(self.stencil), math.prod(self.shape)
         kind = np.int32 if max(m, n * width) < 2**31 else np.int64
         data, indices = np.empty((n, width)), np.empty((n, width), dtype=kind)
@@ -121,15 +119,15 @@ class Grid(NamedTuple):
         """The gradient in θ of the inner product of `column` with `weights`."""
         reach, _, lags = self._lags(filtered=True)
         weights = np.pad(weights, [(0, more) for more in reach])
-        # The filter is symmetric, if lag zero counts half.
+        # The prefilter is its own adjoint once lag zero is given half the weight.
         for k in map(int, np.flatnonzero(reach)):
             np.moveaxis(weights, k, 0)[0] *= 2
             np.moveaxis(weights := _filter(weights, k), k, 0)[0] /= 2
         return kernel.linearize(lags[:1], lags).theta_gradient(weights.reshape(1, -1))
 
     def _lags(self, filtered: bool) -> tuple[list[int], list[int], Array]:
-        """How much further each axis must reach, the shape that results, and all its lags."""
-        reach = [REACH * (filtered and axis.smooth) for axis in self.axes]
+        """Each axis's padding for the prefilter, the padded shape, and all lags of that shape."""
+        reach = [REACH * (filtered and axis.interpolates) for axis in self.axes]
         shape = [size + more for size, more in zip(self.shape, reach, strict=True)]
         ticks = [axis.step * np.arange(size) for axis, size in zip(self.axes, shape, strict=True)]
         lags = np.stack(np.meshgrid(*ticks, indexing="ij", copy=False))
@@ -137,7 +135,7 @@ class Grid(NamedTuple):
 
 
 def diagonal_errors(kernel: Kernel, k: int, steps: Array) -> Array:
-    """For each step along axis k, the share of the variance that is wrong midway between nodes."""
+    """For each spacing of axis k, the relative error of the variance midway between nodes."""
     points = np.zeros((len(steps) * REACH, len(kernel.factors)))
     points[:, k] = np.outer(steps, np.arange(REACH)).ravel()
     columns = kernel.cross(points[:1], points).reshape(len(steps), REACH)
@@ -147,7 +145,7 @@ def diagonal_errors(kernel: Kernel, k: int, steps: Array) -> Array:
 
 
 def _filter(column: Array, axis: int) -> Array:
-    """Once for each side of the kernel. It is even, so the mirror at lag zero is exact."""
+    """Prefilter both arguments of the kernel. It is even, so mirroring at lag zero is exact."""
     return spline_filter1d(spline_filter1d(column, 3, axis, mode="mirror"), 3, axis, mode="mirror")
 
 

@@ -1,6 +1,4 @@
-"""The hierarchical solver: K̃ = C Cᵀ, with off-diagonal blocks of low rank at every scale."""
-
-from __future__ import annotations
+"""The HODLR (hierarchically off-diagonal low-rank) solver. See `spotlite.linalg.hodlr`."""
 
 import warnings
 from dataclasses import dataclass
@@ -14,15 +12,14 @@ from spotlite._checks import positive_number, whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import ConvergenceWarning, FactorizationError
 from spotlite.kernels import Kernel
-from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import JITTERS
 from spotlite.solvers.base import Conditioner, Posterior
-from spotlite.solvers.centred import CentredPosterior
+from spotlite.solvers.centred import FactoredPosterior
 from spotlite.solvers.nearby import Metric
 
-#: In θ and in log η, for differences.
+#: The step of the central differences in θ and log η.
 STEP = 1e-4
-#: So many rows of the true matrix check a solve, and may leave this relative residual.
+#: A solve is checked on this many rows of the true matrix, against this relative residual.
 CHECKED, RESIDUAL = 64, 1e-3
 
 
@@ -61,7 +58,7 @@ class HODLR:
 
 
 def _bisection(coordinates: Array, rows: Indices, leaf: int) -> Indices:
-    """Halves that lie apart, and theirs in turn."""
+    """Order the rows by recursive bisection along the widest coordinate, as in a k-d tree."""
     if coordinates.shape[1] == 1:
         return coordinates[:, 0].argsort(kind="stable")
     widest = np.ptp(coordinates[rows], axis=0).argmax()
@@ -73,20 +70,15 @@ def _bisection(coordinates: Array, rows: Indices, leaf: int) -> Indices:
 
 
 @dataclass(eq=False)
-class HodlrPosterior(CentredPosterior):
+class HodlrPosterior(FactoredPosterior[linalg.HODLR]):
     solver: HODLR
-    kernel: Kernel
-    X: Array
-    Y: Array
-    nugget: float
-    ridge: float
+    shift: float  # η plus the jitter that the factorization needed
     order: Indices
-    factor: linalg.HODLR
 
     @classmethod
     def of(
         cls, solver: HODLR, kernel: Kernel, X: Array, Y: Array, nugget: float, order: Indices
-    ) -> HodlrPosterior:
+    ) -> "HodlrPosterior":
         points, ridges = X[order], [max(nugget, JITTERS[0]), *(nugget + j for j in JITTERS[1:])]
 
         def entries(rows: Any, columns: Any) -> Array:
@@ -96,19 +88,19 @@ class HodlrPosterior(CentredPosterior):
         for ridge in ridges:
             try:
                 factor = linalg.HODLR(entries, len(X), tolerance=solver.tolerance, leaf=solver.leaf)
-                return cls(solver, kernel, X, Y, nugget, ridge, order, factor)
             except FactorizationError:
                 continue
+            return cls(kernel, X, Y, nugget, factor, factor.forward(Y[order]), solver, ridge, order)
         raise FactorizationError(
             "the kernel matrix is not positive definite once its blocks have low rank: use a lower "
             "tolerance or a larger nugget, and for several variables solver='vecchia'"
         )
 
     def check(self) -> None:
-        """Cross approximation sees only some entries, so it can miss a part of a block."""
+        """Warn if a solve is inaccurate, as cross approximation can overlook part of a block."""
         rows = np.linspace(0, len(self.X) - 1, CHECKED).astype(int)
         c, y = self.weights[:, -1], self.Y[self.order, -1]
-        found = [self.kernel.column(self.centres, row) @ c + self.ridge * c[row] for row in rows]
+        found = [self.kernel.column(self.centres, row) @ c + self.shift * c[row] for row in rows]
         if (residual := np.abs(found - y[rows]).max() / (np.abs(y).max() or 1)) > RESIDUAL:
             message = f"the hierarchical solve left a relative residual of {residual:.1e}"
             advice = "use a lower tolerance, a larger nugget, or solver='vecchia'"
@@ -116,27 +108,19 @@ class HodlrPosterior(CentredPosterior):
 
     @property
     def jitter(self) -> float:
-        return self.ridge - self.nugget
-
-    @property
-    def gram(self) -> Array:
-        return self._whitened.T @ self._whitened
-
-    @property
-    def log_determinant(self) -> float:
-        return self.factor.log_determinant
+        return self.shift - self.nugget
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
-        # The factorization is accurate enough for differences, and has no cheaper exact trace.
+        # Central differences: the factorization is accurate enough, and the exact trace costs more.
         def value(move: Array) -> float:
             kernel = self.kernel.bind(self.kernel.theta + move[:-1], self.kernel.factors)
-            ridge = self.ridge * np.exp(move[-1])
+            ridge = self.shift * np.exp(move[-1])
             moved = HodlrPosterior.of(self.solver, kernel, self.X, self.Y, ridge, self.order)
             return -float(mix @ moved.gram @ mix + moved.log_determinant) / 2
 
         moves = STEP * np.eye(len(self.kernel.theta) + 1)
         slopes = np.array([value(move) - value(-move) for move in moves]) / (2 * STEP)
-        return slopes[:-1], float(slopes[-1]) / self.ridge
+        return slopes[:-1], float(slopes[-1]) / self.shift
 
     def extend(self, X_new: Array, Y_new: Array) -> Posterior:
         X, Y = np.vstack([self.X, X_new]), np.vstack([self.Y, Y_new])
@@ -145,15 +129,3 @@ class HodlrPosterior(CentredPosterior):
     @cached_property
     def centres(self) -> Array:
         return np.asfortranarray(self.X[self.order])
-
-    @cached_property
-    def weights(self) -> Array:
-        return self.factor.backward(self._whitened)
-
-    @cached_property
-    def _whitened(self) -> Array:
-        return self.factor.forward(self.Y[self.order])
-
-    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
-        whitened = self.factor.forward(cross)
-        return column_norms(whitened), self.factor.backward(whitened) if derivative else None

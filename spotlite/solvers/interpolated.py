@@ -1,20 +1,18 @@
-"""Products with a kernel that is interpolated from a grid.
+"""Products with SKI's kernel matrix, which is interpolated from a grid (Dong et al., 2017).
 
     k(X, X) ≈ W T Wᵀ + D
 
 W    the sparse weights of the observations on the grid, (n, m)
 T    the kernel on the grid, which is Toeplitz along each axis
-D    what that misses of the diagonal, if it is corrected
+D    the diagonal correction, which restores the true variances, or else zero
 
-A query that the grid does not cover gets the kernel itself. Means first try a wider grid.
+Queries outside the grid use the exact kernel. For predicted means, the grid is first widened.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -29,23 +27,23 @@ from spotlite.linalg.toeplitz import Toeplitz, lag_sums
 from spotlite.solvers.grid import Grid
 from spotlite.solvers.products import Gradient, Products
 
-#: Numbers on the grid that exist at a time in a product.
-ROOM = 2**24
-#: Of the grid for means beyond the data.
+#: The most grid values that a product holds in memory at a time.
+MAX_ENTRIES = 2**24
+#: The most nodes of the widened grid.
 WIDE_NODES = 2**22
 
 
-class Parts(NamedTuple):
-    """A solver's kernel and rows, without the wrappers."""
+class Unwrapped(NamedTuple):
+    """A kernel and its rows, without the wrappers for weights and for observed gradients."""
 
     kernel: Kernel
     points: Array
-    directions: Array | None
-    roots: Array
-    frame: Array | None  # from the user's variables to the kernel's
+    directions: Array | None  # of the observed derivatives
+    roots: Array  # the factor by which each row is weighted
+    projection: Array | None  # from the user's variables to the kernel's
 
     @classmethod
-    def of(cls, kernel: Kernel, X: Array) -> Parts:
+    def of(cls, kernel: Kernel, X: Array) -> Self:
         roots = np.ones(len(X))
         if isinstance(kernel, Weighted):
             kernel, X, roots = kernel.kernel, X[:, :-1], X[:, -1]
@@ -53,11 +51,10 @@ class Parts(NamedTuple):
             raise ValueError("solver 'ski' takes no integrals as data: use 'exact' or 'iterative'")
         if not isinstance(kernel, Differentiated):
             return cls(kernel, X, None, roots, None)
-        frame = kernel.projection.matrix if kernel.projection else None
-        return cls(kernel.kernel, *kernel.split(X)[:2], roots, frame)
+        projection = kernel.projection.matrix if kernel.projection else None
+        return cls(kernel.kernel, *kernel.split(X)[:2], roots, projection)
 
     def weights(self, grid: Grid) -> sparse.csr_array:
-        """W."""
         W = grid.weights(self.points, self.directions)
         W.data.reshape(len(self.roots), -1)[:] *= self.roots[:, None]
         return W
@@ -70,57 +67,59 @@ class Interpolated(Products):
     corrected: bool
 
     def times(self, V: Array) -> Array:
-        parts = row_blocks(V.shape[1], max(ROOM // self.W.shape[1], 1))
-        smooth = np.hstack([self.W @ self.summary(V[:, columns]) for columns in parts])
-        return smooth + self.missed[:, None] * V if self.corrected else smooth
+        parts = row_blocks(V.shape[1], max(MAX_ENTRIES // self.W.shape[1], 1))
+        smooth = np.hstack([self.W @ self.precompute(V[:, columns]) for columns in parts])
+        return smooth + self.correction[:, None] * V if self.corrected else smooth
 
     @cached_property
     def column(self) -> Array:
-        return self.grid.column(Parts.of(self.kernel, self.X[:1]).kernel)
+        return self.grid.column(Unwrapped.of(self.kernel, self.X[:1]).kernel)
 
     @cached_property
-    def missed(self) -> Array:
-        """The diagonal of D."""
-        return self._missed(self.X, self.W)
+    def correction(self) -> Array:
+        return self._correction(self.X, self.W)
 
-    def summary(self, V: Array) -> Array:
+    def precompute(self, V: Array) -> Array:
         """T Wᵀ V."""
         return self._toeplitz(self.W.T @ V)
 
     def theta_gradient(self, A: Array, B: Array) -> Array:
         assert not self.corrected
-        sums = lag_sums(self.W.T @ A, self.W.T @ B, self.grid.shape)
-        return self.grid.column_gradient(Parts.of(self.kernel, self.X[:1]).kernel, sums)
+        cross_times = lag_sums(self.W.T @ A, self.W.T @ B, self.grid.shape)
+        return self.grid.column_gradient(Unwrapped.of(self.kernel, self.X[:1]).kernel, cross_times)
 
     def cross(self, Q: Array) -> Array:
-        (inside, points), result = self._place(Q), np.empty((len(Q), len(self.X)))
+        (inside, points), result = self._locate(Q), np.empty((len(Q), len(self.X)))
         result[~inside] = super().cross(Q[~inside])
         for row, weights in zip(np.flatnonzero(inside), self.grid.weights(points), strict=True):
             result[row] = (self.W @ self._toeplitz(weights.toarray().reshape(-1, 1)))[:, 0]
         return result
 
-    def among(self, Q: Array) -> Array:
-        (inside, points), result = self._place(Q), super().among(Q)
+    def query_matrix(self, Q: Array) -> Array:
+        (inside, points), result = self._locate(Q), super().query_matrix(Q)
         if inside.any():
             W = self.grid.weights(points)
-            block = self._between(W, W) + np.diag(self._missed(Q[inside], W))
+            block = self._between(W, W) + np.diag(self._correction(Q[inside], W))
             result[np.ix_(inside, inside)] = block
         return result
 
-    def sums(self, Q: Array, V: Array, summary: Array) -> tuple[Array, Gradient]:
-        (inside, points), values = self._place(Q), np.empty((len(Q), V.shape[1]))
-        values[inside] = self.grid.weights(points) @ summary
-        # The splines have no slope along an axis that needs no interpolation.
-        plain = ~inside | self._lacks_slopes
+    def cross_times(self, Q: Array, V: Array, precomputed: Array) -> tuple[Array, Gradient]:
+        (inside, points), values = self._locate(Q), np.empty((len(Q), V.shape[1]))
+        values[inside] = self.grid.weights(points) @ precomputed
+        # An axis without interpolation has no derivative, so the exact kernel supplies it.
+        exact = ~inside | self._needs_exact_gradient
         if not inside.all():
-            values[~inside] = super().sums(Q[~inside], V, V)[0]
+            values[~inside] = super().cross_times(Q[~inside], V, V)[0]
 
         def gradient(weights: Array) -> Array:
             result = np.empty((len(Q), len(self.kernel.factors)))
-            if plain.any():
-                result[plain] = Products.sums(self, Q[plain], V, V)[1](weights[plain])
-            if not plain.all():
-                slopes = [np.vecdot(W @ summary, weights[inside]) for W in self._slopes(points)]
+            if exact.any():
+                result[exact] = Products.cross_times(self, Q[exact], V, V)[1](weights[exact])
+            if not exact.all():
+                slopes = [
+                    np.vecdot(W @ precomputed, weights[inside])
+                    for W in self._derivative_weights(points)
+                ]
                 result[inside] = self._in_variables(np.column_stack(slopes))
             return result
 
@@ -129,51 +128,53 @@ class Interpolated(Products):
     def predictor(self, V: Array) -> Callable[[Array], tuple[Array, Gradient]]:
         return _Predictor(self, V)
 
-    def widened(self) -> Interpolated:
+    def widened(self) -> Self:
         """The same matrix, on a grid that covers more queries."""
         grid = self.grid.widened(WIDE_NODES)
-        return replace(self, grid=grid, W=Parts.of(self.kernel, self.X).weights(grid))
+        return replace(self, grid=grid, W=Unwrapped.of(self.kernel, self.X).weights(grid))
 
-    def local(self, q: Array, rows: Indices) -> tuple[Array, Gradient]:
-        inside, point = self._place(q[None])
+    def local_matrix(self, q: Array, rows: Indices) -> tuple[Array, Gradient]:
+        inside, point = self._locate(q[None])
         if not inside[0]:
-            return super().local(q, rows)
+            return super().local_matrix(q, rows)
         W = sparse.vstack([self.W[rows], own := self.grid.weights(point)], format="csr")
-        missed = np.append(self.missed[rows], self._missed(q[None], own))
+        correction = np.append(self.correction[rows], self._correction(q[None], own))
 
         def gradient(a: Array) -> Array:
-            if self._lacks_slopes:
-                return Products.local(self, q, rows)[1](a)
-            slopes = self._between(sparse.vstack(self._slopes(point), format="csr"), W)
-            slopes[:, -1] *= missed[-1] == 0  # a corrected variance is constant
+            if self._needs_exact_gradient:
+                return Products.local_matrix(self, q, rows)[1](a)
+            slopes = self._between(sparse.vstack(self._derivative_weights(point), format="csr"), W)
+            slopes[:, -1] *= correction[-1] == 0  # a corrected variance is constant
             return self._in_variables(2 * a[-1] * slopes @ a)
 
-        return self._between(W, W) + np.diag(missed), gradient
+        return self._between(W, W) + np.diag(correction), gradient
 
     @cached_property
     def _toeplitz(self) -> Toeplitz:
         return Toeplitz(self.column)
 
     @cached_property
-    def _lacks_slopes(self) -> bool:
-        factors = Parts.of(self.kernel, self.X[:1]).kernel.factors
-        return any(not (axis.smooth or f) for axis, f in zip(self.grid.axes, factors, strict=True))
+    def _needs_exact_gradient(self) -> bool:
+        factors = Unwrapped.of(self.kernel, self.X[:1]).kernel.factors
+        return any(
+            not (axis.interpolates or f) for axis, f in zip(self.grid.axes, factors, strict=True)
+        )
 
-    def _place(self, Q: Array) -> tuple[Mask, Array]:
+    def _locate(self, Q: Array) -> tuple[Mask, Array]:
         """Which queries the grid covers, and those in its coordinates."""
-        points = Parts.of(self.kernel, Q).points
+        points = Unwrapped.of(self.kernel, Q).points
         return (inside := self.grid.covers(points)), points[inside]
 
-    def _slopes(self, points: Array) -> list[sparse.csr_array]:
+    def _derivative_weights(self, points: Array) -> list[sparse.csr_array]:
         units = np.eye(points.shape[1])
         return [self.grid.weights(points, np.broadcast_to(unit, points.shape)) for unit in units]
 
     def _in_variables(self, gradient: Array) -> Array:
-        frame = Parts.of(self.kernel, self.X[:1]).frame
-        return gradient if frame is None else gradient @ frame.T
+        projection = Unwrapped.of(self.kernel, self.X[:1]).projection
+        return gradient if projection is None else gradient @ projection.T
 
-    def _missed(self, X: Array, W: sparse.csr_array) -> Array:
-        """Never below zero, which could cost the matrix its definiteness."""
+    def _correction(self, X: Array, W: sparse.csr_array) -> Array:
+        """The diagonal of D. It is clipped at zero, so that the matrix stays positive definite."""
         if not self.corrected:
             return np.zeros(len(X))
         corner = np.indices(self.grid.stencil).reshape(len(self.grid.axes), -1)
@@ -182,7 +183,7 @@ class Interpolated(Products):
         return np.maximum(self.kernel.diagonal(X) - np.concatenate(smooth), 0)
 
     def _between(self, left: sparse.csr_array, right: sparse.csr_array) -> Array:
-        """left T rightᵀ, through the nodes that they touch."""
+        """left T rightᵀ, using only the nodes on which they have weight."""
         (A, a), (B, b) = self._compact(left), self._compact(right)
         parts = row_blocks(a.shape[1], max(2**20 // b.shape[1], 1))
         return A @ np.vstack([(B @ self._lookup(b, a[:, part])).T for part in parts])
@@ -202,14 +203,14 @@ class Interpolated(Products):
 
 
 class _Predictor:
-    """Moves to the wider grid, on which all other means stay the same, once a query needs it."""
+    """Predicts means, and widens the grid at the first query outside it. No other mean changes."""
 
     def __init__(self, products: Interpolated, V: Array) -> None:
-        self._V, self._state = V, (products, products.summary(V), False)
+        self._V, self._state = V, (products, products.precompute(V), False)
 
     def __call__(self, Q: Array) -> tuple[Array, Gradient]:
-        products, summary, wide = self._state
-        if not (wide or products.grid.covers(Parts.of(products.kernel, Q).points).all()):
+        products, precomputed, wide = self._state
+        if not (wide or products.grid.covers(Unwrapped.of(products.kernel, Q).points).all()):
             products = products.widened()
-            self._state = products, (summary := products.summary(self._V)), True
-        return products.sums(Q, self._V, summary)
+            self._state = products, (precomputed := products.precompute(self._V)), True
+        return products.cross_times(Q, self._V, precomputed)

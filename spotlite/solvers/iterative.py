@@ -23,15 +23,15 @@ class Iterative(MatrixFree):
     log_determinant : {"lanczos", "chebyshev", "surrogate"}
         The last interpolates Lanczos estimates between hyperparameters, while those are fitted.
     probes : int
-        For the log determinant and its gradient. They are drawn with the model's `seed`.
+        The random vectors for the log determinant and its gradient, from the model's `seed`.
     tolerance, max_steps
-        Of conjugate gradients, in the relative residual.
+        The relative residual at which conjugate gradients stop, and their most steps.
     preconditioner : {"auto", "pivoted", "neighbours", "none"}
         Pivoted Cholesky of at most `rank`, or where that is too low, Vecchia's sparse inverse.
     rank : int
     variance_neighbours : int or None
-        A deviation is a close upper bound, from so many observations and up to 100 low-rank
-        features. With None it is exact, and costs a solve for each query.
+        A predicted variance is a close upper bound, from this many nearest observations and up to
+        100 low-rank features. With None it is exact, and costs a solve for each query.
     """
 
     name: ClassVar[str] = "iterative"

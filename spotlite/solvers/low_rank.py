@@ -1,15 +1,13 @@
-"""What the landmark solvers share. They differ mainly in how they choose the landmarks.
+"""The base of the low-rank (inducing point) solvers (Bindel, "Computing with kernels", 2025).
 
-I       the r landmarks, among the training points
+I       the r landmarks (inducing points), which each solver picks among the training points
 U       k(I, I) = UᵀU, upper triangular
 W       features k(X, I) U⁻¹, (n, r), so that K̃ = W Wᵀ + ηI
 R       WᵀW + ηI = RᵀR, from the stacked QR factorization
 
-With ψ = U⁻ᵀ k(I, q), the variance at q is what the landmarks miss, k(q, q) − ψᵀψ, plus what the
-data leave open of the rest, η ‖R⁻ᵀψ‖². The second part alone falls to zero far from the landmarks.
+With ψ = U⁻ᵀ k(I, q), the variance at q is the residual k(q, q) − ψᵀψ plus the low-rank model's
+posterior variance, η ‖R⁻ᵀψ‖². The latter alone would fall to zero far from the landmarks.
 """
-
-from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -30,7 +28,7 @@ from spotlite.linalg.stacked_qr import StackedQR
 from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import CentredPosterior
 
-#: A point of which the landmarks miss less than this fraction would only add rounding error.
+#: A point whose relative residual variance is below this is redundant as a landmark.
 REDUNDANT = 1e-12
 
 
@@ -44,25 +42,25 @@ class LowRank(ABC):
         whole_number("rank", self.rank, 1)
 
     @abstractmethod
-    def choose(self, posterior: LowRankPosterior, first_new: int) -> Indices:
+    def choose(self, posterior: "LowRankPosterior", first_new: int) -> Indices:
         """Further landmarks for `posterior`, whose rows from `first_new` on have just arrived."""
 
-    def choose_afresh(self, empty: LowRankPosterior) -> Indices:
-        """The landmarks of a fit."""
+    def choose_initial(self, empty: "LowRankPosterior") -> Indices:
+        """The landmarks of a new fit, given the posterior that has none."""
         return self.choose(empty, 0)
 
     def room(self, points: int) -> int:
-        """The numbers that a fit holds at its peak."""
+        """The peak memory of a fit, in float64 numbers."""
         return 2 * points * min(self.rank, points)
 
     @property
-    def _posterior(self) -> type[LowRankPosterior]:
+    def _posterior(self) -> type["LowRankPosterior"]:
         return LowRankPosterior
 
     def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
         work = f"rank {self.rank:,} on {len(X):,} observations"
         _memory.require(self.room(len(X)), work, "use a lower rank, or solver='vecchia'")
-        landmarks = self.choose_afresh(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed))
+        landmarks = self.choose_initial(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed))
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
             empty = self._posterior.empty(self, kernel, X, Y, nugget, seed)
@@ -77,16 +75,12 @@ class LowRank(ABC):
 @dataclass(eq=False)
 class LowRankPosterior(CentredPosterior):
     solver: LowRank
-    kernel: Kernel
-    X: Array
-    Y: Array
-    nugget: float
     seed: int
     landmarks: Indices
     factor: Array  # U
-    feature_blocks: tuple[Array, ...]  # the rows of W as they arrived, so that none is copied
+    feature_blocks: tuple[Array, ...]  # W in blocks of rows, so that `extend` copies none
     qr: StackedQR
-    missed: Array  # the diagonal of k(X, X) − W Wᵀ
+    residual: Array  # the diagonal of k(X, X) − W Wᵀ
 
     @classmethod
     def empty(
@@ -96,17 +90,17 @@ class LowRankPosterior(CentredPosterior):
         qr = StackedQR.of_no_features(Y, max(nugget, JITTERS[0]))
         none, no_features = np.zeros(0, dtype=np.intp), (np.zeros((len(X), 0)),)
         parts = none, np.zeros((0, 0)), no_features, qr, kernel.diagonal(X)
-        return cls(solver, kernel, X, Y, nugget, seed, *parts)
+        return cls(kernel, X, Y, nugget, solver, seed, *parts)
 
-    def with_landmarks(self, candidates: Indices) -> LowRankPosterior:
+    def with_landmarks(self, candidates: Indices) -> Self:
         """Add the k candidates that are not redundant, in O(nk(r + k))."""
         if len(candidates) == 0:
             return self
         W, points = self.features, self.X[candidates]
-        missed = self.kernel.matrix(points) - W[candidates] @ W[candidates].T
+        residual = self.kernel.matrix(points) - W[candidates] @ W[candidates].T
         floor = REDUNDANT * self.kernel.diagonal(points).max()
         order, lower = pivoted_cholesky(
-            missed.diagonal(), missed.__getitem__, len(points), 0, floor
+            residual.diagonal(), residual.__getitem__, len(points), 0, floor
         )
         if len(order) == 0:
             return self
@@ -118,55 +112,50 @@ class LowRankPosterior(CentredPosterior):
             V[rows] = solve_upper(below, rest.T, transposed=True).T
         factor = np.block([[self.factor, above], [np.zeros(above.shape).T, below]])
         features = np.hstack([W, V]) if W.size else V
-        left = np.maximum(self.missed - column_norms(V.T), 0)
+        remaining = np.maximum(self.residual - column_norms(V.T), 0)
         return replace(
             self,
             landmarks=np.r_[self.landmarks, chosen],
             factor=np.asfortranarray(factor),
             feature_blocks=(features,),
-            qr=self._with_columns(features, left),
-            missed=left,
+            qr=self._with_columns(features, remaining),
+            residual=remaining,
         )
 
-    def extend(self, X_new: Array, Y_new: Array) -> LowRankPosterior:
+    def extend(self, X_new: Array, Y_new: Array) -> Self:
         W_new = np.empty((len(X_new), len(self.landmarks)))
         for rows in row_blocks(len(X_new)):
             cross = self.kernel.cross(X_new[rows], self.centres)
             W_new[rows] = solve_upper(self.factor, cross.T, transposed=True).T
-        missed = np.maximum(self.kernel.diagonal(X_new) - column_norms(W_new.T), 0)
+        residual = np.maximum(self.kernel.diagonal(X_new) - column_norms(W_new.T), 0)
         grown = replace(
             self,
             X=np.vstack([self.X, X_new]),
             Y=np.vstack([self.Y, Y_new]),
             feature_blocks=(*self.feature_blocks, W_new),
-            qr=self._with_rows(W_new, Y_new, missed),
-            missed=np.concatenate([self.missed, missed]),
+            qr=self._with_rows(W_new, Y_new, residual),
+            residual=np.concatenate([self.residual, residual]),
         )
         if len(self.landmarks) == self.solver.rank:
             return grown
         return grown.with_landmarks(self.solver.choose(grown, len(self.X)))
 
-    def _with_columns(self, features: Array, missed: Array) -> StackedQR:
+    def _with_columns(self, features: Array, residual: Array) -> StackedQR:
         W = self.features
         return self.qr.add_columns(W, features[:, W.shape[1] :], self.Y)
 
-    def _with_rows(self, W_new: Array, Y_new: Array, missed: Array) -> StackedQR:
+    def _with_rows(self, W_new: Array, Y_new: Array, residual: Array) -> StackedQR:
         return self.qr.add_rows(W_new, Y_new)
 
     @property
     def error_bound(self) -> float:
-        return float(self.missed.sum() / self.qr.ridge)
+        return float(self.residual.sum() / self.qr.ridge)
 
     @property
     def features(self) -> Array:
-        """W."""
         if len(self.feature_blocks) > 1:
             self.feature_blocks = (np.vstack(self.feature_blocks),)
         return self.feature_blocks[0]
-
-    @property
-    def jitter(self) -> float:
-        return self.qr.ridge - self.nugget
 
     @property
     def gram(self) -> Array:
@@ -184,11 +173,11 @@ class LowRankPosterior(CentredPosterior):
         z = self.qr.coefficients() @ mix
         c = (self.Y @ mix - W @ z) / ridge
         S, unwhiten = self.qr.solve_normal(np.eye(r)), solve_upper(self.factor, np.eye(r))
-        weights, damping = unwhiten @ z, S @ unwhiten.T
+        weights, SU = unwhiten @ z, S @ unwhiten.T
         inner = np.outer(weights, weights) - unwhiten @ (np.eye(r) - ridge * S) @ unwhiten.T
         total = -0.5 * self.kernel.linearize(self.centres, self.centres).theta_gradient(inner)
         for rows in row_blocks(n):
-            outer = np.outer(c[rows], weights) - W[rows] @ damping
+            outer = np.outer(c[rows], weights) - W[rows] @ SU
             total += self.kernel.linearize(self.X[rows], self.centres).theta_gradient(outer)
         return total, 0.5 * float(c @ c - (n - r) / ridge - S.trace())
 
@@ -200,11 +189,11 @@ class LowRankPosterior(CentredPosterior):
     def weights(self) -> Array:
         return solve_upper(self.factor, self.qr.coefficients())
 
-    def _explain(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
+    def _explained_variance(self, cross: Array, derivative: bool) -> tuple[Array, Array | None]:
         features = solve_upper(self.factor, cross, transposed=True)
-        unsure = solve_upper(self.qr.upper, features, transposed=True)
-        explained = column_norms(features) - self.qr.ridge * column_norms(unsure)
+        whitened = solve_upper(self.qr.upper, features, transposed=True)
+        explained = column_norms(features) - self.qr.ridge * column_norms(whitened)
         if not derivative:
             return explained, None
-        sure = features - self.qr.ridge * solve_upper(self.qr.upper, unsure)
-        return explained, solve_upper(self.factor, sure)
+        reduced = features - self.qr.ridge * solve_upper(self.qr.upper, whitened)
+        return explained, solve_upper(self.factor, reduced)

@@ -1,14 +1,13 @@
-"""What the solvers share that know K̃ by its products alone.
+"""The base of the matrix-free solvers, which use only products with K̃ (Dong et al., 2017).
 
-One run of conjugate gradients solves for the right sides and for the probes, and gives the log
-determinant on its way. The probes stay as `prepare` drew them, so a seed gives one
-likelihood. Products with ∂K̃/∂θ are central differences of products, for any kernel and structure.
+One run of conjugate gradients solves for Y and for the probes, and gives the log determinant by
+stochastic Lanczos quadrature. The probes are drawn once, in `prepare`, so that the likelihood is
+deterministic. Products with ∂K̃/∂θ are central differences of products.
 
-z    C g, for the preconditioner M = C Cᵀ and a probe g
+M    the preconditioner, C Cᵀ
+Z    C × the probes
 c    K̃⁻¹ Y mix
 """
-
-from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
@@ -36,12 +35,12 @@ from spotlite.solvers.products import Gradient, Products
 from spotlite.solvers.spread import DenseSpread, Spread, require_joint
 from spotlite.solvers.variance_bound import VarianceBound
 
-#: In θ, for differences.
+#: The step of the central differences in θ.
 STEP = 1e-4
-#: Solves that only steer a fit may be this many times less accurate.
-STEERING = 100
+#: While hyperparameters are fitted, the tolerance of a solve is this many times looser.
+LOOSENING = 100
 #: Queries that are solved for at a time.
-PANEL = 32
+QUERY_BLOCK = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,18 +67,18 @@ class MatrixFree(ABC):
             whole_number("variance_neighbours", self.variance_neighbours, 1)
 
     def check(self, kernel: Kernel, X: Array) -> None:  # noqa: B027
-        """Refuse what it cannot do at any θ, before a fit spends time on it."""
+        """Raise if the solver cannot handle this kernel at any θ, before a fit starts."""
 
     @abstractmethod
     def structure(self, kernel: Kernel, X: Array, nugget: float) -> Callable[[Kernel], Products]:
-        """Make the choices that suit this kernel, and give the products for any θ under them."""
+        """Fix the discrete choices, such as a grid, and return a map from kernel to products."""
 
     @property
-    def posterior(self) -> type[FreePosterior]:
+    def posterior(self) -> type["FreePosterior"]:
         return FreePosterior
 
     def draw(self, n: int, seed: int) -> Array:
-        """The probes. If there may be n, they are the axes, and all estimates are exact."""
+        """The probes. If n probes are allowed, they are unit vectors, and estimates are exact."""
         if 1 < n <= self.probes:
             return np.sqrt(n) * np.eye(n)
         return draw_probes(n, self.probes, np.random.default_rng(seed))
@@ -91,7 +90,7 @@ class MatrixFree(ABC):
         setup = Setup(self, structure, preconditioning, G.shape[1], seed)
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
-            return self.posterior(setup, kernel, X, Y, nugget, for_gradient)
+            return self.posterior(kernel, X, Y, nugget, setup, for_gradient)
 
         return condition
 
@@ -107,15 +106,11 @@ class Setup(NamedTuple):
 @dataclass(eq=False)
 class FreePosterior(Posterior):
     setup: Setup
-    kernel: Kernel
-    X: Array
-    Y: Array
-    nugget: float
-    steering: bool  # a fit turns back where a solve fails, whereas a user gets a warning
-    _pulls: dict[bytes, Array] = field(default_factory=dict)
+    fitting: bool  # if so, an unconverged solve raises, and otherwise it warns
+    _dK_c: dict[bytes, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.M, self.Z = self.setup.preconditioning(self.kernel, self._ridge)
+        self.M, self.Z = self.setup.preconditioning(self.kernel, self.ridge)
 
     @cached_property
     def products(self) -> Products:
@@ -123,21 +118,21 @@ class FreePosterior(Posterior):
 
     def times(self, V: Array) -> Array:
         """K̃ V."""
-        return self.products.times(V) + self._ridge * V
+        return self.products.times(V) + self.ridge * V
 
     def solve(self, B: Array) -> Run:
         solver = self.setup.solver
-        tolerance = min(solver.tolerance * STEERING, 1e-3) if self.steering else solver.tolerance
+        tolerance = min(solver.tolerance * LOOSENING, 1e-3) if self.fitting else solver.tolerance
         run = iterate(self.times, B, self.M, tolerance, solver.max_steps)
-        if complaint := unconverged(run.residual, tolerance, solver.max_steps):
-            complaint += " by a larger nugget, or use solver='vecchia' or 'pivoted'"
-            if self.steering:
-                raise FactorizationError(complaint)
-            warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
+        if message := unconverged(run.residual, tolerance, solver.max_steps):
+            message += " by a larger nugget, or use solver='vecchia' or 'pivoted'"
+            if self.fitting:
+                raise FactorizationError(message)
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return run
 
     def moved(self, move: Array) -> Products:
-        """At another θ."""
+        """The products at θ + `move`."""
         return self.setup.structure(self.kernel.bind(self.kernel.theta + move, self.kernel.factors))
 
     def derivative(self, k: int) -> Product:
@@ -147,10 +142,6 @@ class FreePosterior(Posterior):
         move = STEP * (np.arange(len(self.kernel.theta)) == k)
         up, down = self.moved(move), self.moved(-move)
         return lambda V: (up.times(V) - down.times(V)) / (2 * STEP)
-
-    @property
-    def jitter(self) -> float:
-        return self._ridge - self.nugget
 
     @cached_property
     def weights(self) -> Array:
@@ -173,15 +164,15 @@ class FreePosterior(Posterior):
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         if self.setup.solver.log_determinant == "chebyshev":
-            samples = self._samples if self.steering else self._chebyshev(True)
+            samples = self._samples if self.fitting else self._chebyshev(True)
             return self.gradient_given(mix, samples[1:].mean(axis=1))
         Z, c = self.Z, self.weights @ mix
         panel = np.column_stack([self.M.solve(Z), c])
         images = (self.derivative(k)(panel) for k in range(len(self.kernel.theta) + 1))
         left = self._run.x[:, : Z.shape[1]]
         pairs = [(dots(left, image[:, :-1]).mean(), image[:, -1].copy()) for image in images]
-        traces, pulls = map(np.array, zip(*pairs, strict=True))
-        self._pulls = {mix.tobytes(): pulls}
+        traces, dK_c = map(np.array, zip(*pairs, strict=True))
+        self._dK_c = {mix.tobytes(): dK_c}
         return self.gradient_given(mix, traces)
 
     def input_gradient(self, mix: Array) -> Array:
@@ -189,24 +180,24 @@ class FreePosterior(Posterior):
         solved, others = self._run.x[:, :probes], self.M.solve(self.Z)
         V = np.column_stack([c, solved, others])
         partners = np.column_stack([c, others / (-2 * probes), solved / (-2 * probes)])
-        return self.products.sums(self.X, V, self.products.summary(V))[1](partners)
+        return self.products.cross_times(self.X, V, self.products.precompute(V))[1](partners)
 
     def gradient_given(self, mix: Array, traces: Array) -> tuple[Array, float]:
         """`gradient`, from the derivatives of the log determinant in θ and η."""
-        gradient = (self.pulls(mix) @ (self.weights @ mix) - traces) / 2
+        gradient = (self.dK_c(mix) @ (self.weights @ mix) - traces) / 2
         return gradient[:-1], float(gradient[-1])
 
-    def pulls(self, mix: Array) -> Array:
+    def dK_c(self, mix: Array) -> Array:
         """∂K̃ c for each of θ and η, as rows."""
-        if mix.tobytes() not in self._pulls:
+        if mix.tobytes() not in self._dK_c:
             c, count = (self.weights @ mix)[:, None], len(self.kernel.theta) + 1
-            pulls = np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
-            self._pulls = {mix.tobytes(): pulls}
-        return self._pulls[mix.tobytes()]
+            dK_c = np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
+            self._dK_c = {mix.tobytes(): dK_c}
+        return self._dK_c[mix.tobytes()]
 
     def information(self, mix: Array) -> Array:
         """The average information in (θ, log η, log σ²), as for the exact solver."""
-        changes = np.vstack([self.pulls(mix), self.Y @ mix]).T
+        changes = np.vstack([self.dK_c(mix), self.Y @ mix]).T
         changes[:, -2] *= self.nugget
         rough = iterate(self.times, changes, self.M, 1e-2, self.setup.solver.max_steps)
         information = changes.T @ rough.x
@@ -231,27 +222,29 @@ class FreePosterior(Posterior):
 
     def joint(self, Q: Array) -> tuple[Array, Spread]:
         require_joint(len(Q), len(self.X))
-        cross = np.vstack([self.products.cross(Q[rows]) for rows in row_blocks(len(Q), PANEL)])
-        explained = [cross @ self.solve(cross[rows].T).x for rows in row_blocks(len(Q), PANEL)]
-        covariance = self.products.among(Q) - np.hstack(explained)
+        cross = np.vstack(
+            [self.products.cross(Q[rows]) for rows in row_blocks(len(Q), QUERY_BLOCK)]
+        )
+        explained = [
+            cross @ self.solve(cross[rows].T).x for rows in row_blocks(len(Q), QUERY_BLOCK)
+        ]
+        covariance = self.products.query_matrix(Q) - np.hstack(explained)
         return self.means(Q), DenseSpread((covariance + covariance.T) / 2)
 
     def _variance(self, Q: Array, with_gradient: bool) -> tuple[Array, Array | None]:
         if self.setup.solver.variance_neighbours:
             return self._bound(Q, with_gradient)
         products, none, variances, slopes = self.products, np.zeros(0, dtype=np.intp), [], []
-        for rows in row_blocks(len(Q), PANEL):
+        for rows in row_blocks(len(Q), QUERY_BLOCK):
             solved = self.solve(cross := products.cross(Q[rows]).T).x
-            own = [products.local(q, none) for q in Q[rows]]
+            own = [products.local_matrix(q, none) for q in Q[rows]]
             variances.append([matrix.item() for matrix, _ in own] - dots(cross, solved))
             if with_gradient:
-                pull = products.sums(Q[rows], solved, products.summary(solved))[1](np.eye(len(own)))
-                slopes.append([gradient(np.ones(1)) for _, gradient in own] - 2 * pull)
+                of_cross = products.cross_times(Q[rows], solved, products.precompute(solved))[1](
+                    np.eye(len(own))
+                )
+                slopes.append([gradient(np.ones(1)) for _, gradient in own] - 2 * of_cross)
         return np.concatenate(variances), np.vstack(slopes) if with_gradient else None
-
-    @property
-    def _ridge(self) -> float:
-        return max(self.nugget, JITTERS[0])
 
     @cached_property
     def _run(self) -> Run:
@@ -261,7 +254,7 @@ class FreePosterior(Posterior):
     @cached_property
     def _samples(self) -> Array:
         if self.setup.solver.log_determinant == "chebyshev":
-            return self._chebyshev(self.steering)
+            return self._chebyshev(self.fitting)
         return quadratures(self._run, self.setup.probes)[None]
 
     def _chebyshev(self, differentiated: bool) -> Array:
@@ -279,5 +272,5 @@ class FreePosterior(Posterior):
     def _bound(self) -> VarianceBound:
         solver = self.setup.solver
         return VarianceBound(
-            self.products, self._ridge, solver.variance_neighbours or 0, solver.rank
+            self.products, self.ridge, solver.variance_neighbours or 0, solver.rank
         )

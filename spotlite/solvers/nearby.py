@@ -1,10 +1,8 @@
-"""Who is near whom in a kernel's metric, and the regression of each point on its neighbours.
+"""Nearest neighbours in a kernel's metric, and chunked work on their small kernel blocks.
 
-A *family* is a row of indices: neighbours from the farthest to the nearest, −1 where there are
-too few, and last the point itself.
+A conditioning set is a row of indices: a point's neighbours from the farthest to the nearest,
+padded in front with −1, and last the point itself.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -16,8 +14,8 @@ from spotlite._types import Array, Indices
 from spotlite.kernels import Kernel
 from spotlite.linalg.neighbours import nearest_earlier
 
-#: A factor's levels are the corners of a simplex, or beyond so many, random directions.
-CORNERS = 16
+#: Up to this many levels of a factor are one-hot encoded. More become random unit vectors.
+ONE_HOT = 16
 #: Kernel entries that are built at a time, to stay in the cache.
 CHUNK = 2**17
 
@@ -32,7 +30,7 @@ class Metric:
         self._ordered = np.flatnonzero(~kernel.factors)
         self._lengths = lengths[self._ordered]
         self._levels = {
-            k: _corners(int(X[:, k].max(initial=0)) + 2) * lengths[k] / np.sqrt(2)
+            k: _embed_levels(int(X[:, k].max(initial=0)) + 2) * lengths[k] / np.sqrt(2)
             for k in np.flatnonzero(kernel.factors)
         }
 
@@ -43,21 +41,21 @@ class Metric:
         return np.hstack([X[:, self._ordered] * self._lengths, *levels])
 
 
-def _corners(count: int) -> Array:
-    if count <= CORNERS:
+def _embed_levels(count: int) -> Array:
+    if count <= ONE_HOT:
         return np.eye(count)
-    directions = np.random.default_rng(0).standard_normal((count, CORNERS))
+    directions = np.random.default_rng(0).standard_normal((count, ONE_HOT))
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-def families(coordinates: Array, rows: Indices, neighbours: int) -> Indices:
-    """Those of the ascending `rows`, among the points before each."""
+def conditioning_sets(coordinates: Array, rows: Indices, neighbours: int) -> Indices:
+    """The conditioning set of each of the ascending `rows`, among the points before it."""
     count = max(min(neighbours, len(coordinates) - 1), 1)
     return np.column_stack([nearest_earlier(coordinates, rows, count), rows])
 
 
 def in_chunks(work: Callable[[slice], Result], blocks: int, size: int) -> list[Result]:
-    """`work` on slices of many small kernel blocks. The slices do not depend on the threads."""
+    """Run `work` on slices of many kernel blocks. The slices do not depend on the thread count."""
     entries = size * (size + 1) // 2
     step = max(CHUNK // entries, 1)
     starts, done = range(0, blocks, step), {}

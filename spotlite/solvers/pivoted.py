@@ -1,4 +1,4 @@
-"""The pivoted Cholesky solver: each landmark is the point that the earlier ones miss most."""
+"""The pivoted Cholesky solver: each landmark is the point of largest residual variance."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -24,11 +24,11 @@ class PivotedCholesky(LowRank):
     rank : int
         The most landmarks to take.
     tolerance : float
-        Stop earlier, once the trace of what the landmarks miss is below ``tolerance × nugget``.
+        Stop earlier, once the trace of the residual matrix is below ``tolerance × nugget``.
         The relative error of ``(K + nugget I)⁻¹ y`` is then below `tolerance`.
     select : {"greedy", "swaps", "data"}
         If the rank does not suffice for the tolerance, a fit can swap the greedy landmarks for
-        better ones, at several times the cost: ``"swaps"`` lowers the trace of what they miss, and
+        better ones, at several times the cost: ``"swaps"`` lowers the trace of the residual, and
         ``"data"`` the misfit of y.
     """
 
@@ -44,7 +44,7 @@ class PivotedCholesky(LowRank):
     def room(self, points: int) -> int:
         return super().room(points) * (1 if self.select == "greedy" else 2)
 
-    def choose_afresh(self, empty: LowRankPosterior) -> Indices:
+    def choose_initial(self, empty: LowRankPosterior) -> Indices:
         greedy = self.choose(empty, 0)
         if self.select == "greedy" or len(greedy) < self.rank:
             return greedy
@@ -54,10 +54,12 @@ class PivotedCholesky(LowRank):
         kernel, W, X = posterior.kernel, posterior.features, np.asfortranarray(posterior.X)
         diagonal, taken = kernel.diagonal(X), len(posterior.landmarks)
 
-        def missed(index: int) -> Array:
+        def residual_column(index: int) -> Array:
             return kernel.column(X, index) - W @ W[index]
 
         # However large the nugget, a model needs at least one landmark.
         tolerance = min(self.tolerance * posterior.nugget, diagonal.sum() / 2)
         floor = REDUNDANT * diagonal.max()
-        return pivoted_cholesky(posterior.missed, missed, self.rank - taken, tolerance, floor)[0]
+        return pivoted_cholesky(
+            posterior.residual, residual_column, self.rank - taken, tolerance, floor
+        )[0]

@@ -1,8 +1,6 @@
-"""Preconditioners for k(X, X) + ηI: low rank for long length scales, and neighbours for short."""
+"""Preconditioners for K̃: pivoted Cholesky for long length scales, and Vecchia for short ones."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,26 +14,26 @@ from spotlite.solvers.vecchia import sparse_inverse
 
 KINDS = ("auto", "pivoted", "neighbours", "none")
 NEIGHBOURS = 20
-#: Pivots are chosen among so many rows.
+#: Pivots are chosen from a sample of this many rows.
 SAMPLE = 4000
-#: Low rank is tried in full only if this rank misses less than this share of the variance.
-FIRST_RANK, PROMISING = 100, 0.1
-#: It is taken if the trace of what it misses is at most so many nuggets.
-ENOUGH = 1000.0
-#: Its features take at most so many numbers.
-ROOM = 2**27
+#: "auto" tries the full rank only if this rank leaves less than this share of the variance.
+FIRST_RANK, FIRST_RESIDUAL = 100, 0.1
+#: It then takes pivoted Cholesky if the residual's trace is below this multiple of the nugget.
+RESIDUAL_LIMIT = 1000.0
+#: The most entries of the low-rank factor.
+MAX_ENTRIES = 2**27
 
 
 class Landmarks(NamedTuple):
-    """By pivoted Cholesky on a sample of the rows."""
+    """Inducing points, chosen by pivoted Cholesky on a sample of the rows."""
 
     points: Array
     upper: Array
-    missed: float  # the share of the variance
+    residual: float  # the share of the trace that they leave unexplained
 
     @classmethod
-    def of(cls, kernel: Kernel, X: Array, rank: int, share: float = 0.0) -> Landmarks:
-        """At most `rank`, and no more than it takes to miss only that `share`."""
+    def of(cls, kernel: Kernel, X: Array, rank: int, share: float = 0.0) -> Self:
+        """At most `rank` points, and no more than it takes to bring `residual` down to `share`."""
         X = np.asfortranarray(X[np.random.default_rng(0).permutation(len(X))[:SAMPLE]])
         diagonal = kernel.diagonal(X)
         limits = share * (total := diagonal.sum()), 1e-13 * diagonal.max()
@@ -51,19 +49,19 @@ class Landmarks(NamedTuple):
 
 
 class Preconditioning:
-    """One of `KINDS`, chosen for some hyperparameters. It gives M and C × the probes for any.
+    """Chooses one of `KINDS` once, then gives M = C Cᵀ and C × the probes for any θ and η.
 
-    A sparse inverse also serves nearby ones. Low rank does not, so it is made anew.
+    Vecchia's preconditioner also works at nearby θ, so it is kept. Pivoted Cholesky is rebuilt.
     """
 
     def __init__(
         self, kind: str, kernel: Kernel, X: Array, ridge: float, rank: int, probes: Array
     ) -> None:
-        self._X, self._probes, self._rank = X, probes, min(rank, ROOM // len(X))
+        self._X, self._probes, self._rank = X, probes, min(rank, MAX_ENTRIES // len(X))
         if kind == "auto":
-            promising = Landmarks.of(kernel, X, FIRST_RANK).missed < PROMISING
+            promising = Landmarks.of(kernel, X, FIRST_RANK).residual < FIRST_RESIDUAL
             share = self._share(kernel, ridge)
-            enough = promising and self._landmarks(kernel, ridge).missed < share
+            enough = promising and self._landmarks(kernel, ridge).residual < share
             kind = "pivoted" if enough else "neighbours"
         self._fixed: tuple[Preconditioner, Array] | None = None
         if kind != "pivoted":
@@ -81,4 +79,4 @@ class Preconditioning:
         return Landmarks.of(kernel, self._X, self._rank, min(self._share(kernel, ridge) / 100, 0.5))
 
     def _share(self, kernel: Kernel, ridge: float) -> float:
-        return ENOUGH * ridge / float(kernel.diagonal(self._X).sum())
+        return RESIDUAL_LIMIT * ridge / float(kernel.diagonal(self._X).sum())

@@ -1,9 +1,4 @@
-"""All that a matrix-free solver asks of k(X, X), done with the kernel itself.
-
-V    a panel, (n, k)
-"""
-
-from __future__ import annotations
+"""Products with the exact kernel matrix, for matrix-free solvers. V holds k vectors, (n, k)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,11 +13,11 @@ from spotlite.kernels import Kernel, Wendland
 from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.neighbours import build_tree
 
-#: The rows and the columns of a tile, which stays in the cache from its making to its use.
+#: The shape of a tile of the matrix, which is small enough to stay in the CPU cache.
 TILE = 128, 1024
 #: A compactly supported kernel gets a sparse matrix if at most this share of it is filled.
 SPARSE = 0.1
-#: Entries between queries and observations that exist at a time.
+#: The most entries of k(Q, X) that are held in memory at a time.
 CROSS = 2**22
 
 Gradient = Callable[[Array], Array]
@@ -34,7 +29,7 @@ class Products:
     X: Array
 
     def times(self, V: Array) -> Array:
-        """k(X, X) V. Each tile below the diagonal serves for its mirror image too."""
+        """k(X, X) V. Each tile below the diagonal is also used for its transpose."""
         if self._sparse is not None:
             return self._sparse @ V + self._sparse.T @ V + V
         X, result = self.X, np.zeros(V.shape)
@@ -48,7 +43,7 @@ class Products:
         return result
 
     def theta_gradient(self, A: Array, B: Array) -> Array:
-        """The gradient in θ of ⟨A, k(X, X) B⟩, for two panels."""
+        """The gradient in θ of ⟨A, k(X, X) B⟩, for A and B of shape (n, k)."""
         total = np.zeros(len(self.kernel.theta))
         for rows in row_blocks(len(self.X), max(CROSS // 8 // len(self.X), 1)):
             total += self.kernel.linearize(self.X[rows], self.X).theta_gradient(A[rows] @ B.T)
@@ -58,16 +53,16 @@ class Products:
         """k(Q, X)."""
         return self.kernel.cross(Q, self.X)
 
-    def among(self, Q: Array) -> Array:
+    def query_matrix(self, Q: Array) -> Array:
         """k(Q, Q)."""
         return self.kernel.matrix(Q)
 
-    def summary(self, V: Array) -> Array:
-        """What `sums` needs beside V, and is worth keeping."""
+    def precompute(self, V: Array) -> Array:
+        """The part of `cross_times` that does not depend on the queries."""
         return V
 
-    def sums(self, Q: Array, V: Array, summary: Array) -> tuple[Array, Gradient]:
-        """k(Q, X) V, and the gradient in Q of its rows' inner products with those of an array."""
+    def cross_times(self, Q: Array, V: Array, precomputed: Array) -> tuple[Array, Gradient]:
+        """k(Q, X) V, and a function from weights, (q, k), to their weighted gradient in Q."""
         parts = list(row_blocks(len(Q), max(CROSS // len(V), 1)))
 
         def gradient(weights: Array) -> Array:
@@ -77,11 +72,11 @@ class Products:
         return np.vstack([self.kernel.cross(Q[rows], self.X) @ V for rows in parts]), gradient
 
     def predictor(self, V: Array) -> Callable[[Array], tuple[Array, Gradient]]:
-        """`sums` for weights that solve a system, and so magnify any error in k(Q, X)."""
-        return partial(self.sums, V=V, summary=self.summary(V))
+        """`cross_times` for V = K̃⁻¹Y, whose large entries magnify any error in k(Q, X)."""
+        return partial(self.cross_times, V=V, precomputed=self.precompute(V))
 
-    def local(self, q: Array, rows: Indices) -> tuple[Array, Gradient]:
-        """The matrix of some observations and last the query q, and the gradient in q of aᵀKa."""
+    def local_matrix(self, q: Array, rows: Indices) -> tuple[Array, Gradient]:
+        """The kernel matrix K of some rows and last the query q, and the gradient in q of aᵀKa."""
         points = np.vstack([self.X[rows], q])
 
         def gradient(a: Array) -> Array:
@@ -91,7 +86,7 @@ class Products:
 
     @cached_property
     def _sparse(self) -> sparse.csr_array | None:
-        """The entries above the diagonal, if they are few."""
+        """The strict upper triangle as a sparse matrix, if the kernel's support is small."""
         kernel, n = self.kernel, len(self.X)
         if not isinstance(kernel, Wendland):
             return None

@@ -1,6 +1,4 @@
-"""Structured kernel interpolation: the choice of the grid, and the scaled eigenvalues."""
-
-from __future__ import annotations
+"""Structured kernel interpolation (SKI): its grid, and scaled eigenvalues (Dong et al., 2017)."""
 
 import functools
 import math
@@ -18,7 +16,7 @@ from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.linalg.toeplitz import separate
 from spotlite.solvers.grid import MARGIN, REACH, Axis, Grid, diagonal_errors
-from spotlite.solvers.interpolated import Interpolated, Parts
+from spotlite.solvers.interpolated import Interpolated, Unwrapped
 from spotlite.solvers.matrix_free import STEP, FreePosterior, MatrixFree
 from spotlite.solvers.products import Products
 
@@ -26,13 +24,13 @@ MOST_VARIABLES = 4
 FEWEST_NODES = 2 * MARGIN + 2
 #: The error of the interpolated variance may be this share of the nugget, within these limits.
 ACCURACY, ACCURACY_LIMITS = 0.03, (1e-6, 3e-3)
-#: A chosen grid has so many nodes for each observation, as a rule and at most, within these limits.
+#: Nodes per observation of an automatic grid (usual, most), and the limits on their total.
 NODES_PER_ROW, NODE_LIMITS = (64, 512), (2**15, 2**22)
-#: So many nodes cost next to nothing.
+#: A grid of this many nodes is always cheap enough.
 FREE_NODES = 4096
-#: Within that budget, it must not get more than this share of the variance wrong.
-TOLERABLE = 0.1
-#: The eigenvalues of a longer axis are taken as those of a circulant matrix.
+#: The largest relative error of the variance that an automatic grid may have.
+WORST_ACCURACY = 0.1
+#: An axis with more nodes than this gets the eigenvalues of a circulant approximation.
 EXACT_EIGENVALUES = 2048
 
 
@@ -48,9 +46,9 @@ class SKI(MatrixFree):
     grid : int or list of int, optional
         The nodes along each ordered variable. By default they follow from the length scales.
     diagonal_correction : bool
-        Give each point its true variance, without which a coarse grid is overconfident.
+        Give each point its true variance. Without this, a coarse grid is overconfident.
     log_determinant : {"lanczos", "chebyshev", "surrogate", "eigenvalues"}
-        The last scales those of the grid. It needs no probes, and allows no correction.
+        The last scales the grid's eigenvalues. It needs no probes, and allows no correction.
     probes, tolerance, max_steps, preconditioner, rank, variance_neighbours
         As for `Iterative`.
     """
@@ -70,7 +68,7 @@ class SKI(MatrixFree):
         return ScaledEigenvalues if self.log_determinant == "eigenvalues" else FreePosterior
 
     def check(self, kernel: Kernel, X: Array) -> None:
-        parts = Parts.of(kernel, X)
+        parts = Unwrapped.of(kernel, X)
         if (d := int((~parts.kernel.factors).sum())) > MOST_VARIABLES:
             raise ValueError(
                 f"solver 'ski' takes at most {MOST_VARIABLES} ordered variables, not {d}: use "
@@ -94,14 +92,14 @@ class SKI(MatrixFree):
 
     def structure(self, kernel: Kernel, X: Array, nugget: float) -> Callable[[Kernel], Products]:
         self.check(kernel, X)
-        parts = Parts.of(kernel, X)
-        grid = _chosen_grid(parts, nugget) if self.grid is None else self._given_grid(parts)
+        parts = Unwrapped.of(kernel, X)
+        grid = _automatic_grid(parts, nugget) if self.grid is None else self._given_grid(parts)
         _require_room(grid, len(X))
         W = parts.weights(grid)
         corrected = self.diagonal_correction and self.log_determinant != "eigenvalues"
         return functools.partial(Interpolated, X=X, grid=grid, W=W, corrected=corrected)
 
-    def _given_grid(self, parts: Parts) -> Grid:
+    def _given_grid(self, parts: Unwrapped) -> Grid:
         factors, given = parts.kernel.factors, np.array(self.grid, dtype=object)
         sizes = iter(np.broadcast_to(given, int((~factors).sum())))
         pairs = zip(parts.points.T, factors, strict=True)
@@ -114,14 +112,14 @@ def _levels(x: Array) -> Axis:
     return Axis(0.0, 1.0, int(x.max()) + 1, False)
 
 
-def _chosen_grid(parts: Parts, nugget: float) -> Grid:
-    """Accurate enough if the budget allows, and finer as long as that costs little."""
+def _automatic_grid(parts: Unwrapped, nugget: float) -> Grid:
+    """The finest grid within a budget of nodes, which is larger while the accuracy is too low."""
     kernel, points = parts.kernel, parts.points
     cells = np.unique(np.geomspace(1, NODE_LIMITS[1], 130).astype(int))
     errors, lattices = {}, {}
     for k in map(int, np.flatnonzero(~kernel.factors)):
         found = diagonal_errors(kernel, k, (np.ptp(points[:, k]) or 1.0) / cells)
-        errors[k] = np.maximum.accumulate(found[::-1])[::-1]  # a period can fool a coarse grid
+        errors[k] = np.maximum.accumulate(found[::-1])[::-1]  # periodic kernels can alias
         lattices[k] = Axis.through(points[:, k]) if parts.directions is None else None
 
     def axis(k: int, accuracy: float) -> Axis:
@@ -137,7 +135,7 @@ def _chosen_grid(parts: Parts, nugget: float) -> Grid:
     # A grid with fewer nodes than this costs less than the interpolation from it.
     free = max(len(points) * 4 ** len(errors) // 16, FREE_NODES)
     usual, most = (np.clip(each * len(points), *NODE_LIMITS) for each in NODES_PER_ROW)
-    for accuracy in np.geomspace(ACCURACY_LIMITS[0] / 10, TOLERABLE, 60):
+    for accuracy in np.geomspace(ACCURACY_LIMITS[0] / 10, WORST_ACCURACY, 60):
         grid = Grid([axis(k, accuracy) for k in range(points.shape[1])])
         budget = free if accuracy < wanted else usual if accuracy < 0.01 else most
         if math.prod(grid.shape) <= budget:
@@ -149,18 +147,18 @@ def _chosen_grid(parts: Parts, nugget: float) -> Grid:
 
 
 def _require_room(grid: Grid, rows: int) -> None:
-    d, lags = len(grid.axes), math.prod(axis.size + REACH * axis.smooth for axis in grid.axes)
+    d, lags = len(grid.axes), math.prod(axis.size + REACH * axis.interpolates for axis in grid.axes)
     numbers = (d + 4) * lags + (12 + 4 * 2**d) * math.prod(grid.shape)
     work, advice = f"a grid of {grid.shape} nodes", "use a coarser one, or solver='vecchia'"
     _memory.require(numbers + rows * (2 * math.prod(grid.stencil) + 150), work, advice)
 
 
 class ScaledEigenvalues(FreePosterior):
-    """k(X, X) is taken to have the n largest eigenvalues of the grid's matrix, times n / m."""
+    """Approximates the eigenvalues of k(X, X) by the n largest of the grid's, times n / m."""
 
     @property
     def log_determinant(self) -> float:
-        return float(np.log(scaled_eigenvalues(self.products) + self._ridge).sum())
+        return float(np.log(scaled_eigenvalues(self.products) + self.ridge).sum())
 
     @property
     def log_determinant_error(self) -> float:
@@ -168,7 +166,7 @@ class ScaledEigenvalues(FreePosterior):
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         moves = STEP * np.eye(len(self.kernel.theta))
-        inverse = 1 / (scaled_eigenvalues(self.products) + self._ridge)
+        inverse = 1 / (scaled_eigenvalues(self.products) + self.ridge)
         up = np.array([scaled_eigenvalues(self.moved(h)) for h in moves])
         down = np.array([scaled_eigenvalues(self.moved(-h)) for h in moves])
         traces = np.append((up - down) @ inverse / (2 * STEP), inverse.sum())
@@ -176,7 +174,7 @@ class ScaledEigenvalues(FreePosterior):
 
 
 def scaled_eigenvalues(products: Any) -> Array:
-    """What stands for those of k(X, X), the largest first."""
+    """The approximate eigenvalues of k(X, X), the largest first."""
     column, n = products.grid.column(products.kernel, filtered=False), len(products.X)
     spectra = [_spectrum(part) for part in separate(column) or [column]]
     largest = np.sort(functools.reduce(np.multiply.outer, spectra), axis=None)[::-1][:n]

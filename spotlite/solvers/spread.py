@@ -1,9 +1,7 @@
-"""How a Gaussian vector of length q varies around its mean."""
-
-from __future__ import annotations
+"""The covariance of q jointly Gaussian predictions, dense or sparse, and sampling from it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +18,7 @@ NEGLIGIBLE = 1e-13
 
 class Spread(Protocol):
     def covariance(self) -> Array:
-        """(q, q)."""
+        """The matrix, (q, q)."""
 
     def draw(self, normals: Array) -> Array:
         """Deviations from the mean, (q, s), from independent standard normals of that shape."""
@@ -35,12 +33,12 @@ def require_joint(queries: int, centres: int = 0) -> None:
 
 @dataclass(frozen=True)
 class DenseSpread:
-    """Given by its covariance, which may be singular."""
+    """A covariance matrix, which may be singular."""
 
     matrix: Array
 
     @classmethod
-    def of_kernel(cls, kernel: Kernel, Q: Array) -> DenseSpread:
+    def of_kernel(cls, kernel: Kernel, Q: Array) -> Self:
         require_joint(len(Q))
         return cls(kernel.matrix(Q))
 
@@ -49,7 +47,7 @@ class DenseSpread:
 
     def draw(self, normals: Array) -> Array:
         deviations, largest = np.zeros(normals.shape), self.matrix.diagonal().max(initial=0)
-        if largest > 0:  # pivoting needs no jitter, which would roughen a smooth draw
+        if largest > 0:  # pivoted Cholesky needs no jitter, which would add noise to a draw
             upper, order, rank, _ = lapack.dpstrf(self.matrix, tol=NEGLIGIBLE * largest)
             deviations[order - 1] = np.triu(upper[:rank]).T @ normals[:rank]
         return deviations
@@ -57,20 +55,20 @@ class DenseSpread:
 
 @dataclass(frozen=True)
 class SparseSpread:
-    """Taken in some order, each entry is a regression on earlier ones, plus a surprise."""
+    """In Vecchia's form: each entry is a regression on earlier ones, plus an innovation."""
 
     lower: sparse.csr_array  # the identity minus the regressions' coefficients
-    surprise: Array  # its standard deviations
-    places: Indices  # of each entry in the order
+    deviations: Array  # the innovations' standard deviations
+    places: Indices  # each entry's position in the ordering
 
     def propagate(self, inputs: Array) -> Array:
-        """What becomes of `inputs`, (q, s), that are added to the entries in their order."""
+        """Apply the inverse of `lower` to `inputs`, (q, s), and undo the ordering."""
         return spsolve_triangular(self.lower, inputs, unit_diagonal=True)[self.places]
 
     def covariance(self) -> Array:
         require_joint(len(self.places))
-        root = self.propagate(np.diag(self.surprise))
+        root = self.propagate(np.diag(self.deviations))
         return root @ root.T
 
     def draw(self, normals: Array) -> Array:
-        return self.propagate(self.surprise[:, None] * normals)
+        return self.propagate(self.deviations[:, None] * normals)

@@ -1,11 +1,11 @@
-"""Better landmarks, by swaps that lower the trace of what they miss or the misfit of the data.
+"""Improves landmarks by swaps (Bindel, "Scalable Kernel Methods, Part II", 2019).
 
-Greedy pivots drift to the outskirts, where they explain few other points. Each round adds
-candidates, drawn where much is missed, and then drops as many landmarks: those that are needed
-least. The symbols are those of `spotlite.solvers.low_rank`, and
+Greedy pivots tend to lie at the edge of the data, where they explain few other points. Each round
+adds candidates, drawn in proportion to the residual variance, and then removes as many landmarks by
+backward elimination. The symbols are those of `spotlite.solvers.low_rank`, and
 
-V    for each landmark, the direction in feature space that goes if it is dropped
-T    dropping a direction v costs ‖Tv‖² / ‖v‖²
+V    for each landmark, the direction in feature space that is lost if it is removed
+T    removing a direction v raises the loss by ‖Tv‖² / ‖v‖²
 """
 
 import numpy as np
@@ -19,27 +19,27 @@ ROUNDS = 6
 
 
 def swap_landmarks(empty: LowRankPosterior, landmarks: Indices, by_data: bool) -> Indices:
-    """As many landmarks, and never worse ones, in O(nr²) for each round."""
+    """Lower the residual's trace, or `by_data` the misfit of y, in O(nr²) per round."""
     rng, best = np.random.default_rng(empty.seed), empty.with_landmarks(landmarks)
     loss = _misfit if by_data else lambda posterior: posterior.error_bound
     for _ in range(ROUNDS):
-        need = best.missed * (_residual(best) ** 2 if by_data else 1)
-        count = min(len(landmarks) // 2 + 4, int(np.count_nonzero(need)))
+        scores = best.residual * (_fit_errors(best) ** 2 if by_data else 1)
+        count = min(len(landmarks) // 2 + 4, int(np.count_nonzero(scores)))
         if count == 0:
             break
-        larger = best.with_landmarks(rng.choice(len(need), count, False, need / need.sum()))
+        larger = best.with_landmarks(rng.choice(len(scores), count, False, scores / scores.sum()))
         V = solve_upper(larger.factor, np.eye(len(larger.landmarks)), transposed=True)
         if by_data:  # the misfit is a distance in the metric RᵀR
             V = solve_upper(larger.qr.upper, V, transposed=True)
         T = (larger.qr.projected @ _mix(larger))[None] if by_data else larger.qr.upper
-        kept = larger.landmarks[_survivors(V, T @ V, len(landmarks))]
+        kept = larger.landmarks[_backward_elimination(V, T @ V, len(landmarks))]
         del larger  # its features are the largest array
         best = min(best, empty.with_landmarks(kept), key=loss)
     return best.landmarks
 
 
-def _survivors(V: Array, images: Array, count: int) -> Indices:
-    """Drop the cheapest column, take its direction out of the others, and go on."""
+def _backward_elimination(V: Array, images: Array, count: int) -> Indices:
+    """Repeatedly drop the column that costs least, and orthogonalize the others against it."""
     left = np.arange(V.shape[1])
     while len(left) > count:
         cheapest = (column_norms(images) / column_norms(V)).argmin()
@@ -51,7 +51,7 @@ def _survivors(V: Array, images: Array, count: int) -> Indices:
 
 
 def _mix(posterior: LowRankPosterior) -> Array:
-    """The combination of the right sides that is the data without their trend."""
+    """The coefficients for which ``Y @ mix`` is the data minus their fitted trend."""
     gram = posterior.gram
     return np.append(-np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0], 1.0)
 
@@ -60,6 +60,6 @@ def _misfit(posterior: LowRankPosterior) -> float:
     return float(posterior.gram[-1] @ _mix(posterior))
 
 
-def _residual(posterior: LowRankPosterior) -> Array:
+def _fit_errors(posterior: LowRankPosterior) -> Array:
     mix = _mix(posterior)
     return posterior.Y @ mix - posterior.features @ (posterior.qr.coefficients() @ mix)

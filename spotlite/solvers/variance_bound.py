@@ -1,15 +1,13 @@
-"""A predictive variance without a solve: that of the best predictor in a small subspace.
+"""An upper bound on the predictive variance that needs no solve with K̃.
 
-The subspace holds a query's nearest observations, for the detail, and low-rank features of all
-observations, which take the broad part out first, as a control variate does. The result is never
-below the true variance, and its error is of second order in that of the predictor.
+It is the variance of the best linear predictor from a query's nearest observations and from
+low-rank features of all observations. The features capture the long-range part, and the neighbours
+the local detail. The bound's error is of second order in the predictor's error.
 
-G    the features, mixed so that GᵀK̃G = I
+G    the features, transformed so that GᵀK̃G = I
 H    K̃G
 g    Gᵀ k(X, q)
 """
-
-from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,8 +18,8 @@ from spotlite.solvers.nearby import Metric
 from spotlite.solvers.preconditioning import Landmarks
 from spotlite.solvers.products import Products
 
-#: There are at most so many features, and they take at most so many numbers.
-MOST_FEATURES, ROOM = 100, 2**25
+#: The most features, and the most entries that they may have together.
+MOST_FEATURES, MAX_ENTRIES = 100, 2**25
 
 
 class VarianceBound:
@@ -30,28 +28,31 @@ class VarianceBound:
         self._products, self._ridge, self._count = products, ridge, min(neighbours, len(X))
         self._metric = Metric(kernel, X)
         self._tree = build_tree(self._metric(X))
-        longest = max(len(X), len(products.summary(np.zeros((len(X), 1)))))
-        rank = min(rank, MOST_FEATURES, ROOM // longest)
+        longest = max(len(X), len(products.precompute(np.zeros((len(X), 1)))))
+        rank = min(rank, MOST_FEATURES, MAX_ENTRIES // longest)
         self._G = self._H = np.zeros((len(X), 1))
-        if len(X) > neighbours and (found := Landmarks.of(kernel, X, rank)).missed < 0.9:
+        if len(X) > neighbours and (found := Landmarks.of(kernel, X, rank)).residual < 0.9:
             G = np.linalg.qr(found.features(kernel, X))[0]
             values, vectors = np.linalg.eigh(G.T @ (H := products.times(G) + ridge * G))
             mix = vectors / np.sqrt(np.where(values > 1e-12 * values[-1], values, np.inf))
             self._G, self._H = G @ mix, H @ mix
-        self._summary = products.summary(self._G)
+        self._precomputed = products.precompute(self._G)
 
     def __call__(self, Q: Array, with_gradient: bool) -> tuple[Array, Array | None]:
         """The variances, (q,), and on request their gradients, (q, d)."""
-        g, through_g = self._products.sums(Q, self._G, self._summary)
-        variance, broad, slopes = np.empty(len(Q)), np.empty(g.shape), []
+        g, through_g = self._products.cross_times(Q, self._G, self._precomputed)
+        variance, by_features, slopes = np.empty(len(Q)), np.empty(g.shape), []
         for k, rows in enumerate(nearest(self._tree, self._metric(Q), self._count)):
-            matrix, gradient = self._products.local(Q[k], rows)
+            matrix, gradient = self._products.local_matrix(Q[k], rows)
             known, diagonal = np.vstack([self._H[rows], g[k]]), matrix.diagonal().copy()
-            left = matrix - known @ known.T
-            b = _regress(left[:-1, :-1], self._ridge, left[-1, :-1], diagonal.max())
-            variance[k], broad[k] = left[-1, -1] - b @ left[-1, :-1], g[k] - b @ self._H[rows]
+            schur = matrix - known @ known.T
+            b = _regress(schur[:-1, :-1], self._ridge, schur[-1, :-1], diagonal.max())
+            variance[k], by_features[k] = (
+                schur[-1, -1] - b @ schur[-1, :-1],
+                g[k] - b @ self._H[rows],
+            )
             slopes += [gradient(np.append(-b, 1.0))] if with_gradient else []
-        return variance, np.array(slopes) - 2 * through_g(broad) if with_gradient else None
+        return variance, np.array(slopes) - 2 * through_g(by_features) if with_gradient else None
 
 
 def _regress(matrix: Array, ridge: float, right: Array, scale: float) -> Array:

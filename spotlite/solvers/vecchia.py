@@ -1,20 +1,17 @@
-"""Vecchia's approximation: each observation depends on its nearest earlier ones alone.
+"""Vecchia's approximation: condition each observation on its nearest earlier ones (Huan, 2025).
 
     K̃⁻¹ = U Uᵀ
 
 U    sparse, with a column u for each observation: see `spotlite.linalg.inverse_cholesky`
-z    uᵀY, the standardised surprise of that observation
+z    uᵀY, the standardized residual of that observation, given its neighbours
 
 In maximin order, early points have far neighbours and late ones near neighbours, so all scales
-are kept. Queries come after all observations, which in the order of elimination is first. They
-depend on each other only in a joint distribution.
+are kept. Queries are ordered after all observations. Only `joint` conditions them on each other.
 """
-
-from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -24,21 +21,20 @@ from spotlite._checks import whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
 from spotlite.kernels import Kernel
-from spotlite.linalg.cholesky import JITTERS
 from spotlite.linalg.inverse_cholesky import Regressions, outer_triangles, regressions
 from spotlite.linalg.maximin import maximin_order
 from spotlite.linalg.neighbours import build_tree, nearest
 from spotlite.linalg.preconditioners import SparseInverse
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
-from spotlite.solvers.nearby import Metric, families, in_chunks
+from spotlite.solvers.nearby import Metric, conditioning_sets, in_chunks
 from spotlite.solvers.spread import SparseSpread
 
-#: While hyperparameters are fitted, so many terms stand for the whole likelihood.
+#: While hyperparameters are fitted, the likelihood is estimated from this many terms.
 FITTED_TERMS = 16_000
-#: So many observations are each predicted from the others, to check the variance.
+#: The number of leave-one-out predictions from which the variance is calibrated.
 CALIBRATED = 1_000
-#: White noise on jointly drawn values, without which close ones make a regression singular.
-ROUGHNESS = 1e-10
+#: Jitter for jointly drawn values. Without it, close queries make a regression singular.
+DRAW_JITTER = 1e-10
 
 
 @dataclass(frozen=True)
@@ -50,9 +46,9 @@ class Vecchia:
     Parameters
     ----------
     neighbours : int
-        Of each observation, in the likelihood.
+        How many neighbours each observation is conditioned on, in the likelihood.
     prediction_neighbours : int, optional
-        Of each query. By default 200, or `neighbours` if those are more.
+        How many a query is conditioned on. By default 200, or `neighbours` if those are more.
     """
 
     neighbours: int = 30
@@ -71,11 +67,11 @@ class Vecchia:
         @functools.cache
         def terms(sampled: bool) -> Terms:
             places, counts = _sample(len(X), seed) if sampled else (np.arange(len(X)), 1.0)
-            found = families(coordinates[order], places, self.neighbours)
+            found = conditioning_sets(coordinates[order], places, self.neighbours)
             return Terms(np.append(order, -1)[found], counts + np.zeros(len(places)))
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
-            empty = VecchiaPosterior(self, kernel, X, Y, nugget, np.zeros((Y.shape[1],) * 2), 0.0)
+            empty = VecchiaPosterior(kernel, X, Y, nugget, self, np.zeros((Y.shape[1],) * 2), 0.0)
             return empty.with_terms(terms(for_gradient and len(X) > FITTED_TERMS), for_gradient)
 
         return condition
@@ -85,8 +81,8 @@ def sparse_inverse(kernel: Kernel, X: Array, nugget: float, neighbours: int) -> 
     """Vecchia's approximation, as a preconditioner."""
     coordinates, n = Metric(kernel, X)(X), len(X)
     order = maximin_order(coordinates)
-    found = np.append(order, -1)[families(coordinates[order], np.arange(n), neighbours)]
-    empty = VecchiaPosterior(Vecchia(), kernel, X, X[:, :0], nugget, np.zeros((0, 0)), 0.0)
+    found = np.append(order, -1)[conditioning_sets(coordinates[order], np.arange(n), neighbours)]
+    empty = VecchiaPosterior(kernel, X, X[:, :0], nugget, Vecchia(), np.zeros((0, 0)), 0.0)
     kept = empty.with_terms(Terms(found, np.ones(n)), for_gradient=True)._kept
     assert kept
     rows, places = real = np.nonzero(found >= 0)
@@ -95,9 +91,9 @@ def sparse_inverse(kernel: Kernel, X: Array, nugget: float, neighbours: int) -> 
 
 
 class Terms(NamedTuple):
-    """Of the likelihood: each is a family, and counts for so many observations."""
+    """Terms of the log likelihood: their conditioning sets, and their weights in the sum."""
 
-    families: Indices
+    sets: Indices
     counts: Array
 
 
@@ -110,7 +106,7 @@ class _Columns(NamedTuple):
 
 
 def _sample(n: int, seed: int) -> tuple[Indices, Array]:
-    """All of the first places, which alone know the large scales, and some of the others."""
+    """Rows and their weights: the first rows, which carry the long scales, and a random sample."""
     first = FITTED_TERMS // 8
     rest = np.random.default_rng(seed).choice(n - first, FITTED_TERMS - first, replace=False)
     counts = np.repeat([1, (n - first) / len(rest)], [first, len(rest)])
@@ -120,29 +116,25 @@ def _sample(n: int, seed: int) -> tuple[Indices, Array]:
 @dataclass(eq=False)
 class VecchiaPosterior(Posterior):
     solver: Vecchia
-    kernel: Kernel
-    X: Array
-    Y: Array
-    nugget: float
     _gram: Array
     _log_determinant: float
     _kept: tuple[Terms, _Columns] | None = None  # for `gradient`
 
-    def with_terms(self, terms: Terms, for_gradient: bool = False) -> VecchiaPosterior:
-        """With further columns of U. Only sums over them stay, unless a gradient will follow."""
+    def with_terms(self, terms: Terms, for_gradient: bool = False) -> Self:
+        """Add columns of U. Only their sums are stored, unless a gradient will follow."""
 
         def work(rows: slice) -> tuple[Array, float, _Columns | None]:
-            family, counts = terms.families[rows], terms.counts[rows]
-            sides, shifts = self.Y[family].mT, np.where(family < 0, -1.0, self._ridge)
+            sets, counts = terms.sets[rows], terms.counts[rows]
+            sides, shifts = self.Y[sets].mT, np.where(sets < 0, -1.0, self.ridge)
             right = sides[:, : None if for_gradient else 0, :-1]
-            b, variance, solutions = regressions(self._blocks(self.X[family]), shifts, right)
+            b, variance, solutions = regressions(self._blocks(self.X[sets]), shifts, right)
             u = np.column_stack([-b, np.ones(len(b))])
-            u /= np.sqrt(variance := np.maximum(variance, self._ridge))[:, None]
+            u /= np.sqrt(variance := np.maximum(variance, self.ridge))[:, None]
             z = np.matvec(sides, u)
             kept = _Columns(u, z, solutions) if for_gradient else None
             return z.T * counts @ z, float(counts @ np.log(variance)), kept
 
-        grams, logs, kept = zip(*in_chunks(work, *terms.families.shape), strict=True)
+        grams, logs, kept = zip(*in_chunks(work, *terms.sets.shape), strict=True)
         if not np.isfinite(gram := self._gram + sum(grams)).all():
             raise FactorizationError("the kernel is not positive definite among neighbours")
         columns = for_gradient and _Columns(*map(np.concatenate, zip(*kept, strict=True)))
@@ -154,10 +146,6 @@ class VecchiaPosterior(Posterior):
         )
 
     @property
-    def jitter(self) -> float:
-        return self._ridge - self.nugget
-
-    @property
     def gram(self) -> Array:
         return self._gram
 
@@ -166,37 +154,39 @@ class VecchiaPosterior(Posterior):
         return self._log_determinant
 
     def calibration(self, mix: Array, seed: int) -> float:
-        # On a smooth function, further neighbours help more than the kernel expects.
-        n, reach = len(self.X), self._reach
-        if reach <= self.solver.neighbours or n <= reach:
+        # Predictions use more neighbours than the likelihood, so on smooth functions their errors
+        # are smaller than σ² implies. Rescale if leave-one-out errors differ by three standard
+        # errors.
+        n, count = len(self.X), self._query_neighbours
+        if count <= self.solver.neighbours or n <= count:
             return 1.0
         rows = np.random.default_rng(seed).choice(n, min(n, CALIBRATED), replace=False)
-        near = nearest(self._tree, self._metric(self.X[rows]), reach + 1)
+        near = nearest(self._tree, self._metric(self.X[rows]), count + 1)
         others = np.column_stack([np.where(near == rows[:, None], -1, near), rows])
         kept = self.with_terms(Terms(others, np.ones(len(rows))), for_gradient=True)._kept
         assert kept
         squares = (kept[1].z @ mix) ** 2
-        clear = abs(squares.mean() - 1) * np.sqrt(len(rows)) > 3 * squares.std() > 0
-        return float(squares.mean()) if clear else 1.0
+        significant = abs(squares.mean() - 1) * np.sqrt(len(rows)) > 3 * squares.std() > 0
+        return float(squares.mean()) if significant else 1.0
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         # A term's derivative is uᵀ ∂A g, for its block A, with g = ½ (z² − 1) u + z A⁻¹y.
         # In the last part, A and y are those of the neighbours alone.
         assert self._kept, "a gradient needs for_gradient=True"
-        (family, counts), (u, z, solutions) = self._kept
+        (sets, counts), (u, z, solutions) = self._kept
         z = (z @ mix)[:, None]
         g = counts[:, None] * ((z**2 - 1) / 2 * u + z * np.pad(mix @ solutions, [(0, 0), (0, 1)]))
 
         def work(rows: slice) -> Array:
-            blocks = self.kernel.triangles(self.X[family[rows]])
+            blocks = self.kernel.triangles(self.X[sets[rows]])
             return blocks.theta_gradient(outer_triangles(u[rows], g[rows]))
 
-        return np.sum(in_chunks(work, *family.shape), axis=0), float(np.vdot(u, g))
+        return np.sum(in_chunks(work, *sets.shape), axis=0), float(np.vdot(u, g))
 
-    def extend(self, X_new: Array, Y_new: Array) -> VecchiaPosterior:
+    def extend(self, X_new: Array, Y_new: Array) -> Self:
         grown = replace(self, X=np.vstack([self.X, X_new]), Y=np.vstack([self.Y, Y_new]))
         rows = np.arange(len(self.X), len(grown.X))
-        found = families(grown._metric(grown.X), rows, self.solver.neighbours)
+        found = conditioning_sets(grown._metric(grown.X), rows, self.solver.neighbours)
         return grown.with_terms(Terms(found, np.ones(len(rows))))
 
     def moments(self, Q: Array) -> tuple[Array, Array]:
@@ -225,9 +215,9 @@ class VecchiaPosterior(Posterior):
         return self._chain(self.X[:0], Q)[1]
 
     def _regress_queries(self, Q: Array, solve: bool) -> tuple[Indices, Regressions]:
-        """Each query on its nearest observations, and with `solve` their block against Y."""
-        near = nearest(self._tree, self._metric(Q), min(self._reach, len(self.X)))
-        shifts = np.tile(np.append(np.full(near.shape[1], self._ridge), 0.0), (len(Q), 1))
+        """Regress each query on its nearest observations. With `solve`, also solve for their Y."""
+        near = nearest(self._tree, self._metric(Q), min(self._query_neighbours, len(self.X)))
+        shifts = np.tile(np.append(np.full(near.shape[1], self.ridge), 0.0), (len(Q), 1))
 
         def work(rows: slice) -> Regressions:
             points = np.concatenate([self.X[near[rows]], Q[rows, None]], axis=1)
@@ -238,20 +228,22 @@ class VecchiaPosterior(Posterior):
         return near, Regressions(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _chain(self, X: Array, Q: Array) -> tuple[sparse.csr_array, SparseSpread]:
-        """Each query on its nearest among X and the earlier queries: the two parts of that."""
+        """Regress queries on X and on earlier queries. Returns X's weights, and the covariance."""
         n, order = len(X), maximin_order(self._metric(Q))
         points = np.vstack([X, Q[order]])
-        family = families(self._metric(points), np.arange(n, len(points)), self._reach)
-        noise = np.concatenate([np.full(n, self._ridge), np.full(len(Q), ROUGHNESS), [-1.0]])
+        sets = conditioning_sets(
+            self._metric(points), np.arange(n, len(points)), self._query_neighbours
+        )
+        noise = np.concatenate([np.full(n, self.ridge), np.full(len(Q), DRAW_JITTER), [-1.0]])
 
         def work(rows: slice) -> tuple[Array, Array]:
-            members = family[rows]
+            members = sets[rows]
             none = np.zeros((len(members), 0, members.shape[1] - 1))
             return regressions(self._blocks(points[members]), noise[members], none)[:2]
 
-        b, variance = map(np.concatenate, zip(*in_chunks(work, *family.shape), strict=True))
-        real = np.nonzero(family[:, :-1] >= 0)
-        entries = real[0].astype(np.int32), family[real].astype(np.int32)  # for SciPy's solve
+        b, variance = map(np.concatenate, zip(*in_chunks(work, *sets.shape), strict=True))
+        real = np.nonzero(sets[:, :-1] >= 0)
+        entries = real[0].astype(np.int32), sets[real].astype(np.int32)  # for SciPy's solve
         B = sparse.csr_array((b[real], entries), (len(Q), len(points)))
         lower = sparse.eye_array(len(Q), format="csr") - B[:, n:]
         return B[:, :n], SparseSpread(lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order))
@@ -260,11 +252,7 @@ class VecchiaPosterior(Posterior):
         return self.kernel.triangles(points).values
 
     @property
-    def _ridge(self) -> float:
-        return max(self.nugget, JITTERS[0])
-
-    @property
-    def _reach(self) -> int:
+    def _query_neighbours(self) -> int:
         return self.solver.prediction_neighbours or max(self.solver.neighbours, 200)
 
     @functools.cached_property
