@@ -14,7 +14,7 @@ from scipy.fft import dct
 from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning, FactorizationError
 from spotlite.linalg.blocks import dots
-from spotlite.linalg.krylov import iterate
+from spotlite.linalg.krylov import run_cg
 from spotlite.linalg.operators import Product
 from spotlite.linalg.preconditioners import Preconditioner
 
@@ -33,7 +33,7 @@ def chebyshev_samples(
     """
     # The Ritz values of a CG run lie inside the spectrum, so their interval is widened.
     start = Z @ np.exp(np.linspace(0, 1, Z.shape[1]))[:, None]  # a plain sum of signs can be zero
-    nodes, _ = iterate(times, start, M, 1e-8, most).ritz(0)
+    nodes, _ = run_cg(times, start, M, 1e-8, most).ritz(0)
     low, high = nodes[0] / 2, nodes[-1] * 1.05
     rate = 2 * math.atanh(math.sqrt(low / high))  # at which the coefficients decay
     if (degree := math.ceil(-math.log(tolerance) / rate) + 1) > most:

@@ -16,7 +16,7 @@ from spotlite._types import Array
 from spotlite.errors import ConvergenceWarning
 from spotlite.linalg.blocks import dots
 from spotlite.linalg.chebyshev import chebyshev_samples
-from spotlite.linalg.krylov import Run, checked_run
+from spotlite.linalg.krylov import CGRun, checked_cg
 from spotlite.linalg.operators import Operator
 from spotlite.linalg.preconditioners import Identity, Preconditioner
 from spotlite.linalg.traces import Estimate, draw_probes
@@ -33,7 +33,7 @@ class LogDeterminant(NamedTuple):
     probes: int
 
 
-def quadratures(run: Run, count: int) -> Array:
+def quadratures(run: CGRun, count: int) -> Array:
     """gᵀ log(C⁻¹ A C⁻ᵀ) g by Gauss quadrature, for a run's first `count` probes, with ‖g‖² = n."""
     rules = map(run.ritz, range(count))
     return len(run.x) * np.array([weights @ np.log(nodes) for nodes, weights in rules])
@@ -92,7 +92,7 @@ def log_determinant(
         if method == "chebyshev":
             new = chebyshev_samples(operator.times, products, M, Z, *limits)
         else:
-            run, right = checked_run(operator, Z, M, *limits), M.solve(Z)
+            run, right = checked_cg(operator, Z, M, *limits), M.solve(Z)
             new = np.array([quadratures(run, count), *(dots(run.x, d(right)) for d in products)])
         values, errors = Estimate.of(samples := np.hstack([samples, new]))
         used, count = samples.shape[1], min(samples.shape[1], PANEL)

@@ -24,7 +24,7 @@ class Solution(NamedTuple):
     steps: int
 
 
-class Run(NamedTuple):
+class CGRun(NamedTuple):
     """A CG run. `alphas` and `betas` are (steps, k), with NaN once a column has converged."""
 
     x: Array
@@ -41,7 +41,7 @@ class Run(NamedTuple):
         return np.maximum(nodes, 1e-17 * nodes[-1]), vectors[0] ** 2
 
 
-def iterate(times: Product, B: Array, M: Preconditioner, tolerance: float, most: int) -> Run:
+def run_cg(times: Product, B: Array, M: Preconditioner, tolerance: float, most: int) -> CGRun:
     """Run CG for up to `most` steps. A column stops once its relative residual is small enough."""
     scales = np.abs(B).max(axis=0, initial=0)  # squares of the raw entries could overflow
     active, X = np.flatnonzero(scales), np.zeros(B.shape)
@@ -73,7 +73,7 @@ def iterate(times: Product, B: Array, M: Preconditioner, tolerance: float, most:
             active, initial, rz = active[unfinished], initial[unfinished], rz[unfinished]
     X[:, active] = x
     alphas, betas = np.reshape(history, (len(history), 2, len(scales))).transpose(1, 0, 2)
-    return Run(X * scales, float(residuals.max(initial=0)), alphas, betas)
+    return CGRun(X * scales, float(residuals.max(initial=0)), alphas, betas)
 
 
 def unconverged(residual: float, tolerance: float, steps: int) -> str | None:
@@ -86,10 +86,10 @@ def unconverged(residual: float, tolerance: float, steps: int) -> str | None:
     )
 
 
-def checked_run(A: Operator, B: Array, M: Preconditioner, tolerance: Any, max_steps: Any) -> Run:
-    """`iterate` with a user's options, and a warning if the true residual is too large."""
+def checked_cg(A: Operator, B: Array, M: Preconditioner, tolerance: Any, max_steps: Any) -> CGRun:
+    """`run_cg` with a user's options, and a warning if the true residual is too large."""
     tolerance = positive_number("tolerance", tolerance)
-    run = iterate(A.times, B, M, tolerance, whole_number("max_steps", max_steps, 1))
+    run = run_cg(A.times, B, M, tolerance, whole_number("max_steps", max_steps, 1))
     if len(run.alphas):  # rounding makes the recurrence's residual drift from the true one
         scales = np.where(B.any(axis=0), np.abs(B).max(axis=0), 1)
         left, whole = (np.linalg.norm(V / scales, axis=0) for V in (B - A.times(run.x), B))
@@ -125,5 +125,5 @@ def conjugate_gradients(
     """
     operator = Operator.of(A)
     M = preconditioner or Identity()
-    run = checked_run(operator, operator.panel(B), M, tolerance, max_steps)
+    run = checked_cg(operator, operator.panel(B), M, tolerance, max_steps)
     return Solution(run.x.reshape(np.shape(B)), run.residual, len(run.alphas))

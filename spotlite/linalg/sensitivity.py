@@ -13,7 +13,7 @@ import numpy as np
 from spotlite._checks import generator, whole_number
 from spotlite._types import Array
 from spotlite.linalg.blocks import dots
-from spotlite.linalg.krylov import checked_run
+from spotlite.linalg.krylov import checked_cg
 from spotlite.linalg.operators import Operator
 from spotlite.linalg.preconditioners import Identity, Preconditioner
 from spotlite.linalg.traces import Estimate, draw_probes
@@ -38,7 +38,7 @@ def log_determinant_hessian(
     """
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
-    left, right = checked_run(operator, Z, M, tolerance, max_steps).x, M.solve(Z)
+    left, right = checked_cg(operator, Z, M, tolerance, max_steps).x, M.solve(Z)
     forms = np.array(
         [left.T @ d.times(right) for d in _operators(derivatives, operator, "derivative")]
     )
@@ -74,14 +74,14 @@ def reference_correction(
     change, dA = Operator.of(E, "E", operator.size), _operators(derivatives, operator, "derivative")
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
     panel = np.hstack([Z, operator.panel(y, "y")])
-    solved = checked_run(operator, panel, M, tolerance, max_steps).x
+    solved = checked_cg(operator, panel, M, tolerance, max_steps).x
     left, c, right = solved[:, :probes], solved[:, probes:], M.solve(Z)
 
     def first_order(matrix: Operator) -> Array:
         return (np.vdot(c, matrix.times(c)) - dots(left, matrix.times(right))) / 2
 
     # The product rule gives three terms: through E, through A⁻¹ in the trace, and through c = A⁻¹y.
-    through_c = checked_run(operator, change.times(c), M, tolerance, max_steps).x
+    through_c = checked_cg(operator, change.times(c), M, tolerance, max_steps).x
     gradient, form = np.zeros((p, probes)), left.T @ change.times(right)
     for k, dE in enumerate(_operators(E_derivatives, operator, "derivative of E")):
         through_inverse = _paired((left.T @ dA[k].times(right))[None], form[None])[0, 0] / 2

@@ -29,8 +29,8 @@ from spotlite.models.gp.predictions import Gaussian
 from spotlite.models.kriging_fit import KrigingFit
 from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
+from spotlite.solvers.covariance import DenseCovariance
 from spotlite.solvers.matrix_free import MatrixFree
-from spotlite.solvers.spread import DenseSpread
 
 
 class StandardErrors(NamedTuple):
@@ -271,7 +271,7 @@ class Kriging(Surrogate[KrigingFit]):
         given = Settings.check(self.theta, self.variance, None, False, 1.0)
         kernel = candidate_kernels(self.kernel, Layout())[0]
         _, [start] = given.likelihood(kernel, points, points[:, 0], columns.factors)
-        spread = DenseSpread.of_kernel(kernel.bind(start[:-1], columns.factors), points)
+        spread = DenseCovariance.of_kernel(kernel.bind(start[:-1], columns.factors), points)
         return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)
 
     def _set_fit(self, fit: KrigingFit, old_jitter: float) -> Self:

@@ -25,7 +25,7 @@ from spotlite.models.data.inputs import Columns
 from spotlite.models.data.observations import Observations
 from spotlite.models.data.trends import Trend
 from spotlite.models.gp.predictions import Gaussian, Prediction
-from spotlite.solvers.spread import DenseSpread, require_joint
+from spotlite.solvers.covariance import DenseCovariance, require_joint
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ class Interpolant:
         Q, cross, tail = self._basis(points)
         c, d = self.saddle.solve(cross.T, tail.T)
         covariance = self.options.radial.cross(Q, Q) - cross @ c - tail @ d
-        spread = DenseSpread((covariance + covariance.T) / 2)
+        spread = DenseCovariance((covariance + covariance.T) / 2)
         return Gaussian(self._mean(cross, tail), math.sqrt(self.variance), spread)
 
     def leave_one_out(self) -> tuple[Array, Array]:

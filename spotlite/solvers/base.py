@@ -19,7 +19,7 @@ from typing import ClassVar, NamedTuple, Protocol
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.linalg.cholesky import JITTERS
-from spotlite.solvers.spread import DenseSpread, Spread
+from spotlite.solvers.covariance import Covariance, DenseCovariance
 
 
 class Solver(Protocol):
@@ -127,9 +127,9 @@ class Posterior(ABC):
         """The moments and their gradients."""
 
     @abstractmethod
-    def joint(self, Q: Array) -> tuple[Array, Spread]:
+    def joint(self, Q: Array) -> tuple[Array, Covariance]:
         """The means, and the posterior covariance of the queries."""
 
-    def prior(self, Q: Array) -> Spread:
+    def prior(self, Q: Array) -> Covariance:
         """The prior covariance of the queries."""
-        return DenseSpread.of_kernel(self.kernel, Q)
+        return DenseCovariance.of_kernel(self.kernel, Q)

@@ -10,7 +10,7 @@ from spotlite.linalg.blocks import column_norms
 from spotlite.linalg.cholesky import Cholesky
 from spotlite.linalg.hodlr import HODLR
 from spotlite.solvers.base import Linearization, Posterior
-from spotlite.solvers.spread import DenseSpread, Spread, require_joint
+from spotlite.solvers.covariance import Covariance, DenseCovariance, require_joint
 
 Factor = TypeVar("Factor", Cholesky, HODLR)
 
@@ -61,13 +61,13 @@ class CentredPosterior(Posterior):
         variance = self.kernel.diagonal(Q) - explained
         return Linearization(block.values @ self.weights, variance, gradient)
 
-    def joint(self, Q: Array) -> tuple[Array, Spread]:
+    def joint(self, Q: Array) -> tuple[Array, Covariance]:
         require_joint(len(Q), len(self.centres))
         cross = self.kernel.cross(Q, self.centres)
         _, solved = self._explained_variance(cross.T, derivative=True)
         assert solved is not None
         covariance = self.kernel.matrix(Q) - cross @ solved
-        return cross @ self.weights, DenseSpread((covariance + covariance.T) / 2)
+        return cross @ self.weights, DenseCovariance((covariance + covariance.T) / 2)
 
 
 @dataclass(eq=False)

@@ -15,7 +15,7 @@ from spotlite.kernels import Kernel
 from spotlite.linalg.cholesky import JITTERS
 from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import FactoredPosterior
-from spotlite.solvers.nearby import Metric
+from spotlite.solvers.neighbours import Metric
 
 #: The step of the central differences in θ and log η.
 STEP = 1e-4

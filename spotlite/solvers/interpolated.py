@@ -85,8 +85,8 @@ class Interpolated(Products):
 
     def theta_gradient(self, A: Array, B: Array) -> Array:
         assert not self.corrected
-        cross_times = lag_sums(self.W.T @ A, self.W.T @ B, self.grid.shape)
-        return self.grid.column_gradient(Unwrapped.of(self.kernel, self.X[:1]).kernel, cross_times)
+        sums = lag_sums(self.W.T @ A, self.W.T @ B, self.grid.shape)
+        return self.grid.column_gradient(Unwrapped.of(self.kernel, self.X[:1]).kernel, sums)
 
     def cross(self, Q: Array) -> Array:
         (inside, points), result = self._locate(Q), np.empty((len(Q), len(self.X)))
@@ -116,10 +116,8 @@ class Interpolated(Products):
             if exact.any():
                 result[exact] = Products.cross_times(self, Q[exact], V, V)[1](weights[exact])
             if not exact.all():
-                slopes = [
-                    np.vecdot(W @ precomputed, weights[inside])
-                    for W in self._derivative_weights(points)
-                ]
+                derivatives = self._derivative_weights(points)
+                slopes = [np.vecdot(W @ precomputed, weights[inside]) for W in derivatives]
                 result[inside] = self._in_variables(np.column_stack(slopes))
             return result
 
@@ -156,9 +154,7 @@ class Interpolated(Products):
     @cached_property
     def _needs_exact_gradient(self) -> bool:
         factors = Unwrapped.of(self.kernel, self.X[:1]).kernel.factors
-        return any(
-            not (axis.interpolates or f) for axis, f in zip(self.grid.axes, factors, strict=True)
-        )
+        return not (factors | [axis.interpolates for axis in self.grid.axes]).all()
 
     def _locate(self, Q: Array) -> tuple[Mask, Array]:
         """Which queries the grid covers, and those in its coordinates."""

@@ -26,13 +26,13 @@ from spotlite.linalg.blocks import dots, row_blocks
 from spotlite.linalg.chebyshev import chebyshev_samples
 from spotlite.linalg.cholesky import JITTERS
 from spotlite.linalg.determinants import quadratures
-from spotlite.linalg.krylov import Run, iterate, unconverged
+from spotlite.linalg.krylov import CGRun, run_cg, unconverged
 from spotlite.linalg.operators import Product
 from spotlite.linalg.traces import Estimate, draw_probes
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
+from spotlite.solvers.covariance import Covariance, DenseCovariance, require_joint
 from spotlite.solvers.preconditioning import KINDS, Preconditioning
 from spotlite.solvers.products import Gradient, Products
-from spotlite.solvers.spread import DenseSpread, Spread, require_joint
 from spotlite.solvers.variance_bound import VarianceBound
 
 #: The step of the central differences in θ.
@@ -74,8 +74,8 @@ class MatrixFree(ABC):
         """Fix the discrete choices, such as a grid, and return a map from kernel to products."""
 
     @property
-    def posterior(self) -> type["FreePosterior"]:
-        return FreePosterior
+    def posterior(self) -> type["MatrixFreePosterior"]:
+        return MatrixFreePosterior
 
     def draw(self, n: int, seed: int) -> Array:
         """The probes. If n probes are allowed, they are unit vectors, and estimates are exact."""
@@ -104,10 +104,10 @@ class Setup(NamedTuple):
 
 
 @dataclass(eq=False)
-class FreePosterior(Posterior):
+class MatrixFreePosterior(Posterior):
     setup: Setup
     fitting: bool  # if so, an unconverged solve raises, and otherwise it warns
-    _dK_c: dict[bytes, Array] = field(default_factory=dict)
+    _cached_dK_c: dict[bytes, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.M, self.Z = self.setup.preconditioning(self.kernel, self.ridge)
@@ -120,10 +120,10 @@ class FreePosterior(Posterior):
         """K̃ V."""
         return self.products.times(V) + self.ridge * V
 
-    def solve(self, B: Array) -> Run:
+    def solve(self, B: Array) -> CGRun:
         solver = self.setup.solver
         tolerance = min(solver.tolerance * LOOSENING, 1e-3) if self.fitting else solver.tolerance
-        run = iterate(self.times, B, self.M, tolerance, solver.max_steps)
+        run = run_cg(self.times, B, self.M, tolerance, solver.max_steps)
         if message := unconverged(run.residual, tolerance, solver.max_steps):
             message += " by a larger nugget, or use solver='vecchia' or 'pivoted'"
             if self.fitting:
@@ -172,7 +172,7 @@ class FreePosterior(Posterior):
         left = self._run.x[:, : Z.shape[1]]
         pairs = [(dots(left, image[:, :-1]).mean(), image[:, -1].copy()) for image in images]
         traces, dK_c = map(np.array, zip(*pairs, strict=True))
-        self._dK_c = {mix.tobytes(): dK_c}
+        self._cached_dK_c = {mix.tobytes(): dK_c}
         return self.gradient_given(mix, traces)
 
     def input_gradient(self, mix: Array) -> Array:
@@ -189,17 +189,17 @@ class FreePosterior(Posterior):
 
     def dK_c(self, mix: Array) -> Array:
         """∂K̃ c for each of θ and η, as rows."""
-        if mix.tobytes() not in self._dK_c:
+        if mix.tobytes() not in self._cached_dK_c:
             c, count = (self.weights @ mix)[:, None], len(self.kernel.theta) + 1
             dK_c = np.array([self.derivative(k)(c)[:, 0] for k in range(count)])
-            self._dK_c = {mix.tobytes(): dK_c}
-        return self._dK_c[mix.tobytes()]
+            self._cached_dK_c = {mix.tobytes(): dK_c}
+        return self._cached_dK_c[mix.tobytes()]
 
     def information(self, mix: Array) -> Array:
         """The average information in (θ, log η, log σ²), as for the exact solver."""
         changes = np.vstack([self.dK_c(mix), self.Y @ mix]).T
         changes[:, -2] *= self.nugget
-        rough = iterate(self.times, changes, self.M, 1e-2, self.setup.solver.max_steps)
+        rough = run_cg(self.times, changes, self.M, 1e-2, self.setup.solver.max_steps)
         information = changes.T @ rough.x
         return (information + information.T) / 4
 
@@ -220,7 +220,7 @@ class FreePosterior(Posterior):
         assert slopes is not None
         return Linearization(means, variance, lambda a, b: through_means(a) + b * slopes)
 
-    def joint(self, Q: Array) -> tuple[Array, Spread]:
+    def joint(self, Q: Array) -> tuple[Array, Covariance]:
         require_joint(len(Q), len(self.X))
         cross = np.vstack(
             [self.products.cross(Q[rows]) for rows in row_blocks(len(Q), QUERY_BLOCK)]
@@ -229,7 +229,7 @@ class FreePosterior(Posterior):
             cross @ self.solve(cross[rows].T).x for rows in row_blocks(len(Q), QUERY_BLOCK)
         ]
         covariance = self.products.query_matrix(Q) - np.hstack(explained)
-        return self.means(Q), DenseSpread((covariance + covariance.T) / 2)
+        return self.means(Q), DenseCovariance((covariance + covariance.T) / 2)
 
     def _variance(self, Q: Array, with_gradient: bool) -> tuple[Array, Array | None]:
         if self.setup.solver.variance_neighbours:
@@ -247,7 +247,7 @@ class FreePosterior(Posterior):
         return np.concatenate(variances), np.vstack(slopes) if with_gradient else None
 
     @cached_property
-    def _run(self) -> Run:
+    def _run(self) -> CGRun:
         together = self.setup.solver.log_determinant == "lanczos"
         return self.solve(np.hstack([self.Z, self.Y]) if together else self.Z)
 

@@ -17,7 +17,7 @@ from spotlite.kernels import Kernel
 from spotlite.linalg.toeplitz import separate
 from spotlite.solvers.grid import MARGIN, REACH, Axis, Grid, diagonal_errors
 from spotlite.solvers.interpolated import Interpolated, Unwrapped
-from spotlite.solvers.matrix_free import STEP, FreePosterior, MatrixFree
+from spotlite.solvers.matrix_free import STEP, MatrixFree, MatrixFreePosterior
 from spotlite.solvers.products import Products
 
 MOST_VARIABLES = 4
@@ -64,8 +64,8 @@ class SKI(MatrixFree):
             whole_number("grid", size, FEWEST_NODES)
 
     @property
-    def posterior(self) -> type[FreePosterior]:
-        return ScaledEigenvalues if self.log_determinant == "eigenvalues" else FreePosterior
+    def posterior(self) -> type[MatrixFreePosterior]:
+        return ScaledEigenvalues if self.log_determinant == "eigenvalues" else MatrixFreePosterior
 
     def check(self, kernel: Kernel, X: Array) -> None:
         parts = Unwrapped.of(kernel, X)
@@ -153,7 +153,7 @@ def _require_room(grid: Grid, rows: int) -> None:
     _memory.require(numbers + rows * (2 * math.prod(grid.stencil) + 150), work, advice)
 
 
-class ScaledEigenvalues(FreePosterior):
+class ScaledEigenvalues(MatrixFreePosterior):
     """Approximates the eigenvalues of k(X, X) by the n largest of the grid's, times n / m."""
 
     @property

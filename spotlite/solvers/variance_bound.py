@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from spotlite._types import Array
 from spotlite.linalg.neighbours import build_tree, nearest
-from spotlite.solvers.nearby import Metric
+from spotlite.solvers.neighbours import Metric
 from spotlite.solvers.preconditioning import Landmarks
 from spotlite.solvers.products import Products
 

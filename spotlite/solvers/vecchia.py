@@ -26,8 +26,8 @@ from spotlite.linalg.maximin import maximin_order
 from spotlite.linalg.neighbours import build_tree, nearest
 from spotlite.linalg.preconditioners import SparseInverse
 from spotlite.solvers.base import Conditioner, Linearization, Posterior
-from spotlite.solvers.nearby import Metric, conditioning_sets, in_chunks
-from spotlite.solvers.spread import SparseSpread
+from spotlite.solvers.covariance import SparseCovariance
+from spotlite.solvers.neighbours import Metric, conditioning_sets, in_chunks
 
 #: While hyperparameters are fitted, the likelihood is estimated from this many terms.
 FITTED_TERMS = 16_000
@@ -85,9 +85,9 @@ def sparse_inverse(kernel: Kernel, X: Array, nugget: float, neighbours: int) -> 
     empty = VecchiaPosterior(kernel, X, X[:, :0], nugget, Vecchia(), np.zeros((0, 0)), 0.0)
     kept = empty.with_terms(Terms(found, np.ones(n)), for_gradient=True)._kept
     assert kept
-    rows, places = real = np.nonzero(found >= 0)
+    rows, places = present = np.nonzero(found >= 0)
     entries = order[rows].astype(np.int32), found[rows, places].astype(np.int32)
-    return SparseInverse(sparse.csr_array((kept[1].u[real], entries), (n, n)), order)
+    return SparseInverse(sparse.csr_array((kept[1].u[present], entries), (n, n)), order)
 
 
 class Terms(NamedTuple):
@@ -154,9 +154,8 @@ class VecchiaPosterior(Posterior):
         return self._log_determinant
 
     def calibration(self, mix: Array, seed: int) -> float:
-        # Predictions use more neighbours than the likelihood, so on smooth functions their errors
-        # are smaller than σ² implies. Rescale if leave-one-out errors differ by three standard
-        # errors.
+        # Predictions use more neighbours than the likelihood, so σ² can overstate their errors. It
+        # is rescaled if the leave-one-out errors differ from it by three standard errors.
         n, count = len(self.X), self._query_neighbours
         if count <= self.solver.neighbours or n <= count:
             return 1.0
@@ -207,11 +206,11 @@ class VecchiaPosterior(Posterior):
 
         return Linearization(np.vecmat(b, self.Y[near]), variance, gradient)
 
-    def joint(self, Q: Array) -> tuple[Array, SparseSpread]:
-        on_data, spread = self._chain(self.X, Q)
-        return spread.propagate(on_data @ self.Y), spread
+    def joint(self, Q: Array) -> tuple[Array, SparseCovariance]:
+        on_data, covariance = self._chain(self.X, Q)
+        return covariance.propagate(on_data @ self.Y), covariance
 
-    def prior(self, Q: Array) -> SparseSpread:
+    def prior(self, Q: Array) -> SparseCovariance:
         return self._chain(self.X[:0], Q)[1]
 
     def _regress_queries(self, Q: Array, solve: bool) -> tuple[Indices, Regressions]:
@@ -227,13 +226,12 @@ class VecchiaPosterior(Posterior):
         parts = in_chunks(work, *shifts.shape)
         return near, Regressions(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _chain(self, X: Array, Q: Array) -> tuple[sparse.csr_array, SparseSpread]:
+    def _chain(self, X: Array, Q: Array) -> tuple[sparse.csr_array, SparseCovariance]:
         """Regress queries on X and on earlier queries. Returns X's weights, and the covariance."""
         n, order = len(X), maximin_order(self._metric(Q))
         points = np.vstack([X, Q[order]])
-        sets = conditioning_sets(
-            self._metric(points), np.arange(n, len(points)), self._query_neighbours
-        )
+        queries = np.arange(n, len(points))
+        sets = conditioning_sets(self._metric(points), queries, self._query_neighbours)
         noise = np.concatenate([np.full(n, self.ridge), np.full(len(Q), DRAW_JITTER), [-1.0]])
 
         def work(rows: slice) -> tuple[Array, Array]:
@@ -242,11 +240,13 @@ class VecchiaPosterior(Posterior):
             return regressions(self._blocks(points[members]), noise[members], none)[:2]
 
         b, variance = map(np.concatenate, zip(*in_chunks(work, *sets.shape), strict=True))
-        real = np.nonzero(sets[:, :-1] >= 0)
-        entries = real[0].astype(np.int32), sets[real].astype(np.int32)  # for SciPy's solve
-        B = sparse.csr_array((b[real], entries), (len(Q), len(points)))
+        present = np.nonzero(sets[:, :-1] >= 0)
+        entries = present[0].astype(np.int32), sets[present].astype(np.int32)  # for SciPy's solve
+        B = sparse.csr_array((b[present], entries), (len(Q), len(points)))
         lower = sparse.eye_array(len(Q), format="csr") - B[:, n:]
-        return B[:, :n], SparseSpread(lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order))
+        return B[:, :n], SparseCovariance(
+            lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order)
+        )
 
     def _blocks(self, points: Array) -> Array:
         return self.kernel.triangles(points).values

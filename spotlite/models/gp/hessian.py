@@ -18,7 +18,7 @@ from spotlite._types import Array, Mask
 from spotlite.linalg.operators import Operator
 from spotlite.models.gp.process import Process
 from spotlite.solvers.exact import DIFFERENTIATING, require_room
-from spotlite.solvers.matrix_free import FreePosterior
+from spotlite.solvers.matrix_free import MatrixFreePosterior
 
 #: A direction counts as flat if the log likelihood's curvature, in decades, is below this.
 FLAT = 1e-6
@@ -46,7 +46,7 @@ def hessian(process: Process) -> Array:
 def stochastic_hessian(process: Process) -> Array:
     """The log likelihood's Hessian in (θ, log η, log σ²), with stochastic trace estimates."""
     posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
-    assert isinstance(posterior, FreePosterior)
+    assert isinstance(posterior, MatrixFreePosterior)
     (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
 
     def second(i: int, j: int) -> Operator:

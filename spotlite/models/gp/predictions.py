@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.solvers.spread import Spread
+from spotlite.solvers.covariance import Covariance
 
 
 class Prediction(NamedTuple):
@@ -22,7 +22,7 @@ class Gaussian(NamedTuple):
 
     mean: Array
     deviation: float
-    spread: Spread
+    spread: Covariance
     trend_error: Array | None = None  # (q, p), a root of the covariance due to the trend
 
     def covariance(self) -> Array:

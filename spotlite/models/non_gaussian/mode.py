@@ -23,7 +23,7 @@ from spotlite.errors import FactorizationError
 from spotlite.kernels import Kernel
 from spotlite.linalg.cholesky import Cholesky
 from spotlite.linalg.determinants import quadratures
-from spotlite.linalg.krylov import Run, iterate, unconverged
+from spotlite.linalg.krylov import CGRun, run_cg, unconverged
 from spotlite.linalg.preconditioners import Identity
 from spotlite.linalg.traces import Estimate
 from spotlite.models.non_gaussian.likelihoods import Density, Terms
@@ -103,13 +103,13 @@ class _MatrixFree:
         B = np.column_stack([right, self._probes * self._roots])
         return self._variance * self._products.theta_gradient(A, B)
 
-    def _run(self, right: Array) -> Run:
+    def _run(self, right: Array) -> CGRun:
         scaled = math.sqrt(self._variance) * self._roots
 
         def times(V: Array) -> Array:
             return V + scaled * self._products.times(scaled * V)
 
-        run = iterate(times, right, Identity(), self._tolerance, self._max_steps)
+        run = run_cg(times, right, Identity(), self._tolerance, self._max_steps)
         if complaint := unconverged(run.residual, self._tolerance, self._max_steps):
             raise FactorizationError(complaint)
         return run

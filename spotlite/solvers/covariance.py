@@ -16,7 +16,7 @@ from spotlite.kernels import Kernel
 NEGLIGIBLE = 1e-13
 
 
-class Spread(Protocol):
+class Covariance(Protocol):
     def covariance(self) -> Array:
         """The matrix, (q, q)."""
 
@@ -32,7 +32,7 @@ def require_joint(queries: int, centres: int = 0) -> None:
 
 
 @dataclass(frozen=True)
-class DenseSpread:
+class DenseCovariance:
     """A covariance matrix, which may be singular."""
 
     matrix: Array
@@ -54,7 +54,7 @@ class DenseSpread:
 
 
 @dataclass(frozen=True)
-class SparseSpread:
+class SparseCovariance:
     """In Vecchia's form: each entry is a regression on earlier ones, plus an innovation."""
 
     lower: sparse.csr_array  # the identity minus the regressions' coefficients
