@@ -31,7 +31,7 @@ class Mahalanobis(Kernel):
 
     inner: MaternQuadratic
     log_correction: Array  # S
-    turn: Array  # T
+    correction: Array  # T
     metric: Array  # frame T
 
     def __init__(self, origin: Array, frame: Array) -> None:
@@ -48,9 +48,9 @@ class Mahalanobis(Kernel):
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound, e = super().bind(theta, factors), self.frame.shape[1]
         bound.log_correction = S = (theta[SHARED:] @ _basis(e)).reshape(e, e)
-        bound.turn = S + S @ S / 2
-        bound.turn.ravel()[:: e + 1] += 1
-        bound.metric = self.frame @ bound.turn
+        bound.correction = S + S @ S / 2
+        bound.correction.ravel()[:: e + 1] += 1
+        bound.metric = self.frame @ bound.correction
         bound.inner = MaternQuadratic(np.exp(theta[:SHARED]), np.full(e, np.inf))
         return bound
 
@@ -61,8 +61,8 @@ class Mahalanobis(Kernel):
             if A is not B:
                 raise ValueError("the local kernel is fitted by the exact solver only")
             by_z, _, by_sizes = block.gradients(weights + weights.T)  # z is in both arguments.
-            by_turn = ((A - self.origin) @ self.frame).T @ by_z
-            by_s = by_turn + (by_turn @ S + S @ by_turn) / 2
+            by_t = ((A - self.origin) @ self.frame).T @ by_z
+            by_s = by_t + (by_t @ S + S @ by_t) / 2
             return np.concatenate([np.divide(by_sizes, 2), _basis(len(S)) @ by_s.ravel()])
 
         return LazyBlock(

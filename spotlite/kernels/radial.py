@@ -49,5 +49,5 @@ BY_NAME = {
     "multiquadric": Radial(lambda s: -np.sqrt(1 + s), lambda s: -0.5 / np.sqrt(1 + s), 0),
     "inverse_multiquadric": Radial(lambda s: (1 + s) ** -0.5, lambda s: -0.5 * (1 + s) ** -1.5, -1),
 }
-#: SciPy's name is taken too.
+#: SciPy's name for it is accepted too.
 BY_NAME["thin_plate_spline"] = BY_NAME["thin_plate"]

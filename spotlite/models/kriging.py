@@ -22,7 +22,7 @@ from spotlite.models.data.training_set import TrainingSet
 from spotlite.models.fitting.likelihood import CRITERIA
 from spotlite.models.fitting.multistart import METHODS, Multistart
 from spotlite.models.fitting.progress import Progress
-from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.settings import FitSettings
 from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
 from spotlite.models.gp import hessian
 from spotlite.models.gp.predictions import Gaussian
@@ -99,7 +99,7 @@ class Kriging(Surrogate[KrigingFit]):
         The kernel sees ``X @ subspace_``.
     """
 
-    _sequential = False
+    _prefers_low_rank = False
 
     def __init__(
         self,
@@ -240,7 +240,7 @@ class Kriging(Surrogate[KrigingFit]):
         seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
         scaling, (X, Y, jacobian) = Scaling.of(data, self.trend, self._subspace(columns))
 
-        given = Settings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
+        given = FitSettings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
         fitted = given.fitted - {"nugget"} if known_noise else given.fitted
         given = replace(given, nugget=given.nugget and given.nugget / scaling.weight, fitted=fitted)
         kernels = candidate_kernels(self.kernel, scaling.layout)
@@ -248,7 +248,7 @@ class Kriging(Surrogate[KrigingFit]):
         problems = [given.likelihood(k, X, Y[:, -1], columns.factors, criterion) for k in wrapped]
         with Progress() as progress:
             fits = [Multistart(*problem, method, X, Y, seed, progress) for problem in problems]
-            best, solver, found = choice.fit(fits, scaling.layout, self._sequential)
+            best, solver, found = choice.fit(fits, scaling.layout, self._prefers_low_rank)
         return KrigingFit(
             scaling, given, choice, kernels[best], solver, found.process, jacobian, seed
         )
@@ -268,7 +268,7 @@ class Kriging(Surrogate[KrigingFit]):
         return criterion, self.method
 
     def _unfitted_prior(self, points: Array, columns: Columns) -> Gaussian:
-        given = Settings.check(self.theta, self.variance, None, False, 1.0)
+        given = FitSettings.check(self.theta, self.variance, None, False, 1.0)
         kernel = candidate_kernels(self.kernel, Layout())[0]
         _, [start] = given.likelihood(kernel, points, points[:, 0], columns.factors)
         spread = DenseCovariance.of_kernel(kernel.bind(start[:-1], columns.factors), points)
@@ -297,7 +297,7 @@ class Kriging(Surrogate[KrigingFit]):
         return self
 
 
-def sequential(model: Kriging) -> Kriging:
+def prefer_low_rank(model: Kriging) -> Kriging:
     """Make ``solver="auto"`` use low rank past the threshold, never the slower Vecchia solver."""
-    model._sequential = True
+    model._prefers_low_rank = True
     return model

@@ -14,7 +14,7 @@ from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns
 from spotlite.models.data.scaling import Scaling
 from spotlite.models.data.training_set import TrainingSet
-from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.settings import FitSettings
 from spotlite.models.fitting.solver_choice import SolverChoice
 from spotlite.models.gp.cross_validation import CrossValidation
 from spotlite.models.gp.predictions import Gaussian, Prediction
@@ -25,7 +25,7 @@ from spotlite.solvers.base import Solver
 @dataclass(frozen=True)
 class KrigingFit:
     scaling: Scaling
-    settings: Settings
+    settings: FitSettings
     choice: SolverChoice
     kernel: Kernel  # The user's kernel, without wrappers or θ.
     solver: Solver

@@ -15,7 +15,7 @@ class _BudgetSpent(Exception):
     """Stops SciPy at the budget, which it checks itself only between line searches."""
 
 
-def climb(
+def lbfgs(
     objective: Callable[[Array], tuple[float, Array]],
     start: Array,
     lower: Array,

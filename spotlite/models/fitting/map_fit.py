@@ -19,7 +19,7 @@ import numpy as np
 from spotlite._types import Array, Mask
 from spotlite.kernels.base import Kernel
 from spotlite.kernels.weighted import Weighted, weigh
-from spotlite.models.fitting.lbfgs import climb
+from spotlite.models.fitting.lbfgs import lbfgs
 from spotlite.models.fitting.warps import Warp
 from spotlite.models.gp.process import Process, right_sides
 from spotlite.solvers.exact import ExactPosterior
@@ -122,7 +122,7 @@ class LogPosterior:
         if fits % restart_every == 0:
             known = self._noise and math.log(self._noise) - 2 * math.log(self._units.spread)
             starts.append((np.append(known or COLD_LOG_NUGGET, prior.mean[1:]), 2 * evaluations))
-        ends = [climb(self, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]
+        ends = [lbfgs(self, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]
         return self._hyperparameters(max(ends, key=lambda end: end[0])[1], fits + 1)
 
     def _hyperparameters(self, at: Array, fits: int) -> Hyperparameters:

@@ -12,7 +12,7 @@ import numpy as np
 
 from spotlite._types import Array, Indices
 from spotlite.kernels import Stationary
-from spotlite.models.fitting.lbfgs import climb
+from spotlite.models.fitting.lbfgs import lbfgs
 from spotlite.models.fitting.likelihood import Likelihood, QuadraticModel
 from spotlite.models.fitting.newton import newton
 from spotlite.models.fitting.nugget import fit_nugget
@@ -189,7 +189,7 @@ class Multistart:
             last = 1e-7 if exact else min(total / 1000, 1.0) ** 3
             return newton(expand, start, lower, upper, 2.0 if points < total else last)
         steps = np.append(np.ones(len(start) - 1), 2.0)  # The likelihood is flatter in η than in θ.
-        return climb(per_point, start, lower, upper, 300, min(3e-13 * total**3, 3e-4), steps)
+        return lbfgs(per_point, start, lower, upper, 300, min(3e-13 * total**3, 3e-4), steps)
 
     @property
     def _use_average_information(self) -> bool:

@@ -23,7 +23,7 @@ SHIFTS, RATIOS = (0.0, 1.5, -0.5), (-1.5, -3.0, -5.0)
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitSettings:
     """The given hyperparameters, in the units of the scaled y, and the names of those to fit."""
 
     theta: Array | None

@@ -47,14 +47,14 @@ class SolverChoice:
             solver = solvers.BY_NAME.get(one_of("solver", solver, ["auto", *solvers.BY_NAME]))
         return cls(solver, whole_number("threshold", threshold, 1))
 
-    def for_fit(self, fit: Multistart, layout: Layout, sequential: bool) -> Solver:
-        """The solver of a fit. `sequential` prefers low rank to Vecchia, for fast predictions."""
+    def for_fit(self, fit: Multistart, layout: Layout, no_vecchia: bool) -> Solver:
+        """The solver of a fit. With `no_vecchia`, "auto" keeps to the faster low rank."""
         if self.given:
             return _check_supported(self.given, layout)
         if (n := len(fit.X)) <= self.threshold:
             return Exact()
         low_rank = PivotedCholesky()
-        if sequential or layout.directions or layout.widths or n <= low_rank.rank:
+        if no_vecchia or layout.directions or layout.widths or n <= low_rank.rank:
             return low_rank
         if not _memory.fits(low_rank.room(n)) or _beats(Vecchia(), low_rank, fit):
             return Vecchia()
@@ -67,7 +67,7 @@ class SolverChoice:
         return _check_supported(solver, layout)
 
     def fit(
-        self, fits: list[Multistart], layout: Layout, sequential: bool
+        self, fits: list[Multistart], layout: Layout, no_vecchia: bool
     ) -> tuple[int, Solver, Optimum]:
         """Fit each kernel. Return the index of the best, the solver, and the best one's optimum."""
         first = fits[0]
@@ -83,9 +83,9 @@ class SolverChoice:
             rows = _distinct(first.X, first.Y) if first.needed else None
         if rows is not None:  # Fit the hyperparameters to these rows, then condition on all.
             parts = [replace(fit, X=first.X[rows], Y=first.Y[rows]) for fit in fits]
-            best, _, optimum = self.fit(parts, layout, sequential)
-            return best, *self.fit([_fixed_at(fits[best], optimum)], layout, sequential)[1:]
-        solver = self.for_fit(first, layout, sequential)
+            best, _, optimum = self.fit(parts, layout, no_vecchia)
+            return best, *self.fit([_fixed_at(fits[best], optimum)], layout, no_vecchia)[1:]
+        solver = self.for_fit(first, layout, no_vecchia)
         optima = enumerate(fit.optimum(solver) for fit in fits)
         best, optimum = max(optima, key=lambda pair: pair[1].score)
         return best, solver, optimum

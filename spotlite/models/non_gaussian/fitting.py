@@ -8,9 +8,9 @@ import numpy as np
 from spotlite._checks import one_of, positive_number
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
-from spotlite.models.fitting.lbfgs import climb, with_consistent_values
+from spotlite.models.fitting.lbfgs import lbfgs, with_consistent_values
 from spotlite.models.fitting.progress import Progress
-from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.settings import FitSettings
 from spotlite.models.non_gaussian import likelihoods as outcomes
 from spotlite.models.non_gaussian.mode import Laplace
 from spotlite.solvers.matrix_free import MatrixFree
@@ -25,7 +25,7 @@ SHIFTS = (0.0, 1.0, 2.0)
 EXACT_LIMITS, MATRIX_FREE_LIMITS = (200, 1e-4), (40, 0.01)
 
 
-def maximize(problem: Laplace, given: Settings, dispersion: Any, trend: Any) -> Array:
+def maximize(problem: Laplace, given: FitSettings, dispersion: Any, trend: Any) -> Array:
     """The best (θ, log₁₀ variance, mean, log₁₀ dispersion), given a model's arguments."""
     starts, lower, upper = _ranges(problem, given, dispersion, trend)
     solver, unit = problem.solver, math.sqrt(len(problem.X))  # `unit` is roughly the curvature.
@@ -43,18 +43,18 @@ def maximize(problem: Laplace, given: Settings, dispersion: Any, trend: Any) -> 
         return value / unit, gradient / unit
 
     def value_at(at: Array) -> float:
-        return climb(objective, at, lower, upper, 1, 1.0)[0]
+        return lbfgs(objective, at, lower, upper, 1, 1.0)[0]
 
     budget, tolerance = MATRIX_FREE_LIMITS if isinstance(solver, MatrixFree) else EXACT_LIMITS
     noisy = isinstance(solver, MatrixFree) and solver.log_determinant == "lanczos"
     target = with_consistent_values(objective, lambda: problem.error / unit) if noisy else objective
     with Progress() as progress:
         start = max(starts, key=value_at) if len(starts) > 1 else starts[0]
-        return climb(target, start, lower, upper, budget, tolerance / unit, 0.5)[1]
+        return lbfgs(target, start, lower, upper, budget, tolerance / unit, 0.5)[1]
 
 
 def _ranges(
-    problem: Laplace, given: Settings, dispersion: Any, trend: Any
+    problem: Laplace, given: FitSettings, dispersion: Any, trend: Any
 ) -> tuple[list[Array], Array, Array]:
     """The starts, and the lower and upper bounds."""
     y, exposure, labels = problem.y, np.exp(problem.offsets), problem.density is outcomes.bernoulli

@@ -16,7 +16,7 @@ from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns, require_rows, var_types
 from spotlite.models.data.observations import Layout
 from spotlite.models.estimator import Regressor
-from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.settings import FitSettings
 from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernels
 from spotlite.models.kriging import Kriging
 from spotlite.models.non_gaussian import likelihoods as outcomes
@@ -114,7 +114,7 @@ class LaplaceKriging(Regressor[_Fit]):
             raise ValueError(f"kernel must be a single one here, got {self.kernel!r}")
         solver, seed = self._solver(columns, len(points)), whole_number("seed", self.seed, 0)
         problem = Laplace(density, kernel, columns.factors, solver, points, values, offsets, seed)
-        given = Settings.check(self.theta, self.variance, None, self.optimize, 1.0, NAMES)
+        given = FitSettings.check(self.theta, self.variance, None, self.optimize, 1.0, NAMES)
         with one_blas_thread:
             at = maximize(problem, given, self.dispersion, self.trend)
             return self._set_fit(columns, classes, problem, at)

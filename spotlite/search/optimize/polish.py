@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 
 from spotlite._types import Array, Mask
 from spotlite._warnings import ignoring
-from spotlite.models.fitting.lbfgs import climb
+from spotlite.models.fitting.lbfgs import lbfgs
 from spotlite.search.acquisition.base import AcquisitionFunction
 from spotlite.search.config import MaximizerConfig
 from spotlite.search.optimize.region import Region
@@ -47,7 +47,7 @@ def polish_by_lbfgs(
         return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
 
     lower, upper = np.minimum(start, -1), np.maximum(start, 1)
-    place(climb(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
+    place(lbfgs(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
     return X
 
 

@@ -13,7 +13,7 @@ from spotlite._types import Array, Mask
 from spotlite.models import Kriging
 from spotlite.models.data.gradients import active_directions
 from spotlite.models.data.inputs import var_types
-from spotlite.models.kriging import sequential
+from spotlite.models.kriging import prefer_low_rank
 from spotlite.search.config import GradientConfig
 from spotlite.search.data.trials import OutputData, TrialData
 from spotlite.search.state import SearchState
@@ -67,4 +67,4 @@ class GradientGP:
             nugget=config.global_nugget * t.var(),
             subspace=None if active is None else directions,
         )
-        return sample.into(sequential(with_nugget(model, noise) if noise else model).fit)
+        return sample.into(prefer_low_rank(with_nugget(model, noise) if noise else model).fit)

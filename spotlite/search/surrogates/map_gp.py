@@ -9,7 +9,7 @@ from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.models import Kriging
 from spotlite.models.data.inputs import var_types
 from spotlite.models.fitting.map_fit import LEADING, Hyperparameters, Prior
-from spotlite.models.kriging import sequential
+from spotlite.models.kriging import prefer_low_rank
 from spotlite.search.config import FitConfig
 
 
@@ -35,4 +35,4 @@ def switched_off(without: frozenset[str]) -> dict[int, float]:
 def held_kriging(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> Kriging:
     """A model of warped results with these hyperparameters, ready for its data."""
     held: dict[str, Any] = {"theta": fit.theta, "variance": fit.variance, "nugget": fit.nugget}
-    return sequential(Kriging(kernel, var_type=var_types(factors), optimize=False, **held))
+    return prefer_low_rank(Kriging(kernel, var_type=var_types(factors), optimize=False, **held))

@@ -14,9 +14,9 @@ from spotlite.kernels.derivatives import takes_derivatives
 from spotlite.models import RBF, Kriging, LaplaceKriging
 from spotlite.models.data.inputs import var_types
 from spotlite.models.data.observations import Layout
-from spotlite.models.fitting.settings import Settings
+from spotlite.models.fitting.settings import FitSettings
 from spotlite.models.fitting.solver_choice import candidate_kernels
-from spotlite.models.kriging import sequential
+from spotlite.models.kriging import prefer_low_rank
 from spotlite.search.data.trials import OutputData, TrialData
 from spotlite.search.state import SearchState
 from spotlite.search.surrogates.base import OutputModel
@@ -53,7 +53,7 @@ def as_template(choice: Any, space: Space) -> Kriging | RBF | Counts | ForeignRe
             _try_out(copy.copy(model), space)
         if isinstance(model, LaplaceKriging):
             return Counts(model)
-        return sequential(model) if isinstance(model, Kriging) else model
+        return prefer_low_rank(model) if isinstance(model, Kriging) else model
     if isinstance(choice, type) or not (hasattr(choice, "fit") and gives_std(choice)):
         raise TypeError(
             "surrogate must be a Kriging or RBF model, or a regressor with fit(X, y) and "
@@ -86,7 +86,7 @@ def fit_copy(
 
 def with_nugget(model: Kriging, noise: float) -> Kriging:
     """Hold the model's nugget at a known noise. As in `Kriging.fit`, a given nugget is added."""
-    fitted = Settings.check(None, None, None, model.optimize, 1.0).fitted - {"nugget"}
+    fitted = FitSettings.check(None, None, None, model.optimize, 1.0).fitted - {"nugget"}
     return model.set_params(nugget=noise + (model.nugget or 0), optimize=sorted(fitted))
 
 

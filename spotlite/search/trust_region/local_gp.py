@@ -111,7 +111,7 @@ class LocalGP:
         kernel = kernel.bind(np.array(fit.theta), no_factors)
         # The fitted correction is folded into the metric, so the next fit starts it from zero.
         last.hyperparameters = fit._replace(theta=fit.theta[:SHARED])
-        directions, weights, _ = np.linalg.svd(metric @ kernel.turn)
+        directions, weights, _ = np.linalg.svd(metric @ kernel.correction)
         weights = np.maximum(weights / weights[0], 1 / self.config.max_condition)
         last.metric = ((directions * weights) @ directions.T).tolist()
         return OutputModel.of_kriging(model, fit.warp), kernel.metric
