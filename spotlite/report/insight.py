@@ -106,9 +106,9 @@ class Insight:
         for k, name in enumerate(self.variables):
             held = np.arange(space.dimension) == k
             X = points(np.where(held, other, one))
-            X = domain.settle(X, ~held) if domain.has_equalities else X
+            X = domain.project(X, ~held) if domain.has_equalities else X
             if domain.feasible(X).mean() < LEAST_FEASIBLE:
-                X = domain.restore(X, ~held)
+                X = domain.project_feasible(X, ~held)
             changes = ((self.model.predict(X) - mean) / scale)[domain.feasible(X)]
             shares[name] = min(float(changes @ changes) / max(len(changes), 1) / 2, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
@@ -136,12 +136,12 @@ class Insight:
             raise NotFittedError(f"no complete trial has {' and '.join(map(repr, coordinates))}")
         start = self._having(coordinates)[:1]
         if not self.domain.feasible(start)[0]:  # a measured setting can miss a constraint slightly
-            start = self.domain.restore(start)
+            start = self.domain.project_feasible(start)
         X = np.tile(start, (len(next(iter(coordinates.values()))), 1))
         for name, column in coordinates.items():
             X[:, self.variables.index(name)] = column
         if self.domain.has_equalities:
-            settled = self.domain.settle(X, ~np.isin(self.variables, list(coordinates)))
+            settled = self.domain.project(X, ~np.isin(self.variables, list(coordinates)))
             return np.where(self.domain.feasible(settled)[:, None], settled, X)
         return self.space.snap(X) if self.space.conditional else X
 

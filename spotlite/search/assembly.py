@@ -73,7 +73,7 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     if options.plain:  # the textbook loop polishes under noise too
         config = replace(config, maximizer=replace(config.maximizer, polish=True))
     box = ParetoBox if problem.objectives > 1 else Box
-    candidates = Grid(domain) if domain.small else box(domain, config.maximizer)
+    candidates = Grid(domain) if domain.enumerable else box(domain, config.maximizer)
     if options.plain:
         strategy = _plain_strategy(candidates, problem, options, config)
     else:
@@ -105,7 +105,7 @@ def _adaptive_strategy(
 ) -> Strategy:
     domain, space = candidates.domain, candidates.domain.space
     sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
-    detailed = not domain.small and max(sizes, default=0) >= config.trust_region.min_levels
+    detailed = not domain.enumerable and max(sizes, default=0) >= config.trust_region.min_levels
     trust_regions: list[TrustRegionBuilder] = []
     if detailed and problem.gradients and not (problem.noisy or problem.constraints):
         trust_regions.append(LocalGradientGP(space, config.gradients))

@@ -40,7 +40,7 @@ class Search:
                     new = may_repeat or trials.is_new(np.array(space.encode(point)))
                     if new and not space.constraints.violated_by(point):
                         return point
-        if domain.constrained and not domain.small:
+        if domain.constrained and not domain.enumerable:
             raise SpaceExhausted("no feasible point was found that is not tried or pending")
         raise SpaceExhausted("every point of the space has been tried or is pending")
 
@@ -67,7 +67,7 @@ class Search:
                 yield parts.strategy.rank(trials, state, number, rng), parts.repeats
             yield parts.space_filling.maximin(trials, rng), False
         yield from ((X, False) for X in parts.candidates.enumerate())
-        if parts.repeats and self._domain.small:
+        if parts.repeats and self._domain.enumerable:
             yield _least_repeated_first(self._domain.grid, trials), True
 
     def _reset_if_options_changed(self, state: SearchState, trials: TrialData) -> None:

@@ -20,23 +20,23 @@ SMALL_GRID = 8192
 class Domain(Projector):
     def __init__(self, space: Space) -> None:
         super().__init__(space)
-        self.small = space.size is not None and space.size <= SMALL_GRID
+        self.enumerable = space.size is not None and space.size <= SMALL_GRID
         self._population: Array | None = None
 
     @cached_property
     def grid(self) -> Array:
         """Every feasible point of a small space."""
-        X = np.vstack(list(self.space.walk(SMALL_GRID)))
+        X = np.vstack(list(self.space.enumerate_blocks(SMALL_GRID)))
         return X[self.feasible(X)]
 
     def prepare(self, known: Array) -> None:
         """Find the population, starting from `known` points if need be. Raises NoFeasiblePoint."""
         if self.constrained and self._population is None:
-            if self.small and len(self.grid):
+            if self.enumerable and len(self.grid):
                 self._population = self.grid
             else:
                 self._population = population.find(
-                    self, known, np.random.default_rng(0), self.small
+                    self, known, np.random.default_rng(0), self.enumerable
                 )
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
@@ -74,13 +74,13 @@ class Domain(Projector):
         """
         if self._population is None:
             return X
-        X = self.settle(X)
+        X = self.project(X)
         out = X[~(inside := self.feasible(X))]
         # Bisection under equalities is slow, so a few rows that still violate them are dropped.
         if self.has_equalities and 0 < len(out) < len(X) / 10:
             out = out[~self.violation(out)[:, self.space.constraints.equalities].any(axis=1)]
         members = self._population[rng.integers(len(self._population), size=len(out))]
         near, far = (np.linalg.norm(P - centre, axis=1, keepdims=True) for P in (out, members))
-        anchors = self.between(centre, members, np.minimum(3 * near / (far + 1e-300), 1))
+        anchors = self.interpolate(centre, members, np.minimum(3 * near / (far + 1e-300), 1))
         anchors = np.where(self.feasible(anchors)[:, None], anchors, members)
-        return np.vstack([X[inside], self.draw_back(out, anchors, steps=7)])
+        return np.vstack([X[inside], self.bisect_boundary(out, anchors, steps=7)])

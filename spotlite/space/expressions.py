@@ -157,10 +157,8 @@ class _Compiler:
     def _compares_levels(self, left: ast.expr, right: ast.expr) -> bool:
         """Whether one side is a variable with levels, and the other is too or is a literal."""
         for one, other in ((left, right), (right, left)):
-            literal = not any(
-                isinstance(n, ast.Name | ast.BinOp | ast.Call) for n in ast.walk(other)
-            )
-            if self._levels(one) and (literal or self._levels(other)):
+            computed = any(isinstance(n, ast.Name | ast.BinOp | ast.Call) for n in ast.walk(other))
+            if self._levels(one) and (not computed or self._levels(other)):
                 return True
         return False
 

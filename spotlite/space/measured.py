@@ -48,6 +48,6 @@ def _perturbed(space: Space, point: Point) -> list[Point]:
         base[k] = min(max(code, variable.low), variable.high)
         if variable.size != 1 and (isinstance(variable, Float) or not variable.contains(code)):
             for shift in (-TOLERANCE, TOLERANCE):
-                moved = variable.between(variable.encode(code) + shift)
+                moved = variable.unrounded(variable.encode(code) + shift)
                 moves.append((k, min(max(moved, variable.low), variable.high)))
     return [tuple(base), *((*base[:k], code, *base[k + 1 :]) for k, code in moves)]

@@ -87,7 +87,7 @@ class _Number(Variable):
         left, right = self._ends
         return ((math.log(code) if self.log else code - self.low) - left) / (right - left)
 
-    def stretch(self, code: float) -> float:
+    def value_derivative(self, code: float) -> float:
         """The derivative of the value with respect to its model coordinate."""
         left, right = self._ends
         return (right - left) * (code if self.log else 1)
@@ -101,14 +101,14 @@ class _Number(Variable):
 
     def codes(self, coordinates: Array) -> Array:
         if self.step is None:
-            inside = np.clip(self.between(coordinates), self.low, self.high)
+            inside = np.clip(self.unrounded(coordinates), self.low, self.high)
             ends = np.where(coordinates <= 0, self.low, self.high)
             return np.where((coordinates > 0) & (coordinates < 1), inside, ends)
         numbers = float(self.low) + self.indices(coordinates) * float(self.step)
         digits = max(_decimals(self.low), _decimals(self.step))
         return numbers.round(digits) if 0 < digits < 20 else numbers
 
-    def between(self, coordinates: Any) -> Any:
+    def unrounded(self, coordinates: Any) -> Any:
         """The values at these coordinates, without rounding to the grid."""
         return float(self.low) + self._above_low(coordinates)
 

@@ -12,6 +12,7 @@ from spotlite._types import Array
 from spotlite.errors import NoFeasiblePoint
 from spotlite.space.projection import Projector
 
+#: The population size, the uniform draws that seed it, and the steps of evolution and of the walk.
 MEMBERS, FIRST_DRAWS, GENERATIONS, WALK_STEPS = 256, 2048, 400, 25
 #: Hit-and-run: its steps per variable, its most steps in all, and the tries in each step.
 SWEEPS, MOST_STEPS, TRIES = 8, 200, 12
@@ -25,13 +26,13 @@ def find(region: Projector, known: Array, rng: np.random.Generator, enumerated: 
     The `known` points are a fallback. A space that was `enumerated` in vain is not searched again.
     """
     space, deadline = region.space, time.monotonic() + SECONDS
-    X = region.settle(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
+    X = region.project(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
     X = X[np.argsort(_total_violation(region, X), kind="stable")[:MEMBERS]]
     if region.feasible(X).all() and not region.has_equalities:
         return X
     if not enumerated:
-        restored = region.restore(X)
-        X = np.where(region.feasible(restored)[:, None], restored, X)
+        projected = region.project_feasible(X)
+        X = np.where(region.feasible(projected)[:, None], projected, X)
         X = _evolve(region, X, rng, deadline)
         if not region.feasible(X).any():
             found = known[region.feasible(known)][:1]
@@ -50,7 +51,7 @@ def find(region: Projector, known: Array, rng: np.random.Generator, enumerated: 
         X = random_walk(region, X, X, rng, steps=1)
     X = np.resize(X, (MEMBERS, space.dimension))
     # Newton steps end on the boundary, often in a corner from which few directions lead inside.
-    middles = region.between(X, rng.permutation(X), rng.random((len(X), 1)))
+    middles = region.interpolate(X, rng.permutation(X), rng.random((len(X), 1)))
     X = np.where(region.feasible(middles)[:, None], middles, X)
     for _ in range(min(SWEEPS * space.dimension, MOST_STEPS)):
         X = _hit_and_run(region, X, rng)
@@ -64,7 +65,7 @@ def random_walk(
     for _ in range(steps if len(X) else 0):
         moved = _mutate(region, X, members, rng)
         within = (~region.space.factors & ((moved < 0) | (moved > 1))).sum(axis=1) == 0
-        moved = region.settle(moved)
+        moved = region.project(moved)
         X = np.where((within & region.feasible(moved))[:, None], moved, X)
     return X
 
@@ -83,7 +84,7 @@ def _hit_and_run(region: Projector, X: Array, rng: np.random.Generator) -> Array
         steps = low[rows] + rng.random(len(rows)) * (high - low)[rows]
         moving = directions[rows] != 0
         tried = X[rows] + steps[:, None] * directions[rows]
-        inside = region.feasible(tried := region.settle(tried, moving | region.space.continuous))
+        inside = region.feasible(tried := region.project(tried, moving | region.space.continuous))
         X[rows[inside]] = tried[inside]
         low[rows[steps < 0]], high[rows[steps > 0]] = steps[steps < 0], steps[steps > 0]
         if not len(rows := rows[~inside]):
@@ -97,7 +98,7 @@ def _directions(region: Projector, X: Array, rng: np.random.Generator) -> Array:
     Without equalities, half of the steps run parallel to a constraint, in case the region is thin.
     """
     space = region.space
-    ordered = ~space.switches & space.active(X)
+    ordered = ~space.structural & space.active(X)
     chosen = ordered & (np.arange(space.dimension) == rng.integers(X.shape[1], size=(len(X), 1)))
     x, every = X[rng.integers(len(X))], np.ones(space.dimension, dtype=bool)
     if region.has_equalities:
@@ -125,10 +126,10 @@ def _evolve(region: Projector, X: Array, rng: np.random.Generator, deadline: flo
         chosen = X[rng.choice(leaders, len(X))]
         if feasible:  # move toward feasible members, at all scales as the region's is unknown
             share = (violation > 0)[:, None] * (1 - 10 ** rng.uniform(-4, 0, (len(X), 1)))
-            moved = region.between(_mutate(region, X, X, rng), chosen, share)
+            moved = region.interpolate(_mutate(region, X, X, rng), chosen, share)
         else:  # take long steps, or the population would collapse before it is feasible
             bases = np.where(rng.random((len(X), 1)) < 0.5, chosen, X)
-            moved = region.settle(_mutate(region, bases, X, rng, shortest=0.3))
+            moved = region.project(_mutate(region, bases, X, rng, shortest=0.3))
         moved_violation = _total_violation(region, moved)
         better = (moved_violation < violation) | (moved_violation == 0)
         X[better], violation[better] = moved[better], moved_violation[better]
@@ -157,7 +158,7 @@ def _rejection_sample(
         uniform = rng.random((BLOCK, space.dimension))
         for _ in range(2 * (block % 8 == 0)):
             uniform = np.sin(np.pi / 2 * uniform) ** 2 * (1 - 1e-12)
-        drawn = region.settle(space.from_uniform(uniform))
+        drawn = region.project(space.from_uniform(uniform))
         if len(found := drawn[region.feasible(drawn)]) or time.monotonic() > deadline:
             break
     return found[:1]

@@ -28,7 +28,7 @@ class Projector:
         self.space, self.constrained = space, bool(space.constraints)
         self.has_equalities = self.constrained and bool(space.constraints.equalities.any())
         numbers = np.array([isinstance(axis, Float | Int) for axis in space.axes], dtype=bool)
-        self._numbers = numbers & ~space.switches
+        self._numbers = numbers & ~space.structural
         #: The coordinates of each variable's first and last value, which for a grid are in (0, 1).
         self._ends = np.array([[a.encode(a.decode(end)) for a in space.axes] for end in (0, 1)])
         self._ends = np.where(space.continuous, [[0], [1]], self._ends)
@@ -42,22 +42,22 @@ class Projector:
             return np.ones(len(X), dtype=bool)
         return self.violation(X).max(axis=1) == 0
 
-    def draw_back(self, X: Array, anchors: Array, steps: int) -> Array:
+    def bisect_boundary(self, X: Array, anchors: Array, steps: int) -> Array:
         """The last feasible point on the way from each anchor to its row of X, by bisection."""
         best, low, high = anchors.copy(), np.zeros((len(X), 1)), np.ones((len(X), 1))
         for _ in range(steps if len(X) else 0):
             middle = np.where(low > 0, (low + high) / 2, high / 3)
-            inside = self.feasible(tried := self.between(anchors, X, middle))
+            inside = self.feasible(tried := self.interpolate(anchors, X, middle))
             best[inside], low[inside] = tried[inside], middle[inside]
             high[~inside] = middle[~inside]
         return best
 
-    def between(self, start: Array, end: Array, share: Array) -> Array:
+    def interpolate(self, start: Array, end: Array, share: Array) -> Array:
         """The projected points at that share of the way. Factors change their level halfway."""
         levels = np.where(share < 0.5, start, end)
-        return self.settle(np.where(self.space.factors, levels, start + share * (end - start)))
+        return self.project(np.where(self.space.factors, levels, start + share * (end - start)))
 
-    def settle(self, X: Array, movable: Mask | bool = True) -> Array:
+    def project(self, X: Array, movable: Mask | bool = True) -> Array:
         """Snap X to the bounds and grids, and project it onto the equalities where possible.
 
         The projection changes only the `movable` columns, (d,) or (n, d). Discrete numbers are
@@ -87,7 +87,7 @@ class Projector:
         """
         X = np.repeat(X, EXCHANGES, axis=0)
         partners = self.choose_numbers(x, x == X, int(self.space.constraints.equalities.sum()), rng)
-        return self.settle(X, partners | self.space.continuous)
+        return self.project(X, partners | self.space.continuous)
 
     def choose_numbers(self, x: Array, among: Mask, count: int, rng: np.random.Generator) -> Mask:
         """Pick `count` random columns per row of `among` on which the equalities depend at x."""
@@ -96,12 +96,12 @@ class Projector:
         among = among & involved
         return among & ((rng.random(among.shape) + ~among).argsort().argsort() < count)
 
-    def restore(self, X: Array, movable: Mask | bool = True) -> Array:
-        """Like `settle`, but also project infeasible points onto the inequalities.
+    def project_feasible(self, X: Array, movable: Mask | bool = True) -> Array:
+        """Like `project`, but also project infeasible points onto the inequalities.
 
         This is costly, but it reaches feasible regions that are too thin for random sampling.
         """
-        X = self.settle(X, movable)
+        X = self.project(X, movable)
         if (out := ~self.feasible(X)).any():
             free = self._numbers & self.space.continuous & self.space.active(X) & movable
             X[out] = self._newton(X[out], free[out], only_equalities=False)

@@ -48,8 +48,8 @@ class Space:
         self.factors = np.array([not axis.ordered for axis in self.axes], dtype=bool)
         self.continuous = np.array([axis.size is None for axis in self.axes], dtype=bool)
         parents = {parent for rule in self.rules.values() for parent in rule}
-        #: Factors and the parents of conditions. Local steps leave these columns unchanged.
-        self.switches = self.factors | np.array([name in parents for name in self.columns], bool)
+        #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
+        self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
         self._imputed = np.array([axis.inactive_coordinate for axis in self.axes])
         self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
 
@@ -172,7 +172,7 @@ class Space:
             if name not in self.columns:
                 codes[name] = np.full(len(X), float(variable.decode(0)))
             elif isinstance(variable, Float | Int) and not rounded:
-                codes[name] = variable.between(X[:, self.columns[name]])
+                codes[name] = variable.unrounded(X[:, self.columns[name]])
             else:
                 codes[name] = variable.codes(X[:, self.columns[name]])
         for name, active in self._activity(X).items() if self.conditional else ():
@@ -216,7 +216,7 @@ class Space:
     def _impute_inactive(self, X: Array) -> Array:
         return np.where(self.active(X), X, self._imputed) if self.conditional else X
 
-    def walk(self, block: int) -> Iterator[Array]:
+    def enumerate_blocks(self, block: int) -> Iterator[Array]:
         """Enumerate a finite space, in blocks of at most `block` points."""
         if self.size is not None:
             order = [self.columns[name] for name in self.rules if name in self.columns]

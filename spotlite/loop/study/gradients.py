@@ -34,6 +34,6 @@ def in_coordinates(gradient: Mapping[str, float], space: Space, point: Point) ->
     slopes = [math.nan] * space.dimension
     for name, variable, code in space.parts(point):
         if isinstance(variable, Float | Int) and name in space.columns:
-            slope = gradient.get(name, math.nan) * variable.stretch(code)
+            slope = gradient.get(name, math.nan) * variable.value_derivative(code)
             slopes[space.columns[name]] = slope if abs(slope) < 1e150 else math.nan
     return slopes

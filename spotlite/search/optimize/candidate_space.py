@@ -52,7 +52,7 @@ class Grid:
         return rng.permutation(self.domain.grid)[: 3 * count]
 
     def enumerate(self) -> Iterator[Array]:
-        return (X[self.domain.feasible(X)] for X in self.domain.space.walk(BLOCK))
+        return (X[self.domain.feasible(X)] for X in self.domain.space.enumerate_blocks(BLOCK))
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Box:
         return np.vstack([domain.sample(count, rng), domain.repair(np.vstack(near), centre, rng)])
 
     def enumerate(self) -> Iterator[Array]:
-        blocks = itertools.islice(self.domain.space.walk(BLOCK), BLOCKS)
+        blocks = itertools.islice(self.domain.space.enumerate_blocks(BLOCK), BLOCKS)
         return (X[self.domain.feasible(X)] for X in blocks)
 
     def _more_candidates(

@@ -11,7 +11,7 @@ def perturb(
 ) -> Array:
     """Gaussian steps from `centre`, with log-uniform sizes from 0.6% to 60% of `axes`."""
     steps = 2 * 10 ** rng.uniform(-2.5, -0.5, (count, 1)) * rng.standard_normal((count, len(axes)))
-    return space.snap(np.where(space.switches, centre, centre + np.clip(steps, -1, 1) @ axes))
+    return space.snap(np.where(space.structural, centre, centre + np.clip(steps, -1, 1) @ axes))
 
 
 def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) -> Array:
@@ -27,7 +27,7 @@ def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> A
     """Valid points on the lines through pairs of rows, and a little beyond."""
     one, other = X[rng.integers(len(X), size=(2, count))]
     return space.snap(
-        np.where(space.switches, one, one + rng.uniform(-0.4, 1, (count, 1)) * (other - one))
+        np.where(space.structural, one, one + rng.uniform(-0.4, 1, (count, 1)) * (other - one))
     )
 
 

@@ -83,9 +83,9 @@ class Maximizer:
                 inside = polish_by_sqp(acquisition, [], domain, X[0], region, config)
                 ends, starts = np.vstack([ends, inside]), np.vstack([X, X[0]])
         if domain.constrained:
-            ends = domain.restore(ends)
+            ends = domain.project_feasible(ends)
             out = ~domain.feasible(ends)
-            ends[out] = domain.draw_back(ends[out], starts[out], steps=16)
+            ends[out] = domain.bisect_boundary(ends[out], starts[out], steps=16)
         return ends
 
 

@@ -61,6 +61,6 @@ class GlobalStep:
         that is worth more than further digits in the present basin.
         """
         space = self.candidates.domain.space
-        options = neighbours(space, space.snap(centre[None])[0], space.switches)
+        options = neighbours(space, space.snap(centre[None])[0], space.structural)
         distances = cdist(options, trials.X, "chebyshev").min(axis=1)
         return options[distances > self.config.maximizer.spacing]

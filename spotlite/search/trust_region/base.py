@@ -84,7 +84,7 @@ def resize(local: TrustRegionState, succeeded: bool, config: TrustRegionConfig) 
 
 def movable_at(space: Space, centre: Array) -> Mask:
     """The active, ordered variables that no condition depends on."""
-    return ~space.switches & space.active(centre[None])[0]
+    return ~space.structural & space.active(centre[None])[0]
 
 
 def pending_and_failed(

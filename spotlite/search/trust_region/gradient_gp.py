@@ -51,7 +51,7 @@ class LocalGradientGP:
 
     def _fit(self, trials: TrialData, local: TrustRegionState) -> TrustRegion | None:
         config, centre, slope = self.config, trials.X[local.centre], trials.G[local.centre]
-        movable = ~np.isnan(slope) & ~self.space.switches
+        movable = ~np.isnan(slope) & ~self.space.structural
         free = movable & ~np.where(slope > 0, centre <= 0, centre >= 1)  # not at an active bound
         if not slope[free].any() or len(rows := self._nearest(trials, local.centre, movable)) < 2:
             return None
