@@ -112,9 +112,7 @@ class Constraints:
                 statements = expressions.parse(entry, self._variables)
             except ValueError as error:
                 raise ValueError(f"constraint {label}: {error}") from None
-            return [
-                _Constraint(label, _excess_function(each), each.equality) for each in statements
-            ]
+            return [_Constraint(label, _as_column(each), each.equality) for each in statements]
         equality = isinstance(entry, Equality)
         function = entry.function if equality else entry
         if not callable(function):
@@ -150,15 +148,14 @@ class Constraints:
         return rows
 
 
-def _excess_function(statement: expressions.Statement) -> Callable[[Codes, int], Array]:
+def _as_column(statement: expressions.Statement) -> Callable[[Codes, int], Array]:
     def excess(codes: Codes, points: int) -> Array:
         # A statement about an inactive variable counts as satisfied.
         inactive = np.isnan(sum((codes[name] for name in statement.names), np.zeros(points)))
         if inactive.any():
             codes = {name: np.where(inactive, 0, codes[name]) for name in statement.names}
-        return np.where(inactive, 0.0 if statement.equality else -1.0, statement.excess(codes))[
-            :, None
-        ]
+        satisfied = 0.0 if statement.equality else -1.0
+        return np.where(inactive, satisfied, statement.excess(codes))[:, None]
 
     return excess
 

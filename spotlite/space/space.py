@@ -50,7 +50,7 @@ class Space:
         parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
-        self._imputed = np.array([axis.inactive_coordinate for axis in self.axes])
+        self._imputed = np.array([axis.imputed for axis in self.axes])
         self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
 
     def _sample(self) -> dict[str, Array]:
@@ -151,11 +151,7 @@ class Space:
 
     def encode(self, point: Point) -> list[float]:
         pairs = zip(self.variables.values(), point, strict=True)
-        return [
-            v.inactive_coordinate if code is None else v.encode(code)
-            for v, code in pairs
-            if v.size != 1
-        ]
+        return [v.imputed if code is None else v.encode(code) for v, code in pairs if v.size != 1]
 
     def decode(self, x: Array) -> Point:
         """The point of the space that is nearest to the coordinates x."""

@@ -31,8 +31,8 @@ class Variable(ABC):
     when: Mapping[str, Any] | None
 
     @property
-    def inactive_coordinate(self) -> float:
-        """The middle of the range, or for a factor an extra level."""
+    def imputed(self) -> float:
+        """Its coordinate while it is inactive: the middle, or for a factor an extra level."""
         return 0.5 if self.ordered else -1.0
 
     @abstractmethod
