@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from openpyxl.comments import Comment
+from openpyxl.styles import Font, PatternFill
 
 import spotlite as sl
 
@@ -92,6 +93,48 @@ def test_a_workbook_with_more_than_results_is_backed_up(cli, command, edit):
     before = Path("plan.xlsx").read_bytes()
     assert "plan.backup-1.xlsx" in cli(command, "c.toml", "-o", "plan.xlsx").stderr
     assert Path("plan.backup-1.xlsx").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("part", "attribute", "value"),
+    [
+        (lambda sheet: sheet, "title", "bottle 7"),
+        (lambda sheet: sheet.oddHeader.center, "text", "Lot K-17"),
+        (lambda sheet: sheet.firstFooter.left, "text", "Lot K-17"),
+        (lambda sheet: sheet.sheet_properties, "tabColor", "FF0000"),
+        (lambda sheet: sheet["B2"], "fill", PatternFill("solid", fgColor="FF0000")),
+        (lambda sheet: sheet["B2"], "font", Font(strike=True)),
+        (lambda sheet: sheet["B2"], "font", Font(bold=True)),
+        (lambda sheet: sheet["B1"], "font", Font(color="FF0000")),
+        (lambda sheet: sheet.row_dimensions[2], "fill", PatternFill("solid", fgColor="FF0000")),
+        (lambda sheet: sheet.row_dimensions[2], "hidden", True),
+    ],
+)
+def test_a_plan_that_was_named_or_marked_is_backed_up(cli, part, attribute, value):
+    cli("ask", "c.toml", "--pending", "-o", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    setattr(part(book.active), attribute, value)
+    book.save("plan.xlsx")
+    before = Path("plan.xlsx").read_bytes()
+    cli("export", "c.toml", "-o", "plan.xlsx")
+    assert Path("plan.backup-1.xlsx").read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["ask", "export"])
+@pytest.mark.parametrize("section", ["", "[variants.warm]\n"])
+def test_the_initial_table_is_never_replaced(cli, command, section):
+    fill_in(cli, "old.csv")
+    before = Path("old.csv").read_bytes()
+    Path("c.toml").write_text(f'{CONFIG}{section}initial = "old.csv"\n')
+    cli("ask", "c.toml")
+    assert "campaign's own file" in cli(command, "c.toml", "-o", "old.csv", status=2).stderr
+    assert Path("old.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["r.pdf", "r.XLSX", "r.csv", "r.png", "r.md"])
+def test_a_report_is_not_written_under_the_name_of_another_format(cli, name):
+    assert "name an .html file" in cli("report", "c.toml", "-o", name, status=2).stderr
+    assert not Path(name).exists()
 
 
 def test_each_round_of_notes_gets_a_backup_of_its_own(cli):

@@ -16,16 +16,17 @@ from typing import Any
 from spotlite._files import is_report, replace_file
 from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import Campaign
+from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import tables
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.tables import existing
 
-#: Names that promise a format which spotlite does not write. Any other unknown name gets CSV.
-OTHER_FORMATS = re.compile(
-    r"\.(xls[mb]?|f?ods|numbers|docx|odt|pdf|html?|xml|jsonl?|ya?ml|toml|parquet|feather|pkl"
-    r"|pickle|np[yz]|h5|db|sqlite3?|zip|gz|bz2|xz)",
-    re.IGNORECASE,
+#: Suffixes that promise a file format. Any other name is taken to promise none.
+KNOWN_FORMATS = re.compile(
+    r"\.(xls[xmb]?|f?ods|numbers|docx?|pptx?|od[tp]|rtf|pdf|html?|xml|jsonl?|ya?ml|toml|parquet"
+    r"|feather|pkl|pickle|np[yz]|h5|db|sqlite3?|zip|tar|gz|bz2|xz|png|jpe?g|gif|svg|webp|tiff?"
+    r"|e?ps|md|tex|ipynb|[ct]sv|tab|txt)"
 )
 
 
@@ -33,15 +34,11 @@ def check_table(campaign: Campaign, output: Path | None) -> None:
     """Refuse a path that no table can be written to."""
     if output is not None:
         _check_path(campaign, output)
-        if OTHER_FORMATS.fullmatch(output.suffix):
-            raise ConfigError(
-                f"--output: {output}: spotlite writes no {output.suffix} files; "
-                "name a .csv, .tsv or .xlsx file"
-            )
+        _check_format(output, (".csv", ".tsv", ".tab", ".txt", ".xlsx"), "a .csv, .tsv or .xlsx")
 
 
 def check_report(campaign: Campaign, output: Path | None) -> None:
-    """Refuse to write a report over anything but an earlier one."""
+    """Refuse a name of another format than HTML, and any existing file but an earlier report."""
     if output is not None:
         _check_path(campaign, output)
         if _has_content(output) and not is_report(output):
@@ -49,6 +46,7 @@ def check_report(campaign: Campaign, output: Path | None) -> None:
                 f"--output: {output} is no report, and may hold results that are not told yet: "
                 "remove it, or name another file"
             )
+        _check_format(output, (".html", ".htm"), "an .html")
 
 
 def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) -> None:
@@ -93,9 +91,22 @@ def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
 def _check_path(campaign: Campaign, output: Path) -> None:
     if output.is_dir():
         raise ConfigError(f"--output: {output} is a folder")
-    for own in (campaign.path, *(arm.study for arm in campaign.arms())):
-        if output.resolve() == own.resolve():
+    own_files = [campaign.path, *(arm.study for arm in campaign.arms())]
+    for settings in (campaign.config.run, *campaign.config.variants.values()):
+        if isinstance(settings.initial, TableEntry):
+            own_files.append(campaign.folder / settings.initial.table)
+    for own in own_files:
+        # Where the file system ignores letter case, two paths that differ can name one file.
+        is_alias = output.exists() and own.exists() and output.samefile(own)
+        if is_alias or output.resolve() == own.resolve():
             raise ConfigError(f"--output: {output} is the campaign's own file")
+
+
+def _check_format(output: Path, suffixes: tuple[str, ...], advice: str) -> None:
+    if (suffix := output.suffix.lower()) not in suffixes and KNOWN_FORMATS.fullmatch(suffix):
+        raise ConfigError(
+            f"--output: {output}: this command writes no {output.suffix} files; name {advice} file"
+        )
 
 
 def _has_content(path: Path) -> bool:

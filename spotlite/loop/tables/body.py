@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from spotlite._checks import is_missing
 from spotlite.errors import TableError
-from spotlite.loop.tables import cells
+from spotlite.loop.tables import cells, notation
 from spotlite.loop.tables.cells import is_blank, read_number
 from spotlite.loop.tables.columns import Header
-from spotlite.loop.tables.grids import Merge, Row
+from spotlite.loop.tables.grids import Grid, Merge, Row
 from spotlite.loop.tables.levels import read_level
-from spotlite.space import Point, Space, Variable
+from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 
 T = TypeVar("T")
@@ -24,20 +24,17 @@ class Body:
     """The rows, by the number that the user sees. Errors name the row and the column."""
 
     def __init__(
-        self, source: str, header: Header, rows: dict[int, Row], space: Space, from_file: bool
+        self, source: str, header: Header, rows: dict[int, Row], space: Space, grid: Grid | None
     ) -> None:
         self._source, self._space = source, space
-        self.header, self.rows, self.from_file = header, rows, from_file
+        self.header, self.rows, self.from_file = header, rows, grid is not None
         #: What to warn of once the whole table is read, with one message for each topic.
         self.notes: dict[object, str] = {}
         self._settings = {k: space.variables[name] for name, k in header.variables.items()}
         self._measured = [*header.values, *header.variances, *header.constraints]
         used = (*self._measured, *self._settings, *header.optuna_constraints)
-        marks = {k: cells.number_marks(self._column(k)) for k in used}
-        numeric = [k for k in used if not isinstance(self._settings.get(k), Levels)]
-        anywhere = set().union(*(marks[k] for k in numeric))
-        grouping = anywhere & set(cells.GROUPING.values())
-        self._marks = {k: (found or anywhere) | grouping for k, found in marks.items()}
+        columns, delimiter = {k: self._column(k) for k in used}, grid.delimiter if grid else None
+        self._marks = notation.column_marks(columns, self._settings, delimiter)
         texts = [k for k in (header.error, header.info, *self._settings) if k is not None]
         self._parts = {k: parts for k in texts if (parts := header.parts(k))}
         self._merged: dict[tuple[int, int], str] = {}
@@ -161,10 +158,7 @@ class Body:
         found = {n: cells.percentage(self._raw(n, column), marks) for n in self.rows}
         shown = {n: each for n, each in found.items() if each is not None}
         if variable := self._settings.get(column):
-            fitting = [k for k in (0, -2) if _within(variable, [v * 10**k for v in shown.values()])]
-            return (
-                fitting[0] if len(fitting) == 1 or (fitting and not any(shown.values())) else None
-            )
+            return notation.percent_shift(list(shown.values()), variable)
         if self._is_numeric(column) or any(isinstance(self._raw(n, column), str) for n in shown):
             return None
         number, example = next(iter(shown.items()))
@@ -187,9 +181,3 @@ class Body:
     def _raw(self, number: int, column: int | None) -> Any:
         row = self.rows[number]
         return row[column] if column is not None and column < len(row) else None
-
-
-def _within(variable: Variable, numbers: list[float]) -> bool:
-    """Whether numbers lie within the bounds, or at most 5% beyond, as measured ones can."""
-    low, high = (variable.value(variable.decode(end)) for end in (0.0, 1.0))
-    return all(low - 0.05 * abs(low) <= each <= high + 0.05 * abs(high) for each in numbers)

@@ -85,6 +85,12 @@ def number_marks(cells: Iterable[Any]) -> set[str]:
     return marks - {""}
 
 
+def ambiguous_numbers(cells: Iterable[Any], mark: str) -> list[float]:
+    """The cells in which `mark` could group thousands, read as if it were the decimal mark."""
+    matches = (_DOUBTFUL.fullmatch(_tidy(cell)) for cell in cells if isinstance(cell, str))
+    return [float(match[0].replace(",", ".")) for match in matches if match and match[1] == mark]
+
+
 def read_number(cell: Any, marks: set[str]) -> float:
     """The number in a cell, given the `number_marks` around it. Raises ValueError."""
     if is_blank(cell):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import math
 import re
 import zipfile
@@ -10,6 +11,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, Literal
 
+from spotlite._warnings import ignoring
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.cells import as_text, is_blank, read_number
 from spotlite.loop.tables.columns import Layout, find_header
@@ -22,8 +24,10 @@ _PLAIN_PARTS = re.compile(
     r".*(\.rels|/)|\[Content_Types]\.xml|docProps/.*|xl/(theme|printerSettings)/.*"
     r"|xl/(workbook|styles|sharedStrings|worksheets/sheet1)\.xml"
 )
-#: The tags of formulas and links in a sheet.
-_MORE_THAN_VALUES = re.compile(rb"<(\w+:)?(f|hyperlink)[ >/]")
+#: The tags of formulas, links, formatted parts of a text, and rules for cells.
+_MORE_THAN_VALUES = re.compile(
+    rb"<(\w+:)?(f|hyperlink|r|conditionalFormatting|dataValidation|tabColor|definedName)[ >/]"
+)
 
 
 def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
@@ -55,11 +59,41 @@ def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
 
 
 def _is_plain_workbook(path: Path) -> bool:
-    """Whether it lacks further sheets, comments, charts, pictures and formulas."""
+    """Whether a workbook has one sheet of plain values, which nobody has named or marked."""
+    import openpyxl
+
     with zipfile.ZipFile(path) as archive:
-        if not all(map(_PLAIN_PARTS.fullmatch, archive.namelist())):
-            return False
-        return not _MORE_THAN_VALUES.search(archive.read("xl/worksheets/sheet1.xml"))
+        for part in archive.namelist():
+            if not _PLAIN_PARTS.fullmatch(part) or _MORE_THAN_VALUES.search(archive.read(part)):
+                return False
+    try:
+        with ignoring(Warning, module="openpyxl"):
+            sheet = openpyxl.load_workbook(io.BytesIO(path.read_bytes())).worksheets[0]
+    except Exception:  # openpyxl passes on whatever its parsers raise.
+        return False
+    margins = [getattr(sheet.HeaderFooter, name) for name in sheet.HeaderFooter.__elements__]
+    printed = {part.text for each in margins for part in (each.left, each.center, each.right)}
+    lines = [*sheet.row_dimensions.values(), *sheet.column_dimensions.values()]
+    # The other names and texts are the defaults of openpyxl, pandas and LibreOffice.
+    return (
+        sheet.title in ("trials", "Sheet", "Sheet1")
+        and printed <= {None, "", "&A", "Page &P"}
+        and not any(line.hidden or _is_marked(line) for line in lines)
+        and not any(_is_marked(cell, cell.row == 1) for cell in sheet._cells.values())
+    )
+
+
+def _is_marked(cell: Any, is_heading: bool = False) -> bool:
+    """Whether a cell is coloured or emphasized. pandas emphasizes headings by default."""
+    font, border = cell.font, cell.border
+    black = font.color is None or font.color.value in (
+        1,
+        "FF000000",
+        "00000000",
+    )  # 1 is the theme's
+    sides = (border.left, border.right, border.top, border.bottom, border.diagonal)
+    emphasized = not is_heading and (font.b or any(side and side.style for side in sides))
+    return bool(cell.fill.fill_type or not black or font.strike or font.i or font.u or emphasized)
 
 
 def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout: Layout) -> bool:

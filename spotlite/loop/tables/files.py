@@ -37,7 +37,8 @@ def open_grids(path: Path, sheet: str | int | None) -> Iterator[list[Grid]]:
         raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}")
     text = _text(data).rstrip("\x1a")  # the end of a file under DOS
     declared = re.match(r'"?sep=(.)"?[,;\t ]*(?:\r|\n)', text, re.IGNORECASE)
-    yield [Grid(partial(_text_rows, text, mark)) for mark in (declared[1] if declared else ",;\t|")]
+    delimiters = declared[1] if declared else ",;\t|"
+    yield [Grid(partial(_text_rows, text, each), delimiter=each) for each in delimiters]
 
 
 def _text(data: bytes) -> str:

@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     sheet: str | None = None
     merges: Callable[[], list[Merge]] = list
+    delimiter: str | None = None
 
 
 class TooLong(ValueError):

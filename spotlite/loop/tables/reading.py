@@ -96,7 +96,7 @@ def _of_frame(frame: Any, layout: Layout, results: bool = True) -> Body:
     with _blame("the table"):
         header.check()
     rows = dict(enumerate(frame_rows(frame) if names else [()] * len(frame)))
-    return Body("the table", header, rows, layout.space, from_file=False)
+    return Body("the table", header, rows, layout.space, grid=None)
 
 
 def _of_file(path: Any, layout: Layout, sheet: str | int | None) -> Body:
@@ -112,7 +112,7 @@ def _of_file(path: Any, layout: Layout, sheet: str | int | None) -> Body:
             _check_widths(rows, len(header.names))
         merges = grid.merges()
     source += "" if grid.sheet is None else f", sheet {grid.sheet!r}"
-    body = Body(source, header, rows, layout.space, from_file=True)
+    body = Body(source, header, rows, layout.space, grid)
     body.apply_merges(merges, header_row=start + 1)
     return body
 

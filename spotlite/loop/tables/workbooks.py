@@ -95,34 +95,23 @@ class Workbook:
             reader.wb.close()
 
     def _values(self, name: str) -> Iterator[list[Any]]:
-        """A formula gives its saved result, or itself if it has none, so as not to seem blank."""
-        results, computed = None, None  # The results are read in step, from the first formula on.
+        """A formula gives its saved result, or its own text if it was never computed.
+
+        XlsxWriter saves 0 for each formula whose result it is not given. In a workbook that asks
+        to be recalculated, a saved 0 therefore does not count as a result.
+        """
+        reader = self._reader(results=False)
+        stale = _NOT_COMPUTED.search(reader.archive.read(reader.parser.workbook_part_name))
+        results = None  # The saved results are read alongside, from the first formula on.
         for number, cells in enumerate(self._cells(name, results=False), 1):
             if results is None and any(cell.data_type == "f" for cell in cells):
                 results = self._cells(name, results=True, start=number)
-                computed = self._computed_columns(name)
             row = []
             for k, saved in enumerate(next(results) if results else cells):
                 absent = saved.value is None and saved.data_type != "str"
-                placeholder = saved.value == 0 and computed is not None and k not in computed
+                placeholder = stale and saved.value == 0 and saved.data_type == "n"
                 row.append(_content(cells[k] if absent or placeholder else saved))
             yield row
-
-    def _computed_columns(self, name: str) -> set[int] | None:
-        """The columns whose formulas have real results, or None if all have.
-
-        XlsxWriter saves 0 as the result of every formula, unless it is given the real one.
-        """
-        reader = self._reader(results=False)
-        if not _NOT_COMPUTED.search(reader.archive.read(reader.parser.workbook_part_name)):
-            return None
-        rows = zip(self._cells(name, results=False), self._cells(name, results=True), strict=True)
-        return {
-            k
-            for cells, results in rows
-            for k, cell in enumerate(cells)
-            if cell.data_type == "f" and results[k].value
-        }
 
     def _cells(self, name: str, results: bool, start: int = 1) -> Iterator[Sequence[Any]]:
         sheet = self._reader(results).wb[name]

@@ -67,6 +67,20 @@ MARCH = [(datetime.date(2024, 3, 15), 1)]
         (UNIT, [("7%", 1), ("50%", 2), (0.2, 3)], [(0.07, 1), (0.5, 2), (0.2, 3)]),
         (sl.Int(5, 95), [("7%", 1), (20, 2)], [(7, 1), (20, 2)]),
         (sl.Float(0, 100), [("20%", 1)], "could mean 20 or 0.2"),
+        (sl.Float(0, 50), [("10%", 1), ("30%", 2), ("55%", 3)], "could mean 10 or 0.1"),
+        (sl.Float(0, 50), [("10%", 1), ("30%", 2), ("900%", 3)], "could mean 10 or 0.1"),
+        (sl.Float(0, 50), [("60%", 1)], "could mean 60 or 0.6"),
+        (sl.Float(0, 5), [("2%", 1), ("4%", 2), ("6%", 3)], "could mean 2 or 0.02"),
+        (UNIT, [("0.2%", 1), ("1.2%", 2)], "could mean 0.2 or 0.002"),
+        (UNIT, [("3%", 1), ("4%", 2)], [(0.03, 1), (0.04, 2)]),
+        (sl.Float(0, 2), [("50%", 1), ("150%", 2)], [(0.5, 1), (1.5, 2)]),
+        (sl.Float(500, 3000), [("1.500", 1), (800, 2)], [(1500, 1), (800, 2)]),
+        (sl.Float(500, 3000), [("1,500", 1)], [(1500, 1)]),
+        (sl.Float(500, 3000), [("1.500", "0,5")], [(1500, 0.5)]),
+        (sl.Float(500, 3000), [("1.500", "0.5")], "could mean 1.500 or 1500"),
+        (sl.Float(500, 3000), [("1.500", "2.345")], "could mean 2.345 or 2345"),
+        (sl.Ordinal([500, 1500]), [("1.500", 1)], [(1500, 1)]),
+        (sl.Float(1, 2), [("1,500", "2,345")], [(1.5, 2.345)]),
         (sl.Factor(["5%", "10%"]), [("10%", 1)], [("10%", 1)]),
         (sl.Ordinal([5, 10]), [("10%", 1)], [(10, 1)]),
         (sl.Ordinal([0.1, 10]), [("10%", 1)], "could be any"),
@@ -90,6 +104,28 @@ MARCH = [(datetime.date(2024, 3, 15), 1)]
 )
 def test_a_cell_means_the_same_on_every_route(save, route, variable, rows, expected):
     check(save(route, rows), variable, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "high", "expected"),
+    [
+        ("a;value 2;1.250 3;980 4;1.100", 5, "could mean 1.250 or 1250"),
+        ("a\tvalue 2\t1.250 3\t980", 5, "could mean 1.250 or 1250"),
+        ("a;value 2;125.000 3;980", 5, "could mean 125.000 or 125000"),
+        ("a;value 1.500;1 2.000;2", 3000, "could mean 1.500 or 1500"),
+        ("a;value 1.250;1 980;2", 1000, "could mean 1.250 or 1250"),
+        ("a,value 2,1.250 3,980", 5, [(2, 1.25), (3, 980)]),
+        ("a;value 2;1.250 3;2.345 4;2", 5, [(2, 1.25), (3, 2.345), (4, 2)]),
+        ("a;value 2;99.125 3;100", 5, [(2, 99.125), (3, 100)]),
+        ("a;value 2.5;1.250 3;980", 5, [(2.5, 1.25), (3, 980)]),
+        ("a;value 2.125;1.250 3;980", 5, [(2.125, 1.25), (3, 980)]),
+    ],
+)
+def test_three_digits_after_a_point_are_refused_if_they_may_be_thousands(
+    tmp_path, text, high, expected
+):
+    (tmp_path / "log.csv").write_text(text.replace(" ", "\n"))
+    check(tmp_path / "log.csv", sl.Float(0, high), expected)
 
 
 def test_results_that_are_all_percentages_are_fractions_with_a_warning(save):
@@ -122,7 +158,9 @@ def test_merged_cells(save, rows, merges, expected):
     [
         ((0, 0), False, "'=A2.*never computed"),
         ((0, 0), True, [(0, 0), (1, 0)]),
-        ((0, 2), False, [(0, 0), (1, 2)]),
+        ((0, 2), False, "'=A2.*never computed"),
+        ((0, 2), True, [(0, 0), (1, 2)]),
+        ((3, 2), False, [(0, 3), (1, 2)]),
     ],
 )
 def test_a_saved_zero_counts_only_if_it_was_computed(save, results, by_spreadsheet, expected):
