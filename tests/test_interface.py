@@ -17,6 +17,7 @@ import spotlite as sl
 from spotlite.campaign import config, schema, summary
 from spotlite.campaign.cli import app
 from spotlite.kernels import radial
+from spotlite.loop import Snapshot
 from spotlite.models.non_gaussian import likelihoods as outcomes
 from spotlite.space import Variable
 
@@ -79,8 +80,8 @@ def attribute_lines():
     result = sl.minimize(sum, [(0, 1)], max_evals=1)
     yield from (f"spotlite.Result.{name}" for name in vars(result) if name[0] != "_")
     yield f"columns of trials: {', '.join(result.trials)}"
-    arm = config.Arm(None, None, schema.Settings(), Path())
-    status = json.loads(json.dumps(summary.as_data(arm, result)))
+    spec = config.StudySpec(None, None, schema.Settings(), Path())
+    status = json.loads(json.dumps(summary.as_data(spec, Snapshot.of(result))))
     yield f"keys of status: {', '.join(status)}"
     yield f"keys of status.best: {', '.join(status['best'])}"
 

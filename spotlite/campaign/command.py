@@ -18,8 +18,7 @@ import numpy as np
 from spotlite._checks import did_you_mean
 from spotlite._files import marked_encoding
 from spotlite.errors import CommandError
-from spotlite.loop import Outcome, Trial
-from spotlite.loop.workers.signals import with_status
+from spotlite.loop import Outcome, Trial, with_status
 from spotlite.space import Space
 
 OWN_FIELDS = ("trial_dir", "trial")

@@ -15,7 +15,7 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings
 from spotlite.errors import ConfigError
-from spotlite.loop.study.goal import Goal
+from spotlite.loop import Objectives
 from spotlite.space import Space, Variable
 from spotlite.space.levels import Levels
 
@@ -30,7 +30,7 @@ _EXPECTED = {
 
 
 @dataclass(frozen=True)
-class Arm:
+class StudySpec:
     """One study of a campaign: a variant of the settings, with one seed."""
 
     variant: str | None
@@ -57,7 +57,7 @@ class Campaign:
     path: Path  # as the user gave it
     config: Config
     space: Space
-    goal: Goal
+    objectives: Objectives
     folder: Path  # the config's, absolute
     output: Path  # absolute
 
@@ -66,9 +66,9 @@ class Campaign:
         """Whether it has a study for each variant and seed."""
         return bool(self.config.variants or self.config.run.seeds)
 
-    def arms(self, variant: str | None = None, seed: int | None = None) -> list[Arm]:
+    def specs(self, variant: str | None = None, seed: int | None = None) -> list[StudySpec]:
         """All studies, or those of one variant or seed. Seeds go first, to compare early."""
-        run, arms = self.config.run, []
+        run, specs = self.config.run, []
         variants: dict[Any, Settings] = self.config.variants or {None: Settings()}
         seeds: list[Any] = run.seeds or [run.seed]
         for option, wanted, known in (("variant", variant, variants), ("seed", seed, seeds)):
@@ -79,24 +79,24 @@ class Campaign:
             for name in variants if variant is None else [variant]:
                 changes = {k: getattr(variants[name], k) for k in variants[name].model_fields_set}
                 folder = self.output / (name or "") / (f"seed-{each}" if run.seeds else "")
-                arms.append(Arm(name, each, run.model_copy(update=changes), folder))
-        return arms
+                specs.append(StudySpec(name, each, run.model_copy(update=changes), folder))
+        return specs
 
-    def goal_of(self, arm: Arm) -> Goal:
+    def objectives_of(self, spec: StudySpec) -> Objectives:
         """A variant can change whether it counts as noisy."""
-        return replace(self.goal, noisy=arm.settings.noisy)
+        return replace(self.objectives, noisy=spec.settings.noisy)
 
-    def arm(self, variant: str | None, seed: int | None) -> Arm:
+    def spec(self, variant: str | None, seed: int | None) -> StudySpec:
         """The one study that is meant."""
-        arm, *others = self.arms(variant, seed)
+        spec, *others = self.specs(variant, seed)
         if others:
             raise ConfigError(f"{self.path} has several studies: choose by --variant and --seed")
-        return arm
+        return spec
 
 
 def load(path: Path) -> Campaign:
     """Read and check the config at `path`, without running or writing anything."""
-    with blame(path):
+    with config_errors(path):
         data, written = formats.read(path)
     spelling.keep_arguments(data, written)
     try:
@@ -105,31 +105,31 @@ def load(path: Path) -> Campaign:
         errors = invalid.errors()[:20]
         raise ConfigError("\n".join(f"{path}: {_explain(error)}" for error in errors)) from None
     variables = _variables(path, config, written["space"])
-    with blame(path, "space"):
+    with config_errors(path, "space"):
         Space(variables)
-    with blame(path, "run.constraints"):
+    with config_errors(path, "run.constraints"):
         space = Space(variables, config.run.constraints)
     sections: dict[str, tuple[Settings, Any]] = {"run": (config.run, written.get("run"))}
     for name, variant in config.variants.items():
         sections[f"variants.{name}"] = variant, written["variants"][name]
     for key, (settings, section) in sections.items():
-        with blame(path, f"{key}.initial"):
+        with config_errors(path, f"{key}.initial"):
             points = settings.initial if isinstance(settings.initial, list) else []
             for k, params in enumerate(points):
                 points[k] = spelling.as_levels(params, section["initial"][k], variables)
                 space.point(points[k])
-    with blame(path, "objective"):
-        goal = Goal.of(config.objective.direction, config.objective.name)
-    with blame(path, "run.output"):
+    with config_errors(path, "objective"):
+        objectives = Objectives.of(config.objective.direction, config.objective.name)
+    with config_errors(path, "run.output"):
         output = Path(config.run.output or Path("runs", path.stem)).expanduser().absolute()
-    return Campaign(path, config, space, goal, path.absolute().parent, output)
+    return Campaign(path, config, space, objectives, path.absolute().parent, output)
 
 
 def _variables(path: Path, config: Config, written: dict[str, Any]) -> dict[str, Variable]:
     """The variables, with their levels as the config spells them."""
     variables = {}
     for name, entry in config.space.items():
-        with blame(path, f"space.{name}"):
+        with config_errors(path, f"space.{name}"):
             if isinstance(entry, LevelsEntry):
                 spelling.check_distinct(entry.levels, written[name]["levels"])
             variables[name] = variable = entry.build()
@@ -144,7 +144,7 @@ def _variables(path: Path, config: Config, written: dict[str, Any]) -> dict[str,
 
 
 @contextmanager
-def blame(path: Path, key: str | None = None) -> Iterator[None]:
+def config_errors(path: Path, key: str | None = None) -> Iterator[None]:
     """Turn a bad argument into an error of the config's `key`."""
     try:
         yield

@@ -8,67 +8,69 @@ from contextlib import contextmanager
 from typing import Any
 
 from spotlite.campaign.command import Command
-from spotlite.campaign.config import Arm, Campaign, blame
+from spotlite.campaign.config import Campaign, StudySpec, config_errors
 from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, ExecutorError
-from spotlite.loop import Optimizer, Result, tables
-from spotlite.loop.optimizer import dispatcher_of
-from spotlite.loop.running.limits import Limits
-from spotlite.loop.running.run import run
-from spotlite.loop.storage.sqlite import Storage
-from spotlite.loop.study.snapshot import Snapshot
-from spotlite.loop.study.study import Study
-from spotlite.loop.workers import Task, choose_workers
+from spotlite.loop import (
+    Engine,
+    Limits,
+    Snapshot,
+    Task,
+    choose_workers,
+    run,
+    tables,
+)
 
 #: Seconds to wait for a Dask scheduler to answer.
 CONNECTING = 15
 
 
-def open_optimizer(campaign: Campaign, arm: Arm) -> Optimizer:
+def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
     """Create or resume a study, and give it the initial points or results that it lacks."""
-    settings, initial, earlier = arm.settings, arm.settings.initial, []
+    settings, initial, earlier = spec.settings, spec.settings.initial, []
     if isinstance(initial, TableEntry):
-        with blame(campaign.path, "run.initial"):
-            goal = campaign.goal.named(initial.value, "value")
-            earlier = read_table(campaign, campaign.folder / initial.table, goal, initial.sheet)
+        with config_errors(campaign.path, "run.initial"):
+            objectives = campaign.objectives.named(initial.value, "value")
+            earlier = read_table(
+                campaign, campaign.folder / initial.table, objectives, initial.sheet
+            )
         initial = None
-    with blame(campaign.path):
-        optimizer = Optimizer(
+    with config_errors(campaign.path):
+        engine = Engine(
             campaign.space.variables,
             direction=campaign.config.objective.direction,
             name=campaign.config.objective.name,
             constraints=campaign.config.run.constraints,
             noisy=settings.noisy,
-            seed=arm.seed,
-            storage=arm.study,
+            seed=spec.seed,
+            storage=spec.study,
             initial=initial,
             n_init=settings.n_init,
             design=settings.design,
             acquisition=settings.acquisition,
         )
-    with (study := dispatcher_of(optimizer).study).transaction(write=bool(earlier)):
+    with (study := engine.study).transaction(write=bool(earlier)):
         study.warn_if_outside(tables.add_once(study, earlier))
-    return optimizer
+    return engine
 
 
-def read_table(campaign: Campaign, path: Any, goal: Any, sheet: str | None) -> list[tables.Entry]:
+def read_table(
+    campaign: Campaign, path: Any, objectives: Any, sheet: str | None
+) -> list[tables.Entry]:
     """Like `tables.read`, for which a file that is not there is bad input too."""
     try:
-        return tables.read(path, campaign.space, goal, sheet)
+        return tables.read(path, campaign.space, objectives, sheet)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
 
 
-def peek(campaign: Campaign, arm: Arm) -> Result:
+def read_snapshot(campaign: Campaign, spec: StudySpec) -> Snapshot:
     """A study as it stands, which is empty before its first run. Nothing is written."""
-    started = arm.study.exists() and arm.study.stat().st_size > 0
-    study = Study(campaign.space, campaign.goal_of(arm), Storage(arm.study) if started else None)
-    with study.transaction(write=False):
-        return Result(Snapshot(study))
+    return Snapshot.read(spec.study, campaign.space, campaign.objectives_of(spec))
 
 
-def check_runnable(campaign: Campaign, arms: list[Arm]) -> None:
+def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
     """Find what would stop a later study now, and not after the first has run for days."""
     objective = campaign.config.objective
     if objective.function is None and objective.command is None:
@@ -76,34 +78,34 @@ def check_runnable(campaign: Campaign, arms: list[Arm]) -> None:
             f"{campaign.path}: objective: there is no function or command to run; "
             "for experiments by hand, use spotlite ask and spotlite tell"
         )
-    for arm in {arm.variant: arm for arm in arms}.values():
-        with blame(campaign.path, f"variants.{arm.variant}" if arm.variant else "run"):
-            _limits(arm).check(campaign.space, campaign.goal_of(arm))
-        _task(campaign, arm)
+    for spec in {spec.variant: spec for spec in specs}.values():
+        with config_errors(campaign.path, f"variants.{spec.variant}" if spec.variant else "run"):
+            _limits(spec).check(campaign.space, campaign.objectives_of(spec))
+        _task(campaign, spec)
 
 
-def run_arm(campaign: Campaign, arm: Arm) -> Result:
+def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
     """Run or resume one study."""
-    settings, task = arm.settings, _task(campaign, arm)
+    settings, task = spec.settings, _task(campaign, spec)
     with _executor(campaign, settings.scheduler) as executor:
         workers = choose_workers(task, settings.n_jobs, executor, settings.timeout)
-        return run(open_optimizer(campaign, arm), workers, _limits(arm), settings.progress)
+        return run(open_engine(campaign, spec), workers, _limits(spec), settings.progress)
 
 
-def _limits(arm: Arm) -> Limits:
-    return Limits(arm.settings.max_evals, arm.settings.max_time, arm.settings.target)
+def _limits(spec: StudySpec) -> Limits:
+    return Limits(spec.settings.max_evals, spec.settings.max_time, spec.settings.target)
 
 
-def _task(campaign: Campaign, arm: Arm) -> Task:
+def _task(campaign: Campaign, spec: StudySpec) -> Task:
     objective = campaign.config.objective
     if objective.command is None:
-        with blame(campaign.path, "objective.function"):
+        with config_errors(campaign.path, "objective.function"):
             return Function(objective.function or "", campaign.folder)
     command = Command(
-        tuple(objective.command), campaign.space, campaign.folder, arm.folder / "trials"
+        tuple(objective.command), campaign.space, campaign.folder, spec.folder / "trials"
     )
-    with blame(campaign.path, "objective.command"):
-        command.check(local=arm.settings.scheduler is None)
+    with config_errors(campaign.path, "objective.command"):
+        command.check(local=spec.settings.scheduler is None)
     return command
 
 
@@ -120,7 +122,7 @@ def _executor(campaign: Campaign, address: str | None) -> Iterator[Any]:
             'as with pip install ".[dask]" in its folder'
         ) from None
     try:
-        with blame(campaign.path, "run.scheduler"):
+        with config_errors(campaign.path, "run.scheduler"):
             client = Client(address, timeout=CONNECTING, set_as_default=False)
     except OSError as error:
         raise ExecutorError(f"no Dask scheduler answers at {address}: {error}") from None

@@ -1,9 +1,24 @@
-"""Trials and their record, the ask-and-tell `Optimizer`, and `minimize` on top of it."""
+"""Studies and the loop that runs them. The packages above import only the names listed here.
 
+`Optimizer`, `Outcome`, `Result`, `Trial`, `minimize` and `maximize` are public. The others are the
+internal interface: an `Engine` changes a study, `run` evaluates its trials, a `Snapshot` reads it,
+and `tables` converts it to and from spreadsheets.
+"""
+
+from spotlite.loop import tables
+from spotlite.loop.engine import Engine
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.result import Result
+from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.minimizing import maximize, minimize
+from spotlite.loop.running.run import run
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
-from spotlite.loop.study.trial import Trial
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.trial import FINISHED, Record, Trial
+from spotlite.loop.workers import Task, choose_workers
+from spotlite.loop.workers.signals import StopSignals, with_status
 
 __all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize"]
+__all__ += ["FINISHED", "Engine", "Objectives", "Record", "Snapshot", "tables"]
+__all__ += ["Limits", "StopSignals", "Task", "choose_workers", "run", "with_status"]

@@ -20,17 +20,17 @@ class ResultModel:
     """A surrogate for each objective. Fitted attributes like `solver_` show through."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        space, goal, evidence = snapshot.space, snapshot.goal, snapshot.evidence
-        if not (space.dimension and evidence.usable.any()):
+        space, objectives, trial_data = snapshot.space, snapshot.objectives, snapshot.trial_data
+        if not (space.dimension and trial_data.usable.any()):
             raise NotFittedError(
                 "there is no model yet: it needs a complete trial and a variable that varies"
             )
-        self._space, self._goal = space, goal
+        self._space, self._objectives = space, objectives
         template = as_template(snapshot.surrogate, space)
         options = {"negated": False} if isinstance(template, Counts) else {}
         self._models: list[Any] = []
-        for k, sign in enumerate(goal.signs):
-            data = training_data(template, evidence, k)
+        for k, sign in enumerate(objectives.signs):
+            data = training_data(template, trial_data, k)
             fitted = fit_study_model(space, data._replace(y=sign * data.y), template, **options)
             self._models.append(fitted.model)
 
@@ -42,7 +42,7 @@ class ResultModel:
         """
         space = self._space
         if is_frame(X):
-            points = tables.read_points(X, space, self._goal)
+            points = tables.read_points(X, space, self._objectives)
         else:
             points = [space.point(params) for params in ([X] if isinstance(X, Mapping) else X)]
         rows = np.reshape([space.encode(point) for point in points], (-1, space.dimension))

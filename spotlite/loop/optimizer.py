@@ -3,24 +3,16 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, overload
 
 from spotlite._checks import whole_number
-from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
-from spotlite.loop.dispatcher import Dispatcher
+from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
-from spotlite.loop.storage.sqlite import Storage
 from spotlite.loop.study.claims import Owner
-from spotlite.loop.study.goal import Goal
-from spotlite.loop.study.queue import check_initial
-from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
-from spotlite.search import Options, Search, SearchConfig
-from spotlite.space import Space
+from spotlite.search import SearchConfig
 
 
 class Optimizer:
@@ -82,28 +74,22 @@ class Optimizer:
         acquisition: Any = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
-        self._space, goal = Space(space, constraints), Goal.of(direction, name, noisy)
-        options = Options.check(self._space, n_init, design, surrogate, acquisition)
-        search = Search(self._space, options, _search_config or SearchConfig())
-        if acquisition is not None and len(goal.names) > 1:
-            raise ValueError("acquisition scores one objective, so leave it out with several")
-        seed = None if seed is None else whole_number("seed", seed, 0)
-        if tables.is_table(initial):
-            first, earlier = [], tables.read(initial, self._space, goal)
-        else:
-            first, earlier = check_initial(initial, self._space), []
-
-        study = self._study = Study(
-            self._space, goal, None if storage is None else Storage(storage)
+        self._engine = Engine(
+            space,
+            direction=direction,
+            name=name,
+            constraints=constraints,
+            noisy=noisy,
+            seed=seed,
+            storage=storage,
+            initial=initial,
+            n_init=n_init,
+            design=design,
+            surrogate=surrogate,
+            acquisition=acquisition,
+            _search_config=_search_config,
         )
-        with study.transaction():
-            seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
-            study.write_note("seed", seed)
-            if study.adopt_problem():
-                study.warn_if_outside(study.observations.finished.values(), stacklevel=2)
-            study.warn_if_outside(tables.add_once(study, earlier), stacklevel=2)
-            self._dispatcher = Dispatcher(study, search, seed, surrogate)
-            self._dispatcher.queue.add_initial(first)
+        self._study, self._space = self._engine.study, self._engine.study.space
 
     @overload
     def ask(self) -> Trial: ...
@@ -115,15 +101,10 @@ class Optimizer:
         Each costs tens of milliseconds. The list is shorter if a finite space runs out. With no
         point left, it raises `SpaceExhausted`.
         """
-        count, trials = 1 if n is None else whole_number("n", n, 1), []
-        owner = Owner.this_process()
+        count = 1 if n is None else whole_number("n", n, 1)
         with self._study.transaction():
-            try:
-                for _ in range(count):
-                    trials.append(self._dispatcher.next_for(owner).trial(self._space))
-            except SpaceExhausted:
-                if not trials:
-                    raise
+            records = self._engine.ask(count, Owner.this_process())
+            trials = [record.trial(self._space) for record in records]
         return trials[0] if n is None else trials
 
     def tell(self, trial: Trial | int, value: Any, *, params: Any = None) -> Trial:
@@ -133,9 +114,9 @@ class Optimizer:
         `params` gives the settings that were measured, where they differ from those asked for.
         """
         with self._study.transaction():
-            record = self._pending(trial).with_result(value)
+            record = self._engine.find_pending(trial).with_result(value)
             if params is None:
-                return self._write(record)
+                return self._study.write(record).trial(self._space)
             if isinstance(params, Mapping):
                 params = {**self._space.params(record.point), **params}
             record = self._study.write(record._replace(point=self._space.point(params)))
@@ -145,7 +126,8 @@ class Optimizer:
     def fail(self, trial: Trial | int, error: str | BaseException = "no cause was given") -> Trial:
         """Record that a pending trial failed, and why. The search avoids where trials fail."""
         with self._study.transaction():
-            return self._write(self._pending(trial).with_failure(error))
+            record = self._engine.find_pending(trial).with_failure(error)
+            return self._study.write(record).trial(self._space)
 
     def add(self, params: Any, value: Any) -> Trial:
         """Record a result from elsewhere. Nothing is fitted until the next `ask`.
@@ -171,7 +153,7 @@ class Optimizer:
         sheet : str or int, optional
             A workbook's sheet, by name or counted from 0. Needed if several have the columns.
         """
-        rows = tables.read(table, self._space, self._study.goal.named(value, "value"), sheet)
+        rows = tables.read(table, self._space, self._study.objectives.named(value, "value"), sheet)
         return self._add([row.record for row in rows])
 
     def enqueue(self, params: Any) -> None:
@@ -180,89 +162,43 @@ class Optimizer:
             point = self._space.point(params)
             if self._space.outside(point):  # a trial's measured settings stand for its set point
                 told = (record for record in self._study.trials if record.point == point)
-                point = next(map(self._study.observations.set_point, told), point)
-            self._dispatcher.queue.add_point(point)
+                point = next(map(self._study.data.set_point, told), point)
+            self._engine.queue.add_point(point)
 
     def amend(self, trial: Trial | int, value: Any) -> Trial:
         """Correct a result, or restore a discarded trial. The model forgets the old value."""
         with self._study.transaction():
-            record = self._find(trial)
-            if record.state == "pending":
-                raise ValueError(f"trial {record.id} has no result to amend yet: use tell")
-            return self._write(record.with_result(value))
+            return self._engine.amend(trial, value).trial(self._space)
 
     def discard(self, trial: Trial | int) -> Trial:
         """Withdraw a trial. The model forgets it, and it no longer counts as an evaluation."""
         with self._study.transaction():
-            record = self._find(trial)
-            return self._write(record._replace(state="discarded"))
+            return self._engine.discard(trial).trial(self._space)
 
     def retry(self, trial: Trial | int) -> Trial:
         """Make a trial pending again, under the same id, and have `ask` give it next."""
         with self._study.transaction():
-            record = self._find(trial)
-            if record.state == "complete":
-                raise ValueError(
-                    f"trial {record.id} is complete: use amend to correct it, "
-                    "or enqueue its params to repeat it"
-                )
-            again = Record(record.id, self._study.observations.set_point(record))
-            self._dispatcher.queue.add_trial(again)
-            self._dispatcher.claims.drop(record.id)
-            return self._write(again)
+            return self._engine.retry(trial).trial(self._space)
 
     def history(self, trial: Trial | int) -> list[Trial]:
         """Every state that a trial has had, oldest first, with the values that were replaced."""
         with self._study.transaction(write=False):
-            number = self._find(trial).id
+            number = self._engine.find(trial).id
             return [record.trial(self._space) for record in self._study.log if record.id == number]
 
     @property
     def pending(self) -> list[Trial]:
         """The trials that wait for a result."""
         with self._study.transaction(write=False):
-            waiting = self._study.observations.pending.values()
+            waiting = self._study.data.pending.values()
             return [record.trial(self._space) for record in waiting]
 
     def result(self) -> Result:
         """The study as it stands now."""
-        return Result(self._dispatcher.snapshot())
-
-    def _write(self, record: Record) -> Trial:
-        return self._study.write(record).trial(self._space)
+        return Result(self._engine.snapshot())
 
     def _add(self, records: list[Record]) -> list[Trial]:
         with self._study.transaction():
             added = [self._study.add(record) for record in records]
             self._study.warn_if_outside(added, stacklevel=3)
         return [record.trial(self._space) for record in added]
-
-    def _find(self, trial: Trial | int) -> Record:
-        number = trial.id if isinstance(trial, Trial) else trial
-        if isinstance(number, bool) or not isinstance(number, Integral):
-            raise TypeError(
-                f"trial must be a Trial or its id, got {trial!r}; for params of your own, use add"
-            )
-        if not 0 <= number < len(self._study.trials):
-            raise ValueError(f"there is no trial {number}: the study has {len(self._study.trials)}")
-        record = self._study.trials[number]
-        if isinstance(trial, Trial) and trial._point not in (None, record.point):
-            earlier = (each.point for each in self._study.log if each.id == number)
-            if trial._point not in earlier:
-                raise ValueError(
-                    f"trial {number} has other params here: it is from another optimizer; use add"
-                )
-        return record
-
-    def _pending(self, trial: Trial | int) -> Record:
-        record = self._find(trial)
-        if record.state != "pending":
-            raise ValueError(
-                f"trial {record.id} is already {record.state}: use amend to change its result"
-            )
-        return record
-
-
-def dispatcher_of(optimizer: Optimizer) -> Dispatcher:
-    """What lies behind an optimizer, for the loop and the layers above it."""
-    return optimizer._dispatcher

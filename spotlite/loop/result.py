@@ -34,11 +34,11 @@ class Result:
         As it was given.
     """
 
-    def __init__(self, snapshot: Snapshot, reason: str | None = None) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
         self.nfev = snapshot.nfev
-        self.reason = reason
-        self.direction = snapshot.goal.direction
+        self.reason = snapshot.reason
+        self.direction = snapshot.objectives.direction
 
     @cached_property
     def params(self) -> Params | None:
@@ -88,14 +88,14 @@ class Result:
         With several objectives there is none.
         """
         snapshot = self._snapshot
-        lucky = None if snapshot.several else snapshot.observed
-        return lucky and lucky.trial(snapshot.space)
+        observed = None if snapshot.multi_objective else snapshot.best_observed
+        return observed and observed.trial(snapshot.space)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
         """A row for each trial: ``trial``, ``state``, ``value``, each variable, and ``error``."""
         snapshot = self._snapshot
-        return tables.as_frame(snapshot.records, snapshot.space, snapshot.goal)
+        return tables.as_frame(snapshot.records, snapshot.space, snapshot.objectives)
 
     @cached_property
     def pareto(self) -> pd.DataFrame:
@@ -104,11 +104,11 @@ class Result:
         Under noise they are chosen by the model, whose mean and deviation take the result's place.
         """
         snapshot = self._snapshot
-        (rows, means, stds), goal = snapshot.front, snapshot.goal
-        table = self.trials.loc[snapshot.evidence.ids[rows]].drop(columns=["state", "error"])
-        for k, name in enumerate(goal.names if snapshot.noisy else ()):
-            table[name] = goal.signs[k] * means[:, k]
-            column = tables.Layout(snapshot.space, goal).extra(f"{name}_std")
+        (rows, means, stds), objectives = snapshot.front, snapshot.objectives
+        table = self.trials.loc[snapshot.trial_data.ids[rows]].drop(columns=["state", "error"])
+        for k, name in enumerate(objectives.names if snapshot.noisy else ()):
+            table[name] = objectives.signs[k] * means[:, k]
+            column = tables.Layout(snapshot.space, objectives).extra(f"{name}_std")
             table.insert(table.columns.get_loc(name) + 1, column, stds[:, k])
         return table.iloc[np.argsort(means[:, 0], kind="stable")]
 
@@ -122,16 +122,19 @@ class Result:
 
     def objective(self, name: str) -> Result:
         """The result as if the objective of that name were the only one."""
-        names = self._snapshot.goal.names
-        return Result(self._snapshot.only(names.index(one_of("name", name, names))), self.reason)
+        names = self._snapshot.objectives.names
+        return Result(self._snapshot.only(names.index(one_of("name", name, names))))
+
+    def __spotlite_snapshot__(self) -> Snapshot:
+        return self._snapshot
 
     def _per_objective(self, numbers: Array) -> Any:
-        return tuple(numbers.tolist()) if self._snapshot.several else numbers.item()
+        return tuple(numbers.tolist()) if self._snapshot.multi_objective else numbers.item()
 
     def _repr_html_(self) -> str:
         entries = [*self._snapshot.figures().items()] if self.feasible else []
-        if self._snapshot.noisy and (lucky := self.best_observed):
-            entries.append(("best observed", f"{lucky.value:.6g}, in trial {lucky.id}"))
+        if self._snapshot.noisy and (observed := self.best_observed):
+            entries.append(("best observed", f"{observed.value:.6g}, in trial {observed.id}"))
         rows = "".join(
             f"<tr><th>{html.escape(name)}</th><td>{html.escape(_brief(value))}</td></tr>"
             for name, value in (*entries, *(self.params or {}).items())
@@ -142,22 +145,13 @@ class Result:
         return f"{opening}<caption>{caption}</caption>{rows}</table>"
 
     def __repr__(self) -> str:
-        noisy, several = self._snapshot.noisy, self._snapshot.several
+        noisy, several = self._snapshot.noisy, self._snapshot.multi_objective
         fields = ["value", *["std"] * noisy, "params", "nfev", "reason"]
         if noisy and not several:
             fields.append("best_observed")
         if noisy or several or not self.feasible:
             fields.append("message")
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
-
-
-def snapshot_of(result: Result) -> Snapshot:
-    """What lies behind a result, for the layers above this one."""
-    if not isinstance(result, Result):
-        raise TypeError(
-            f"result must come from minimize or Optimizer.result(), got {type(result).__name__}"
-        )
-    return result._snapshot
 
 
 def _brief(value: Any) -> str:

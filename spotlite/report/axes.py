@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Snapshot
 from spotlite.space import Int, Variable
 from spotlite.space.levels import Levels
 
@@ -74,9 +74,9 @@ def sweep(variable: Variable, points: int) -> tuple[Array, Array]:
     return np.array(list(codes), dtype=float), np.array([variable.encode(code) for code in codes])
 
 
-def counted(snapshot: Snapshot) -> set[int]:
+def eligible_ids(snapshot: Snapshot) -> set[int]:
     """The ids of the trials that can be the best: complete, feasible and inside the space."""
-    return set(snapshot.evidence.ids[snapshot.eligible].tolist())
+    return set(snapshot.trial_data.ids[snapshot.eligible].tolist())
 
 
 def spans_decades(values: Array) -> bool:

@@ -8,32 +8,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from spotlite.loop import Result
-from spotlite.loop.result import snapshot_of
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Result, Snapshot
 from spotlite.report import fronts, history
 from spotlite.report.page import best_trial
 from spotlite.report.rendering import svg, write_page
 
 
-def write_comparison(results: Mapping[str, Mapping[Any, Result]], path: Path, title: str) -> None:
+def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, title: str) -> None:
     """`results` has, for the name of each variant, the result of each seed."""
-    runs = {
-        (name, seed): snapshot_of(result)
-        for name, group in results.items()
-        for seed, result in group.items()
-    }
+    runs = {(name, seed): run for name, group in results.items() for seed, run in group.items()}
     first = next(iter(runs.values()))
-    sign, scores = -1 if first.several else first.goal.signs[0], _scores(runs)
+    sign, scores = -1 if first.multi_objective else first.objectives.signs[0], _scores(runs)
     winner = min(scores, key=lambda run: sign * scores[run], default=None)
-    standings = [
-        _standing(name, [scores[run] for run in scores if run[0] == name], sign) for name in results
+    variants = [
+        _statistics(name, [scores[run] for run in scores if run[0] == name], sign)
+        for name in results
     ]
     rows = [
         {"variant": name, "seed": seed, "evaluations": run.nfev, **best_trial(run)}
         for (name, seed), run in runs.items()
     ]
-    groups = {name: list(group.values()) for name, group in results.items()}
+    groups = {name: list(map(Result, group.values())) for name, group in results.items()}
     write_page(
         path,
         "comparison.html",
@@ -41,8 +36,8 @@ def write_comparison(results: Mapping[str, Mapping[Any, Result]], path: Path, ti
         winner=winner,
         best=winner and best_trial(runs[winner]),
         plot=svg(partial(history.plot_comparison, groups), 9, 4.2),
-        measure="hypervolume" if first.several else "best value",
-        variants=_columns(standings),
+        measure="hypervolume" if first.multi_objective else "best value",
+        variants=_columns(variants),
         runs=_columns(rows),
     )
 
@@ -50,13 +45,13 @@ def write_comparison(results: Mapping[str, Mapping[Any, Result]], path: Path, ti
 def _scores(runs: dict[Any, Snapshot]) -> dict[Any, float]:
     """The best value, or else the hypervolume, of each run that has one."""
     found = {key: run for key, run in runs.items() if run.best}
-    if not any(run.several for run in found.values()):
+    if not any(run.multi_objective for run in found.values()):
         return {key: float(run.values[0]) for key, run in found.items()}
     curves = fronts.hypervolumes(list(found.values()))
     return {key: float(curve[-1]) for key, curve in zip(found, curves, strict=True)}
 
 
-def _standing(name: str, scores: list[float], sign: float) -> dict[str, Any]:
+def _statistics(name: str, scores: list[float], sign: float) -> dict[str, Any]:
     values = sorted(scores, key=lambda score: sign * score)
     summary = values and {
         "best": values[0],

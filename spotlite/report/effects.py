@@ -11,11 +11,9 @@ from matplotlib.scale import LogScale, ScaleBase, SymmetricalLogScale
 from matplotlib.ticker import PercentFormatter
 
 from spotlite._types import Array, Mask
-from spotlite.loop import Result
-from spotlite.loop.result import snapshot_of
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Result, Snapshot
 from spotlite.report import axes
-from spotlite.report.insight import Insight, deviation
+from spotlite.report.analysis import Analysis, deviation
 from spotlite.space.levels import Levels
 
 #: A feasible region that is less than this share of a contour plot is drawn cell by cell.
@@ -28,7 +26,7 @@ def importance(result: Result) -> dict[str, float]:
     These are total Sobol indices over the part of the space that meets the known constraints.
     With interactions, they sum to over one.
     """
-    return dict(Insight.of(snapshot_of(result)).importance)
+    return dict(Analysis.of(Snapshot.of(result)).importance)
 
 
 def plot_importance(result: Result, ax: Axes | None = None) -> Axes:
@@ -56,28 +54,28 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     variable : str, optional
         By default, the most important.
     """
-    insight = Insight.of(snapshot := snapshot_of(result))
-    name, ax = insight.choose("variable", variable), axes.or_new(ax)
-    axis = insight.space.variables[name]
+    analysis = Analysis.of(snapshot := Snapshot.of(result))
+    name, ax = analysis.choose("variable", variable), axes.or_new(ax)
+    axis = analysis.space.variables[name]
     codes, coordinates = axes.sweep(axis, 120)
-    X = insight.through_best({name: coordinates})
-    allowed = insight.domain.feasible(X)
-    low, mean, high = np.where(allowed, insight.model.interval(X), np.nan)
+    X = analysis.through_best({name: coordinates})
+    allowed = analysis.domain.feasible(X)
+    low, mean, high = np.where(allowed, analysis.model.interval(X), np.nan)
     if isinstance(axis, Levels) or len(codes) <= 12:
         ax.errorbar(codes, mean, (mean - low, high - mean), fmt="o", capsize=3)
     else:
         ax.fill_between(codes, low, high, alpha=0.2, linewidth=0)
         ax.plot(codes, mean)
-    infeasible = ~allowed | insight.likely_infeasible(X)
+    infeasible = ~allowed | analysis.likely_infeasible(X)
     _hatch(ax, _edges(codes, axis), infeasible, 0, 1, transform=ax.get_xaxis_transform())
-    if scale := _log_scale(insight, mean[allowed]):
+    if scale := _log_scale(analysis, mean[allowed]):
         ax.set_yscale(scale)
         ax.autoscale(axis="y")
     if snapshot.best:
         best = _codes(snapshot, name)[snapshot.best.id]
         ax.plot(best, snapshot.values[0], "*", color=axes.BEST, markersize=12, zorder=3)
     axes.show_variable(ax, "x", name, axis)
-    axes.label(ax.yaxis, insight.name)
+    axes.label(ax.yaxis, analysis.name)
     ax.grid(alpha=0.3)
     return ax
 
@@ -97,18 +95,18 @@ def plot_contour(
     x, y : str, optional
         By default, the most important variables.
     """
-    insight = Insight.of(snapshot := snapshot_of(result))
-    x = insight.choose("x", x, besides=y)
-    y = insight.choose("y", y, besides=x)
-    ax, across, up = axes.or_new(ax), insight.space.variables[x], insight.space.variables[y]
+    analysis = Analysis.of(snapshot := Snapshot.of(result))
+    x = analysis.choose("x", x, besides=y)
+    y = analysis.choose("y", y, besides=x)
+    ax, across, up = axes.or_new(ax), analysis.space.variables[x], analysis.space.variables[y]
     (xs, x_coordinates), (ys, y_coordinates) = axes.sweep(across, 48), axes.sweep(up, 48)
     grid = [each.ravel() for each in np.meshgrid(x_coordinates, y_coordinates)]
-    X, shape = insight.through_best({x: grid[0], y: grid[1]}), (len(ys), len(xs))
-    allowed, predicted = insight.domain.feasible(X), insight.model.predict(X)
+    X, shape = analysis.through_best({x: grid[0], y: grid[1]}), (len(ys), len(xs))
+    allowed, predicted = analysis.domain.feasible(X), analysis.model.predict(X)
     mean, shown = np.ma.masked_array(predicted, ~allowed).reshape(shape), predicted[allowed]
-    colours = axes.COLOURS + "_r" * (snapshot.goal.signs[0] > 0)  # good is bright
+    colours = axes.COLOURS + "_r" * (snapshot.objectives.signs[0] > 0)  # good is bright
     norm = None
-    if scale := _log_scale(insight, shown):
+    if scale := _log_scale(analysis, shown):
         warp = scale.get_transform()
         norm = FuncNorm((warp.transform, warp.inverted().transform), shown.min(), shown.max())
     edges = (_edges(xs, across), _edges(ys, up))
@@ -122,15 +120,15 @@ def plot_contour(
     bar = ax.figure.colorbar(surface, ax=ax).ax
     if scale:
         scale.set_default_locators_and_formatters(bar.yaxis)
-    axes.label(bar.yaxis, insight.name)
-    for k, row in enumerate((~allowed | insight.likely_infeasible(X)).reshape(shape)):
+    axes.label(bar.yaxis, analysis.name)
+    for k, row in enumerate((~allowed | analysis.likely_infeasible(X)).reshape(shape)):
         _hatch(ax, edges[0], row, *edges[1][k : k + 2])
     trials = np.array([_codes(snapshot, x), _codes(snapshot, y)])
-    counted = axes.counted(snapshot)
-    others = [record.id for record in snapshot.having("complete") if record.id not in counted]
+    eligible = axes.eligible_ids(snapshot)
+    others = [record.id for record in snapshot.having("complete") if record.id not in eligible]
     failed = [record.id for record in snapshot.having("failed")]
     dots: dict[str, Any] = {"markeredgecolor": "0.2", "rasterized": snapshot.nfev > axes.MANY}
-    ax.plot(*trials[:, sorted(counted)], ".", color="white", **dots)
+    ax.plot(*trials[:, sorted(eligible)], ".", color="white", **dots)
     if others:
         ax.plot(*trials[:, others], "o", fillstyle="none", markersize=5, **dots)
     if failed:
@@ -146,29 +144,29 @@ def plot_contour(
 
 def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     """Each result against its prediction from all the others, with a 95% interval."""
-    insight = Insight.of(snapshot_of(result))
-    ax, observed = axes.or_new(ax), insight.y
-    low, predicted, high = insight.model.leave_one_out()
+    analysis = Analysis.of(Snapshot.of(result))
+    ax, observed = axes.or_new(ax), analysis.y
+    low, predicted, high = analysis.model.leave_one_out()
     errors, many = (predicted - low, high - predicted), len(observed) > axes.MANY
     ax.errorbar(observed, predicted, errors, fmt=".", ecolor="0.75", rasterized=many)
     ax.plot(*[[observed.min(), observed.max()]] * 2, color="0.3", linewidth=1)
     covered, score = np.mean((low <= observed) & (observed <= high)), "R²"
-    if scale := _log_scale(insight, observed):
+    if scale := _log_scale(analysis, observed):
         ax.set(xscale=scale, yscale=scale)
         ax.autoscale()
         observed, predicted = np.log(np.abs([observed, predicted]))
         score = "R² of logs"
     explained = 1 - np.mean(((observed - predicted) / deviation(observed)) ** 2)
     ax.set_title(f"{score} = {explained:.2f}; the intervals cover {covered:.0%}", fontsize="medium")
-    axes.label(ax.xaxis, f"observed {insight.name}")
-    axes.label(ax.yaxis, f"predicted {insight.name}")
+    axes.label(ax.xaxis, f"observed {analysis.name}")
+    axes.label(ax.yaxis, f"predicted {analysis.name}")
     ax.grid(alpha=0.3)
     return ax
 
 
-def _log_scale(insight: Insight, values: Array) -> ScaleBase | None:
+def _log_scale(analysis: Analysis, values: Array) -> ScaleBase | None:
     """A logarithmic scale for values that span decades, whether they are positive or negative."""
-    if not (insight.model.decades and axes.spans_decades(np.abs(values))):
+    if not (analysis.model.decades and axes.spans_decades(np.abs(values))):
         return None
     if values.min() > 0:
         return LogScale(None)

@@ -10,14 +10,12 @@ from matplotlib.axes import Axes
 
 from spotlite._checks import one_of
 from spotlite._types import Array
-from spotlite.loop import Result
-from spotlite.loop.result import snapshot_of
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Result, Snapshot
 from spotlite.report import axes
 from spotlite.search.data import pareto
 
 #: The hypervolume is worked out at so many moments, and beyond so many objectives estimated.
-MOMENTS, MOST_EXACT = 200, 4
+MOST_STEPS, MOST_EXACT = 200, 4
 
 
 def plot_pareto(
@@ -33,24 +31,24 @@ def plot_pareto(
     x, y : str, optional
         The names of the objectives. By default, the first two.
     """
-    snapshot = snapshot_of(result)
-    names, signs = snapshot.goal.names, np.array(snapshot.goal.signs)
+    snapshot = Snapshot.of(result)
+    names, signs = snapshot.objectives.names, np.array(snapshot.objectives.signs)
     if len(names) == 1:
         raise ValueError("a Pareto front needs several objectives")
     x = one_of("x", x or next(name for name in names if name != y), names)
     others = [name for name in names if name != x]
     y = one_of("y", y or others[0], others)
-    ax, pair, evidence = axes.or_new(ax), [names.index(x), names.index(y)], snapshot.evidence
-    values, counted = (signs * evidence.Y)[:, pair], snapshot.eligible
+    ax, pair, trial_data = axes.or_new(ax), [names.index(x), names.index(y)], snapshot.trial_data
+    values, eligible = (signs * trial_data.Y)[:, pair], snapshot.eligible
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(values) > axes.MANY}
-    ax.plot(*values[counted].T, "o", label="trial", **dots)
-    if (infeasible := ~counted & ~np.isnan(values[:, 0])).any():
+    ax.plot(*values[eligible].T, "o", label="trial", **dots)
+    if (infeasible := ~eligible & ~np.isnan(values[:, 0])).any():
         ax.plot(*values[infeasible].T, "o", fillstyle="none", label="infeasible", **dots)
     means, stds = (signs * snapshot.front.means)[:, pair], snapshot.front.stds[:, pair]
-    if evidence.noisy:
+    if trial_data.noisy:
         wide, high = 1.96 * stds.T
         ax.errorbar(means[:, 0], means[:, 1], high, wide, fmt="none", ecolor="C0", alpha=0.4)
-    ax.plot(*means.T, "o", color="C0", ms=5, label="model’s front" if evidence.noisy else "front")
+    ax.plot(*means.T, "o", color="C0", ms=5, label="model’s front" if trial_data.noisy else "front")
     if snapshot.best:
         ax.plot(*snapshot.values[pair], "*", color=axes.BEST, ms=13, label="most balanced")
     for which, name, column in zip("xy", (x, y), values.T, strict=True):
@@ -72,7 +70,7 @@ def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
     """
     import moocore
 
-    runs = [np.where(run.eligible[:, None], run.evidence.Y, np.nan) for run in snapshots]
+    runs = [np.where(run.eligible[:, None], run.trial_data.Y, np.nan) for run in snapshots]
     everything = np.vstack(runs)
     if not len(everything := everything[~np.isnan(everything[:, 0])]):
         return [np.zeros(len(Y)) for Y in runs]
@@ -83,7 +81,7 @@ def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
     for Y in runs:
         scaled, curve = (Y - ideal) / (corner - ideal), np.zeros(len(Y))
         rows = np.flatnonzero((scaled < 1).all(axis=1))
-        for last in rows[::-1][:: len(rows) // MOMENTS + 1]:
+        for last in rows[::-1][:: len(rows) // MOST_STEPS + 1]:
             seen = scaled[rows[rows <= last]]
             curve[last] = measure(seen[pareto.undominated(seen)], ref=np.ones(len(ideal)))
         curves.append(np.maximum.accumulate(curve))

@@ -15,10 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
-from spotlite.loop import Result
-from spotlite.loop.result import snapshot_of
-from spotlite.loop.study.snapshot import Snapshot
-from spotlite.loop.study.trial import FINISHED, Record
+from spotlite.loop import FINISHED, Record, Result, Snapshot
 from spotlite.report import axes
 from spotlite.report.fronts import hypervolumes
 from spotlite.space import Variable
@@ -41,12 +38,12 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         By default, those of a new figure.
     """
-    snapshot = snapshot_of(result)
-    if snapshot.several:
+    snapshot = Snapshot.of(result)
+    if snapshot.multi_objective:
         return plot_comparison({"front so far": [result]}, ax)
     ax, complete, failed = axes.or_new(ax), snapshot.having("complete"), snapshot.having("failed")
     ids, values = np.array([record.id for record in complete]), _values(complete)
-    feasible = np.isin(ids, list(axes.counted(snapshot)))
+    feasible = np.isin(ids, list(axes.eligible_ids(snapshot)))
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(ids) > axes.MANY}
     lines = ax.plot(ids[feasible], values[feasible], "o", label="trial", **dots)
     if not feasible.all():
@@ -79,11 +76,11 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
     ax : Axes, optional
         By default, those of a new figure.
     """
-    groups = {name: list(map(snapshot_of, group)) for name, group in results.items()}
+    groups = {name: list(map(Snapshot.of, group)) for name, group in results.items()}
     if not (everything := [run for group in groups.values() for run in group]):
         raise ValueError("there are no results to compare")
     ax, shown, lines = axes.or_new(ax), [np.zeros(0)], []
-    if everything[0].several:
+    if everything[0].multi_objective:
         progress = dict(zip(everything, hypervolumes(everything), strict=True))
     else:
         progress = {run: best_so_far(run, run.having(*FINISHED)) for run in everything}
@@ -108,13 +105,13 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     Infeasible trials and those outside the space are grey and dashed, and not on the colour scale.
     Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
     """
-    snapshot = snapshot_of(result)
-    ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.goal.signs[0]
+    snapshot = Snapshot.of(result)
+    ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.objectives.signs[0]
     complete = sorted(snapshot.having("complete"), key=lambda record: sign * record.values[0])
-    counted, stride = axes.counted(snapshot), len(complete) // MOST_LINES + 1
-    records = [record for record in complete if record.id in counted][::stride]
+    eligible, stride = axes.eligible_ids(snapshot), len(complete) // MOST_LINES + 1
+    records = [record for record in complete if record.id in eligible][::stride]
     records.reverse()  # the best is drawn last
-    others = [record for record in complete if record.id not in counted][::stride]
+    others = [record for record in complete if record.id not in eligible][::stride]
     columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
     columns = columns[:MOST_COLUMNS]
 
@@ -141,7 +138,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.add_collection(lines)
     if records:
-        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, snapshot.goal.names[0])
+        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, snapshot.objectives.names[0])
     for x, (_, _, variable) in enumerate(columns):
         _draw_column(ax, x, variable)
     axes.ticks(ax.xaxis, [name for _, name, _ in columns], longest=20)
@@ -152,7 +149,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
     """How many trials failed for each cause."""
-    ax, groups = axes.or_new(ax), failures(snapshot_of(result))[:10]
+    ax, groups = axes.or_new(ax), failures(Snapshot.of(result))[:10]
     ax.barh(range(len(groups)), [len(group) for group in groups], color=axes.FAILED)
     axes.ticks(ax.yaxis, [group[0].error for group in groups], longest=48)
     ax.set_xlim(0, 1.05 * max(map(len, groups), default=1))
@@ -171,8 +168,8 @@ def failures(snapshot: Snapshot) -> list[list[Record]]:
 
 def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
     """The best value up to each of the records, or NaN before the first that counts."""
-    sign, counted = snapshot.goal.signs[0], axes.counted(snapshot)
-    values = [record.values[0] if record.id in counted else np.nan for record in records]
+    sign, eligible = snapshot.objectives.signs[0], axes.eligible_ids(snapshot)
+    values = [record.values[0] if record.id in eligible else np.nan for record in records]
     return sign * np.fmin.accumulate(sign * np.array(values))
 
 
@@ -183,11 +180,13 @@ def _values(records: list[Record]) -> Array:
 def _show_progress(
     ax: Axes, lines: list[Line2D], snapshot: Snapshot, values: Array, along: str
 ) -> None:
-    minimizing = snapshot.goal.signs[0] > 0 and not snapshot.several
+    minimizing = snapshot.objectives.signs[0] > 0 and not snapshot.multi_objective
     if minimizing and axes.spans_decades(values):
         ax.set_yscale("log")
     ax.set_xlabel(along)
-    axes.label(ax.yaxis, "hypervolume" if snapshot.several else snapshot.goal.names[0])
+    axes.label(
+        ax.yaxis, "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
+    )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     place: Any = "upper right" if minimizing else "lower right"

@@ -11,11 +11,9 @@ from typing import Any
 from markupsafe import Markup
 
 from spotlite.errors import NotFittedError
-from spotlite.loop import Result, tables
-from spotlite.loop.result import snapshot_of
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Result, Snapshot, tables
 from spotlite.report import effects, fronts, history
-from spotlite.report.insight import Insight
+from spotlite.report.analysis import Analysis
 from spotlite.report.rendering import svg, write_page
 
 MOST_SLICES, MOST_CONTOURS, MOST_PAIRS = 9, 3, 6
@@ -25,8 +23,8 @@ MOST_ROWS = 10_000
 
 def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "Study") -> None:
     """Write all plots of a result, and its trials, as one self-contained HTML file."""
-    snapshot = snapshot_of(result)
-    several = snapshot.goal.names if snapshot.several else ()
+    snapshot = Snapshot.of(result)
+    several = snapshot.objectives.names if snapshot.multi_objective else ()
     parts = {name: result.objective(name) for name in several} or {"": result}
     write_page(
         path,
@@ -39,7 +37,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "
         objectives={name: _effect_plots(part) for name, part in parts.items()},
         front=_front(result),
         failures=history.failures(snapshot),
-        grid=tables.as_grid(snapshot.records[-MOST_ROWS:], snapshot.space, snapshot.goal),
+        grid=tables.as_grid(snapshot.records[-MOST_ROWS:], snapshot.space, snapshot.objectives),
         hidden=max(len(snapshot.records) - MOST_ROWS, 0),
     )
 
@@ -48,27 +46,27 @@ def best_trial(snapshot: Snapshot) -> dict[str, Any]:
     """Its result and its settings, by column."""
     if snapshot.best is None:
         return {}
-    grid = tables.as_grid([snapshot.best], snapshot.space, snapshot.goal)
+    grid = tables.as_grid([snapshot.best], snapshot.space, snapshot.objectives)
     cells = {name: cell for name, [cell] in grid.items() if name != "state" and cell is not None}
     return cells | snapshot.figures() if snapshot.noisy else cells
 
 
 def _front(result: Result) -> dict[str, list[Any]]:
     """The table of the trials on the front, under noise with the model's means."""
-    snapshot = snapshot_of(result)
-    if not (snapshot.several and result.feasible):
+    snapshot = Snapshot.of(result)
+    if not (snapshot.multi_objective and result.feasible):
         return {}
     pareto = result.pareto[:MOST_ROWS]
     records = [snapshot.records[k] for k in pareto.index]
-    grid = tables.as_grid(records, snapshot.space, snapshot.goal)
-    grid |= {name: pareto[name].tolist() for name in snapshot.goal.names}
+    grid = tables.as_grid(records, snapshot.space, snapshot.objectives)
+    grid |= {name: pareto[name].tolist() for name in snapshot.objectives.names}
     return {name: cells for name, cells in grid.items() if name not in ("state", "error")}
 
 
 def _progress_plots(result: Result) -> dict[str, list[Markup]]:
     if not result.nfev:
         return {}
-    names = snapshot_of(result).goal.names
+    names = Snapshot.of(result).objectives.names
     pairs = itertools.islice(itertools.combinations(names, 2), MOST_PAIRS)
     size = (6.5, 4.5) if len(names) == 2 else (4.5, 3.6)
     return {
@@ -78,16 +76,18 @@ def _progress_plots(result: Result) -> dict[str, list[Markup]]:
 
 
 def _effect_plots(result: Result) -> dict[str, list[Markup]]:
-    snapshot, draw, plots = snapshot_of(result), partial(_draw, result), {}
+    snapshot, draw, plots = Snapshot.of(result), partial(_draw, result), {}
     if result.params is not None and snapshot.space.dimension > 1:
         plots["parallel"] = [draw(history.plot_parallel, 9, 4)]
     try:
         ranked = list(effects.importance(result))
     except NotFittedError:
         return plots
-    meet = Insight.of(snapshot).meet
-    shown = [name for name in ranked if meet(name)][:MOST_SLICES]
-    pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if meet(x, y)][:MOST_CONTOURS]
+    co_occur = Analysis.of(snapshot).co_occur
+    shown = [name for name in ranked if co_occur(name)][:MOST_SLICES]
+    pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)][
+        :MOST_CONTOURS
+    ]
     return plots | {
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],
         "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in shown],

@@ -28,7 +28,7 @@ def test_a_config_as_editors_save_it(tmp_path, encoding):
     campaign = load(tmp_path / "c.toml")
     assert list(campaign.space.variables) == ["débit", "n", "c"]
     assert campaign.space.variables["n"].high == 1000
-    assert campaign.arms()[0].study == Path("runs/c/study.db").absolute()
+    assert campaign.specs()[0].study == Path("runs/c/study.db").absolute()
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,10 @@ def test_a_config_as_it_is_copied_from_a_page(tmp_path):
         encoding="utf-8",
     )
     campaign = load(tmp_path / "c.json")
-    assert (campaign.goal.direction, campaign.goal.names) == ("maximize", ("a,]\xa0//",))
+    assert (campaign.objectives.direction, campaign.objectives.names) == (
+        "maximize",
+        ("a,]\xa0//",),
+    )
     assert campaign.space.variables["x"].high == 1000
 
 
@@ -158,12 +161,13 @@ def test_variants_and_seeds_each_get_a_study(tmp_path):
     extra = "seeds = [3, 4]\n[variants.usual]\n[variants.long]\nmax_evals = 9\n"
     (tmp_path / "c.toml").write_text(GOOD + extra, encoding="utf-8")
     campaign = load(tmp_path / "c.toml")
-    arms = [
-        (a.folder.relative_to(campaign.output).parts, a.settings.max_evals) for a in campaign.arms()
+    specs = [
+        (a.folder.relative_to(campaign.output).parts, a.settings.max_evals)
+        for a in campaign.specs()
     ]
-    assert arms == [((v, f"seed-{s}"), n) for s in (3, 4) for v, n in (("usual", 5), ("long", 9))]
+    assert specs == [((v, f"seed-{s}"), n) for s in (3, 4) for v, n in (("usual", 5), ("long", 9))]
     with pytest.raises(ConfigError, match="choose by --variant and --seed"):
-        campaign.arm("long", None)
+        campaign.spec("long", None)
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(60))
@@ -252,6 +256,6 @@ def test_any_data_gives_a_campaign_or_an_error_that_names_the_file(scratch, sect
     config = {"space": {"a": {"type": "int", "low": 0, "high": 1}}, section: data}
     (scratch / "c.json").write_text(json.dumps(config))
     try:
-        assert load(scratch / "c.json").arms()
+        assert load(scratch / "c.json").specs()
     except ConfigError as error:
         assert str(error).startswith(f"{scratch / 'c.json'}: ")

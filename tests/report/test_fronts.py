@@ -3,7 +3,7 @@ import pytest
 
 import spotlite as sl
 from spotlite import report
-from spotlite.loop.result import snapshot_of
+from spotlite.loop import Snapshot
 from spotlite.report.comparison import write_comparison
 from spotlite.report.fronts import hypervolumes
 
@@ -31,7 +31,7 @@ def test_the_front_is_drawn_in_the_users_signs(ax):
 
 def test_the_hypervolume_grows_with_the_feasible_front():
     # The box is 1.2 by 2.4, and its far corner is at (2.2, 0.6).
-    [curve] = hypervolumes([snapshot_of(study(ROWS))])
+    [curve] = hypervolumes([Snapshot.of(study(ROWS))])
     assert curve == pytest.approx(np.array([0, 0.48, 0.48, 0.88]) / 2.88)
 
 
@@ -44,5 +44,6 @@ def test_an_infeasible_trial_is_never_the_best_so_far(ax):
 def test_pages_without_a_feasible_trial(tmp_path, rows):
     report.write_report(study(rows), path := tmp_path / "page.html")
     assert "No trial" in path.read_text()
-    write_comparison({"none": {0: study(rows)}, "some": {0: study(ROWS)}}, path, "Both")
+    runs = {"none": {0: Snapshot.of(study(rows))}, "some": {0: Snapshot.of(study(ROWS))}}
+    write_comparison(runs, path, "Both")
     assert "From “some”" in path.read_text()

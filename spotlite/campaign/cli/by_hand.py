@@ -13,12 +13,10 @@ import typer
 from spotlite.campaign import studies
 from spotlite.campaign.cli import outputs, shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
-from spotlite.campaign.config import Arm, Campaign, blame, load
+from spotlite.campaign.config import Campaign, StudySpec, config_errors, load
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
-from spotlite.loop import Optimizer, Outcome, tables
-from spotlite.loop.optimizer import dispatcher_of
-from spotlite.loop.study.trial import Record, Trial
+from spotlite.loop import Engine, Outcome, Record, tables
 from spotlite.loop.tables.cells import read_constraint, read_number
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]
@@ -36,20 +34,20 @@ def ask(
 ) -> None:
     """Print the next experiments as CSV, with a blank column for their results."""
     campaign = load(config)
-    arm = campaign.arm(variant, seed)
+    spec = campaign.spec(variant, seed)
     outputs.check_table(campaign, output)
-    dispatcher = dispatcher_of(_open(campaign, arm))
-    study = dispatcher.study
+    engine = _open(campaign, spec)
+    study = engine.study
     with study.transaction():  # if the plan cannot be written, nothing was asked
-        outputs.make_room(campaign, output, [dispatcher.snapshot()])
-        records = list(study.observations.pending.values()) if pending else dispatcher.plan(n)
-        measured = study.observations.constraints() or 0
+        outputs.make_room(campaign, output, [engine.snapshot()])
+        records = list(study.data.pending.values()) if pending else engine.ask(n, owner=None)
+        measured = study.data.constraints() or 0
         outputs.write_table(
-            tables.as_plan(records, campaign.space, campaign.goal, measured), output
+            tables.as_plan(records, campaign.space, campaign.objectives, measured), output
         )
     if not pending and len(records) < n:
         say(f"The space has only {len(records)} points left.")
-    if not pending and (earlier := len(study.observations.pending) - len(records)):
+    if not pending and (earlier := len(study.data.pending) - len(records)):
         say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
     if output:
         say(f"Wrote {_ids(records)} to {output}. Fill in the results, and then:")
@@ -69,11 +67,11 @@ def tell(
 ) -> None:
     """Record the results in a table: all of them, or on an error none."""
     campaign = load(config)
-    arm = campaign.arm(variant, seed)
-    with blame(config):
-        goal = campaign.goal.named(value or None, "--value")
-    entries = studies.read_table(campaign, file, goal, sheet)
-    study = dispatcher_of(_open(campaign, arm)).study
+    spec = campaign.spec(variant, seed)
+    with config_errors(config):
+        objectives = campaign.objectives.named(value or None, "--value")
+    entries = studies.read_table(campaign, file, objectives, sheet)
+    study = _open(campaign, spec).study
     with study.transaction():
         merger = tables.merge(study, entries)
     study.warn_if_outside(new := [*merger.told, *merger.added])
@@ -81,7 +79,7 @@ def tell(
     for records, text in (
         (merger.changed, "With settings other than those asked for"),
         ([record for record in new if record.state == "failed"], "Failed"),
-        (list(study.observations.pending.values()), "Still pending"),
+        (list(study.data.pending.values()), "Still pending"),
     ):
         if records:
             say(f"{text}: {_ids(records)}.")
@@ -103,22 +101,25 @@ def amend(
     seed: Seed = None,
 ) -> None:
     """Correct a trial's result, or restore a discarded one. The old value stays on record."""
-    with _correcting(config, variant, seed) as optimizer:
-        old = optimizer.history(trial)[-1]
+    with _correcting(config, variant, seed) as engine:
+        old = engine.find(trial)
         measured = [read_constraint(text, set()) for text in constraint or ()]
         values = [read_number("nan" if text == "failed" else text, set()) for text in value]
         kept = old.outcome or Outcome(None)
         variance = kept.variance if len(kept.variances) == len(values) else None
         told = Outcome(values, variance=variance, constraints=measured or kept.constraints)
-        new = optimizer.amend(trial, replace(told, gradient=kept.gradient, info=kept.info))
-    before, after = (each.value if each.state == "complete" else each.state for each in (old, new))
+        new = engine.amend(trial, replace(told, gradient=kept.gradient, info=kept.info))
+    before, after = (
+        each.outcome.value if each.outcome and each.state == "complete" else each.state
+        for each in (old, new)
+    )
     say(f"Trial {trial}: {before} is now {after}.")
 
 
 def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: Seed = None) -> None:
     """Withdraw trials, such as cancelled experiments. The model forgets them."""
-    with _correcting(config, variant, seed) as optimizer:
-        discarded = [optimizer.discard(trial) for trial in trials]
+    with _correcting(config, variant, seed) as engine:
+        discarded = [engine.discard(trial) for trial in trials]
     say(f"Discarded {_ids(discarded)}.")
 
 
@@ -134,35 +135,35 @@ def retry(
     """Have the next run or ask begin with these trials again."""
     if not (trials or failed):
         raise ConfigError("name the trials to retry, or give --failed")
-    with _correcting(config, variant, seed) as optimizer:
-        study = dispatcher_of(optimizer).study
+    with _correcting(config, variant, seed) as engine:
+        study = engine.study
         failures = (record for record in study.trials if record.state == "failed")
-        lost = [r.id for r in failures if not study.space.outside(study.observations.set_point(r))]
+        lost = [r.id for r in failures if not study.space.outside(study.data.set_point(r))]
         numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
-        queued = [optimizer.retry(trial) for trial in numbers]
+        queued = [engine.retry(trial) for trial in numbers]
     say(f"Queued {_ids(queued)}.")
 
 
 @contextmanager
-def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator[Optimizer]:
+def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator[Engine]:
     """The study, for changes that are all made or else none."""
     campaign = load(config)
-    shared.require_study(campaign, [arm := campaign.arm(variant, seed)])
-    optimizer = studies.open_optimizer(campaign, arm)
-    with blame(config), dispatcher_of(optimizer).study.transaction():
-        yield optimizer
+    shared.require_study(campaign, [spec := campaign.spec(variant, seed)])
+    engine = studies.open_engine(campaign, spec)
+    with config_errors(config), engine.study.transaction():
+        yield engine
 
 
-def _open(campaign: Campaign, arm: Arm) -> Optimizer:
+def _open(campaign: Campaign, spec: StudySpec) -> Engine:
     """Says when the study is new, since a command in the wrong folder would start one unseen."""
-    is_new = not arm.study.exists()
-    optimizer = studies.open_optimizer(campaign, arm)
+    is_new = not spec.study.exists()
+    engine = studies.open_engine(campaign, spec)
     if is_new:
-        say(f"Started a new study in {shown(arm.study)}.")
-    return optimizer
+        say(f"Started a new study in {shown(spec.study)}.")
+    return engine
 
 
-def _ids(records: Sequence[Record | Trial]) -> str:
+def _ids(records: Sequence[Record]) -> str:
     if not 0 < len(records) <= 12:
         return f"{len(records) or 'no'} trials"
     return f"trial{'s' * (len(records) > 1)} {', '.join(str(record.id) for record in records)}"

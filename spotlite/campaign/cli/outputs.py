@@ -18,8 +18,7 @@ from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import Campaign
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, StorageError, TableError
-from spotlite.loop import tables
-from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop import Snapshot, tables
 from spotlite.loop.tables import existing
 
 #: Suffixes that promise a file format. Any other name is taken to promise none.
@@ -53,7 +52,7 @@ def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) 
     """Make sure that a table can replace `output` without a loss, or else refuse."""
     if output is None or not _has_content(output):
         return
-    layout = tables.Layout(campaign.space, campaign.goal)
+    layout = tables.Layout(campaign.space, campaign.objectives)
     try:
         kind = existing.kind_of(output, layout)
         if kind is None:
@@ -91,7 +90,7 @@ def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
 def _check_path(campaign: Campaign, output: Path) -> None:
     if output.is_dir():
         raise ConfigError(f"--output: {output} is a folder")
-    own_files = [campaign.path, *(arm.study for arm in campaign.arms())]
+    own_files = [campaign.path, *(spec.study for spec in campaign.specs())]
     for settings in (campaign.config.run, *campaign.config.variants.values()):
         if isinstance(settings.initial, TableEntry):
             own_files.append(campaign.folder / settings.initial.table)
@@ -116,7 +115,7 @@ def _has_content(path: Path) -> bool:
 def _awaits_telling(campaign: Campaign, table: Path, kind: str, studies: list[Snapshot]) -> bool:
     """Whether a plan has a result that the study lacks, or an export answers a pending trial."""
     try:
-        entries = tables.read(table, campaign.space, campaign.goal)
+        entries = tables.read(table, campaign.space, campaign.objectives)
     except TableError as error:
         if kind == "export":
             return False

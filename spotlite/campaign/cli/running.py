@@ -14,11 +14,10 @@ import typer
 
 from spotlite.campaign import studies, summary
 from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, say
-from spotlite.campaign.config import Arm, Campaign, load
+from spotlite.campaign.config import Campaign, StudySpec, load
 from spotlite.campaign.formats import FORMATS
 from spotlite.errors import ConfigError, SpotliteError, StorageError
-from spotlite.loop import Result
-from spotlite.loop.workers.signals import StopSignals
+from spotlite.loop import Snapshot, StopSignals
 
 INTERRUPTED = 130
 
@@ -60,39 +59,39 @@ def init(
 def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
     """Run a campaign, or resume it where it stopped."""
     campaign = load(config)
-    arms = campaign.arms(variant, seed)
-    studies.check_runnable(campaign, arms)
+    specs = campaign.specs(variant, seed)
+    studies.check_runnable(campaign, specs)
     with StopSignals(survive=True):  # SIGTERM and SIGHUP act as Ctrl-C, so a report is written
-        _run(campaign, arms)
+        _run(campaign, specs)
 
 
-def _run(campaign: Campaign, arms: list[Arm]) -> None:
-    results: list[Result] = []
+def _run(campaign: Campaign, specs: list[StudySpec]) -> None:
+    snapshots: list[Snapshot] = []
     try:
-        for arm in arms:
-            if arm.study.exists():
-                say(f"Resuming {summary.shown(arm.study)}.")
-            results.append(result := studies.run_arm(campaign, arm))
-            print((summary.as_line if campaign.compares else summary.as_text)(arm, result))
-            if result.reason == "interrupted":
+        for spec in specs:
+            if spec.study.exists():
+                say(f"Resuming {summary.shown(spec.study)}.")
+            snapshots.append(snapshot := studies.run_study(campaign, spec))
+            print((summary.as_line if campaign.compares else summary.as_text)(spec, snapshot))
+            if snapshot.reason == "interrupted":
                 break
     except BaseException:
         with contextlib.suppress(SpotliteError):  # the first error is the one to show
-            _report(campaign, arms, None)
+            _report(campaign, specs, None)
         raise
-    _report(campaign, arms, results[0])
-    if results[-1].reason == "interrupted":
+    _report(campaign, specs, snapshots[0])
+    if snapshots[-1].reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
-    if any(result.params is None or result.reason == "stalled" for result in results):
+    if any(snapshot.best is None or snapshot.reason == "stalled" for snapshot in snapshots):
         raise typer.Exit(1)
 
 
-def _report(campaign: Campaign, arms: list[Arm], result: Result | None) -> None:
-    if not any(arm.study.exists() for arm in arms):
+def _report(campaign: Campaign, specs: list[StudySpec], snapshot: Snapshot | None) -> None:
+    if not any(spec.study.exists() for spec in specs):
         return
-    if campaign.compares or result is None:
-        results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms()]
+    if campaign.compares or snapshot is None:
+        snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in campaign.specs()]
     else:
-        results = [(arms[0], result)]
-        print(f"Study:  {summary.shown(arms[0].study)}")
-    print(f"Report: {summary.shown(summary.leave_report(campaign, results, None))}")
+        snapshots = [(specs[0], snapshot)]
+        print(f"Study:  {summary.shown(specs[0].study)}")
+    print(f"Report: {summary.shown(summary.write_report(campaign, snapshots, None))}")

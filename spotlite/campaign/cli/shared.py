@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from spotlite.campaign.config import Arm, Campaign
+from spotlite.campaign.config import Campaign, StudySpec
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 
@@ -28,9 +28,9 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def require_study(campaign: Campaign, arms: list[Arm]) -> None:
+def require_study(campaign: Campaign, specs: list[StudySpec]) -> None:
     """Refuse a campaign that has not begun, as when the command is given in another folder."""
-    if not any(arm.study.exists() for arm in arms):
+    if not any(spec.study.exists() for spec in specs):
         raise ConfigError(
-            f"{campaign.path}: run.output: there is no study at {shown(arms[0].study)} yet"
+            f"{campaign.path}: run.output: there is no study at {shown(specs[0].study)} yet"
         )

@@ -13,7 +13,6 @@ from spotlite.campaign.cli import outputs, shared
 from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant
 from spotlite.campaign.config import load
 from spotlite.loop import tables
-from spotlite.loop.result import snapshot_of
 
 
 def status(
@@ -24,17 +23,19 @@ def status(
 ) -> None:
     """Count the trials, and show the best."""
     campaign = load(config)
-    results = [(arm, studies.peek(campaign, arm)) for arm in campaign.arms(variant, seed)]
-    if not any(arm.study.exists() for arm, _ in results):
-        shared.say(f"There is no study at {summary.shown(results[0][0].study)} yet.")
+    snapshots = [
+        (spec, studies.read_snapshot(campaign, spec)) for spec in campaign.specs(variant, seed)
+    ]
+    if not any(spec.study.exists() for spec, _ in snapshots):
+        shared.say(f"There is no study at {summary.shown(snapshots[0][0].study)} yet.")
     if as_json:
-        data = [summary.as_data(*pair) for pair in results]
+        data = [summary.as_data(*pair) for pair in snapshots]
         whole = {"studies": data} if campaign.compares else data[0]
         print(json.dumps(whole, indent=2, default=str))
-    elif len(results) == 1:
-        print(summary.as_text(*results[0]))
+    elif len(snapshots) == 1:
+        print(summary.as_text(*snapshots[0]))
     else:
-        print(*(summary.as_line(*pair) for pair in results), sep="\n")
+        print(*(summary.as_line(*pair) for pair in snapshots), sep="\n")
 
 
 def report(
@@ -48,10 +49,10 @@ def report(
 ) -> None:
     """Write report.html, with plots and a table of the trials."""
     campaign = load(config)
-    shared.require_study(campaign, arms := campaign.arms(variant, seed))
+    shared.require_study(campaign, specs := campaign.specs(variant, seed))
     outputs.check_report(campaign, output)
-    results = [(arm, studies.peek(campaign, arm)) for arm in arms]
-    print(summary.shown(summary.leave_report(campaign, results, output)))
+    snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in specs]
+    print(summary.shown(summary.write_report(campaign, snapshots, output)))
 
 
 def export(
@@ -59,14 +60,14 @@ def export(
 ) -> None:
     """Print all trials as CSV."""
     campaign = load(config)
-    shared.require_study(campaign, arms := campaign.arms(variant, seed))
+    shared.require_study(campaign, specs := campaign.specs(variant, seed))
     outputs.check_table(campaign, output)
-    snapshots = [(arm, snapshot_of(studies.peek(campaign, arm))) for arm in arms]
+    snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in specs]
     outputs.make_room(campaign, output, [snapshot for _, snapshot in snapshots])
-    trials = [(arm, record) for arm, snapshot in snapshots for record in snapshot.records]
+    trials = [(spec, record) for spec, snapshot in snapshots for record in snapshot.records]
     grid: dict[str, list[Any]] = {}
     for name in ("variant", "seed") if campaign.compares else ():
-        column = tables.Layout(campaign.space, campaign.goal).extra(name)
-        grid[column] = [getattr(arm, name) for arm, _ in trials]
-    grid |= tables.as_grid([record for _, record in trials], campaign.space, campaign.goal)
+        column = tables.Layout(campaign.space, campaign.objectives).extra(name)
+        grid[column] = [getattr(spec, name) for spec, _ in trials]
+    grid |= tables.as_grid([record for _, record in trials], campaign.space, campaign.objectives)
     outputs.write_table(grid, output)

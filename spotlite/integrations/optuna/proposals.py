@@ -10,9 +10,9 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from spotlite.integrations.optuna.mirror import PROPOSAL, Mirror, proposal_of
 from spotlite.integrations.optuna.ranges import Row
 from spotlite.integrations.optuna.spaces import InferredSpace
+from spotlite.integrations.optuna.synced import PROPOSAL, SyncedOptimizer, proposal_of
 from spotlite.space import Params
 
 
@@ -20,7 +20,7 @@ class _Proposal(NamedTuple):
     space: InferredSpace
     codes: Params
 
-    def stands(self, row: Row, name: str, distribution: BaseDistribution) -> bool:
+    def is_valid(self, row: Row, name: str, distribution: BaseDistribution) -> bool:
         """Whether the trial has followed the proposal so far, and can take its next value."""
         space, codes = self
         followed = all(
@@ -36,7 +36,7 @@ class Proposals:
     """Those for the running trials of one study."""
 
     def __init__(self) -> None:
-        self._mirror = Mirror()
+        self._synced = SyncedOptimizer()
         #: The trials that have begun with this sampler, by number.
         self._running: dict[int, _Proposal | None] = {}
 
@@ -56,11 +56,11 @@ class Proposals:
     ) -> float | None:
         """Optuna's internal value for a parameter, or None if the model has none for it."""
         proposal = self._running.get(trial.number)
-        if proposal is None or not proposal.stands(Row.of(trial), name, distribution):
+        if proposal is None or not proposal.is_valid(Row.of(trial), name, distribution):
             # A revision is for one trial's values and ranges, so it leaves the main model alone.
-            mirror = self._mirror if proposal is None else Mirror()
+            synced = self._synced if proposal is None else SyncedOptimizer()
             asked = {**trial.distributions, name: distribution}
-            proposal = self._propose(study, trial, asked, mirror, options)
+            proposal = self._propose(study, trial, asked, synced, options)
             self._running[trial.number] = proposal
         code = proposal.codes.get(proposal.space.key(name))
         return None if code is None else proposal.space.value(name, distribution, code)
@@ -70,7 +70,7 @@ class Proposals:
         study: Study,
         trial: FrozenTrial,
         asked: dict[str, BaseDistribution],
-        mirror: Mirror,
+        synced: SyncedOptimizer,
         options: dict[str, Any],
     ) -> _Proposal:
         # Under a HyperbandPruner, `study.get_trials` would show the trials of one bracket only.
@@ -80,13 +80,13 @@ class Proposals:
         if not space.variables:
             return _Proposal(space, {})
         directions = [direction.name.lower() for direction in study.directions]
-        mirror.update(space, others, {**options, "direction": directions})
-        codes = mirror.propose(trial.number, skip=self._rivals(trial, others))
+        synced.update(space, others, {**options, "direction": directions})
+        codes = synced.propose(trial.number, skip=self._concurrent(trial, others))
         shared = json.dumps(proposal_of(trial) | codes)
         study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, shared)
         return _Proposal(space, codes)
 
-    def _rivals(self, trial: FrozenTrial, others: list[FrozenTrial]) -> int:
+    def _concurrent(self, trial: FrozenTrial, others: list[FrozenTrial]) -> int:
         """How many trials of other workers began just before this one and have no point yet."""
         count = 0
         for each in reversed([each for each in others if each.number < trial.number]):

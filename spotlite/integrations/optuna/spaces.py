@@ -74,7 +74,7 @@ class InferredSpace:
         return f"{'position' if name in self._relative else 'value'} of {name}"
 
     def expects(self, name: str, distribution: BaseDistribution, code: float) -> bool:
-        """Whether a proposed code still stands, now that the parameter's range is known."""
+        """Whether a proposed code still is_valid, now that the parameter's range is known."""
         if name in self.unions:
             return covering([distribution]).contains(code)
         same = name in self._relative or distribution == self._present[name]

@@ -9,7 +9,7 @@ from typing import Any
 
 from spotlite._checks import finite_number, positive_number, whole_number
 from spotlite.loop.result import Result
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.space import Space
 
@@ -22,19 +22,19 @@ class Limits:
     callback: Callable[[Result], Any] | None = None
     started: float = field(default_factory=time.monotonic)
 
-    def check(self, space: Space, goal: Goal) -> None:
+    def check(self, space: Space, objectives: Objectives) -> None:
         """Refuse bad limits, and a run without an end."""
         if self.max_evals is not None:
             whole_number("max_evals", self.max_evals, 1)
         if self.max_time is not None:
             positive_number("max_time", self.max_time)
         if self.target is not None:
-            if len(goal.names) > 1:
+            if len(objectives.names) > 1:
                 raise ValueError("target needs a single objective; with several, use a callback")
             finite_number("target", self.target)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
-        if self.none and (space.size is None or goal.noisy):
+        if self.none and (space.size is None or objectives.noisy):
             raise ValueError(
                 "the run would never stop: give max_evals, max_time or target "
                 "(a timeout is for one trial)"
@@ -47,7 +47,7 @@ class Limits:
 
     def reached(self, snapshot: Snapshot) -> str | None:
         """The reason to stop, if there is one."""
-        sign = snapshot.goal.signs[0]
+        sign = snapshot.objectives.signs[0]
         if self.target is not None and sign * snapshot.values[0] <= sign * self.target:
             return "target"
         if self.max_evals is not None and snapshot.nfev >= self.max_evals:

@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.run import run
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers import choose_workers
 from spotlite.space import Space
@@ -71,16 +71,18 @@ def minimize(
     """
     if not callable(objective):
         raise TypeError(f"objective must be callable, got {objective!r}")
-    known = [*inspect.signature(Optimizer).parameters, *inspect.signature(minimize).parameters]
+    known = [*inspect.signature(Engine).parameters, *inspect.signature(minimize).parameters]
     for name in options:
         if name not in known:
             raise TypeError(f"unknown option {name!r}{did_you_mean(name, known)}")
     limits = Limits(max_evals, max_time, target, callback)
-    goal = Goal.of(options.get("direction", "minimize"), noisy=options.get("noisy", False))
-    limits.check(checked := Space(space), goal)
+    objectives = Objectives.of(
+        options.get("direction", "minimize"), noisy=options.get("noisy", False)
+    )
+    limits.check(checked := Space(space), objectives)
     task = partial(_call, objective, checked.positional)
     workers = choose_workers(task, n_jobs, executor, timeout)
-    return run(Optimizer(space, **options), workers, limits, progress)
+    return Result(run(Engine(space, **options), workers, limits, progress))
 
 
 def maximize(objective: Callable[[Any], Any], space: Any, **options: Any) -> Result:

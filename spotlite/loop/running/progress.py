@@ -31,12 +31,12 @@ def note_interruption(enabled: bool) -> None:
 
 def _caption(snapshot: Snapshot, total: int | None) -> str:
     """It fits no model, so under noise it shows the best observation."""
-    if snapshot.observed is None:
-        best = f"no {'feasible ' * bool(snapshot.evidence.C.size)}result yet"
-    elif snapshot.several:
-        best = f"{len(snapshot.evidence.front)} on the front"
+    if snapshot.best_observed is None:
+        best = f"no {'feasible ' * bool(snapshot.trial_data.C.size)}result yet"
+    elif snapshot.multi_objective:
+        best = f"{len(snapshot.trial_data.front)} on the front"
     else:
-        best = f"best {'observed ' * snapshot.noisy}{snapshot.observed.values[0]:.6g}"
+        best = f"best {'observed ' * snapshot.noisy}{snapshot.best_observed.values[0]:.6g}"
     return f"{snapshot.nfev}{f'/{total}' if total else ''} trials, {best}"
 
 

@@ -7,15 +7,14 @@ import sys
 import time
 
 from spotlite.errors import ExecutorError, SpaceExhausted, StorageError, TrialLost
-from spotlite.loop.dispatcher import Dispatcher
-from spotlite.loop.optimizer import Optimizer, dispatcher_of
+from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.progress import Show, note_interruption, progress_bar
 from spotlite.loop.study.claims import Owner, new_run
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import Record
-from spotlite.loop.workers import Verdict, Workers
+from spotlite.loop.workers import Evaluation, Workers
 from spotlite.loop.workers.signals import StopSignals, ended_by_stop_signal
 
 #: A run stops if this many of its first trials all raise. A mistake in the code is likely,
@@ -23,66 +22,65 @@ from spotlite.loop.workers.signals import StopSignals, ended_by_stop_signal
 PATIENCE_WITH_TYPOS, PATIENCE = 4, 8
 TYPOS = (AttributeError, ImportError, KeyError, NameError, SyntaxError, TypeError)
 #: Seconds between looks at the study, while other processes hold its last trials.
-WATCH = 0.2
+POLL_INTERVAL = 0.2
 #: Seconds for which a trial may wait, so as to be committed along with others.
-GATHERING = 0.05
+BATCH_WINDOW = 0.05
 #: Seconds for which the workers may be unable to start a trial before the user is told.
 QUIET_STALL = 2.0
 
 
-def run(optimizer: Optimizer, workers: Workers, limits: Limits, progress: bool) -> Result:
-    """Evaluate trials until a limit is reached, and then wait for those in flight."""
-    dispatcher = dispatcher_of(optimizer)
+def run(engine: Engine, workers: Workers, limits: Limits, progress: bool) -> Snapshot:
+    """Evaluate trials until a limit is reached, and then wait for those in progress."""
     with StopSignals() as signals, new_run() as owner:
-        loop = _Loop(dispatcher, workers, limits, owner, signals)
+        loop = _Loop(engine, workers, limits, owner, signals)
         try:
             with progress_bar(progress, limits.max_evals) as show:
-                reason = loop.go(show)
+                reason = loop.run(show)
         except KeyboardInterrupt:
             reason = "interrupted"
             note_interruption(progress)
         finally:
-            loop.wind_up()
-    snapshot = dispatcher.snapshot()
+            loop.shut_down()
+    snapshot = engine.snapshot(reason)
     if loop.refusal:
         raise loop.refusal
-    if snapshot.observed is None and reason not in ("interrupted", "stalled"):
+    if snapshot.best_observed is None and reason not in ("interrupted", "stalled"):
         loop.streak.raise_if_all_raised()
-    return Result(snapshot, reason)
+    return snapshot
 
 
 class _Loop:
     def __init__(
         self,
-        dispatcher: Dispatcher,
+        engine: Engine,
         workers: Workers,
         limits: Limits,
         owner: Owner,
         signals: StopSignals,
     ) -> None:
-        self._dispatcher, self._workers, self._limits = dispatcher, workers, limits
-        self._study, self._claims, self._owner = dispatcher.study, dispatcher.claims, owner
-        self._flying: dict[int, Record] = {}
-        self._landed: dict[int, Verdict] = {}  # not yet stored
+        self._engine, self._workers, self._limits = engine, workers, limits
+        self._study, self._claims, self._owner = engine.study, engine.claims, owner
+        self._running: dict[int, Record] = {}
+        self._unsaved: dict[int, Evaluation] = {}  # not yet stored
         self._reason: str | None = None
         self._signals = signals
         self._stalled_since: float | None = None
         self._stall_reported = False
-        self.streak = _Streak()
+        self.streak = _FailureStreak()
         self.refusal: ValueError | None = None  # of a result, which ends the run
 
-    def go(self, show: Show) -> str:
-        show(self._dispatcher.snapshot())
-        while self._flying or not self._reason:
-            fresh = self._hand_out()
-            self._flying.update({record.id: record for record in fresh})
+    def run(self, show: Show) -> str:
+        show(self._engine.snapshot())
+        while self._running or not self._reason:
+            fresh = self._claim_trials()
+            self._running.update({record.id: record for record in fresh})
             for record in fresh:
                 self._start(record)
-            if not self._flying:
-                time.sleep(0 if self._reason else WATCH)
+            if not self._running:
+                time.sleep(0 if self._reason else POLL_INTERVAL)
                 continue
             self._collect(block=not fresh)
-            if not self._landed and self._gives_up_waiting():
+            if not self._unsaved and self._gives_up_waiting():
                 return self._reason or "stalled"
             for snapshot in self._store():
                 show(snapshot)
@@ -92,40 +90,42 @@ class _Loop:
                     self._reason = self._reason or "callback"
         return self._reason
 
-    def wind_up(self) -> None:
+    def shut_down(self) -> None:
         """Keep the results that are in, since they are paid for, and give up the rest."""
         try:
-            self._landed.update(self._workers.collect(block=False))
+            self._unsaved.update(self._workers.collect(block=False))
             if self._signals.stopped:  # the signal may have reached the trials too
-                self._landed = {key: each for key, each in self._landed.items() if not each.failed}
+                self._unsaved = {
+                    key: each for key, each in self._unsaved.items() if not each.failed
+                }
             self._store()
         finally:
             suspects = () if self._signals.stopped else self._workers.suspects()
             self._workers.close()
-        if self._flying:
+        if self._running:
             with contextlib.suppress(StorageError), self._study.transaction():
                 self._claims.release(self._owner, suspects)
 
     def _start(self, record: Record) -> None:
         self._workers.start(record.trial(self._study.space))
         if self._signals.stopped:  # the objective caught the signal, so its result is cut short
-            self._landed.update(self._workers.collect(block=False))
-            self._landed.pop(record.id, None)
+            self._unsaved.update(self._workers.collect(block=False))
+            self._unsaved.pop(record.id, None)
             self._signals.raise_if_stopped()
 
     def _collect(self, block: bool) -> None:
-        """Take in verdicts, except the failures that a signal to the whole job has caused."""
+        """Take in evaluations, except the failures that a signal to the whole job has caused."""
         try:
-            self._landed.update(self._workers.collect(block))
+            self._unsaved.update(self._workers.collect(block))
         except ExecutorError:
             self._signals.reaches_this_process()  # if so, the run ends as interrupted
             raise
         self._signals.raise_if_stopped()
-        ended = [key for key, each in self._landed.items() if ended_by_stop_signal(each.error)]
+        ended = [key for key, each in self._unsaved.items() if ended_by_stop_signal(each.error)]
         if ended and self._signals.reaches_this_process():  # and the user's handler lets it go on
             for key in ended:
-                del self._landed[key]
-                self._start(self._flying[key])
+                del self._unsaved[key]
+                self._start(self._running[key])
 
     def _gives_up_waiting(self) -> bool:
         """Tell the user if no trial can start, and decide whether the run ends for that."""
@@ -135,7 +135,7 @@ class _Loop:
         self._stalled_since = self._stalled_since or time.monotonic()
         if (waited := time.monotonic() - self._stalled_since) < QUIET_STALL:
             return False
-        self._reason = self._reason or self._limits.reached(self._dispatcher.snapshot())
+        self._reason = self._reason or self._limits.reached(self._engine.snapshot())
         if self._reason or waited > stall.patience:
             _say(f"{stall.cause}, so the run ends, and the trials that wait stay pending")
             return True
@@ -144,10 +144,13 @@ class _Loop:
             self._stall_reported = True
         return False
 
-    def _hand_out(self) -> list[Record]:
+    def _claim_trials(self) -> list[Record]:
         """Trials for the free workers. Those that come quickly share the cost of one commit."""
         trials: list[Record] = []
-        free, deadline = self._workers.width - len(self._flying), time.monotonic() + GATHERING
+        free, deadline = (
+            self._workers.capacity - len(self._running),
+            time.monotonic() + BATCH_WINDOW,
+        )
         with self._study.transaction() if free and not self._reason else contextlib.nullcontext():
             while len(trials) < free and not self._reason and (trial := self._next()):
                 trials.append(trial)
@@ -158,47 +161,47 @@ class _Loop:
     def _next(self) -> Record | None:
         """A trial to run, unless a limit is reached or running trials will use up the budget."""
         study, claims, budget = self._study, self._claims, self._limits.max_evals
-        self._reason = self._limits.reached(self._dispatcher.snapshot())
-        running, finished = claims.running(), len(study.observations.finished)
+        self._reason = self._limits.reached(self._engine.snapshot())
+        running, finished = claims.running(), len(study.data.finished)
         if self._reason or (budget and finished + running >= budget):
             return None
-        if self._workers.width > 1 and claims.must_wait(self._owner):
+        if self._workers.capacity > 1 and claims.must_wait(self._owner):
             return None
         if record := claims.take_over(self._owner):
             return record
-        if len(study.observations.finished) > finished:  # one was given up: count again
+        if len(study.data.finished) > finished:  # one was given up: count again
             return None
         try:
-            return self._dispatcher.next_for(self._owner)
+            return self._engine.ask(1, self._owner)[0]
         except SpaceExhausted:
             self._reason = None if running else "exhausted"
             return None
 
     def _store(self) -> list[Snapshot]:
-        """Commit the verdicts that have landed. Returns the study as it stood after each."""
-        if not self._landed:
+        """Commit the evaluations that have saved. Returns the study as it stood after each."""
+        if not self._unsaved:
             return []
         snapshots = []
         try:
             with self._study.transaction():
-                for number, verdict in self._landed.items():
-                    self._write(self._flying[number], verdict)
-                    snapshots.append(self._dispatcher.snapshot())
+                for number, evaluation in self._unsaved.items():
+                    self._write(self._running[number], evaluation)
+                    snapshots.append(self._engine.snapshot())
         except Exception as error:
-            for number, (outcome, _) in self._landed.items():
+            for number, (outcome, _) in self._unsaved.items():
                 if outcome:
-                    params = self._study.space.params(self._flying[number].point)
+                    params = self._study.space.params(self._running[number].point)
                     told = f"{outcome!r}, for {params}"
                     error.add_note(f"The result of trial {number} is not stored. It was {told}.")
-            self._landed = {}
+            self._unsaved = {}
             raise
-        landed, self._landed = self._landed, {}
-        for number in landed:
-            del self._flying[number]
+        saved, self._unsaved = self._unsaved, {}
+        for number in saved:
+            del self._running[number]
         return snapshots
 
-    def _write(self, trial: Record, verdict: Verdict) -> None:
-        study, (outcome, error) = self._study, verdict
+    def _write(self, trial: Record, evaluation: Evaluation) -> None:
+        study, (outcome, error) = self._study, evaluation
         record = trial.with_failure(error) if error else trial.with_result(outcome)
         try:
             study.check(record)
@@ -224,7 +227,7 @@ def _say(message: str) -> None:
         print(f"spotlite: {message}", file=sys.stderr)
 
 
-class _Streak:
+class _FailureStreak:
     """Watches for an objective that has never worked in this run."""
 
     def __init__(self) -> None:

@@ -87,7 +87,7 @@ class Storage:
             raise StorageError(f"cannot make the folder of {self.path}: {error.strerror}") from None
         with self._connect("rwc", write=False) as connection:
             blank = self._is_blank(connection)
-            self._check_sound(connection)
+            self._check_integrity(connection)
         if blank:
             with self._connect("rw", write=True) as connection:
                 for statement in _SCHEMA if self._is_blank(connection) else ():
@@ -108,9 +108,9 @@ class Storage:
             opened = sqlite3.connect(address, timeout=LOCK_STEP, isolation_level=None, uri=True)
             with closing(opened) as connection:
                 for statement in opening:
-                    _patiently(connection, statement)
+                    _execute_when_unlocked(connection, statement)
                 yield connection
-                _patiently(connection, "COMMIT")
+                _execute_when_unlocked(connection, "COMMIT")
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
                 raise WrongStudy(f"{self.path} is not a spotlite study") from None
@@ -122,7 +122,7 @@ class Storage:
                 + "; its folder is read-only" * locked
             ) from None
 
-    def _check_sound(self, connection: sqlite3.Connection) -> None:
+    def _check_integrity(self, connection: sqlite3.Connection) -> None:
         """Writing to a damaged file could spoil what can still be rescued from it."""
         if (finding := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise self._damaged(finding.splitlines()[-1])
@@ -158,7 +158,7 @@ def as_uri(path: PurePath) -> str:
     return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
 
 
-def _patiently(connection: sqlite3.Connection, statement: str) -> None:
+def _execute_when_unlocked(connection: sqlite3.Connection, statement: str) -> None:
     deadline = time.monotonic() + LOCK_SECONDS
     while True:
         try:

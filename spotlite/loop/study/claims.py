@@ -119,7 +119,7 @@ class Claims:
 
     def _entries(self) -> dict[str, Any]:
         """A claim lapses when its trial is no longer pending."""
-        pending, entries = self._study.observations.pending, self._study.note("claims", {})
+        pending, entries = self._study.data.pending, self._study.note("claims", {})
         return {key: claim for key, claim in entries.items() if int(key) in pending}
 
     def _save(self, entries: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.space import Point, Space, Variable
 from spotlite.space.levels import Levels, MeasuredLevel
 
@@ -13,14 +13,14 @@ class Mismatch(Exception):
     """Stored data does not fit the present problem. The message is the difference."""
 
 
-def describe(space: Space, goal: Goal) -> dict[str, Any]:
+def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
     """The problem as it is stored."""
     variables = {name: variable.describe() for name, variable in space.variables.items()}
     for name, rule in space.rules.items():
         for parent, codes in rule.items():
             stored = [_dump_code(space.variables[parent], code) for code in sorted(codes)]
             variables[name].setdefault("when", {})[parent] = stored
-    return {"direction": goal.direction, "space": variables}
+    return {"direction": objectives.direction, "space": variables}
 
 
 def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
@@ -32,7 +32,9 @@ def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
     for name in (name for name in new if name in old):
         if old[name]["type"] != new[name]["type"]:
             changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
-        elif _namesakes(old[name], among=old[name]) != _namesakes(new[name], among=old[name]):
+        elif _numbered_keys(old[name], among=old[name]) != _numbered_keys(
+            new[name], among=old[name]
+        ):
             changes.append(
                 f"{name!r} has another number of levels that only their order tells apart"
             )
@@ -82,7 +84,7 @@ def _dump_code(variable: Variable, code: float) -> Any:
     return [key, code.number] if isinstance(code, MeasuredLevel) else key
 
 
-def _namesakes(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:
+def _numbered_keys(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:
     """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
     known = among.get("levels", ())
     splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))

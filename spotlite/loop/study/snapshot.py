@@ -8,29 +8,57 @@ from __future__ import annotations
 import math
 from collections import Counter
 from functools import cached_property
+from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import STATES, Record
 from spotlite.search.data import pareto
 from spotlite.search.recommendation import Estimates, recommend
-from spotlite.space import measured
+from spotlite.space import Space, measured
+
+
+@runtime_checkable
+class HasSnapshot(Protocol):
+    """A public view of a snapshot, such as `Result`. `Snapshot.of` reads this protocol."""
+
+    def __spotlite_snapshot__(self) -> Snapshot: ...
 
 
 class Snapshot:
     """It costs next to nothing to take. All that needs time is worked out on first use."""
 
-    def __init__(self, study: Study, surrogate: object = None) -> None:
-        self.space, self.goal, self.surrogate = study.space, study.goal, surrogate
-        self.evidence = study.observations.evidence()
-        self.nfev, self.noisy = len(self.evidence), self.evidence.noisy
-        self.several = len(study.goal.names) > 1
+    def __init__(self, study: Study, surrogate: object = None, reason: str | None = None) -> None:
+        self.reason = reason  # why the run stopped, if it has
+        self.space, self.objectives, self.surrogate = study.space, study.objectives, surrogate
+        self.trial_data = study.data.build()
+        self.nfev, self.noisy = len(self.trial_data), self.trial_data.noisy
+        self.multi_objective = len(study.objectives.names) > 1
         #: The feasible trial with the best single result in the first objective.
-        self.observed = study.observations.best
+        self.best_observed = study.data.best
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so none is copied
+
+    @staticmethod
+    def of(result: HasSnapshot) -> Snapshot:
+        """The snapshot of a result that a user has passed to a public function."""
+        if not isinstance(result, HasSnapshot):
+            raise TypeError(
+                f"result must come from minimize or Optimizer.result(), got {type(result).__name__}"
+            )
+        return result.__spotlite_snapshot__()
+
+    @classmethod
+    def read(cls, path: Path, space: Space, objectives: Objectives) -> Snapshot:
+        """The study in a file, which is not written to. A missing file gives an empty study."""
+        started = path.exists() and path.stat().st_size > 0
+        study = Study(space, objectives, Storage(path) if started else None)
+        with study.transaction(write=False):
+            return cls(study)
 
     @property
     def log(self) -> list[Record]:
@@ -54,94 +82,100 @@ class Snapshot:
 
     @property
     def eligible(self) -> Mask:
-        """The rows of the evidence that are complete, feasible and inside the space."""
-        evidence = self.evidence
-        return evidence.inside & ~np.isnan(evidence.Y[:, 0]) & (evidence.C <= 0).all(axis=1)
+        """The rows of the trial_data that are complete, feasible and inside the space."""
+        trial_data = self.trial_data
+        return trial_data.inside & ~np.isnan(trial_data.Y[:, 0]) & (trial_data.C <= 0).all(axis=1)
 
     @cached_property
     def front(self) -> Estimates:
         """The rows that no other beats: by their results, or under noise by the models."""
         if self.noisy:
-            return recommend(self.space, self.evidence, self.surrogate)
-        Y, eligible = self.evidence.Y, self.eligible
+            return recommend(self.space, self.trial_data, self.surrogate)
+        Y, eligible = self.trial_data.Y, self.eligible
         rows = np.flatnonzero(eligible)[pareto.undominated(Y[eligible], ties=True)]
         return Estimates(rows, Y[rows], np.zeros(Y[rows].shape))
 
     @cached_property
     def best(self) -> Record | None:
         """With several objectives, it is the most balanced trial of the front."""
-        if not (self.noisy or self.several):
-            return self.observed
+        if not (self.noisy or self.multi_objective):
+            return self.best_observed
         if len(self.front.rows) == 0:
             return None
-        return self.records[self.evidence.ids[self.front.rows[self._place]]]
+        return self.records[self.trial_data.ids[self.front.rows[self._best_index]]]
 
     @property
     def values(self) -> Array:
         """The best trial's result in each objective, or NaN. Under noise, the models' means."""
         if self.best is None:
-            return np.full(len(self.goal.names), np.nan)
+            return np.full(len(self.objectives.names), np.nan)
         if self.noisy:
-            return self.front.means[self._place] * self.goal.signs
+            return self.front.means[self._best_index] * self.objectives.signs
         return np.array(self.best.values)
 
     @property
     def stds(self) -> Array | None:
         """Under noise, the deviations of `values`."""
-        return self.front.stds[self._place] if self.best and self.noisy else None
+        return self.front.stds[self._best_index] if self.best and self.noisy else None
 
     def figures(self, digits: int = 6) -> dict[str, str]:
         """`values` as text by name, with the deviations that are known."""
         stds = np.full(len(self.values), np.nan) if self.stds is None else self.stds
         return {
             name: f"{value:.{digits}g}" + f" ± {std:.2g}" * math.isfinite(std)
-            for name, value, std in zip(self.goal.names, self.values, stds, strict=True)
+            for name, value, std in zip(self.objectives.names, self.values, stds, strict=True)
         }
 
     @property
     def message(self) -> str:
-        """The `verdict`, and the `caveat` if there is one."""
-        return ". ".join(filter(None, (self.verdict, self.caveat)))
+        """The `description`, and the `outside_note` if there is one."""
+        return ". ".join(filter(None, (self.description, self.outside_note)))
 
     @property
-    def caveat(self) -> str | None:
+    def outside_note(self) -> str | None:
         """Names a trial outside the space that no trial inside it matches."""
-        Y = self.evidence.Y
-        strays = ~self.evidence.inside & ~np.isnan(Y[:, 0]) & (self.evidence.C <= 0).all(axis=1)
-        if not strays.any():
+        Y = self.trial_data.Y
+        outside = (
+            ~self.trial_data.inside & ~np.isnan(Y[:, 0]) & (self.trial_data.C <= 0).all(axis=1)
+        )
+        if not outside.any():
             return None
-        rivals = self.front.means
-        for row in sorted(np.flatnonzero(strays), key=lambda row: Y[row, 0]):
-            if not (rivals <= Y[row]).all(axis=1).any():
-                record = self.records[self.evidence.ids[row]]
+        front = self.front.means
+        for row in sorted(np.flatnonzero(outside), key=lambda row: Y[row, 0]):
+            if not (front <= Y[row]).all(axis=1).any():
+                record = self.records[self.trial_data.ids[row]]
                 values = ", ".join(f"{value:.10g}" for value in record.values)
                 causes = " and ".join(measured.truly_outside(self.space, record.point))
-                kind = "better result" if len(rivals) and not self.several else "result"
+                kind = "better result" if len(front) and not self.multi_objective else "result"
                 return f"Trial {record.id} has the {kind} {values}, but lies outside {causes}"
         return None
 
     @property
-    def verdict(self) -> str:
+    def description(self) -> str:
         """What `best` is, or why there is none."""
         if self.best is None:
-            complete = int((~np.isnan(self.evidence.Y[:, 0])).sum())
-            if complete and (self.evidence.C.shape[1] or self.space.constraints):
+            complete = int((~np.isnan(self.trial_data.Y[:, 0])).sum())
+            if complete and (self.trial_data.C.shape[1] or self.space.constraints):
                 return f"No trial is feasible yet, of {complete} that have a result"
             return f"No trial {'inside the space ' * bool(complete)}has a result yet"
-        judge = "The model's" if self.noisy else "The"
-        if self.several:
-            return f"{judge} most balanced of {len(self.front.rows)} trials on the Pareto front"
-        return f"{judge} best of {self.nfev} trials"
+        whose = "The model's" if self.noisy else "The"
+        if self.multi_objective:
+            return f"{whose} most balanced of {len(self.front.rows)} trials on the Pareto front"
+        return f"{whose} best of {self.nfev} trials"
 
     def only(self, objective: int) -> Snapshot:
         """As if the study had no other objective."""
-        goal = Goal((self.goal.directions[objective],), (self.goal.names[objective],), self.noisy)
-        study = Study(self.space, goal, None)
+        objectives = Objectives(
+            (self.objectives.directions[objective],),
+            (self.objectives.names[objective],),
+            self.noisy,
+        )
+        study = Study(self.space, objectives, None)
         for record in self.records:
             study.write(record._replace(outcome=record.outcome and record.outcome._only(objective)))
-        return Snapshot(study, self.surrogate)
+        return Snapshot(study, self.surrogate, self.reason)
 
     @cached_property
-    def _place(self) -> int:
+    def _best_index(self) -> int:
         """Of the best trial in `front`."""
         return pareto.compromise(self.front.means)

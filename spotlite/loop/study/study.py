@@ -12,18 +12,18 @@ from typing import Any
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop.storage.sqlite import Storage, Transaction
 from spotlite.loop.study import gradients, problem
-from spotlite.loop.study.goal import Goal
-from spotlite.loop.study.observations import Observations
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import FINISHED, STATES, Record
+from spotlite.loop.study.trial_data import TrialDataBuilder
 from spotlite.space import Space
 
 
 class Study:
     """Read and change it inside `transaction`, so that memory and file never disagree."""
 
-    def __init__(self, space: Space, goal: Goal, storage: Storage | None) -> None:
-        self.space, self.goal, self._storage = space, goal, storage
+    def __init__(self, space: Space, objectives: Objectives, storage: Storage | None) -> None:
+        self.space, self.objectives, self._storage = space, objectives, storage
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
         self._lock, self._depth = threading.RLock(), 0
@@ -60,10 +60,10 @@ class Study:
         """Raise ValueError if a result does not have the shape of the study's others."""
         if record.state == "complete":
             assert record.outcome
-            self.goal.check(record.outcome)
+            self.objectives.check(record.outcome)
             if record.outcome.gradient:
                 gradients.by_name(record.outcome, self.space)
-            told, usual = len(record.excess), self.observations.constraints(besides=record.id)
+            told, usual = len(record.excess), self.data.constraints(besides=record.id)
             if usual not in (None, told):
                 raise ValueError(
                     f"the number of constraints changed: this result has {told}, "
@@ -86,8 +86,8 @@ class Study:
 
     def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
         """Say so if some of the study's records lie outside the space."""
-        strays = (record for record in records if self.space.outside(record.point))
-        if names := dict.fromkeys(n for each in strays for n in self.observations.outside(each)):
+        outside = (record for record in records if self.space.outside(record.point))
+        if names := dict.fromkeys(n for each in outside for n in self.data.outside(each)):
             warnings.warn(
                 f"results lie outside {' and '.join(names)}; "
                 "the model uses them, but they are never proposed and never the best",
@@ -106,7 +106,7 @@ class Study:
     def adopt_problem(self) -> bool:
         """Record the space and the direction. Returns whether they differ from the stored ones."""
         stored = self._notes.get("problem")
-        self.write_note("problem", problem.describe(self.space, self.goal))
+        self.write_note("problem", problem.describe(self.space, self.objectives))
         if changed := self._notes["problem"] != stored:
             self.write_note("search", {})  # its state is in the old coordinates
         return changed
@@ -117,11 +117,11 @@ class Study:
 
     def _apply(self, record: Record) -> None:
         self.trials[record.id : record.id + 1] = [record]
-        self.observations.apply(record)
+        self.data.apply(record)
 
     def _replay(self) -> None:
         self.trials: list[Record] = []  # the latest record of each
-        self.observations = Observations(self.space, self.goal)
+        self.data = TrialDataBuilder(self.space, self.objectives)
         for record in self.log:
             self._apply(record)
 
@@ -131,7 +131,7 @@ class Study:
             for key, text in notes.items() - self._notes.items():
                 note = json.loads(text)
                 if key == "problem":
-                    problem.check_compatible(note, problem.describe(self.space, self.goal))
+                    problem.check_compatible(note, problem.describe(self.space, self.objectives))
             for entry, *row in file.entries(len(self.log)):
                 if entry != len(self.log):
                     raise ValueError(f"entry {len(self.log)} of its log is missing")

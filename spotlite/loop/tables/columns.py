@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
-from spotlite.loop.study.goal import OWN_COLUMNS, Goal
+from spotlite.loop.study.objectives import OWN_COLUMNS, Objectives
 from spotlite.loop.tables.cells import as_text, loosely
 from spotlite.loop.tables.grids import Row
 from spotlite.space import Space
@@ -28,12 +28,12 @@ class Layout:
     """The columns of a study's tables."""
 
     space: Space
-    goal: Goal
+    objectives: Objectives
 
     @property
     def variables(self) -> dict[str, str]:
         """Each variable's column: its name, with a prefix if the study's own have that name."""
-        own = {*OWN_COLUMNS, *self.goal.names}
+        own = {*OWN_COLUMNS, *self.objectives.names}
         taken, columns = own | set(self.space.variables), {}
         for name in self.space.variables:
             column = name
@@ -45,14 +45,14 @@ class Layout:
 
     def extra(self, name: str) -> str:
         """The column for another field of an outcome. It gives way to variables and results."""
-        while name in self.space.variables or name in self.goal.names:
+        while name in self.space.variables or name in self.objectives.names:
             name += "_"
         return name
 
     @property
     def variances(self) -> list[str]:
         """The column for the variance of each result."""
-        return [self.extra(f"{name}_variance") for name in self.goal.names]
+        return [self.extra(f"{name}_variance") for name in self.objectives.names]
 
     def constraint(self, index: int) -> str:
         """The column of a measured constraint."""
@@ -72,15 +72,17 @@ class Header:
         self._loose = [loosely(name) for name in self.names]
         self._repeated: list[str] = []
         self._taken: set[int] = set()
-        columns, goal = layout.variables, layout.goal
-        self._known = {*columns.values(), *goal.names}
-        values = [self._find(name) for name in goal.names if results]
+        columns, objectives = layout.variables, layout.objectives
+        self._known = {*columns.values(), *objectives.names}
+        values = [self._find(name) for name in objectives.names if results]
         variables = {name: self._find(column) for name, column in columns.items()}
         for prefix in (*FOREIGN_PREFIXES, ""):  # a table from elsewhere
             variables |= {n: self._find(prefix + n) for n, k in variables.items() if k is None}
         self.values = [k for k in values if k is not None]
         self.variables = {name: k for name, k in variables.items() if k is not None}
-        self.missing = [name for name, k in zip(goal.names, values, strict=False) if k is None]
+        self.missing = [
+            name for name, k in zip(objectives.names, values, strict=False) if k is None
+        ]
         self.missing += [
             columns[name]
             for name, variable in layout.space.variables.items()

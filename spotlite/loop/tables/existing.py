@@ -48,7 +48,7 @@ def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
     """Whether every cell of the file is one that an export of the `log` would have."""
     if zipfile.is_zipfile(path) and not _is_plain_workbook(path):
         return False
-    known = as_grid(log, layout.space, layout.goal)
+    known = as_grid(log, layout.space, layout.objectives)
     with contextlib.suppress(ValueError), open_grids(path, None) as grids:
         for grid in grids:
             with contextlib.suppress(ValueError):
@@ -102,7 +102,7 @@ def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout:
     for entry, trial in enumerate(known["trial"]):
         entries[str(trial)].append(entry)
     labels = {layout.extra("variant"), layout.extra("seed")}  # in the export of a comparison
-    results = {*layout.goal.names}
+    results = {*layout.objectives.names}
     for row in rows:
         if not all(map(is_blank, row[len(names) :])):
             return False

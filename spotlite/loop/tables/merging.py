@@ -98,7 +98,7 @@ def merge(study: Study, entries: list[Entry]) -> Merger:
 
 def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
     """For each record, the pending trial that it answers, if any. Close pairs match first."""
-    space, waiting = study.space, list(study.observations.pending.values())
+    space, waiting = study.space, list(study.data.pending.values())
     matches: list[Record | None] = [None] * len(records)
     if not (waiting and records):
         return matches

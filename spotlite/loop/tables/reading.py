@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from spotlite._checks import is_frame, is_missing
 from spotlite.errors import TableError
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables import cells
@@ -51,13 +51,15 @@ def is_table(table: Any) -> bool:
     return isinstance(table, str | os.PathLike) or is_frame(table)
 
 
-def read(table: Any, space: Space, goal: Goal, sheet: str | int | None = None) -> list[Entry]:
+def read(
+    table: Any, space: Space, objectives: Objectives, sheet: str | int | None = None
+) -> list[Entry]:
     """The rows that have a result or are marked as failed. Raises `TableError`."""
     if not is_table(table):
         raise TypeError(f"table must be a DataFrame or a file's path, got {type(table).__name__}")
     if not isinstance(sheet, str | int | None):
         raise TypeError(f"sheet must be a name or a number, got {sheet!r}")
-    layout = Layout(space, goal)
+    layout = Layout(space, objectives)
     body = _of_frame(table, layout) if is_frame(table) else _of_file(table, layout, sheet)
     entries = [entry for number in body.rows if (entry := _entry(body, number))]
     if entries and (ignored := body.header.out_of_sequence):
@@ -70,9 +72,9 @@ def read(table: Any, space: Space, goal: Goal, sheet: str | int | None = None) -
     return entries
 
 
-def read_points(frame: Any, space: Space, goal: Goal) -> list[Point]:
+def read_points(frame: Any, space: Space, objectives: Objectives) -> list[Point]:
     """The point in each row of a DataFrame, which needs no results."""
-    body = _of_frame(frame, Layout(space, goal), results=False)
+    body = _of_frame(frame, Layout(space, objectives), results=False)
     return [body.point(number) for number in body.rows]
 
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.cells import guarded
 from spotlite.loop.tables.columns import Layout, continuation
@@ -24,15 +24,18 @@ if TYPE_CHECKING:
 LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
 
 
-def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFrame:
+def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) -> pd.DataFrame:
     """The trials, with the very objects of the levels in their cells."""
     import pandas as pd
 
-    layout = Layout(space, goal)
+    layout = Layout(space, objectives)
     table = {
         "trial": pd.Series([record.id for record in records], dtype=int),
         "state": pd.Series([record.state for record in records], dtype=str),
-        **{name: pd.Series(cells, dtype=float) for name, cells in _results(records, goal).items()},
+        **{
+            name: pd.Series(cells, dtype=float)
+            for name, cells in _results(records, objectives).items()
+        },
     }
     for k, (name, column) in enumerate(layout.variables.items()):
         variable, codes = space.variables[name], [record.point[k] for record in records]
@@ -48,16 +51,18 @@ def as_frame(records: Sequence[Record], space: Space, goal: Goal) -> pd.DataFram
     return pd.DataFrame(table)
 
 
-def as_grid(records: Sequence[Record], space: Space, goal: Goal) -> dict[str, list[Any]]:
+def as_grid(
+    records: Sequence[Record], space: Space, objectives: Objectives
+) -> dict[str, list[Any]]:
     """The columns of `as_frame` as numbers and text, for a file."""
-    layout = Layout(space, goal)
+    layout = Layout(space, objectives)
     extras = _extras(records, layout)
     if (info := layout.extra("info")) in extras:
         extras[info] = [None if cell is None else _as_json(cell) for cell in extras[info]]
     return {
         "trial": [record.id for record in records],
         "state": [record.state for record in records],
-        **_results(records, goal),
+        **_results(records, objectives),
         **_settings(records, layout),
         "error": [record.error for record in records],
         **extras,
@@ -65,11 +70,11 @@ def as_grid(records: Sequence[Record], space: Space, goal: Goal) -> dict[str, li
 
 
 def as_plan(
-    records: Sequence[Record], space: Space, goal: Goal, constraints: int = 0
+    records: Sequence[Record], space: Space, objectives: Objectives, constraints: int = 0
 ) -> dict[str, list[Any]]:
     """What to run, with blank columns for what to measure."""
-    layout = Layout(space, goal)
-    measured = (*goal.names, *map(layout.constraint, range(constraints)))
+    layout = Layout(space, objectives)
+    measured = (*objectives.names, *map(layout.constraint, range(constraints)))
     blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
     return {"trial": [record.id for record in records], **_settings(records, layout), **blanks}
 
@@ -138,8 +143,8 @@ def _rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
     return [tuple(grid), *zip(*grid.values(), strict=True)]
 
 
-def _results(records: Sequence[Record], goal: Goal) -> dict[str, list[Any]]:
-    return _spread(goal.names, [record.values for record in records])
+def _results(records: Sequence[Record], objectives: Objectives) -> dict[str, list[Any]]:
+    return _spread(objectives.names, [record.values for record in records])
 
 
 def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:

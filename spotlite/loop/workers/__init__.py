@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from spotlite._checks import positive_number, whole_number
-from spotlite.loop.workers.base import InProcess, Task, Verdict, Workers
+from spotlite.loop.workers.base import Evaluation, InProcess, Task, Workers
 
-__all__ = ["Task", "Verdict", "Workers", "choose_workers"]
+__all__ = ["Evaluation", "Task", "Workers", "choose_workers"]
 
 
 def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Workers:

@@ -17,7 +17,7 @@ Task: TypeAlias = Callable[[Trial], Any]
 TICK = 0.1
 
 
-class Verdict(NamedTuple):
+class Evaluation(NamedTuple):
     """What came of an evaluation: an outcome, or else an error."""
 
     outcome: Outcome | None = None
@@ -37,33 +37,33 @@ class Stall(NamedTuple):
 
 
 class Workers(Protocol):
-    #: How many trials can be in flight.
-    width: int
+    #: How many trials can be in progress.
+    capacity: int
 
     def start(self, trial: Trial) -> None:
         """Begin to evaluate a trial."""
 
-    def collect(self, block: bool) -> dict[int, Verdict]:
-        """The verdicts that are in, by the trial's id. With `block`, wait for one or a stall."""
+    def collect(self, block: bool) -> dict[int, Evaluation]:
+        """The evaluations that are in, by the trial's id. With `block`, wait for one or a stall."""
 
     def stall(self) -> Stall | None:
-        """What keeps every trial in flight from starting, if anything is known to."""
+        """What keeps every trial in progress from starting, if anything is known to."""
 
     def suspects(self) -> Collection[int]:
         """The trials that may have caused the run to end early."""
 
     def close(self) -> None:
-        """Give up what is in flight, and free all resources."""
+        """Give up what is in progress, and free all resources."""
 
 
 class InProcess:
     """Calls the objective in this process, so that it can be debugged and keep state."""
 
-    width = 1
+    capacity = 1
 
     def __init__(self, task: Task) -> None:
         self._task = task
-        self._done: dict[int, Verdict] = {}
+        self._done: dict[int, Evaluation] = {}
         self._unfinished: set[int] = set()
 
     def start(self, trial: Trial) -> None:
@@ -71,7 +71,7 @@ class InProcess:
         self._done[trial.id] = attempt(self._task, trial)
         self._unfinished.clear()
 
-    def collect(self, block: bool) -> dict[int, Verdict]:
+    def collect(self, block: bool) -> dict[int, Evaluation]:
         done, self._done = self._done, {}
         return done
 
@@ -85,23 +85,23 @@ class InProcess:
         pass
 
 
-def attempt(task: Task, trial: Trial) -> Verdict:
+def attempt(task: Task, trial: Trial) -> Evaluation:
     """Evaluate a trial, and catch whatever goes wrong but Ctrl-C."""
     try:
-        return Verdict(Outcome.of(task(trial)))
+        return Evaluation(Outcome.of(task(trial)))
     except SystemExit as raised:  # a wrapped script's exit would end the run with no word
         error = RuntimeError(f"the objective called sys.exit({raised.code!r})")
         error.__cause__ = raised
-        return Verdict(error=error)
+        return Evaluation(error=error)
     except Exception as raised:
-        return Verdict(error=raised)
+        return Evaluation(error=raised)
 
 
-def attempt_remotely(task: Task, trial: Trial) -> Verdict:
+def attempt_remotely(task: Task, trial: Trial) -> Evaluation:
     """Like `attempt`, with an error that survives the way to another process."""
     outcome, error = attempt(task, trial)
     if error is None:
-        return Verdict(outcome)
+        return Evaluation(outcome)
     trace = "".join(traceback.format_exception(error)).rstrip()
     try:
         portable = pickle.loads(pickle.dumps(error))
@@ -110,7 +110,7 @@ def attempt_remotely(task: Task, trial: Trial) -> Verdict:
     if type(portable) is not type(error) or str(portable) != str(error):
         portable = RuntimeError(f"{type(error).__name__}: {error}")
     portable.add_note(f"In the worker:\n{trace}")
-    return Verdict(error=portable)
+    return Evaluation(error=portable)
 
 
 def not_started(trial: int, error: BaseException) -> BaseException:

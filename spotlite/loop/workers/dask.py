@@ -19,12 +19,12 @@ from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
 from spotlite.loop.study.trial import Trial
-from spotlite.loop.workers.base import Stall, Task, Verdict
-from spotlite.loop.workers.executor import Flight, OnExecutor, error_of
+from spotlite.loop.workers.base import Evaluation, Stall, Task
+from spotlite.loop.workers.executor import Job, OnExecutor, error_of
 from spotlite.loop.workers.packing import pack
 
 #: Seconds between two requests for the list of the cluster's workers.
-CENSUS = 1.0
+WORKER_POLL_INTERVAL = 1.0
 #: The run stops if Dask gives a trial up this many times for deaths in which no trial had a part.
 UNEXPLAINED_DEATHS = 3
 
@@ -37,7 +37,9 @@ def is_dask(executor: Any) -> bool:
 class OnDask(OnExecutor):
     _announces = True
 
-    def __init__(self, task: Task, executor: Any, width: int | None, timeout: float | None) -> None:
+    def __init__(
+        self, task: Task, executor: Any, capacity: int | None, timeout: float | None
+    ) -> None:
         client = self._client = _client_of(executor)
         self._topic, self._listening = f"spotlite-{secrets.token_hex(8)}", False
         self._worker_of: dict[str, str] = {}  # by nonce, the address at which it last started
@@ -47,21 +49,21 @@ class OnDask(OnExecutor):
         self._threads: dict[str, int] = {}  # by address
         self._suspects: list[Trial] = []  # ran when a worker died, and wait to run alone
         self._held: list[Trial] = []  # wait until the suspects have run
-        self._alone: int | None = None  # the suspect that is in flight
+        self._alone: int | None = None  # the suspect that is in progress
         self._unexplained: Counter[int] = Counter()
         executor = client.get_executor() if executor is client else executor
-        super().__init__(task, executor, width or sum(client.nthreads().values()), timeout)
+        super().__init__(task, executor, capacity or sum(client.nthreads().values()), timeout)
 
     def start(self, trial: Trial) -> None:
-        if self._suspects or self._alone in self._flights:
+        if self._suspects or self._alone in self._jobs:
             self._held.append(trial)
         else:
             super().start(trial)
 
     def stall(self) -> Stall | None:
-        if any(flight.future.done() for flight in self._flights.values()):
+        if any(job.future.done() for job in self._jobs.values()):
             return None
-        if time.monotonic() > self._counted_at + CENSUS:
+        if time.monotonic() > self._counted_at + WORKER_POLL_INTERVAL:
             self._count_workers()
         return super().stall() if self._threads else Stall("the Dask cluster has no worker")
 
@@ -71,7 +73,7 @@ class OnDask(OnExecutor):
             if self._listening:
                 self._client.unsubscribe_topic(self._topic)
 
-    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
+    def _submit(self, call: Callable[[], Evaluation], nonce: str) -> Future[Evaluation]:
         def spotlite_trial(payload: bytes) -> Any:
             """A local function is pickled by value, so the scheduler does not need spotlite."""
             return pickle.loads(payload)()
@@ -90,9 +92,9 @@ class OnDask(OnExecutor):
             return
         self._worker_of[nonce] = address
         self._unfinished[address].add(nonce)
-        for flight in list(self._flights.values()):
-            if flight.nonce == nonce:
-                flight.started = None
+        for job in list(self._jobs.values()):
+            if job.nonce == nonce:
+                job.started = None
 
     def _count_workers(self) -> None:
         """Ask who is there. A trial whose worker is gone waits in the queue again."""
@@ -109,67 +111,67 @@ class OnDask(OnExecutor):
             if address not in self._threads and self._worker_of[nonce] == address:
                 del self._worker_of[nonce]
 
-    def _has_started(self, flight: Flight) -> bool:
-        return flight.nonce in self._worker_of
+    def _has_started(self, job: Job) -> bool:
+        return job.nonce in self._worker_of
 
-    def _holds_worker(self, abandoned: Flight) -> bool:
+    def _holds_worker(self, abandoned: Job) -> bool:
         """Its future is cancelled, so only the worker can tell. See `_announced`."""
         return self._has_started(abandoned) and abandoned.nonce not in self._returned
 
-    def _is_late(self, flight: Flight) -> bool:
-        if super()._is_late(flight):
+    def _is_late(self, job: Job) -> bool:
+        if super()._is_late(job):
             with contextlib.suppress(ExecutorError):  # `stall` reports that
                 self._count_workers()
-        return super()._is_late(flight)
+        return super()._is_late(job)
 
-    def _poll(self, flight: Flight) -> Verdict | None:
-        if (address := _dead_worker(flight)) is None:
-            verdict = super()._poll(flight)
-            if verdict and flight.future.done() and not flight.future.cancelled():
-                self._worker_of.pop(flight.nonce, None)
+    def _poll(self, job: Job) -> Evaluation | None:
+        if (address := _dead_worker(job)) is None:
+            evaluation = super()._poll(job)
+            if evaluation and job.future.done() and not job.future.cancelled():
+                self._worker_of.pop(job.nonce, None)
                 for nonces in list(self._unfinished.values()):
-                    nonces.discard(flight.nonce)
-            return verdict
+                    nonces.discard(job.nonce)
+            return evaluation
         ran = self._unfinished[address]
-        if flight.nonce in ran and (len(ran) == 1 or flight.trial.id == self._alone):
-            return Verdict(error=TrialLost("its Dask worker died while it ran"))
+        if job.nonce in ran and (len(ran) == 1 or job.trial.id == self._alone):
+            return Evaluation(error=TrialLost("its Dask worker died while it ran"))
         return None
 
-    def _attend(self) -> None:
+    def _handle_lost_jobs(self) -> None:
         """Submit the trials again that Dask gave up, each alone if it may have been the cause."""
-        for key, flight in list(self._flights.items()):
-            if (address := _dead_worker(flight)) and not self._poll(flight):
+        for key, job in list(self._jobs.items()):
+            if (address := _dead_worker(job)) and not self._poll(job):
                 ran = self._unfinished[address]
                 self._unexplained[key] += not ran
                 if self._unexplained[key] >= UNEXPLAINED_DEATHS:
                     cause = "Dask's workers keep dying before they start it"
                     raise ExecutorError(f"trial {key} stays pending, since {cause}")
-                suspect = flight.nonce in ran or key == self._alone
-                (self._suspects if suspect else self._held).append(flight.trial)
-                del self._flights[key]
-        if self._suspects and not self._flights:
+                suspect = job.nonce in ran or key == self._alone
+                (self._suspects if suspect else self._held).append(job.trial)
+                del self._jobs[key]
+        if self._suspects and not self._jobs:
             self._alone = self._suspects[0].id
             super().start(self._suspects.pop(0))
         held, self._held = self._held, []
         for trial in held:
             self.start(trial)
-        super()._attend()
+        super()._handle_lost_jobs()
 
-    def _may_have_run(self, flight: Flight) -> bool:
-        return self._has_started(flight) or _dead_worker(flight) is not None
+    def _may_have_run(self, job: Job) -> bool:
+        return self._has_started(job) or _dead_worker(job) is not None
 
 
 def _client_of(executor: Any) -> Any:
     return getattr(executor, "_client", None) or executor
 
 
-def _dead_worker(flight: Flight) -> str | None:
-    """The address of the worker for whose death Dask gave the flight up, if it did."""
-    error: Any = error_of(flight)
+def _dead_worker(job: Job) -> str | None:
+    """The address of the worker for whose death Dask gave the job up, if it did."""
+    error: Any = error_of(job)
     return error.last_worker.address if type(error).__name__ == "KilledWorker" else None
 
 
-def _announced(topic: str, nonce: str, call: Callable[[], Verdict]) -> Verdict:
+def _announced(topic: str, nonce: str, call: Callable[[], Evaluation]) -> Evaluation:
     """Log the call's start, with the worker's address, and its end, with None.
 
     The scheduler must have the first event before the call, which may crash or hold the GIL.
@@ -179,6 +181,6 @@ def _announced(topic: str, nonce: str, call: Callable[[], Verdict]) -> Verdict:
 
     worker = get_worker()
     sync(worker.loop, worker.scheduler.log_event, topic=topic, msg=[nonce, worker.address])
-    verdict = call()
+    evaluation = call()
     worker.log_event(topic, [nonce, None])
-    return verdict
+    return evaluation

@@ -17,7 +17,7 @@ from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
 from spotlite.loop.study.trial import Trial
-from spotlite.loop.workers.base import TICK, Stall, Task, Verdict, attempt_remotely, not_started
+from spotlite.loop.workers.base import TICK, Evaluation, Stall, Task, attempt_remotely, not_started
 from spotlite.loop.workers.packing import pack
 
 #: If abandoned trials hold every worker, the run waits this many timeouts for one of them to end,
@@ -26,11 +26,11 @@ PATIENCE = 10
 
 
 @dataclass
-class Flight:
+class Job:
     """One submission of a trial."""
 
     trial: Trial
-    future: Future[Verdict]
+    future: Future[Evaluation]
     nonce: str
     started: float | None = None  # None while it waits in the executor's queue
 
@@ -41,15 +41,17 @@ class OnExecutor:
     #: Whether trials announce their start, so that one which has not done so has not run.
     _announces = False
 
-    def __init__(self, task: Task, executor: Any, width: int | None, timeout: float | None) -> None:
+    def __init__(
+        self, task: Task, executor: Any, capacity: int | None, timeout: float | None
+    ) -> None:
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
         # `Executor` has no way to ask for its size, so the standard ones are looked into.
         self._size: int | None = getattr(executor, "_max_workers", None)
-        self.width = width or self._size or 1
+        self.capacity = capacity or self._size or 1
         self._task, self._executor, self._timeout = task, executor, timeout
-        self._flights: dict[int, Flight] = {}
-        self._abandoned: list[Flight] = []
+        self._jobs: dict[int, Job] = {}
+        self._abandoned: list[Job] = []
         self._shows_starts = self._announces or isinstance(executor, ThreadPoolExecutor)
 
     def start(self, trial: Trial) -> None:
@@ -58,25 +60,25 @@ class OnExecutor:
             future = self._submit(partial(attempt_remotely, self._task, trial), nonce)
         except Exception as error:
             raise ExecutorError(f"the executor does not take trial {trial.id}: {error}") from error
-        self._flights[trial.id] = Flight(trial, future, nonce)
+        self._jobs[trial.id] = Job(trial, future, nonce)
 
-    def collect(self, block: bool) -> dict[int, Verdict]:
+    def collect(self, block: bool) -> dict[int, Evaluation]:
         while True:
-            flights = list(self._flights.items())
-            done = {key: verdict for key, flight in flights if (verdict := self._poll(flight))}
-            self._flights = {key: each for key, each in self._flights.items() if key not in done}
+            jobs = list(self._jobs.items())
+            done = {key: evaluation for key, job in jobs if (evaluation := self._poll(job))}
+            self._jobs = {key: each for key, each in self._jobs.items() if key not in done}
             if done or not block:
                 return done
-            self._attend()
-            wait([flight.future for flight in self._flights.values()], TICK, FIRST_COMPLETED)
+            self._handle_lost_jobs()
+            wait([job.future for job in self._jobs.values()], TICK, FIRST_COMPLETED)
             if self.stall():
                 return {}
 
     def stall(self) -> Stall | None:
-        if any(each.future.done() or self._has_started(each) for each in self._flights.values()):
+        if any(each.future.done() or self._has_started(each) for each in self._jobs.values()):
             return None
-        self._abandoned = [flight for flight in self._abandoned if self._holds_worker(flight)]
-        if self._timeout and len(self._abandoned) >= (self._size or self.width):
+        self._abandoned = [job for job in self._abandoned if self._holds_worker(job)]
+        if self._timeout and len(self._abandoned) >= (self._size or self.capacity):
             cause = "trials that ran into their timeout still hold all of the executor's workers"
             return Stall(cause, PATIENCE * max(self._timeout, 1))
         return None
@@ -84,66 +86,66 @@ class OnExecutor:
     def suspects(self) -> list[int]:
         return [
             key
-            for key, flight in self._flights.items()
-            if isinstance(error_of(flight), BrokenExecutor) and self._may_have_run(flight)
+            for key, job in self._jobs.items()
+            if isinstance(error_of(job), BrokenExecutor) and self._may_have_run(job)
         ]
 
     def close(self) -> None:
-        for flight in self._flights.values():
-            flight.future.cancel()
+        for job in self._jobs.values():
+            job.future.cancel()
 
-    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
-        return self._executor.submit(_evaluate, _Parcel(call), nonce)
+    def _submit(self, call: Callable[[], Evaluation], nonce: str) -> Future[Evaluation]:
+        return self._executor.submit(_evaluate, _PortableCall(call), nonce)
 
-    def _has_started(self, flight: Flight) -> bool:
+    def _has_started(self, job: Job) -> bool:
         """Of an executor that has never shown a running future, time in the queue must count."""
         if not self._shows_starts:
-            self._shows_starts = any(each.future.running() for each in self._flights.values())
-        return flight.future.running() or not self._shows_starts
+            self._shows_starts = any(each.future.running() for each in self._jobs.values())
+        return job.future.running() or not self._shows_starts
 
-    def _may_have_run(self, flight: Flight) -> bool:
-        return not self._announces or self._has_started(flight)
+    def _may_have_run(self, job: Job) -> bool:
+        return not self._announces or self._has_started(job)
 
-    def _holds_worker(self, abandoned: Flight) -> bool:
+    def _holds_worker(self, abandoned: Job) -> bool:
         return not abandoned.future.done()
 
-    def _poll(self, flight: Flight) -> Verdict | None:
-        """A trial's verdict. There is none if it is not over, or if the fault is the executor's."""
-        future = flight.future
+    def _poll(self, job: Job) -> Evaluation | None:
+        """A trial's evaluation. None if it is not over, or if the executor is at fault."""
+        future = job.future
         if not future.done():
-            return self._abandon(flight) if self._is_late(flight) else None
+            return self._abandon(job) if self._is_late(job) else None
         if future.cancelled():
             return None
         if (error := future.exception()) is None:
             return future.result()
         if isinstance(error, BrokenExecutor) or not isinstance(error, Exception):
             return None
-        return Verdict(error=error) if self._may_have_run(flight) else None
+        return Evaluation(error=error) if self._may_have_run(job) else None
 
-    def _is_late(self, flight: Flight) -> bool:
+    def _is_late(self, job: Job) -> bool:
         if self._timeout is None:
             return False
         now = time.monotonic()
-        flight.started = (flight.started or now) if self._has_started(flight) else None
-        return flight.started is not None and now - flight.started >= self._timeout
+        job.started = (job.started or now) if self._has_started(job) else None
+        return job.started is not None and now - job.started >= self._timeout
 
-    def _abandon(self, flight: Flight) -> Verdict:
-        flight.future.cancel()
-        self._abandoned.append(flight)
-        return Verdict(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
+    def _abandon(self, job: Job) -> Evaluation:
+        job.future.cancel()
+        self._abandoned.append(job)
+        return Evaluation(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
 
-    def _attend(self) -> None:
-        """Raise if the executor has ended a trial without a verdict."""
-        for key, flight in self._flights.items():
+    def _handle_lost_jobs(self) -> None:
+        """Raise if the executor has ended a trial without an evaluation."""
+        for key, job in self._jobs.items():
             pending = f"trial {key} stays pending, since the executor"
-            if flight.future.cancelled():
+            if job.future.cancelled():
                 raise ExecutorError(f"{pending} cancelled it")
-            error = error_of(flight)
+            error = error_of(job)
             if isinstance(error, BrokenExecutor):
                 raise ExecutorError(f"{pending} broke: {error}")
             if error and not isinstance(error, Exception):  # Ctrl-C reaches a pool's workers too
                 raise ExecutorError(f"{pending} was interrupted by {error!r}")
-            if error and not self._may_have_run(flight):
+            if error and not self._may_have_run(job):
                 raise not_started(key, error)
 
 
@@ -158,12 +160,12 @@ class OnProcessPool(OnExecutor):
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _submit(self, call: Callable[[], Verdict], nonce: str) -> Future[Verdict]:
+    def _submit(self, call: Callable[[], Evaluation], nonce: str) -> Future[Evaluation]:
         self._folder = self._folder or Path(tempfile.mkdtemp(prefix="spotlite-"))
         return super()._submit(partial(_announced, self._folder / nonce, call), nonce)
 
-    def _has_started(self, flight: Flight) -> bool:
-        return self._folder is not None and (self._folder / flight.nonce).exists()
+    def _has_started(self, job: Job) -> bool:
+        return self._folder is not None and (self._folder / job.nonce).exists()
 
 
 def is_process_pool(executor: Any) -> bool:
@@ -171,31 +173,31 @@ def is_process_pool(executor: Any) -> bool:
     return any(kind.__name__ == "ProcessPoolExecutor" for kind in type(executor).__mro__)
 
 
-def error_of(flight: Flight) -> BaseException | None:
-    """The exception that the executor has ended a flight with, if any."""
-    future = flight.future
+def error_of(job: Job) -> BaseException | None:
+    """The exception that the executor has ended a job with, if any."""
+    future = job.future
     return future.exception() if future.done() and not future.cancelled() else None
 
 
-class _Parcel:
+class _PortableCall:
     """A call that any executor can pickle, and that one with threads need not.
 
     It arrives as bytes, so that a missing import raises an error and does not end the worker.
     """
 
-    def __init__(self, call: Callable[[], Verdict]) -> None:
+    def __init__(self, call: Callable[[], Evaluation]) -> None:
         self.call = call
 
     def __reduce__(self) -> tuple[Any, ...]:
         return bytes, (pack(self.call),)
 
 
-def _evaluate(parcel: _Parcel | bytes, nonce: str) -> Verdict:
+def _evaluate(call: _PortableCall | bytes, nonce: str) -> Evaluation:
     """Without the `nonce`, an executor with a cache could answer a repeated call from it."""
-    return pickle.loads(parcel)() if isinstance(parcel, bytes) else parcel.call()
+    return pickle.loads(call)() if isinstance(call, bytes) else call.call()
 
 
-def _announced(marker: Path, call: Callable[[], Verdict]) -> Verdict:
+def _announced(marker: Path, call: Callable[[], Evaluation]) -> Evaluation:
     with suppress(OSError):  # the folder is gone if the run has ended meanwhile
         marker.touch()
     return call()

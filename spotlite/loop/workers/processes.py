@@ -23,7 +23,7 @@ import psutil
 
 from spotlite.errors import TrialLost
 from spotlite.loop.study.trial import Trial
-from spotlite.loop.workers.base import TICK, Task, Verdict, attempt_remotely, not_started
+from spotlite.loop.workers.base import TICK, Evaluation, Task, attempt_remotely, not_started
 from spotlite.loop.workers.packing import pack_with_main, unpack_with_main
 from spotlite.loop.workers.signals import with_status
 
@@ -34,8 +34,8 @@ UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class InProcesses:
-    def __init__(self, task: Task, width: int, timeout: float | None) -> None:
-        self.width, self._timeout = width, timeout
+    def __init__(self, task: Task, capacity: int, timeout: float | None) -> None:
+        self.capacity, self._timeout = capacity, timeout
         self._payload = pack_with_main(task)
         self._workers: list[_Worker] = []
 
@@ -45,10 +45,12 @@ class InProcesses:
             self._workers.append(idle := _Worker(self._payload, self._timeout))
         idle.begin(trial)
 
-    def collect(self, block: bool) -> dict[int, Verdict]:
+    def collect(self, block: bool) -> dict[int, Evaluation]:
         while True:
             busy = {worker.trial.id: worker for worker in self._workers if worker.trial}
-            done = {key: verdict for key, worker in busy.items() if (verdict := worker.poll())}
+            done = {
+                key: evaluation for key, worker in busy.items() if (evaluation := worker.poll())
+            }
             if done or not block:
                 return done
             for key, worker in busy.items():
@@ -84,12 +86,15 @@ class _Worker:
         self.trial, self._deadline, self._fresh = trial, None, self._pool is None
         if self._fresh:
             start_method = multiprocessing.get_start_method(allow_none=True)
-            setup = {"initializer": _settle, "initargs": (os.getpid(), self._payload, start_method)}
+            setup = {
+                "initializer": _initialize,
+                "initargs": (os.getpid(), self._payload, start_method),
+            }
             self._pool = loky.ProcessPoolExecutor(1, env=NO_RECYCLING | UNBUFFERED, **setup)
         self._submit(_ready)
 
-    def poll(self) -> Verdict | None:
-        """Move the trial on, and give its verdict once it has one."""
+    def poll(self) -> Evaluation | None:
+        """Move the trial on, and give its evaluation once it has one."""
         assert self.trial
         if not self.future.done():
             if self._pid and _is_zombie(self._pid):
@@ -97,18 +102,20 @@ class _Worker:
             if self._deadline is None or time.monotonic() < self._deadline:
                 return None
             self.kill()
-            verdict = Verdict(error=TrialLost(f"killed at the timeout of {self._timeout:g} s"))
+            evaluation = Evaluation(
+                error=TrialLost(f"killed at the timeout of {self._timeout:g} s")
+            )
         elif isinstance(error := self.future.exception(), BrokenExecutor):
             self.kill()
             if self._deadline is None and not self._fresh:  # it died between two trials
                 self.begin(self.trial)
                 return None
-            verdict = Verdict(error=_cause_of_death(error))
+            evaluation = Evaluation(error=_cause_of_death(error))
         elif error and self._deadline is None:
             self.load_error = error
             return None
         elif error:
-            verdict = Verdict(
+            evaluation = Evaluation(
                 error=error if isinstance(error, Exception) else TrialLost(repr(error))
             )
         elif self._deadline is None:
@@ -116,9 +123,9 @@ class _Worker:
             self._submit(_evaluate, self.trial)
             return None
         else:
-            verdict = self.future.result()
+            evaluation = self.future.result()
         self.trial = None
-        return verdict
+        return evaluation
 
     def kill(self) -> None:
         """End the process and all that it has started."""
@@ -166,7 +173,7 @@ def _kill_group(leader: int) -> None:
 _state: dict[str, Any] = {}
 
 
-def _settle(parent: int, payload: bytes, start_method: str | None) -> None:
+def _initialize(parent: int, payload: bytes, start_method: str | None) -> None:
     """Leave Ctrl-C to the parent, and end with it however it ends."""
     if hasattr(os, "setsid"):
         os.setsid()
@@ -177,11 +184,11 @@ def _settle(parent: int, payload: bytes, start_method: str | None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # whole lines, so that workers do not mix theirs
             stream.reconfigure(line_buffering=True, write_through=False)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     _state["payload"] = payload
 
 
-def _follow(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.status() != psutil.STATUS_ZOMBIE:
@@ -201,7 +208,7 @@ def _ready() -> int:
     return os.getpid()
 
 
-def _evaluate(trial: Trial) -> Verdict:
+def _evaluate(trial: Trial) -> Evaluation:
     try:
         return attempt_remotely(_state["task"], trial)
     finally:

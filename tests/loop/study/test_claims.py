@@ -10,8 +10,8 @@ import pytest
 import spotlite as sl
 from spotlite.errors import ExecutorError
 from spotlite.loop.workers import signals
-from tests.loop import warm
-from tests.loop.warm import SPACE, objective
+from tests.loop.study import warm
+from tests.loop.study.warm import SPACE, objective
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def processes():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["tests.loop.warm"])
+    context.set_forkserver_preload(["tests.loop.study.warm"])
     return context
 
 

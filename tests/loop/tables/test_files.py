@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 import spotlite as sl
 from spotlite.errors import TableError
-from spotlite.loop import tables
-from spotlite.loop.result import snapshot_of
+from spotlite.loop import Snapshot, tables
 
 SPACE = {"Débit (l/h)": sl.Float(-5, 5000), "n": sl.Int(0, 9), "kind": sl.Factor(["Café", "b c"])}
 
@@ -90,8 +89,8 @@ def test_what_is_written_has_no_formula_and_reads_back(scratch, name, levels, as
         optimizer.add({name: level, "x": -1.125}, -1e-7)
     optimizer.fail(optimizer.ask(), "=1+1")
     result = optimizer.result()
-    snapshot = snapshot_of(result)
-    grid = tables.as_grid(snapshot.records, snapshot.space, snapshot.goal)
+    snapshot = Snapshot.of(result)
+    grid = tables.as_grid(snapshot.records, snapshot.space, snapshot.objectives)
     (scratch / "out").write_bytes(
         data := (tables.as_workbook if as_workbook else tables.as_csv)(grid)
     )

@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 import spotlite as sl
-from spotlite.loop import tables
-from spotlite.loop.result import snapshot_of
+from spotlite.loop import Snapshot, tables
 
 SPACE = {
     "value": sl.Float(-1, 1),
@@ -15,8 +14,8 @@ SPACE = {
 
 
 def grid(result):
-    snapshot = snapshot_of(result)
-    return tables.as_grid(snapshot.records, snapshot.space, snapshot.goal)
+    snapshot = Snapshot.of(result)
+    return tables.as_grid(snapshot.records, snapshot.space, snapshot.objectives)
 
 
 @pytest.mark.parametrize("through_file", [False, True])

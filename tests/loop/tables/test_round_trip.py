@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import spotlite as sl
 from spotlite.loop import tables
-from spotlite.loop.study.goal import Goal
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Record
 from spotlite.space import Space
 
@@ -47,16 +47,19 @@ ROWS = st.lists(
 )
 
 
-def read_back(folder, route, records, space, goal):
+def read_back(folder, route, records, space, objectives):
     if route == "frame":
-        table = tables.as_frame(records, space, goal)
+        table = tables.as_frame(records, space, objectives)
     else:
-        grid, table = tables.as_grid(records, space, goal), folder / f"trials.{route}"
+        grid, table = tables.as_grid(records, space, objectives), folder / f"trials.{route}"
         delimiter = "\t" if route == "tsv" else ","
         table.write_bytes(
             tables.as_workbook(grid) if route == "xlsx" else tables.as_csv(grid, delimiter)
         )
-    return [entry.record._replace(id=int(entry.trial)) for entry in tables.read(table, space, goal)]
+    return [
+        entry.record._replace(id=int(entry.trial))
+        for entry in tables.read(table, space, objectives)
+    ]
 
 
 def content(record):
@@ -77,7 +80,7 @@ def test_an_export_reads_back_equal(scratch, route, name, levels, rows):
         record = Record(k, (k % len(levels), x, None if k % len(levels) else n))
         failed = isinstance(result, str)
         records.append(record.with_failure(result) if failed else record.with_result(result))
-    found = read_back(scratch, route, records, space, Goal.of(["minimize", "maximize"]))
+    found = read_back(scratch, route, records, space, Objectives.of(["minimize", "maximize"]))
     assert list(map(content, found)) == list(map(content, records))
 
 
@@ -90,13 +93,13 @@ def test_long_text_stays_whole(tmp_path, route, piece):
         Record(1, (0.5,)).with_result(sl.Outcome(2, info="short")),
         Record(2, (0.5,)).with_failure((piece + "\x1b") * 30_000),
     ]
-    assert read_back(tmp_path, route, records, space, Goal.of("minimize")) == records
+    assert read_back(tmp_path, route, records, space, Objectives.of("minimize")) == records
     assert csv.field_size_limit() == limit
 
 
 def test_a_workbook_suits_other_programs():
     record = Record(0, (0.1 + 0.2,)).with_result(sl.Outcome(1, info=["Jürgen", "😀" * 40_000]))
-    grid = tables.as_grid([record], Space({"x": sl.Float(0, 1)}), Goal.of("minimize"))
+    grid = tables.as_grid([record], Space({"x": sl.Float(0, 1)}), Objectives.of("minimize"))
     names, row = openpyxl.load_workbook(io.BytesIO(tables.as_workbook(grid))).active.values
     cells = dict(zip(names, row, strict=True))
     assert cells["x"] == 0.1 + 0.2 and cells["info"].startswith('["Jürgen"')

@@ -15,13 +15,13 @@ OWN_COLUMNS = ("trial", "state", "error")
 
 
 @dataclass(frozen=True)
-class Goal:
+class Objectives:
     directions: tuple[str, ...]
     names: tuple[str, ...]
     noisy: bool = False
 
     @classmethod
-    def of(cls, direction: Any, name: Any = None, noisy: Any = False) -> Goal:
+    def of(cls, direction: Any, name: Any = None, noisy: Any = False) -> Objectives:
         """Check a user's options."""
         listed = direction if isinstance(direction, list | tuple) and direction else [direction]
         directions = tuple(one_of("direction", each, ("minimize", "maximize")) for each in listed)
@@ -30,8 +30,8 @@ class Goal:
         names = [f"value_{k}" for k in range(len(listed))] if len(listed) > 1 else ["value"]
         return cls(directions, tuple(names), bool(noisy)).named(name, "name")
 
-    def named(self, name: Any, argument: str) -> Goal:
-        """The same goal under a user's names for the results, unless those are None."""
+    def named(self, name: Any, argument: str) -> Objectives:
+        """The same objectives under a user's names for the results, unless those are None."""
         if name is None:
             return self
         names = tuple(name) if isinstance(name, list | tuple) else (name,)

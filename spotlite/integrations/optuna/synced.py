@@ -23,7 +23,7 @@ PROPOSAL = "spotlite:proposal"
 REACH = 1.0
 
 
-class Mirror:
+class SyncedOptimizer:
     """It starts afresh, from all trials, whenever the space or the study is another."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Mirror:
         with ignoring(OutsideSpaceWarning):
             for trial in trials:
                 if trial.state == TrialState.RUNNING and trial.number not in self._pending:
-                    self._hold(trial)
+                    self._add_running(trial)
                 elif trial.state.is_finished() and trial.number not in self._told:
                     self._tell(trial, _outcome(trial, complete, limits, maximize))
                     self._told[trial.number] = trial.datetime_start
@@ -68,7 +68,7 @@ class Mirror:
             self._optimizer.discard(trial)
         return self._pending[number].params
 
-    def _hold(self, trial: FrozenTrial) -> None:
+    def _add_running(self, trial: FrozenTrial) -> None:
         """Make a running trial pending, once all of its params are known."""
         with contextlib.suppress(ValueError):
             if codes := self._inferred.codes(Row.of(trial), proposal_of(trial)):

@@ -13,8 +13,8 @@ import scipy.linalg
 from spotlite._checks import one_of
 from spotlite._types import Array, Mask
 from spotlite.errors import NoFeasiblePoint, NotFittedError
-from spotlite.loop.study.snapshot import Snapshot
-from spotlite.report.output_model import OutputModel
+from spotlite.loop import Snapshot
+from spotlite.report.plot_model import PlotModel
 from spotlite.space import Domain, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
@@ -24,7 +24,7 @@ DRAWS = 1024
 #: If a variable can change alone in less than this share of the draws, the others move with it.
 LEAST_FEASIBLE = 0.02
 
-_known: WeakKeyDictionary[Snapshot, Insight] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Snapshot, Analysis] = WeakKeyDictionary()
 
 
 def deviation(values: Array) -> float:
@@ -32,7 +32,7 @@ def deviation(values: Array) -> float:
     return float(scipy.linalg.norm(values - values.mean())) / math.sqrt(len(values))
 
 
-class Insight:
+class Analysis:
     """The search's global model of the complete trials, in its coordinates and the user's values.
 
     Trials gather near the optimum. Its quadratic and its main effects mostly carry them over the
@@ -40,47 +40,47 @@ class Insight:
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.space, self.name = snapshot.space, snapshot.goal.names[0]
-        evidence = self._evidence = snapshot.evidence
-        X, y, *_ = data = evidence.outputs[0]
+        self.space, self.name = snapshot.space, snapshot.objectives.names[0]
+        trial_data = self._trial_data = snapshot.trial_data
+        X, y, *_ = data = trial_data.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
         best = [self.space.encode(snapshot.best.point)] if snapshot.best else []
-        order = np.lexsort((y, ~snapshot.eligible[evidence.modelled]))
+        order = np.lexsort((y, ~snapshot.eligible[trial_data.modelled]))
         #: The best point, and then all trials from good to bad, the feasible ones first.
         self._ranked = np.vstack([*best, X[order]])
         self._active, self.domain = self.space.active(self._ranked), Domain(self.space)
         sample = data.best_and_sample(MOST_TRIALS)
-        self.y = snapshot.goal.signs[0] * sample.y
-        self.model = OutputModel(self.space, sample._replace(y=self.y), snapshot.noisy)
+        self.y = snapshot.objectives.signs[0] * sample.y
+        self.model = PlotModel(self.space, sample._replace(y=self.y), snapshot.noisy)
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> Insight:
+    def of(cls, snapshot: Snapshot) -> Analysis:
         """Raises `NotFittedError` if there is too little to model."""
-        if snapshot not in _known:
-            _known[snapshot] = cls(snapshot)
-        return _known[snapshot]
+        if snapshot not in _cache:
+            _cache[snapshot] = cls(snapshot)
+        return _cache[snapshot]
 
     def likely_infeasible(self, X: Array) -> Mask:
         """Where the model of a measured constraint predicts that it is broken."""
         broken = np.zeros(len(X), dtype=bool)
         for model in self._constraints:
-            broken |= model.predict(X) > 0 if isinstance(model, OutputModel) else model > 0
+            broken |= model.predict(X) > 0 if isinstance(model, PlotModel) else model > 0
         return broken
 
     @cached_property
-    def _constraints(self) -> list[OutputModel | float]:
+    def _constraints(self) -> list[PlotModel | float]:
         """The model of each measured constraint, or its value if that never changed."""
-        evidence = self._evidence
+        trial_data = self._trial_data
         return [
-            OutputModel(
-                self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), evidence.noisy
+            PlotModel(
+                self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), trial_data.noisy
             )
             if np.ptp(data.y)
             else float(data.y[0])
-            for data in evidence.outputs[evidence.objectives :]
+            for data in trial_data.outputs[trial_data.objectives :]
         ]
 
     @cached_property
@@ -88,7 +88,7 @@ class Insight:
         """Each variable's total Sobol index in the model's prediction, largest first.
 
         It is half the mean squared change when that variable alone is drawn again, over the
-        variance (Jansen's estimator). Only points that meet the known constraints count.
+        variance (Jansen's estimator). Only points that co_occur the known constraints count.
         """
         space, domain, rng = self.space, self.domain, np.random.default_rng(0)
         if domain.constrained:
@@ -119,11 +119,11 @@ class Insight:
             return one_of(argument, name, [each for each in self.variables if each != besides])
         partners = [] if besides is None else [besides]
         for each in self.importance:
-            if each != besides and self.meet(each, *partners):
+            if each != besides and self.co_occur(each, *partners):
                 return each
         raise ValueError("a contour needs two variables that vary, and that a trial has both of")
 
-    def meet(self, *names: str) -> bool:
+    def co_occur(self, *names: str) -> bool:
         """Whether a trial has all these variables."""
         return len(self._having(names)) > 0
 
@@ -132,7 +132,7 @@ class Insight:
 
         Under an equality, the other variables change as little as they must to keep it.
         """
-        if not self.meet(*coordinates):
+        if not self.co_occur(*coordinates):
             raise NotFittedError(f"no complete trial has {' and '.join(map(repr, coordinates))}")
         start = self._having(coordinates)[:1]
         if not self.domain.feasible(start)[0]:  # a measured setting can miss a constraint slightly

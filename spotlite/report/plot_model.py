@@ -16,7 +16,7 @@ from spotlite.search.surrogates.study_model import fit_study_model
 from spotlite.space import Space
 
 #: Evaluations of the likelihood, for one thorough fit.
-EFFORT = 40
+LIKELIHOOD_EVALUATIONS = 40
 #: Results are skewed if the largest is so many times as far from the smallest as a typical one.
 TAIL = 3.0
 #: Below this power the inverse of a warp grows very fast, so predictions are cut off at so many
@@ -24,7 +24,7 @@ TAIL = 3.0
 STEEP, CEILING = 0.5, 10.0
 
 
-class OutputModel:
+class PlotModel:
     """Results of one sign that span decades are predicted to keep that sign.
 
     A model of the raw values can follow the few largest, and swing far beyond zero among the small
@@ -40,22 +40,24 @@ class OutputModel:
         #: Whether the results have one sign and span decades, with few large ones.
         self.decades = bool(y.min() >= 0 and spans_decades(y[y > 0]) and skewed)
         tails = [math.inf, 0.0] if self.decades else [math.inf]  # without and with a warp
-        configs = [replace(config, evaluations=EFFORT, warp_above=tail) for tail in tails]
+        configs = [
+            replace(config, evaluations=LIKELIHOOD_EVALUATIONS, warp_above=tail) for tail in tails
+        ]
         fits = [fit_study_model(space, data._replace(y=y), each) for each in configs]
-        self._forecast = max(fits, key=lambda f: f.model.log_likelihood_ + f.warp.linearize(y)[2])
-        self._warp = self._forecast.warp
+        self._fit = max(fits, key=lambda f: f.model.log_likelihood_ + f.warp.linearize(y)[2])
+        self._warp = self._fit.warp
 
     def predict(self, X: Array) -> Array:
         """The prediction at each point."""
-        return self._unwarp(self._forecast.model.predict(X))
+        return self._unwarp(self._fit.model.predict(X))
 
     def interval(self, X: Array) -> Array:
         """The lower end of the 95% interval, the prediction and the upper end, as (3, q)."""
-        return self._interval(*self._forecast.moments(X))
+        return self._interval(*self._fit.moments(X))
 
     def leave_one_out(self) -> Array:
         """The `interval` of each result, from all the others."""
-        residual, std = self._forecast.model.leave_one_out()
+        residual, std = self._fit.model.leave_one_out()
         return self._interval(self._warp(self._y) - residual, std)
 
     def _interval(self, mean: Array, std: Array) -> Array:

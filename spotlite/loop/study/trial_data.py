@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spotlite.loop.study.goal import Goal
 from spotlite.loop.study.gradients import in_coordinates
+from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.search import TrialData
 from spotlite.space import Point, Space, measured
@@ -17,17 +17,17 @@ from spotlite.space import Point, Space, measured
 LARGEST = 1e300
 
 
-class Observations:
+class TrialDataBuilder:
     """Follows a study's log. Values are negated when maximising, as the search minimises."""
 
-    def __init__(self, space: Space, goal: Goal) -> None:
-        self._space, self._goal, self._signs = space, goal, goal.signs
+    def __init__(self, space: Space, objectives: Objectives) -> None:
+        self._space, self._objectives, self._signs = space, objectives, objectives.signs
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
         self._complete: dict[int, Record] = {}
         self._asked: dict[int, Point] = {}  # of the trials that were told as measured
         self._backlog: list[Record] | None = None  # None stands for all finished trials
-        self._sloped = False  # whether any result has had a gradient
+        self._has_gradients = False  # whether any result has had a gradient
         self._forget_rows()
 
     def apply(self, record: Record) -> None:
@@ -39,8 +39,8 @@ class Observations:
             self._asked.pop(record.id, None)
             if measured.is_near(self._space, asked.point, record.point):
                 self._asked[record.id] = asked.point
-        if record.outcome and record.outcome.gradient and not self._sloped:
-            self._backlog, self._sloped = None, True
+        if record.outcome and record.outcome.gradient and not self._has_gradients:
+            self._backlog, self._has_gradients = None, True
         groups = (
             (self.finished, FINISHED),
             (self.pending, ["pending"]),
@@ -75,7 +75,7 @@ class Observations:
         self._catch_up()
         return self._best
 
-    def evidence(self) -> TrialData:
+    def build(self) -> TrialData:
         """What the search needs. Its arrays are never written to again."""
         self._catch_up()
         space = self._space
@@ -88,13 +88,20 @@ class Observations:
 
     def _forget_rows(self) -> None:
         m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
-        widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": d * self._sloped}
+        widths = {
+            "X": d,
+            "planned": d,
+            "Y": m,
+            "C": c,
+            "variances": m,
+            "G": d * self._has_gradients,
+        }
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
             **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
             "inside": np.zeros(0, dtype=bool),
         }
-        self._rows, self._noisy = 0, self._goal.noisy
+        self._rows, self._noisy = 0, self._objectives.noisy
         self._firsts: dict[Point, int] = {}
         self._best: Record | None = None
 

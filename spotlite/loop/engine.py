@@ -1,0 +1,141 @@
+"""An open study with its search. `Optimizer`, `minimize` and the command line all work on it."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+from spotlite._checks import whole_number
+from spotlite.errors import SpaceExhausted
+from spotlite.loop import tables
+from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.study.claims import Claims, Owner
+from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.queue import Queue, check_initial
+from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.study import Study
+from spotlite.loop.study.trial import Record, Trial
+from spotlite.search import Options, Search, SearchConfig, SearchState
+from spotlite.space import Space
+
+
+class Engine:
+    """Creates or resumes a study. The arguments are those of `Optimizer`.
+
+    Call its methods inside `study.transaction()`, so that the caller decides which changes are
+    committed together. Only `snapshot` opens a transaction itself.
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        *,
+        direction: str | Sequence[str] = "minimize",
+        name: str | Sequence[str] | None = None,
+        constraints: Any = None,
+        noisy: bool = False,
+        seed: int | None = None,
+        storage: str | os.PathLike[str] | None = None,
+        initial: Any = None,
+        n_init: int | None = None,
+        design: str | None = None,
+        surrogate: Any = None,
+        acquisition: Any = None,
+        _search_config: SearchConfig | None = None,
+    ) -> None:
+        space, objectives = Space(space, constraints), Objectives.of(direction, name, noisy)
+        options = Options.check(space, n_init, design, surrogate, acquisition)
+        self._search = Search(space, options, _search_config or SearchConfig())
+        if acquisition is not None and len(objectives.names) > 1:
+            raise ValueError("acquisition scores one objective, so leave it out with several")
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        if tables.is_table(initial):
+            first, earlier = [], tables.read(initial, space, objectives)
+        else:
+            first, earlier = check_initial(initial, space), []
+
+        study = self.study = Study(space, objectives, None if storage is None else Storage(storage))
+        self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
+        with study.transaction():
+            self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
+            study.write_note("seed", self._seed)
+            if study.adopt_problem():
+                study.warn_if_outside(study.data.finished.values(), stacklevel=3)
+            study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
+            self.queue.add_initial(first)
+
+    def ask(self, count: int, owner: Owner | None) -> list[Record]:
+        """Up to `count` pending trials, first from the queue and then from the search.
+
+        They are claimed for `owner`. Without one they are for people to run: their settings are
+        rounded, and no run takes them over. Raises `SpaceExhausted` if there is no trial left.
+        """
+        records: list[Record] = []
+        try:
+            while len(records) < count:
+                records.append(self.queue.pop() or self._suggest(rounded=owner is None))
+                if owner:
+                    self.claims.claim(records[-1].id, owner)
+        except SpaceExhausted:
+            if not records:
+                raise
+        return records
+
+    def amend(self, trial: Trial | int, value: Any) -> Record:
+        record = self.find(trial)
+        if record.state == "pending":
+            raise ValueError(f"trial {record.id} has no result to amend yet: use tell")
+        return self.study.write(record.with_result(value))
+
+    def discard(self, trial: Trial | int) -> Record:
+        return self.study.write(self.find(trial)._replace(state="discarded"))
+
+    def retry(self, trial: Trial | int) -> Record:
+        record = self.find(trial)
+        if record.state == "complete":
+            raise ValueError(
+                f"trial {record.id} is complete: use amend to correct it, "
+                "or enqueue its params to repeat it"
+            )
+        again = Record(record.id, self.study.data.set_point(record))
+        self.queue.add_trial(again)
+        self.claims.drop(record.id)
+        return self.study.write(again)
+
+    def snapshot(self, reason: str | None = None) -> Snapshot:
+        with self.study.transaction(write=False):
+            return Snapshot(self.study, self._surrogate, reason)
+
+    def find(self, trial: Trial | int) -> Record:
+        """The latest record of a trial that a user has named. Call it in a transaction."""
+        number = trial.id if isinstance(trial, Trial) else trial
+        if isinstance(number, bool) or not isinstance(number, Integral):
+            raise TypeError(
+                f"trial must be a Trial or its id, got {trial!r}; for params of your own, use add"
+            )
+        if not 0 <= number < len(self.study.trials):
+            raise ValueError(f"there is no trial {number}: the study has {len(self.study.trials)}")
+        record = self.study.trials[number]
+        if isinstance(trial, Trial) and trial._point not in (None, record.point):
+            earlier = (each.point for each in self.study.log if each.id == number)
+            if trial._point not in earlier:
+                raise ValueError(
+                    f"trial {number} has other params here: it is from another optimizer; use add"
+                )
+        return record
+
+    def find_pending(self, trial: Trial | int) -> Record:
+        record = self.find(trial)
+        if record.state != "pending":
+            raise ValueError(
+                f"trial {record.id} is already {record.state}: use amend to change its result"
+            )
+        return record
+
+    def _suggest(self, rounded: bool) -> Record:
+        study, number = self.study, len(self.study.trials)
+        state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
+        point = self._search.suggest(trial_data, state, self._seed, number, rounded)
+        study.write_note("search", state.dump())
+        return study.write(Record(number, point))
