@@ -1,6 +1,4 @@
-"""TOML, YAML and JSON as plain data, within limits. Errors are ValueErrors."""
-
-from __future__ import annotations
+"""Parses a TOML, YAML or JSON config into plain data of limited size. Raises ValueError."""
 
 import datetime
 import json
@@ -12,13 +10,13 @@ from typing import Any
 from spotlite._files import decode, read_bytes
 
 FORMATS = {".toml": "TOML", ".yaml": "YAML", ".yml": "YAML", ".json": "JSON"}
-MEGABYTES, DEEPEST, MOST_VALUES = 1, 32, 100_000
+MEGABYTES, MAX_DEPTH, MAX_VALUES = 1, 32, 100_000
 
-_TOO_DEEP = f"it is nested more than the limit of {DEEPEST} deep"
-_TOO_MANY = f"it has more than the limit of {MOST_VALUES:,} values"
-#: tomllib takes quadratic time over the parts of a dotted key.
+_TOO_DEEP = f"it is nested more than the limit of {MAX_DEPTH} deep"
+_TOO_MANY = f"it has more than the limit of {MAX_VALUES:,} values"
+#: Very long dotted keys are refused first, because tomllib parses them in quadratic time.
 _LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*(?:[\w-]++|"(?:[^"\n\\]|\\.)*+"|'[^'\n]*+')[ \t]*){{{8 * DEEPEST}}}"""
+    rf"""(?:\.[ \t]*(?:[\w-]++|"(?:[^"\n\\]|\\.)*+"|'[^'\n]*+')[ \t]*){{{8 * MAX_DEPTH}}}"""
 )
 #: The code fence that comes along when a config is copied from a page.
 _FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])|(?<=[\r\n])```\s*\Z")
@@ -58,7 +56,7 @@ def read(path: Path) -> tuple[Any, Any]:
 
 
 def _blank_outside_quotes(pattern: str, text: str) -> str:
-    """Spaces in place of what matches, so that errors keep their line and column."""
+    """Replace matches outside quotes by spaces, so that errors keep their line and column."""
     return re.sub(
         f"({_QUOTED})|{pattern}", lambda match: match[1] or re.sub(".", " ", match[0]), text
     )
@@ -72,7 +70,7 @@ def _toml(text: str, as_written: bool) -> Any:
 
 
 def _scalars_as_text(data: Any) -> Any:
-    """tomllib has no hook for integers and dates, but TOML leaves them little choice of form."""
+    """Convert integers and dates back to text, since tomllib keeps only the spelling of floats."""
     if isinstance(data, dict):
         return {key: _scalars_as_text(each) for key, each in data.items()}
     if isinstance(data, list):
@@ -83,7 +81,7 @@ def _scalars_as_text(data: Any) -> Any:
 
 
 def _json(text: str, as_written: bool) -> Any:
-    """JSON, which may have comments, and a comma after a last item."""
+    """Parse JSON, allowing comments and trailing commas."""
 
     def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
@@ -120,12 +118,17 @@ def _yaml(text: str, as_written: bool) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f" (at line {mark.line + 1}, column {mark.column + 1})" if mark else ""
         raise ValueError(f"not valid YAML: {getattr(error, 'problem', error)}{place}") from None
-    except (AssertionError, AttributeError, LookupError, TypeError) as error:  # from odd tags
+    except (
+        AssertionError,
+        AttributeError,
+        LookupError,
+        TypeError,
+    ) as error:  # Unusual tags raise these.
         raise ValueError(f"not valid YAML: {error!r}") from None
 
 
 def _check_expansion(events: Any) -> None:
-    """Count what the aliases would expand to, before anything is built."""
+    """Refuse YAML whose aliases would expand beyond the limits (a "billion laughs" file)."""
     from ruamel.yaml import events as kinds
 
     values = 0
@@ -145,22 +148,22 @@ def _check_expansion(events: Any) -> None:
         elif isinstance(event, kinds.ScalarEvent):
             sizes[event.anchor] = 1 + len(event.value) // 100  # long text counts for more
             values += sizes[event.anchor]
-        if len(opened) > DEEPEST or values > MOST_VALUES:
+        if len(opened) > MAX_DEPTH or values > MAX_VALUES:
             raise ValueError(
-                _TOO_DEEP if len(opened) > DEEPEST else f"with its aliases, {_TOO_MANY}"
+                _TOO_DEEP if len(opened) > MAX_DEPTH else f"with its aliases, {_TOO_MANY}"
             )
 
 
 def _check_size(data: Any) -> None:
     level, values = [data], 0
-    for _ in range(DEEPEST + 1):
+    for _ in range(MAX_DEPTH + 1):
         level = [
             each
             for item in level
             if isinstance(item, dict | list | tuple)
             for each in (item.values() if isinstance(item, dict) else item)
         ]
-        if (values := values + len(level)) > MOST_VALUES:
+        if (values := values + len(level)) > MAX_VALUES:
             raise ValueError(_TOO_MANY)
     if level:
         raise ValueError(_TOO_DEEP)

@@ -1,6 +1,4 @@
-"""The keys of a config and their types. What the values may be is checked by what they build."""
-
-from __future__ import annotations
+"""The keys of a config and their types. The objects built from the values check them further."""
 
 import json
 import re
@@ -18,26 +16,26 @@ from pydantic import (
 )
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables.cells import PLAIN, loosely
+from spotlite.loop.tables.cell_values import PLAIN, normalized
 from spotlite.space import Factor, Float, Int, Ordinal, Variable
 
 
 def _unquoted(entry: Any) -> Any:
-    """A number in quotes is that number, where nothing but a number can stand."""
+    """Accept a number in quotes for a key that takes only numbers."""
     if isinstance(entry, str) and PLAIN.fullmatch(text := entry.strip()):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
     return entry
 
 
 def _without_fraction(entry: Any) -> Any:
-    """1e3 is a float in all three formats."""
+    """Accept a whole float as an integer, because all three formats parse 1e3 as a float."""
     number = _unquoted(entry)
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
 def _keyword(entry: Any) -> Any:
-    """Letter case, stray spaces and a final period do not make it another keyword."""
-    return loosely(entry).removesuffix(".") if isinstance(entry, str) else entry
+    """Ignore a keyword's letter case, stray spaces and final period."""
+    return normalized(entry).removesuffix(".") if isinstance(entry, str) else entry
 
 
 def _with_plain_type(entry: Any) -> Any:
@@ -48,7 +46,7 @@ def _with_plain_type(entry: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_unquoted)]
 Whole = Annotated[int, BeforeValidator(_without_fraction)]
 Keyword = BeforeValidator(_keyword)
-#: One entry needs no brackets.
+#: A single entry is accepted in place of a list.
 Listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
 
 
@@ -140,7 +138,7 @@ Initial = Annotated[
 
 
 class Settings(Section):
-    """What a variant can change."""
+    """The keys of ``run`` that a variant can override."""
 
     max_evals: Whole | None = Field(default=None, ge=1)
     max_time: Number | None = Field(default=None, gt=0)
@@ -194,7 +192,7 @@ class Config(Section):
     @field_validator("variants")
     @classmethod
     def _check_names(cls, variants: dict[str, Settings]) -> dict[str, Settings]:
-        """Each names a folder, on any system."""
+        """A variant's name becomes a folder's name, so it must be valid on every system."""
         for name in variants:
             if not re.fullmatch(r"[^\W_][\w-]{0,60}", name):
                 raise ValueError(f"the name {name!r} must consist of letters, digits, - and _")

@@ -1,11 +1,9 @@
-"""Keeps what a config wrote where a number or a date serves as a name, such as the level 3.10.
+"""Preserves a config's spelling of numbers and dates that serve as names, such as the level 3.10.
 
 Each function takes the same part of the config twice: as data, and with each number and date as
 the text that was written. A level keeps its value, which is what studies store and functions get,
 and takes that text as its label, which is what plans and commands get.
 """
-
-from __future__ import annotations
 
 import datetime
 import re
@@ -44,7 +42,7 @@ def check_distinct(levels: list[Any], written: list[Any]) -> None:
 
 
 def label_levels(variable: Levels, written: list[Any], for_function: bool) -> list[str]:
-    """Label the levels as they were written. Gives a warning for each that may be misread."""
+    """Label the levels as they were written. Returns warnings for those that may be misread."""
     notes = []
     for k, (level, text) in enumerate(zip(variable.levels, written, strict=True)):
         if not isinstance(text, str) or isinstance(level, str) or text == variable.labels[k]:
@@ -65,7 +63,7 @@ def label_levels(variable: Levels, written: list[Any], for_function: bool) -> li
 
 
 def as_levels(values: Any, written: Any, variables: dict[str, Variable]) -> Any:
-    """A condition or a point in which each level is the one that is spelled the same."""
+    """In a condition or a point, replace each value by the level that has the same spelling."""
 
     def level(variable: Variable | None, value: Any, text: Any) -> Any:
         if not isinstance(variable, Levels):
@@ -87,5 +85,5 @@ def _is_name(text: str, variable: Levels) -> bool:
 
 
 def _ascends(levels: tuple[Any, ...]) -> bool:
-    """Amounts such as 0.05, 0.10 and 0.15 do, and versions such as 3.9 and 3.10 do not."""
+    """Whether levels ascend. The amounts 0.05 and 0.10 do, but versions 3.9 and 3.10 do not."""
     return all(type(level) in (int, float) for level in levels) and list(levels) == sorted(levels)

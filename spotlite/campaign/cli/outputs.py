@@ -5,8 +5,6 @@ it, such as notes, is copied to a backup first. Any other file, and one with res
 to be told, is refused.
 """
 
-from __future__ import annotations
-
 import itertools
 import re
 import sys
@@ -19,7 +17,7 @@ from spotlite.campaign.config import Campaign
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import Snapshot, tables
-from spotlite.loop.tables import existing
+from spotlite.loop.tables import overwrite_check
 
 #: Suffixes that promise a file format. Any other name is taken to promise none.
 KNOWN_FORMATS = re.compile(
@@ -49,20 +47,22 @@ def check_report(campaign: Campaign, output: Path | None) -> None:
 
 
 def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) -> None:
-    """Make sure that a table can replace `output` without a loss, or else refuse."""
+    """Back up `output` if replacing it would lose something, or refuse to replace it."""
     if output is None or not _has_content(output):
         return
     layout = tables.Layout(campaign.space, campaign.objectives)
     try:
-        kind = existing.kind_of(output, layout)
+        kind = overwrite_check.kind_of(output, layout)
         if kind is None:
             raise ConfigError(
                 f"--output: {output} is neither a plan nor an export of this campaign, and may "
                 "hold results that are not told yet: remove it, or name another file"
             )
-        if existing.is_redundant(output, layout, [r for study in studies for r in study.log]):
+        if overwrite_check.is_redundant(
+            output, layout, [r for study in studies for r in study.log]
+        ):
             return
-        if _awaits_telling(campaign, output, kind, studies):
+        if _has_untold_results(campaign, output, kind, studies):
             raise ConfigError(
                 f"--output: {output} has results that are not told yet: "
                 "tell it, or name another file"
@@ -112,7 +112,9 @@ def _has_content(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
-def _awaits_telling(campaign: Campaign, table: Path, kind: str, studies: list[Snapshot]) -> bool:
+def _has_untold_results(
+    campaign: Campaign, table: Path, kind: str, studies: list[Snapshot]
+) -> bool:
     """Whether a plan has a result that the study lacks, or an export answers a pending trial."""
     try:
         entries = tables.read(table, campaign.space, campaign.objectives)

@@ -1,9 +1,20 @@
-"""Trials as tables, and tables as trials. pandas and openpyxl are imported only when needed."""
+"""Reads trials from tables (CSV, TSV, XLSX or a DataFrame), and writes trials as tables.
 
-from spotlite.loop.tables.columns import Layout
-from spotlite.loop.tables.merging import add_once, merge, not_yet_in
-from spotlite.loop.tables.reading import Entry, is_table, read, read_points
-from spotlite.loop.tables.writing import as_csv, as_frame, as_grid, as_plan, as_workbook
+Reading has these steps, which `trial_reader` runs in order:
+
+1. `file_formats` and `xlsx` open a file as `raw_rows`, whose cells are not yet interpreted.
+2. `header` finds the row of column names, and the study's columns in it.
+3. `notation` infers each column's decimal mark and the meaning of its percentages.
+4. `row_parser` reads each row's settings and results, with `cell_values` and `level_matching`.
+
+`study_import` then adds the trials to a study. `trial_writer` writes plans and exports, and
+`overwrite_check` tells whether an existing file can be replaced without a loss.
+"""
+
+from spotlite.loop.tables.header import Layout
+from spotlite.loop.tables.study_import import add_once, merge, not_yet_in
+from spotlite.loop.tables.trial_reader import Entry, is_table, read, read_points
+from spotlite.loop.tables.trial_writer import as_csv, as_frame, as_grid, as_plan, as_workbook
 
 __all__ = [
     "Entry",

@@ -8,8 +8,8 @@ from numbers import Real
 from statistics import median_high
 from typing import Any
 
-from spotlite.loop.tables import cells
-from spotlite.loop.tables.cells import GROUPING
+from spotlite.loop.tables import cell_values
+from spotlite.loop.tables.cell_values import GROUPING
 from spotlite.space import Variable
 from spotlite.space.levels import Levels
 
@@ -18,7 +18,7 @@ def column_marks(
     columns: dict[int, list[Any]], variables: dict[int, Variable], delimiter: str | None
 ) -> dict[int, set[str]]:
     """For each column, the marks with which `read_number` reads it."""
-    own = {k: cells.number_marks(column) for k, column in columns.items()}
+    own = {k: cell_values.number_marks(column) for k, column in columns.items()}
     implied = {k: _implied_by_bounds(columns[k], variables[k]) for k in variables}
     numeric = [k for k in columns if not isinstance(variables.get(k), Levels)]
     seen = set().union(*(own[k] for k in numeric))
@@ -51,7 +51,9 @@ def percent_shift(percentages: list[float], variable: Variable) -> int | None:
 def _implied_by_bounds(column: list[Any], variable: Variable) -> set[str]:
     """The marks under which cells such as 1.250 fit the bounds, if only one reading does."""
     for mark, other in (".,", ",."):
-        if (decimals := cells.ambiguous_numbers(column, mark)) and (bounds := _bounds(variable)):
+        if (decimals := cell_values.ambiguous_numbers(column, mark)) and (
+            bounds := _bounds(variable)
+        ):
             fitting = [each for each in decimals if _fits(variable, [each])]
             if not fitting and any(_fits(variable, [1000 * each]) for each in decimals):
                 return {other, GROUPING[mark]}
@@ -67,7 +69,7 @@ def _may_group_thousands(
 
     Spreadsheets separate cells by semicolons in the locales that group thousands by points.
     """
-    decimals = cells.ambiguous_numbers(column, ".")
+    decimals = cell_values.ambiguous_numbers(column, ".")
     if not decimals or delimiter == ",":
         return False
     texts = [str(cell).strip().lstrip("+-−") for cell in column]

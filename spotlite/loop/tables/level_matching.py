@@ -1,6 +1,4 @@
-"""Which level a cell names, in the forms that people, spreadsheets and Optuna write it."""
-
-from __future__ import annotations
+"""Finds the level that a cell names, in any form that people, spreadsheets or Optuna write."""
 
 import contextlib
 import datetime
@@ -10,8 +8,8 @@ from numbers import Real
 from typing import Any
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables import cells
-from spotlite.loop.tables.cells import as_text, is_blank, loosely, read_number
+from spotlite.loop.tables import cell_values
+from spotlite.loop.tables.cell_values import as_text, is_blank, normalized, read_number
 from spotlite.space.levels import Levels
 
 _DATE_FORMATS = (
@@ -22,7 +20,9 @@ _DATE_FORMATS = (
 #: A spreadsheet stores a date as the number of days since this one.
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
 #: The parts of an object's text that depend on the process: its address and its module.
-_INCIDENTAL = re.compile(r" at 0x[0-9a-fA-F]+|(?<=[<' ])(?:(?:[^\W\d]\w*|<locals>)\.)+(?=[\w<])")
+_PROCESS_SPECIFIC = re.compile(
+    r" at 0x[0-9a-fA-F]+|(?<=[<' ])(?:(?:[^\W\d]\w*|<locals>)\.)+(?=[\w<])"
+)
 
 
 def read_level(variable: Levels, from_file: bool, cell: Any, marks: set[str]) -> float:
@@ -41,17 +41,19 @@ def read_level(variable: Levels, from_file: bool, cell: Any, marks: set[str]) ->
     numeric = any(isinstance(level, Real) for level in variable.levels)
     if numeric and (number := _number(cell, marks)) is not None:
         return variable.code(number)
-    hint = cells.diagnosis(cell) or did_you_mean(as_text(cell), labels)
+    hint = cell_values.error_hint(cell) or did_you_mean(as_text(cell), labels)
     raise ValueError(f"{cell!r} is not one of the levels{hint or f': they are {labels[:20]}'}")
 
 
 def _matches(variable: Levels, cell: Any, marks: set[str]) -> Iterator[list[int]]:
-    """The levels that fit the cell under each way to compare, from the strictest on."""
+    """The levels that fit the cell under each comparison, from the strictest to the loosest."""
     labels, levels = variable.labels, variable.levels
     text = "" if cell is None else as_text(cell)
-    if (percentage := cells.percentage(cell, marks)) is not None:
+    if (percentage := cell_values.percentage(cell, marks)) is not None:
         yield _positions(label == text for label in labels if isinstance(cell, str))
-        yield _positions(_close(percentage, cells.percentage(label, set())) for label in labels)
+        yield _positions(
+            _close(percentage, cell_values.percentage(label, set())) for label in labels
+        )
         readings = (percentage, percentage / 100)
         yield _positions(any(_close(r, _number(label)) for r in readings) for label in labels)
         return
@@ -59,24 +61,24 @@ def _matches(variable: Levels, cell: Any, marks: set[str]) -> Iterator[list[int]
         # In a table from elsewhere, an apostrophe can be part of the level.
         for exact in (text, cell if isinstance(cell, str) else text, text.strip()):
             yield _positions(label == exact for label in labels)
-    else:  # A stored number has no spelling, so 3.1 is the text 3.10 as much as the text 3.1.
+    else:  # A numeric cell has lost its spelling, so 3.1 could be the level "3.1" or "3.10".
         yield _positions(key == text for key in variable.keys)
     if is_blank(cell):
         yield _positions(key in ("None", "''") for key in variable.keys)
         return
     if isinstance(cell, str) or _number(cell) is None:
-        yield _positions(loosely(label) == loosely(text) for label in labels)
-    # A spreadsheet makes 16.0 of 16, and 7 of the text 007.
-    number = _number(int(cell) if cells.is_boolean(cell) else cell, marks)
+        yield _positions(normalized(label) == normalized(text) for label in labels)
+    # A spreadsheet may turn 16 into 16.0, and the text 007 into 7.
+    number = _number(int(cell) if cell_values.is_boolean(cell) else cell, marks)
     yield _positions(_close(number, _number(label)) for label in labels)
-    yield _positions(cells.is_boolean(level) and level == number for level in levels)
-    yield _positions(loosely(label) == loosely(text).removesuffix(".") for label in labels)
-    # pandas writes an object as str does, and the keys are what earlier exports have.
+    yield _positions(cell_values.is_boolean(level) and level == number for level in levels)
+    yield _positions(normalized(label) == normalized(text).removesuffix(".") for label in labels)
+    # pandas writes an object's str, and exports of the first release have its repr.
     yield _positions(text in (str(level), repr(level)) for level in levels)
-    portable = _INCIDENTAL.sub("", text) if text.startswith("<") or " at 0x" in text else None
-    yield _positions(_INCIDENTAL.sub("", str(level)) == portable for level in levels)
-    moments = set(_moments(cell, number))
-    yield _positions(_moment(level) in moments for level in levels)
+    portable = _PROCESS_SPECIFIC.sub("", text) if text.startswith("<") or " at 0x" in text else None
+    yield _positions(_PROCESS_SPECIFIC.sub("", str(level)) == portable for level in levels)
+    times = set(_possible_times(cell, number))
+    yield _positions(_as_time(level) in times for level in levels)
 
 
 def _positions(fits: Iterator[bool]) -> list[int]:
@@ -85,7 +87,7 @@ def _positions(fits: Iterator[bool]) -> list[int]:
 
 def _number(cell: Any, marks: set[str] | None = None) -> float | None:
     """Without `marks`, text is a label, which counts as a number only in Python's notation."""
-    if marks is None and isinstance(cell, str) and not cells.PLAIN.fullmatch(cell):
+    if marks is None and isinstance(cell, str) and not cell_values.PLAIN.fullmatch(cell):
         return None
     try:
         return read_number(cell, marks or set())
@@ -101,7 +103,7 @@ def _close(one: float | None, other: float | None) -> bool:
     return one == other or abs(one - other) < 1e-9 * abs(other)
 
 
-def _moment(level: Any) -> datetime.datetime | datetime.timedelta | None:
+def _as_time(level: Any) -> datetime.datetime | datetime.timedelta | None:
     """The date or the time that a level is, or that its text gives in ISO notation."""
     if isinstance(level, datetime.timedelta):
         return level
@@ -114,9 +116,11 @@ def _moment(level: Any) -> datetime.datetime | datetime.timedelta | None:
     return None
 
 
-def _moments(cell: Any, number: float | None) -> Iterator[datetime.datetime | datetime.timedelta]:
+def _possible_times(
+    cell: Any, number: float | None
+) -> Iterator[datetime.datetime | datetime.timedelta]:
     """Each date or time that a cell could mean. 02/04/2024 could mean two."""
-    if (moment := _moment(cell)) is not None:
+    if (moment := _as_time(cell)) is not None:
         yield moment
     if number is not None and 10_000 < number < 100_000:
         yield _DAY_ZERO + datetime.timedelta(seconds=round(number * 86_400))

@@ -1,6 +1,4 @@
-"""A CSV, TSV or XLSX file as grids of cells. Errors are ValueErrors that do not name the file."""
-
-from __future__ import annotations
+"""Opens a CSV, TSV or XLSX file as raw rows. The caller adds the file's name to any ValueError."""
 
 import csv
 import io
@@ -13,8 +11,8 @@ from pathlib import Path
 
 from spotlite._files import decode, read_bytes
 from spotlite._warnings import ignoring
-from spotlite.loop.tables.grids import Grid, Row, limited
-from spotlite.loop.tables.workbooks import Workbook
+from spotlite.loop.tables.raw_rows import Grid, Row, limited
+from spotlite.loop.tables.xlsx import Workbook
 
 MEGABYTES = 100
 _LIMIT_LOCK = threading.Lock()
@@ -22,12 +20,13 @@ _LIMIT_LOCK = threading.Lock()
 
 @contextmanager
 def open_grids(path: Path, sheet: str | int | None) -> Iterator[list[Grid]]:
-    """The readings of a file, among which its header decides. The content tells its kind."""
+    """One grid for each sheet or possible delimiter. The format is detected from the content."""
     data = read_bytes(path, MEGABYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old .xls workbook, or has a password; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        with ignoring(Warning, module="openpyxl"), closing(Workbook(data)) as book:  # about styles
+        # openpyxl warns about styles that it does not support, which do not affect the values.
+        with ignoring(Warning, module="openpyxl"), closing(Workbook(data)) as book:
             yield [
                 Grid(partial(book.rows, name), name, partial(book.merges, name))
                 for name in book.select(sheet)
@@ -35,14 +34,14 @@ def open_grids(path: Path, sheet: str | int | None) -> Iterator[list[Grid]]:
         return
     if sheet is not None:
         raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}")
-    text = _text(data).rstrip("\x1a")  # the end of a file under DOS
+    text = _text(data).rstrip("\x1a")  # DOS programs end a file with this character.
     declared = re.match(r'"?sep=(.)"?[,;\t ]*(?:\r|\n)', text, re.IGNORECASE)
     delimiters = declared[1] if declared else ",;\t|"
     yield [Grid(partial(_text_rows, text, each), delimiter=each) for each in delimiters]
 
 
 def _text(data: bytes) -> str:
-    """A cell may hold a NUL, as a program's output does. In UTF-16, one comes much earlier."""
+    """Decode a file. A NUL in the first bytes suggests UTF-16, but a later one is just text."""
     if b"\0" not in data[:6]:
         with suppress(UnicodeDecodeError):
             return data.decode("utf-8-sig")
@@ -56,16 +55,17 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=spaced, strict=True
     )
-    rows = 0
+    number = 1
     try:
-        for rows, row in enumerate(limited(iter(partial(_next_row, reader), None)), 1):  # noqa: B007
+        for row in limited(iter(partial(_next_row, reader), None)):
             yield row
+            number += 1
     except csv.Error as error:
-        raise ValueError(f"row {rows + 1} is not valid CSV; check its quotes ({error})") from None
+        raise ValueError(f"row {number} is not valid CSV; check its quotes ({error})") from None
 
 
 def _next_row(reader: Iterator[Row]) -> Row | None:
-    """The csv module's limit on a cell holds for the whole process, so it is put back at once."""
+    """Read a row with a raised limit on cell size. The limit is process-wide, so it is restored."""
     with _LIMIT_LOCK:
         limit = csv.field_size_limit(MEGABYTES * 10**6)
         try:

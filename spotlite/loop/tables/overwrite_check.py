@@ -1,6 +1,4 @@
-"""What a file holds that a new table is about to replace."""
-
-from __future__ import annotations
+"""Checks whether a file that is about to be replaced holds anything that the study lacks."""
 
 import contextlib
 import io
@@ -13,13 +11,13 @@ from typing import Any, Literal
 
 from spotlite._warnings import ignoring
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.cells import as_text, is_blank, read_number
-from spotlite.loop.tables.columns import Layout, find_header
-from spotlite.loop.tables.files import open_grids
-from spotlite.loop.tables.grids import Row
-from spotlite.loop.tables.writing import as_grid
+from spotlite.loop.tables.cell_values import as_text, is_blank, read_number
+from spotlite.loop.tables.file_formats import open_grids
+from spotlite.loop.tables.header import Layout, find_header
+from spotlite.loop.tables.raw_rows import Row
+from spotlite.loop.tables.trial_writer import as_grid
 
-#: The parts of a workbook that hold nothing but one sheet's cells and their looks.
+#: The parts of a workbook that hold nothing but one sheet's cells and their styles.
 _PLAIN_PARTS = re.compile(
     r".*(\.rels|/)|\[Content_Types]\.xml|docProps/.*|xl/(theme|printerSettings)/.*"
     r"|xl/(workbook|styles|sharedStrings|worksheets/sheet1)\.xml"
@@ -34,7 +32,7 @@ def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
     """Whether a file began as an export of any study, or as a plan with this layout."""
     with contextlib.suppress(ValueError), open_grids(path, None) as grids:
         for grid in grids:
-            with contextlib.suppress(ValueError):  # under the wrong delimiter
+            with contextlib.suppress(ValueError):  # A wrong delimiter can give invalid CSV.
                 names = [str(cell) for cell in next(grid.rows(), ())]
                 if {"trial", "state", "error"} <= set(names):
                     return "export"
@@ -98,7 +96,7 @@ def _is_marked(cell: Any, is_heading: bool = False) -> bool:
 
 def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout: Layout) -> bool:
     names = [as_text(name) for name in names]
-    entries = defaultdict(list)  # the places in the log of each trial
+    entries = defaultdict(list)  # Each trial's positions in the log.
     for entry, trial in enumerate(known["trial"]):
         entries[str(trial)].append(entry)
     labels = {layout.extra("variant"), layout.extra("seed")}  # in the export of a comparison

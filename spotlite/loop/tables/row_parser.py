@@ -1,6 +1,4 @@
-"""The rows below a header. Reads a cell by the conventions that the rest of its column shows."""
-
-from __future__ import annotations
+"""Parses the settings and results in the rows below a header, each in its column's notation."""
 
 import contextlib
 from collections.abc import Callable
@@ -9,26 +7,26 @@ from typing import Any, TypeVar
 
 from spotlite._checks import is_missing
 from spotlite.errors import TableError
-from spotlite.loop.tables import cells, notation
-from spotlite.loop.tables.cells import is_blank, read_number
-from spotlite.loop.tables.columns import Header
-from spotlite.loop.tables.grids import Grid, Merge, Row
-from spotlite.loop.tables.levels import read_level
+from spotlite.loop.tables import cell_values, notation
+from spotlite.loop.tables.cell_values import is_blank, read_number
+from spotlite.loop.tables.header import Header
+from spotlite.loop.tables.level_matching import read_level
+from spotlite.loop.tables.raw_rows import Grid, Merge, Row
 from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 
 T = TypeVar("T")
 
 
-class Body:
-    """The rows, by the number that the user sees. Errors name the row and the column."""
+class RowParser:
+    """Holds the rows under the numbers that the user sees. Errors name the row and the column."""
 
     def __init__(
         self, source: str, header: Header, rows: dict[int, Row], space: Space, grid: Grid | None
     ) -> None:
         self._source, self._space = source, space
         self.header, self.rows, self.from_file = header, rows, grid is not None
-        #: What to warn of once the whole table is read, with one message for each topic.
+        #: The warnings to give once the whole table is read, with one message for each topic.
         self.notes: dict[object, str] = {}
         self._settings = {k: space.variables[name] for name, k in header.variables.items()}
         self._measured = [*header.values, *header.variances, *header.constraints]
@@ -42,7 +40,7 @@ class Body:
         self._has_numbers: dict[int, bool] = {}
 
     def apply_merges(self, merges: list[Merge], header_row: int) -> None:
-        """A setting holds for all rows that it is merged over. Other merges are ambiguous."""
+        """Record which merged cells are ambiguous. A setting may be merged over several rows."""
         needed = {*self._measured, *self._settings}
         repeated: dict[int, set[int]] = {}
         last = max(self.rows, default=0)
@@ -76,17 +74,17 @@ class Body:
         if column not in self._parts or is_missing(self._raw(number, self._parts[column][0])):
             return self._raw(number, column)
         parts = (self._raw(number, k) for k in (column, *self._parts[column]))
-        text = "".join(cells.as_text(part) for part in parts if not is_missing(part))
-        return cells.guarded(text) if self.from_file else text
+        text = "".join(cell_values.as_text(part) for part in parts if not is_missing(part))
+        return cell_values.escape_formula(text) if self.from_file else text
 
     def text(self, number: int, column: int | None) -> str:
         """A cell as text, which is empty if there is none."""
         if is_missing(cell := self.cell(number, column)):
             return ""
-        return cells.as_text(cell) if self.from_file else str(cell)
+        return cell_values.as_text(cell) if self.from_file else str(cell)
 
     def read(self, number: int, column: int, parse: Callable[[Any, set[str]], T]) -> T:
-        """What `parse` makes of a cell and the decimal marks around it."""
+        """Call `parse` with a cell and its column's marks, and add the location to any error."""
         try:
             if area := self._merged.get((number, column)):
                 raise ValueError(f"it is merged with other cells ({area}); give each its own value")
@@ -96,7 +94,7 @@ class Body:
             raise TableError(f"{self.place(number)}: column {name!r}: {error}") from None
 
     def number(self, number: int, column: int) -> float:
-        """A result."""
+        """The number in a column of results."""
         return self.read(number, column, partial(self._number, column))
 
     def point(self, number: int) -> Point:
@@ -111,13 +109,13 @@ class Body:
             return False
 
     def is_second_header(self, number: int) -> bool:
-        """Whether this is the first row, and has only words where data belongs, as with units."""
+        """Whether this is the first row and has only words, such as units, in place of data."""
         if number != next(iter(self.rows)):
             return False
         for k in (*self.header.values, *self._settings):
             if is_blank(cell := self.cell(number, k)):
                 continue
-            if not isinstance(cell, str) or cells.diagnosis(cell):
+            if not isinstance(cell, str) or cell_values.error_hint(cell):
                 return False
             if cell.strip(" +-−.,'")[:1].isdigit() and "/" not in cell:
                 return False
@@ -142,12 +140,12 @@ class Body:
 
     def _number(self, column: int, cell: Any, marks: set[str]) -> float:
         """A number, or a percentage or truth value if the rest of its column makes that clear."""
-        if (shown := cells.percentage(cell, marks)) is not None:
+        if (shown := cell_values.percentage(cell, marks)) is not None:
             if column not in self._shifts:
                 self._shifts[column] = self._percent_shift(column)
             if (shift := self._shifts[column]) is not None:
-                return cells.shifted(shown, shift)
-        truth = cells.truth(cell)
+                return cell_values.shifted(shown, shift)
+        truth = cell_values.truth(cell)
         if truth is not None and column not in self._settings and not self._is_numeric(column):
             return float(truth)
         return read_number(cell, marks)
@@ -155,7 +153,7 @@ class Body:
     def _percent_shift(self, column: int) -> int | None:
         """0 if 87.3% means 87.3 in this column, -2 if it means 0.873, and None if unclear."""
         marks = self._marks[column]
-        found = {n: cells.percentage(self._raw(n, column), marks) for n in self.rows}
+        found = {n: cell_values.percentage(self._raw(n, column), marks) for n in self.rows}
         shown = {n: each for n, each in found.items() if each is not None}
         if variable := self._settings.get(column):
             return notation.percent_shift(list(shown.values()), variable)
@@ -172,7 +170,7 @@ class Body:
     def _is_numeric(self, column: int) -> bool:
         """Whether a column has a plain number."""
         if column not in self._has_numbers:
-            self._has_numbers[column] = any(map(cells.is_number, self._column(column)))
+            self._has_numbers[column] = any(map(cell_values.is_number, self._column(column)))
         return self._has_numbers[column]
 
     def _column(self, column: int) -> list[Any]:

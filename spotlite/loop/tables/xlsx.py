@@ -1,6 +1,4 @@
-"""The cells of an XLSX file as the user sees them, and text in the form that XLSX stores it."""
-
-from __future__ import annotations
+"""Reads the cells of an XLSX file as the user sees them, and converts XLSX's text escapes."""
 
 import io
 import re
@@ -10,11 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables.cells import Percentage, guarded
-from spotlite.loop.tables.grids import Merge, TooLong, limited
+from spotlite.loop.tables.cell_values import Percentage, escape_formula
+from spotlite.loop.tables.raw_rows import Merge, TableTooLarge, limited
 
-#: A workbook may unpack to this many megabytes, and beyond 10 MB to this many times its size.
-UNPACKED_MEGABYTES, UNPACKING = 400, 100
+#: Limits against zip bombs: the unpacked size, and the compression ratio of a file above 10 MB.
+UNPACKED_MEGABYTES, MAX_RATIO = 400, 100
 
 #: What XML forbids or would change, and an underscore that would seem to start an escape.
 _TO_ESCAPE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9a-fA-F]{4})")
@@ -41,16 +39,16 @@ class Workbook:
     def __init__(self, data: bytes) -> None:
         with _unreadable(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > min(UNPACKED_MEGABYTES * 10**6, max(UNPACKING * len(data), 10**7)):
+        if unpacked > min(UNPACKED_MEGABYTES * 10**6, max(MAX_RATIO * len(data), 10**7)):
             raise ValueError(
                 f"it unpacks to {unpacked / 10**6:,.0f} MB, beyond the limit of "
-                f"{UNPACKED_MEGABYTES} MB or {UNPACKING} times its size"
+                f"{UNPACKED_MEGABYTES} MB or {MAX_RATIO} times its size"
             )
         self._data = data
         self._readers: dict[bool, Any] = {}
 
     def select(self, sheet: str | int | None) -> list[str]:
-        """The name of the sheet that is meant, or those of all."""
+        """The name of the chosen sheet, or the names of all sheets if none is chosen."""
         names = [each.title for each in self._reader(results=False).wb.worksheets]
         if sheet is None:
             return names
@@ -115,7 +113,7 @@ class Workbook:
 
     def _cells(self, name: str, results: bool, start: int = 1) -> Iterator[Sequence[Any]]:
         sheet = self._reader(results).wb[name]
-        sheet.reset_dimensions()  # some programs save wrong ones
+        sheet.reset_dimensions()  # Some programs save wrong dimensions.
         with _unreadable():
             yield from limited(sheet.iter_rows(min_row=start))
 
@@ -133,7 +131,7 @@ class Workbook:
 
 
 def _shared_text(reader: Any) -> Iterator[str]:
-    """The workbook's texts with their escapes. openpyxl would undo one kind and leave the rest."""
+    """The shared strings, still escaped. openpyxl's own reader would undo only some escapes."""
     from openpyxl.cell.text import Text
     from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
     from openpyxl.xml.functions import iterparse
@@ -147,14 +145,16 @@ def _shared_text(reader: Any) -> Iterator[str]:
 
 
 def _content(cell: Any) -> Any:
-    """As it would stand in CSV. In a cell that is marked as text, an apostrophe is no guard."""
+    """A cell's value as CSV would hold it. A cell marked as text keeps its leading apostrophe."""
     value = cell.value
     if cell.data_type == "f":  # An array formula is an object.
         return value if isinstance(value, str) else getattr(value, "text", None) or "="
     with _unreadable():
         if isinstance(value, str):
             text = unescaped(value)
-            return guarded(text) if text[:1] == "'" and cell.style_array.quotePrefix else text
+            return (
+                escape_formula(text) if text[:1] == "'" and cell.style_array.quotePrefix else text
+            )
         if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
             return Percentage(value)
     return value
@@ -164,7 +164,7 @@ def _content(cell: Any) -> Any:
 def _unreadable() -> Iterator[None]:
     try:
         yield
-    except TooLong:
+    except TableTooLarge:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ValueError(f"it is damaged, or not an .xlsx workbook ({error})") from None

@@ -1,9 +1,4 @@
-"""Brings a table's rows into a study, so that the same table twice adds nothing.
-
-Use these inside a transaction.
-"""
-
-from __future__ import annotations
+"""Adds a table's rows to a study, within the caller's transaction. Known rows are skipped."""
 
 import math
 from collections import defaultdict
@@ -17,22 +12,22 @@ from scipy.spatial.distance import cdist
 from spotlite.errors import TableError
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import FINISHED, Record
-from spotlite.loop.tables.cells import read_number
-from spotlite.loop.tables.reading import Entry
+from spotlite.loop.tables.cell_values import read_number
+from spotlite.loop.tables.trial_reader import Entry
 from spotlite.space import Point, Space, measured
 
-#: A spreadsheet drops digits when it saves. A change below this share of the range is only that.
+#: A setting that differs by less than this share of its range was only rounded by a spreadsheet.
 ROUNDING = 1e-6
 #: A row without an id is compared with this many of the nearest pending trials.
-MOST_COMPARED = 100
+MAX_COMPARED = 100
 
 
 @dataclass
-class Merger:
-    """What a table has brought."""
+class ImportSummary:
+    """The trials that a table answered or added, and the number of rows that were already known."""
 
     told: list[Record] = field(default_factory=list)
-    changed: list[Record] = field(default_factory=list)  # those of `told` that were run otherwise
+    changed: list[Record] = field(default_factory=list)  # Told, but with other settings.
     added: list[Record] = field(default_factory=list)
     known: int = 0
 
@@ -40,7 +35,7 @@ class Merger:
 def not_yet_in(
     space: Space, log: list[Record], records: list[Record], besides: Container[int] = ()
 ) -> list[Record]:
-    """The records, less one for each trial that has ever had the same point and result."""
+    """The records that the log lacks. Each trial in the log matches at most one equal record."""
     unmatched: dict[tuple[str, ...], dict[int, Record]] = defaultdict(dict)
     for old in log if records else ():
         if old.state in FINISHED and old.id not in besides:
@@ -48,8 +43,8 @@ def not_yet_in(
     new = []
     for record in records:
         alike = unmatched[_key(record)]
-        if twin := next((old for old in alike.values() if _same(space, record, old)), None):
-            del alike[twin.id]
+        if match := next((old for old in alike.values() if _same(space, record, old)), None):
+            del alike[match.id]
         else:
             new.append(record)
     return new
@@ -61,9 +56,9 @@ def add_once(study: Study, entries: list[Entry]) -> list[Record]:
     return [study.add(record) for record in new]
 
 
-def merge(study: Study, entries: list[Entry]) -> Merger:
-    """Tell the rows of pending trials, and add those of none. Raises `TableError`."""
-    merger, history = Merger(), defaultdict(list)
+def merge(study: Study, entries: list[Entry]) -> ImportSummary:
+    """Tell the results of pending trials, and add other rows as new trials. Raises `TableError`."""
+    summary, history = ImportSummary(), defaultdict(list)
     places: dict[int, str] = {}
     for record in study.log:
         history[record.id].append(record)
@@ -76,24 +71,24 @@ def merge(study: Study, entries: list[Entry]) -> Merger:
             )
         places[trial.id] = place.rpartition(", ")[2]
         if trial.state == "pending":
-            _tell(study, trial, record, merger, place)
+            _tell(study, trial, record, summary, place)
         elif any(_same(study.space, record, old) for old in history[trial.id]):
-            merger.known += 1
+            summary.known += 1
         else:
             raise TableError(f"{place}: {_conflict(trial, record)}")
 
     unnumbered = {id(entry.record): entry for entry in entries if entry.trial is None}
     records = [entry.record for entry in unnumbered.values()]
     new = not_yet_in(study.space, study.log, records, besides=places)
-    merger.known += len(unnumbered) - len(new)
+    summary.known += len(unnumbered) - len(new)
     for record, asked in zip(new, _match_pending(study, new), strict=True):
         place = unnumbered[id(record)].place
         if asked:
-            _tell(study, asked, record, merger, place)
+            _tell(study, asked, record, summary, place)
         else:
             _check(study, record, place)
-            merger.added.append(study.add(record))
-    return merger
+            summary.added.append(study.add(record))
+    return summary
 
 
 def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
@@ -105,7 +100,7 @@ def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
     distances = cdist(
         *([[0, *space.encode(each.point)] for each in group] for group in (records, waiting))
     )
-    nearest = np.argsort(distances, axis=1, kind="stable")[:, :MOST_COMPARED]
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :MAX_COMPARED]
     pairs = sorted((distances[row, k], row, k) for row, ks in enumerate(nearest) for k in ks)
     taken = set()
     for _, row, k in pairs:
@@ -116,15 +111,15 @@ def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
     return matches
 
 
-def _tell(study: Study, trial: Record, record: Record, merger: Merger, place: str) -> None:
+def _tell(study: Study, trial: Record, record: Record, summary: ImportSummary, place: str) -> None:
     _check(study, record, place)
     as_asked = _same_point(study.space, trial.point, record.point)
     told = study.write(
         record._replace(id=trial.id, point=trial.point if as_asked else record.point)
     )
-    merger.told.append(told)
+    summary.told.append(told)
     if not measured.is_near(study.space, trial.point, record.point):
-        merger.changed.append(told)
+        summary.changed.append(told)
 
 
 def _check(study: Study, record: Record, place: str) -> None:

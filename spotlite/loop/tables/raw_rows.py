@@ -1,13 +1,11 @@
-"""A table of any format as rows of cells, and the limits on its size."""
-
-from __future__ import annotations
+"""The uninterpreted rows of a table in any format, and the limits on their number."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-MOST_ROWS, MOST_CELLS = 1_048_576, 20_000_000
+MAX_ROWS, MAX_CELLS = 1_048_576, 20_000_000
 
 Row: TypeAlias = Sequence[Any]
 
@@ -29,16 +27,16 @@ class Grid(NamedTuple):
     delimiter: str | None = None
 
 
-class TooLong(ValueError):
+class TableTooLarge(ValueError):
     """A table has more rows or cells than the limit."""
 
 
 def limited(rows: Iterable[Row]) -> Iterator[Row]:
-    """The same rows, until they exceed the limits."""
+    """Yield the rows, and raise `TableTooLarge` as soon as they exceed a limit."""
     cells = 0
     for number, row in enumerate(rows, 1):
-        if number > MOST_ROWS or (cells := cells + len(row)) > MOST_CELLS:
-            raise TooLong(f"it exceeds the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
+        if number > MAX_ROWS or (cells := cells + len(row)) > MAX_CELLS:
+            raise TableTooLarge(f"it exceeds the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
         yield row
 
 
@@ -48,7 +46,7 @@ def frame_rows(frame: Any) -> Iterator[Row]:
 
 
 def _cells(column: Any) -> list[Any]:
-    """In single precision, 0.2 is beyond the bound 0.2. Its shortest decimal is what was meant."""
+    """Widen floats through their shortest decimal, or a float32 0.2 would exceed the bound 0.2."""
     dtype = column.dtype
     if hasattr(dtype, "categories"):
         dtype = dtype.categories.dtype
@@ -60,5 +58,5 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _widened(number: Any) -> float:
-    # Half precision prints 4112 as 4110.
+    # Whole numbers in half precision are converted directly, because 4112 would print as 4110.
     return float(number if isinstance(number, np.float16) and number.is_integer() else str(number))

@@ -1,4 +1,4 @@
-"""Trials as a DataFrame, as CSV and as a workbook. No text becomes a formula."""
+"""Writes trials as a DataFrame, as CSV or as a workbook. Text never becomes a formula."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.cells import guarded
-from spotlite.loop.tables.columns import Layout, continuation
-from spotlite.loop.tables.workbooks import escaped
+from spotlite.loop.tables.cell_values import escape_formula
+from spotlite.loop.tables.header import Layout, continuation
+from spotlite.loop.tables.xlsx import escaped
 from spotlite.space import Space
 from spotlite.space.levels import Levels
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A workbook's cell holds so many UTF-16 units, and a spreadsheet keeps 15 digits of an integer.
+#: A workbook's cell holds 32,767 UTF-16 units, and a spreadsheet keeps 15 digits of an integer.
 LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
 
 
 def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) -> pd.DataFrame:
-    """The trials, with the very objects of the levels in their cells."""
+    """The trials, with each level as the original object."""
     import pandas as pd
 
     layout = Layout(space, objectives)
@@ -40,7 +40,7 @@ def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) ->
     for k, (name, column) in enumerate(layout.variables.items()):
         variable, codes = space.variables[name], [record.point[k] for record in records]
         values = [math.nan if code is None else variable.value(code) for code in codes]
-        # Left to itself, pandas would turn None into NaN and, beside a float, 1 into 1.0.
+        # Without dtype=object, pandas would turn None into NaN and, beside a float, 1 into 1.0.
         kinds = {*map(type, getattr(variable, "levels", ())), *map(type, values)}
         mixed = isinstance(variable, Levels) and len(kinds) > 1
         rounded = len(kinds) > 1 and any(type(v) is int and abs(v) > 2**53 for v in values)
@@ -72,7 +72,7 @@ def as_grid(
 def as_plan(
     records: Sequence[Record], space: Space, objectives: Objectives, constraints: int = 0
 ) -> dict[str, list[Any]]:
-    """What to run, with blank columns for what to measure."""
+    """The settings of the trials to run, with blank columns for their results."""
     layout = Layout(space, objectives)
     measured = (*objectives.names, *map(layout.constraint, range(constraints)))
     blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
@@ -80,16 +80,17 @@ def as_plan(
 
 
 def as_csv(grid: dict[str, list[Any]], delimiter: str = ",") -> bytes:
-    """UTF-8, with every digit of the numbers."""
+    """A CSV file in UTF-8, with the numbers at full precision."""
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows(
-        [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(grid)
+        [escape_formula(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in _rows(grid)
     )
     return text.getvalue().encode(errors="replace")
 
 
 def as_workbook(grid: dict[str, list[Any]]) -> bytes:
-    """XLSX, in which each cell has its type, and so needs no guard."""
+    """An XLSX file. Each cell is stored with its type, so text needs no leading apostrophe."""
     import openpyxl
 
     book, data = openpyxl.Workbook(), io.BytesIO()
@@ -114,16 +115,20 @@ def _fill(cell: Any, value: Any) -> None:
         cell.value = value
     else:
         text = str(value)
-        cell._value, cell.data_type, cell.quotePrefix = escaped(text), "s", guarded(text) != text
+        cell._value, cell.data_type, cell.quotePrefix = (
+            escaped(text),
+            "s",
+            escape_formula(text) != text,
+        )
 
 
 def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """The grid with more columns, in which text that is too long for one cell goes on."""
+    """The grid with extra columns that continue any text that is too long for one cell."""
     columns: dict[str, list[Any]] = {}
     for name, cells in grid.items():
         parts = [_parts(cell) for cell in cells]
         more = range(2, max(map(len, parts), default=1) + 1)
-        columns |= _spread([name, *(continuation(name, part) for part in more)], parts)
+        columns |= _as_columns([name, *(continuation(name, part) for part in more)], parts)
     return columns
 
 
@@ -144,7 +149,7 @@ def _rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
 
 
 def _results(records: Sequence[Record], objectives: Objectives) -> dict[str, list[Any]]:
-    return _spread(objectives.names, [record.values for record in records])
+    return _as_columns(objectives.names, [record.values for record in records])
 
 
 def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
@@ -156,20 +161,22 @@ def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]
 
 
 def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
-    """The other fields of the outcomes, as far as any has them."""
+    """The columns of variances, constraints, feasibility and info, except for empty ones."""
     outcomes = [record.outcome for record in records]
     constraints = [outcome.constraints if outcome else () for outcome in outcomes]
     names = [layout.constraint(k) for k in range(max(map(len, constraints), default=0))]
     columns = {
-        **_spread(layout.variances, [outcome.variances if outcome else () for outcome in outcomes]),
-        **_spread(names, constraints),
+        **_as_columns(
+            layout.variances, [outcome.variances if outcome else () for outcome in outcomes]
+        ),
+        **_as_columns(names, constraints),
         layout.extra("feasible"): [r.feasible if r.values and names else None for r in records],
         layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
     }
     return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
 
 
-def _spread(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
+def _as_columns(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
     return {
         name: [row[k] if k < len(row) else None for row in rows] for k, name in enumerate(names)
     }

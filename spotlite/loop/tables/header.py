@@ -1,6 +1,4 @@
-"""The names of a study's columns, and where they are in a table that people have made."""
-
-from __future__ import annotations
+"""Names a study's columns, and finds them in the header row of a user's table."""
 
 import itertools
 import re
@@ -10,16 +8,16 @@ from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
 from spotlite.loop.study.objectives import OWN_COLUMNS, Objectives
-from spotlite.loop.tables.cells import as_text, loosely
-from spotlite.loop.tables.grids import Row
+from spotlite.loop.tables.cell_values import as_text, normalized
+from spotlite.loop.tables.raw_rows import Row
 from spotlite.space import Space
 
 PREFIX = "param_"
 #: What Optuna and scikit-learn put before a variable's name.
 FOREIGN_PREFIXES = ("params_", "param_")
-#: Optuna exports a list of constraints under this name, or each under this name, ":" and its own.
+#: Optuna exports all constraints as a list in this column, or each in a column with ":NAME" added.
 OPTUNA_CONSTRAINTS = "system_attrs_constraints"
-#: The header is among the first so many rows.
+#: The number of rows at the top of a table that are searched for the header.
 HEADER_ROWS = 100
 
 
@@ -32,7 +30,7 @@ class Layout:
 
     @property
     def variables(self) -> dict[str, str]:
-        """Each variable's column: its name, with a prefix if the study's own have that name."""
+        """Each variable's column: its name, with a prefix if a result or a fixed column has it."""
         own = {*OWN_COLUMNS, *self.objectives.names}
         taken, columns = own | set(self.space.variables), {}
         for name in self.space.variables:
@@ -44,7 +42,7 @@ class Layout:
         return columns
 
     def extra(self, name: str) -> str:
-        """The column for another field of an outcome. It gives way to variables and results."""
+        """The column for another field of an outcome. Underscores keep its name unique."""
         while name in self.space.variables or name in self.objectives.names:
             name += "_"
         return name
@@ -69,14 +67,14 @@ class Header:
 
     def __init__(self, row: Row, layout: Layout, results: bool = True) -> None:
         self.names = ["" if is_missing(cell) else as_text(cell) for cell in row]
-        self._loose = [loosely(name) for name in self.names]
+        self._loose = [normalized(name) for name in self.names]
         self._repeated: list[str] = []
         self._taken: set[int] = set()
         columns, objectives = layout.variables, layout.objectives
         self._known = {*columns.values(), *objectives.names}
         values = [self._find(name) for name in objectives.names if results]
         variables = {name: self._find(column) for name, column in columns.items()}
-        for prefix in (*FOREIGN_PREFIXES, ""):  # a table from elsewhere
+        for prefix in (*FOREIGN_PREFIXES, ""):  # The table may come from another tool.
             variables |= {n: self._find(prefix + n) for n, k in variables.items() if k is None}
         self.values = [k for k in values if k is not None]
         self.variables = {name: k for name, k in variables.items() if k is not None}
@@ -106,7 +104,7 @@ class Header:
         self.info = self._find_once(layout.extra("info"))
 
     def parts(self, column: int) -> list[int]:
-        """The columns in which the long texts of a column go on."""
+        """The columns that hold the continuations of a column's long texts."""
         names = (continuation(self.names[column], part) for part in itertools.count(2))
         return self._find_all(names)
 
@@ -126,9 +124,9 @@ class Header:
             raise ValueError(f"it has no column {self.missing[0]!r}{hint}")
 
     def _find(self, column: str) -> int | None:
-        """The column of that very name, or else one that differs in case and spaces alone."""
+        """The column with exactly this name, or else one that differs in case and spaces alone."""
         free = [k for k in range(len(self.names)) if k not in self._taken]
-        wanted = loosely(column)
+        wanted = normalized(column)
         matches = [k for k in free if self.names[k] == column] or [
             k for k in free if self._loose[k] == wanted and self.names[k] not in self._known
         ]
@@ -138,12 +136,9 @@ class Header:
         return matches[0] if matches else None
 
     def _find_once(self, column: str) -> int | None:
-        """A column that is not needed, and so is no reason to refuse a table that repeats it."""
-        return (
-            self._find(column)
-            if self._loose.count(loosely(column)) == 1 or self.names.count(column) == 1
-            else None
-        )
+        """Find an optional column. If its name is repeated, it is ignored instead of refused."""
+        unique = self._loose.count(normalized(column)) == 1 or self.names.count(column) == 1
+        return self._find(column) if unique else None
 
     def _find_all(self, columns: Iterable[str]) -> list[int]:
         found: Any = itertools.takewhile(lambda k: k is not None, map(self._find, columns))
@@ -157,10 +152,10 @@ def find_header(rows: Iterable[Row], layout: Layout) -> tuple[int, Header]:
         header = Header(row, layout)
         if not header.missing:
             return index, header
-        best = max(best, (index, header), key=lambda pair: closeness(pair[1]))
+        best = max(best, (index, header), key=lambda pair: header_score(pair[1]))
     return best
 
 
-def closeness(header: Header) -> tuple[int, int]:
-    """How much a row looks like the header. An error speaks of the closest."""
+def header_score(header: Header) -> tuple[int, int]:
+    """How much a row looks like the header. Error messages describe the row that scores highest."""
     return header.found, sum(bool(name.strip()) for name in header.names)

@@ -1,6 +1,4 @@
-"""What one cell means: a number in any usual notation, or text that stays text."""
-
-from __future__ import annotations
+"""Parses one cell as a number, a percentage, a truth value or text, and escapes formulas."""
 
 import datetime
 import math
@@ -18,8 +16,8 @@ from spotlite._checks import is_missing
 
 PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.A | re.I)
 _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r]")
-#: 1,234 could be either of two numbers.
-_DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
+#: In numbers such as 1,234 and 1.234, the mark could be a decimal mark or group thousands.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
 _LOOKALIKES = str.maketrans("−–－＋．，％０１２３４５６７８９", "---+.,%0123456789", "\0")
 _ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])|Err:\d+")
@@ -35,21 +33,21 @@ class Percentage(float):
         return f"{self * 100:.15g}%"
 
 
-def guarded(text: str) -> str:
-    """Text that no spreadsheet takes for a formula, thanks to an apostrophe in front."""
+def escape_formula(text: str) -> str:
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula (CSV injection)."""
     return f"'{text}" if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text
 
 
 def as_text(cell: Any) -> str:
-    """A cell as text, without the apostrophe of `guarded`."""
+    """A cell as text, without the apostrophe of `escape_formula`."""
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        cell = cell.date()  # a workbook has no dates without a time
+        cell = cell.date()  # A workbook stores a date as midnight on that day.
     text = str(cell)
-    return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
+    return text[1:] if text.startswith("'") and escape_formula(text[1:]) == text else text
 
 
-def loosely(text: str) -> str:
-    """What is left of a name when case, spaces and the way to encode it do not count."""
+def normalized(text: str) -> str:
+    """Normalize letter case, white space and Unicode form, so that names can be compared."""
     visible = re.sub("[\0\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
     return " ".join(visible.casefold().split())
 
@@ -67,15 +65,15 @@ def is_boolean(cell: Any) -> bool:
 def truth(cell: Any) -> bool | None:
     """True or False if the cell says so, also as text, and otherwise None."""
     if isinstance(cell, str):
-        return {"true": True, "false": False}.get(loosely(cell))
+        return {"true": True, "false": False}.get(normalized(cell))
     return bool(cell) if is_boolean(cell) else None
 
 
 def number_marks(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks, of ``.`` and ``,``, and the `GROUPING` that cells use beyond doubt."""
+    """The decimal marks, of ``.`` and ``,``, and the `GROUPING` that cells clearly use."""
     marks = set()
-    for text in {_tidy(cell).rstrip(" %") for cell in cells if isinstance(cell, str)}:
-        if _DOUBTFUL.fullmatch(text):
+    for text in {_clean_number(cell).rstrip(" %") for cell in cells if isinstance(cell, str)}:
+        if _AMBIGUOUS.fullmatch(text):
             continue
         if grouped := _GROUPED.fullmatch(text):
             marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
@@ -87,12 +85,12 @@ def number_marks(cells: Iterable[Any]) -> set[str]:
 
 def ambiguous_numbers(cells: Iterable[Any], mark: str) -> list[float]:
     """The cells in which `mark` could group thousands, read as if it were the decimal mark."""
-    matches = (_DOUBTFUL.fullmatch(_tidy(cell)) for cell in cells if isinstance(cell, str))
+    matches = (_AMBIGUOUS.fullmatch(_clean_number(cell)) for cell in cells if isinstance(cell, str))
     return [float(match[0].replace(",", ".")) for match in matches if match and match[1] == mark]
 
 
 def read_number(cell: Any, marks: set[str]) -> float:
-    """The number in a cell, given the `number_marks` around it. Raises ValueError."""
+    """The number in a cell, given the `number_marks` of its column. Raises ValueError."""
     if is_blank(cell):
         raise ValueError("it is blank")
     if not isinstance(cell, str):
@@ -101,10 +99,10 @@ def read_number(cell: Any, marks: set[str]) -> float:
                 return cell  # type: ignore[return-value]
             if hasattr(cell, "__float__"):
                 return float(cell)
-        raise ValueError(f"{cell} is not a number{diagnosis(cell)}")
-    text = _tidy(cell)
-    if doubtful := _DOUBTFUL.fullmatch(text):
-        mark, decimal = doubtful[1], marks & {".", ","}
+        raise ValueError(f"{cell} is not a number{error_hint(cell)}")
+    text = _clean_number(cell)
+    if ambiguous := _AMBIGUOUS.fullmatch(text):
+        mark, decimal = ambiguous[1], marks & {".", ","}
         if GROUPING[mark] in marks and mark not in decimal:
             text = text.replace(mark, "")
         elif (decimal or {"."}) != {mark}:
@@ -117,7 +115,7 @@ def read_number(cell: Any, marks: set[str]) -> float:
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     if not PLAIN.fullmatch(text):
-        raise ValueError(f"{cell!r} is not a number{diagnosis(cell)}")
+        raise ValueError(f"{cell!r} is not a number{error_hint(cell)}")
     return int(text) if text.lstrip("+-").isdigit() and len(text) < 300 else float(text)
 
 
@@ -133,7 +131,7 @@ def percentage(cell: Any, marks: set[str]) -> float | None:
     """87.3 for a cell that shows 87.3%, and None for one that shows no percentage."""
     if isinstance(cell, Percentage):
         return shifted(cell, 2)
-    if isinstance(cell, str) and (text := _tidy(cell)).endswith("%"):
+    if isinstance(cell, str) and (text := _clean_number(cell)).endswith("%"):
         with suppress(ValueError):
             return read_number(text[:-1], marks)
     return None
@@ -144,7 +142,7 @@ def shifted(number: float, places: int) -> float:
     return float(Decimal(repr(float(number))).scaleb(places))
 
 
-def diagnosis(cell: Any) -> str:
+def error_hint(cell: Any) -> str:
     """The end of an error message that says what a spreadsheet has made of a cell, or nothing."""
     text = cell.strip() if isinstance(cell, str) else ""
     if isinstance(cell, _MOMENTS):
@@ -167,7 +165,7 @@ def read_constraint(cell: Any, marks: set[str]) -> float | bool:
     return read_number(cell, marks) if (holds := truth(cell)) is None else holds
 
 
-def _tidy(cell: str) -> str:
-    """Without the apostrophe that keeps a number as text, and with a plain sign in front."""
+def _clean_number(cell: str) -> str:
+    """Convert look-alike characters to ASCII, drop a leading apostrophe, and turn 1- into -1."""
     text = " ".join(cell.translate(_LOOKALIKES).split()).removeprefix("'")
     return f"-{text[:-1]}" if text[:1].isdigit() and text[-1] == "-" else text
