@@ -1,14 +1,14 @@
 """An external program as the objective."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 import json
+import os
 import re
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,12 +17,12 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._files import marked_encoding
-from spotlite.errors import CommandError
+from spotlite.errors import CommandError, StorageError
 from spotlite.loop import Outcome, Trial, with_status
 from spotlite.space import Space
 
 OWN_FIELDS = ("trial_dir", "trial")
-#: The result is looked for in so many bytes at the end of the output.
+#: Only this many bytes at the end of the output are searched for the result.
 TAIL = 4_000_000
 
 
@@ -34,7 +34,7 @@ class Command:
     space: Space
     folder: Path
     trials: Path
-    #: So it runs in a worker, which ends the program if spotlite itself is killed.
+    #: This makes the command run in a worker process, which ends it if spotlite itself is killed.
     starts_processes: ClassVar[bool] = True
 
     def check(self, local: bool) -> None:
@@ -93,7 +93,7 @@ class Command:
             if all(m["escaped"] or m["name"] in fields for m in pattern.finditer(argument)):
                 kept.append(pattern.sub(fill, argument))
             elif re.fullmatch(r"--?[^\W\d][\w.-]*", before) and pattern.fullmatch(argument):
-                kept.pop()  # an inactive variable takes its flag along
+                kept.pop()  # drop the flag in front of an inactive variable too
         return kept
 
     def _find(self, program: str) -> str | None:
@@ -103,8 +103,24 @@ class Command:
         )
 
 
+def vacate_folder(trials: Path, trial: int) -> None:
+    """Rename whatever has the name of a new trial's folder, so that the trial overwrites nothing.
+
+    It is called only when a trial is created, so a retried or resumed one keeps its checkpoints.
+    """
+    folder = trials / str(trial)
+    try:
+        if not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir())):
+            return
+        names = (trials / f"{trial}.old-{k}" for k in itertools.count(1))
+        aside = folder.rename(next(name for name in names if not os.path.lexists(name)))
+    except OSError as error:
+        raise StorageError(f"cannot move {folder} out of the way: {error.strerror}") from None
+    print(f"Moved {folder} to {aside.name}: it is not from this study.", file=sys.stderr)
+
+
 def _placeholders(fields: Collection[str]) -> re.Pattern[str]:
-    """``{name}``, or ``{{name}}`` for that very text. Other braces, as of JSON, mean nothing."""
+    """The pattern of ``{name}`` and its escape ``{{name}}``. Other braces are plain text."""
     names = "|".join(map(re.escape, fields))
     return re.compile(rf"\{{(?P<escaped>\{{(?:\w+|{names})\}})\}}|\{{(?P<name>{names})\}}")
 

@@ -1,7 +1,5 @@
 """Reads a config file into a campaign. Every error names the file and the key."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,12 +38,11 @@ class StudySpec:
 
     @property
     def study(self) -> Path:
-        """The study's file."""
         return self.folder / "study.db"
 
     @property
     def label(self) -> str:
-        """What tells it from the others."""
+        """The variant and seed, as shown to the user."""
         seed = None if self.seed is None else f"seed {self.seed}"
         return ", ".join(filter(None, (self.variant, seed)))
 
@@ -67,7 +64,7 @@ class Campaign:
         return bool(self.config.variants or self.config.run.seeds)
 
     def specs(self, variant: str | None = None, seed: int | None = None) -> list[StudySpec]:
-        """All studies, or those of one variant or seed. Seeds go first, to compare early."""
+        """All studies, or those of one variant or seed, ordered by seed to compare early."""
         run, specs = self.config.run, []
         variants: dict[Any, Settings] = self.config.variants or {None: Settings()}
         seeds: list[Any] = run.seeds or [run.seed]
@@ -83,11 +80,11 @@ class Campaign:
         return specs
 
     def objectives_of(self, spec: StudySpec) -> Objectives:
-        """A variant can change whether it counts as noisy."""
+        """The objectives of one study, whose variant may override `noisy`."""
         return replace(self.objectives, noisy=spec.settings.noisy)
 
     def spec(self, variant: str | None, seed: int | None) -> StudySpec:
-        """The one study that is meant."""
+        """The single study that the options select."""
         spec, *others = self.specs(variant, seed)
         if others:
             raise ConfigError(f"{self.path} has several studies: choose by --variant and --seed")
@@ -145,7 +142,7 @@ def _variables(path: Path, config: Config, written: dict[str, Any]) -> dict[str,
 
 @contextmanager
 def config_errors(path: Path, key: str | None = None) -> Iterator[None]:
-    """Turn a bad argument into an error of the config's `key`."""
+    """Report a bad argument as a `ConfigError` that names the file and the key."""
     try:
         yield
     except (TypeError, ValueError, OverflowError) as error:

@@ -1,7 +1,5 @@
 """A Python function as the objective."""
 
-from __future__ import annotations
-
 import functools
 import importlib.util
 import sys

@@ -1,26 +1,18 @@
 """Opens a campaign's studies, and runs them."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from spotlite.campaign.command import Command
+from spotlite.campaign.command import Command, vacate_folder
 from spotlite.campaign.config import Campaign, StudySpec, config_errors
 from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, ExecutorError
-from spotlite.loop import (
-    Engine,
-    Limits,
-    Snapshot,
-    Task,
-    choose_workers,
-    run,
-    tables,
-)
+from spotlite.loop import Engine, Limits, Objectives, Snapshot, Task, choose_workers, run, tables
 
 #: Seconds to wait for a Dask scheduler to answer.
 CONNECTING = 15
@@ -32,9 +24,8 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
     if isinstance(initial, TableEntry):
         with config_errors(campaign.path, "run.initial"):
             objectives = campaign.objectives.named(initial.value, "value")
-            earlier = read_table(
-                campaign, campaign.folder / initial.table, objectives, initial.sheet
-            )
+            path = campaign.folder / initial.table
+            earlier = read_table(campaign, path, objectives, initial.sheet)
         initial = None
     with config_errors(campaign.path):
         engine = Engine(
@@ -50,28 +41,31 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
             design=settings.design,
             acquisition=settings.acquisition,
         )
+    if campaign.config.objective.command:
+        engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
     with (study := engine.study).transaction(write=bool(earlier)):
         study.warn_if_outside(tables.add_once(study, earlier))
     return engine
 
 
 def read_table(
-    campaign: Campaign, path: Any, objectives: Any, sheet: str | None
+    campaign: Campaign, path: Path, objectives: Objectives, sheet: str | None
 ) -> list[tables.Entry]:
-    """Like `tables.read`, for which a file that is not there is bad input too."""
+    """Like `tables.read`, but a file that cannot be opened raises `ConfigError`."""
     try:
         return tables.read(path, campaign.space, objectives, sheet)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
 
 
-def read_snapshot(campaign: Campaign, spec: StudySpec) -> Snapshot:
-    """A study as it stands, which is empty before its first run. Nothing is written."""
-    return Snapshot.read(spec.study, campaign.space, campaign.objectives_of(spec))
+def read_snapshots(campaign: Campaign, specs: list[StudySpec]) -> list[tuple[StudySpec, Snapshot]]:
+    """Each study as it stands, which is empty before its first run. Nothing is written."""
+    space, objectives_of = campaign.space, campaign.objectives_of
+    return [(spec, Snapshot.read(spec.study, space, objectives_of(spec))) for spec in specs]
 
 
 def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
-    """Find what would stop a later study now, and not after the first has run for days."""
+    """Check every study's settings now, so that a mistake does not surface days into the run."""
     objective = campaign.config.objective
     if objective.function is None and objective.command is None:
         raise ConfigError(
@@ -85,7 +79,6 @@ def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
 
 
 def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
-    """Run or resume one study."""
     settings, task = spec.settings, _task(campaign, spec)
     with _executor(campaign, settings.scheduler) as executor:
         workers = choose_workers(task, settings.n_jobs, executor, settings.timeout)

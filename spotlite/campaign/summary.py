@@ -1,6 +1,4 @@
-"""What the command line says of a study, to people and as JSON, and the reports that it leaves."""
-
-from __future__ import annotations
+"""A study's status as text or JSON, and the campaign's report."""
 
 import itertools
 from pathlib import Path
@@ -15,7 +13,7 @@ from spotlite.loop import Result, Snapshot
 
 
 def as_data(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
-    """The status of a study."""
+    """The status of a study as JSON data."""
     result = Result(snapshot)
     observed = result.best_observed
     std = None if result.std is None or np.isnan(result.std).any() else result.std  # not in JSON
@@ -36,13 +34,12 @@ def as_data(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
 
 
 def as_text(spec: StudySpec, snapshot: Snapshot) -> str:
-    """The same for people, with the cause of the last failure."""
+    """The status of a study as text, with the cause of the last failure."""
     result = Result(snapshot)
     counts = ", ".join(f"{count} {state}" for state, count in snapshot.counts.items() if count)
     opening = f"Stopped ({result.reason}) after" if result.reason else "Finished"
-    lines = [
-        f"{opening} {_trial_count(spec, snapshot)}." + f" The study has {counts}." * bool(counts)
-    ]
+    states = f" The study has {counts}." if counts else ""
+    lines = [f"{opening} {_progress(spec, snapshot)}.{states}"]
     if failed := snapshot.having("failed"):
         lines.append(f"The last failure, trial {failed[-1].id}: {_line(failed[-1].error)}")
         lines.append("spotlite retry --failed has those run again.")
@@ -50,9 +47,8 @@ def as_text(spec: StudySpec, snapshot: Snapshot) -> str:
         return "\n".join([*lines, f"{result.message}."])
     figures = snapshot.figures(6 if snapshot.noisy else 10)
     told = ", ".join(f"{name}: {figure}" for name, figure in figures.items())
-    opening = (
-        f"{snapshot.description} has" if snapshot.noisy or snapshot.multi_objective else "Best"
-    )
+    explain = snapshot.noisy or snapshot.multi_objective
+    opening = f"{snapshot.description} has" if explain else "Best"
     lines.append(f"{opening} {told}, in trial {snapshot.best.id}")
     lines += [f"  {name} = {value!r}" for name, value in result.params.items()]
     if snapshot.noisy and (observed := result.best_observed):
@@ -63,18 +59,15 @@ def as_text(spec: StudySpec, snapshot: Snapshot) -> str:
 
 
 def as_line(spec: StudySpec, snapshot: Snapshot) -> str:
-    """One study of several."""
+    """The status of a study on one line, for a campaign that has several."""
     if snapshot.best is None:
         best = snapshot.description.lower()
     elif snapshot.multi_objective:
         best = f"{len(snapshot.front.rows)} on the Pareto front"
     else:
         best = "best {} {}".format(*snapshot.figures().popitem())
-    return ". ".join(
-        filter(
-            None, (f"{spec.label}: {_trial_count(spec, snapshot)}, {best}", snapshot.outside_note)
-        )
-    )
+    line = f"{spec.label}: {_progress(spec, snapshot)}, {best}"
+    return f"{line}. {note}" if (note := snapshot.outside_note) else line
 
 
 def write_report(
@@ -100,7 +93,7 @@ def write_report(
 
 
 def shown(path: Path) -> Path:
-    """A path as the user would write it."""
+    """The path relative to the working directory, if it lies inside that."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
@@ -111,12 +104,12 @@ def _free_report(folder: Path) -> Path:
     return next(path for path in paths if not path.is_file() or is_report(path))
 
 
-def _trial_count(spec: StudySpec, snapshot: Snapshot) -> str:
+def _progress(spec: StudySpec, snapshot: Snapshot) -> str:
     budget = f" of {spec.settings.max_evals}" if spec.settings.max_evals else ""
     return f"{snapshot.nfev}{budget} trials"
 
 
 def _line(text: str | None) -> str:
-    """A cause on one line. A long one keeps both ends: a traceback says the most in its last."""
+    """An error on one line. A long one keeps both ends, since a traceback ends with its cause."""
     line = " ".join((text or "").split())
     return line if len(line) <= 400 else f"{line[:120]} … {line[-280:]}"

@@ -1,7 +1,5 @@
 """A `method` for `scipy.optimize.minimize`."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import warnings
@@ -134,7 +132,7 @@ def _own(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _budget(**limits: float | None) -> int | None:
-    """SciPy takes floats, and infinity for no limit. With a limit of 0 it still evaluates x0."""
+    """The smallest limit. As in SciPy, infinity means no limit, and 0 still evaluates x0."""
     given = {name: limit for name, limit in limits.items() if limit not in (None, math.inf)}
     counts = [max(int(finite_number(name, limit, 0)), 1) for name, limit in given.items()]
     return min(counts, default=None)
@@ -156,7 +154,7 @@ def _box(bounds: Any, d: int) -> Array:
 
 
 def _known(constraint: Any) -> list[Any]:
-    """One of SciPy's constraints, as those that hold at or below zero and those at zero."""
+    """Convert a SciPy constraint into inequalities g(x) <= 0 and equalities h(x) = 0."""
     if isinstance(constraint, dict):
         kind = one_of("a constraint's type", str(constraint.get("type")).lower(), ("ineq", "eq"))
         args = constraint.get("args", ())

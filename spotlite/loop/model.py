@@ -1,6 +1,4 @@
-"""The model of a result, which takes params and gives the user's units."""
-
-from __future__ import annotations
+"""`Result.model`, the surrogate as users see it: it takes params and predicts in their units."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +15,7 @@ from spotlite.search.surrogates.user_model import as_template, training_data
 
 
 class ResultModel:
-    """A surrogate for each objective. Fitted attributes like `solver_` show through."""
+    """A surrogate for each objective. Fitted attributes such as `solver_` are forwarded."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         space, objectives, trial_data = snapshot.space, snapshot.objectives, snapshot.trial_data
@@ -35,7 +33,7 @@ class ResultModel:
             self._models.append(fitted.model)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The mean, and with `return_std` the deviation, at each row of X.
+        """Predict the mean at each row of X, and with `return_std` the standard deviation too.
 
         X is a DataFrame with a column for each variable, a list of params, or one dict of them.
         With several objectives, the results have a column for each.

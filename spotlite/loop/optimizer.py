@@ -1,6 +1,4 @@
-"""The ask-and-tell interface, on which everything else in the loop is built."""
-
-from __future__ import annotations
+"""The public ask-and-tell interface to an `Engine`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -37,7 +35,7 @@ class Optimizer:
         What every proposed point must satisfy: expressions such as ``"a + b <= 0.1"``, and
         callables that take what the objective takes and give True or a number that is at most 0.
     noisy : bool
-        Whether results vary by chance. If so, points can be repeated, and the best is the model's.
+        Whether results vary by chance. If so, points may be repeated, and a model picks the best.
     seed : int, optional
         The same seed and the same results give the same suggestions, also after a restart.
         By default a stored study keeps its seed, and a new one draws one.
@@ -49,7 +47,7 @@ class Optimizer:
         The size of the initial design. Added results and `initial` count toward it.
     design : {"sobol", "lhs"}, optional
         Spread the initial design over the whole space, by a Sobol sequence or a Latin hypercube.
-        By default it starts at the centre and keeps away from the faces.
+        By default it starts at the centre and keeps away from the bounds.
     surrogate : Kriging, RBF or regressor, optional
         Any model with ``fit(X, y)`` and ``predict(X, return_std=True)``. Copies of it are fitted.
     acquisition : {"ei", "pi", "lcb", "mean", "thompson"} or callable, optional
@@ -96,7 +94,7 @@ class Optimizer:
     @overload
     def ask(self, n: int) -> list[Trial]: ...
     def ask(self, n: int | None = None) -> Trial | list[Trial]:
-        """The next trial, or a list of `n` that are worth evaluating together.
+        """Return the next trial, or a list of `n` trials to evaluate as a batch.
 
         Each costs tens of milliseconds. The list is shorter if a finite space runs out. With no
         point left, it raises `SpaceExhausted`.
@@ -181,7 +179,7 @@ class Optimizer:
             return self._engine.retry(trial).trial(self._space)
 
     def history(self, trial: Trial | int) -> list[Trial]:
-        """Every state that a trial has had, oldest first, with the values that were replaced."""
+        """Return every state that a trial has had, oldest first, replaced values included."""
         with self._study.transaction(write=False):
             number = self._engine.find(trial).id
             return [record.trial(self._space) for record in self._study.log if record.id == number]
@@ -194,7 +192,7 @@ class Optimizer:
             return [record.trial(self._space) for record in waiting]
 
     def result(self) -> Result:
-        """The study as it stands now."""
+        """Return the study as it stands now."""
         return Result(self._engine.snapshot())
 
     def _add(self, records: list[Record]) -> list[Trial]:

@@ -31,7 +31,7 @@ class Result:
         Why the run stopped: ``"max_evals"``, ``"max_time"``, ``"target"``, ``"exhausted"``,
         ``"callback"``, ``"interrupted"`` or ``"stalled"``. None while it goes on.
     direction : str or list of str
-        As it was given.
+        The direction that the study was given.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -52,12 +52,15 @@ class Result:
 
     @cached_property
     def value(self) -> Any:
-        """Their result, or NaN; a tuple with several objectives. Under noise, the model's mean."""
+        """The result at `params`, or NaN if there is none.
+
+        With several objectives it is a tuple. Under noise it is the model's posterior mean.
+        """
         return self._per_objective(self._snapshot.values)
 
     @property
     def std(self) -> Any:
-        """Under noise, the deviation of `value`, or NaN while it cannot be told. Otherwise None."""
+        """The standard deviation of `value` under noise (NaN if unknown), and otherwise None."""
         stds = self._snapshot.stds
         return None if stds is None else self._per_objective(stds)
 
@@ -78,7 +81,7 @@ class Result:
 
     @property
     def message(self) -> str:
-        """What `params` is, or why there is none."""
+        """A sentence that says how `params` was chosen, or why there is no best trial."""
         return self._snapshot.message
 
     @property
@@ -99,7 +102,7 @@ class Result:
 
     @cached_property
     def pareto(self) -> pd.DataFrame:
-        """The feasible rows of `trials` that no other beats in every objective.
+        """The Pareto front: the feasible rows of `trials` that no other row dominates.
 
         Under noise they are chosen by the model, whose mean and deviation take the result's place.
         """
@@ -121,7 +124,7 @@ class Result:
         return ResultModel(self._snapshot)
 
     def objective(self, name: str) -> Result:
-        """The result as if the objective of that name were the only one."""
+        """Return the result as if the objective of that name were the only one."""
         names = self._snapshot.objectives.names
         return Result(self._snapshot.only(names.index(one_of("name", name, names))))
 

@@ -1,4 +1,4 @@
-"""The model behind the plots, fitted once for each result."""
+"""What the plots compute from the surrogate: Sobol indices, slices and predicted feasibility."""
 
 from __future__ import annotations
 
@@ -19,9 +19,10 @@ from spotlite.space import Domain, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
 MOST_TRIALS = 1000
-#: Points that are drawn to estimate the importance.
+#: The number of Monte Carlo points for the Sobol indices.
 DRAWS = 1024
-#: If a variable can change alone in less than this share of the draws, the others move with it.
+#: If redrawing one variable leaves less than this share of the points feasible, the other variables
+#: are moved to restore feasibility.
 LEAST_FEASIBLE = 0.02
 
 _cache: WeakKeyDictionary[Snapshot, Analysis] = WeakKeyDictionary()
@@ -33,10 +34,10 @@ def deviation(values: Array) -> float:
 
 
 class Analysis:
-    """The search's global model of the complete trials, in its coordinates and the user's values.
+    """The global GP of a study's complete trials. It takes coordinates and predicts user units.
 
-    Trials gather near the optimum. Its quadratic and its main effects mostly carry them over the
-    rest of the space better than a Matérn kernel alone does.
+    Trials cluster near the optimum. The quadratic and additive terms of the search's kernel
+    extrapolate from them to the rest of the space better than a Matérn kernel alone.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -58,7 +59,7 @@ class Analysis:
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Analysis:
-        """Raises `NotFittedError` if there is too little to model."""
+        """The cached analysis of a snapshot. Raises `NotFittedError` with too few trials."""
         if snapshot not in _cache:
             _cache[snapshot] = cls(snapshot)
         return _cache[snapshot]
@@ -73,14 +74,12 @@ class Analysis:
     @cached_property
     def _constraints(self) -> list[PlotModel | float]:
         """The model of each measured constraint, or its value if that never changed."""
-        trial_data = self._trial_data
+        outputs, noisy = self._trial_data.outputs, self._trial_data.noisy
         return [
-            PlotModel(
-                self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), trial_data.noisy
-            )
+            PlotModel(self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), noisy)
             if np.ptp(data.y)
             else float(data.y[0])
-            for data in trial_data.outputs[trial_data.objectives :]
+            for data in outputs[self._trial_data.objectives :]
         ]
 
     @cached_property
@@ -124,11 +123,11 @@ class Analysis:
         raise ValueError("a contour needs two variables that vary, and that a trial has both of")
 
     def co_occur(self, *names: str) -> bool:
-        """Whether a trial has all these variables."""
+        """Whether all these variables are active together in some trial."""
         return len(self._having(names)) > 0
 
     def through_best(self, coordinates: dict[str, Array]) -> Array:
-        """The best trial that has these variables, with them at each of their coordinates.
+        """Points of a slice through the best trial in which the given variables are active.
 
         Under an equality, the other variables change as little as they must to keep it.
         """

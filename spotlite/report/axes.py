@@ -1,7 +1,5 @@
 """What all plots share: axes in original units, and labels that are never read as formulas."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -23,7 +21,6 @@ MOST_TICKS = 24
 
 
 def or_new(ax: Axes | None) -> Axes:
-    """`ax`, or those of a new figure."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -32,18 +29,17 @@ def or_new(ax: Axes | None) -> Axes:
 
 
 def short(text: object, longest: int = 28) -> str:
-    """One line of at most `longest` characters. Both ends stay, since either may tell it apart."""
+    """Shorten a text to one line of `longest` characters by cutting out its middle."""
     line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
     return line if len(line) <= longest else f"{line[: longest // 2]}…{line[1 - longest // 2 :]}"
 
 
 def label(axis: Axis, text: str) -> None:
-    """Name an axis."""
     axis.set_label_text(short(text, 48), parse_math=False)
 
 
 def ticks(axis: Axis, texts: Sequence[object], longest: int = 28) -> None:
-    """Name the positions 0, 1, … along an axis."""
+    """Label the positions 0, 1, … along an axis."""
     shown = range(0, len(texts), math.ceil(len(texts) / MOST_TICKS) or 1)
     names = [short(texts[k], longest) for k in shown]
     inches = axis.figure.bbox.width / axis.figure.dpi * axis.axes.get_position().width
@@ -66,7 +62,7 @@ def show_variable(ax: Axes, which: str, name: str, variable: Variable) -> None:
 
 
 def sweep(variable: Variable, points: int) -> tuple[Array, Array]:
-    """Codes that cover a variable, and their coordinates."""
+    """Evenly spaced values of a variable, as codes and as the model's coordinates."""
     if isinstance(variable, Levels):
         codes: Iterable[float] = range(variable.size)
     else:

@@ -1,7 +1,5 @@
 """The report that compares the variants of a campaign, each with a result for every seed."""
 
-from __future__ import annotations
-
 import statistics
 from collections.abc import Mapping
 from functools import partial
@@ -15,7 +13,7 @@ from spotlite.report.rendering import svg, write_page
 
 
 def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, title: str) -> None:
-    """`results` has, for the name of each variant, the result of each seed."""
+    """Write the page. `results` maps each variant's name to its snapshots by seed."""
     runs = {(name, seed): run for name, group in results.items() for seed, run in group.items()}
     first = next(iter(runs.values()))
     sign, scores = -1 if first.multi_objective else first.objectives.signs[0], _scores(runs)

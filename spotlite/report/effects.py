@@ -1,6 +1,4 @@
-"""Plots of what a model makes of the trials. Each raises `NotFittedError` if there are too few."""
-
-from __future__ import annotations
+"""Plots of the surrogate model. Each raises `NotFittedError` if there are too few trials."""
 
 from typing import Any
 
@@ -21,7 +19,7 @@ THIN = 0.1
 
 
 def importance(result: Result) -> dict[str, float]:
-    """The share of the model's variance that each variable has a part in, largest first.
+    """Return each variable's share of the variance of the model's prediction, largest first.
 
     These are total Sobol indices over the part of the space that meets the known constraints.
     With interactions, they sum to over one.
@@ -30,7 +28,7 @@ def importance(result: Result) -> dict[str, float]:
 
 
 def plot_importance(result: Result, ax: Axes | None = None) -> Axes:
-    """The `importance` of each variable, or of the 24 that matter most."""
+    """Plot the `importance` of each variable, or of the 24 that matter most."""
     shares = dict(list(importance(result).items())[: axes.MOST_TICKS])
     ax = axes.or_new(ax)
     ax.bar_label(ax.barh(range(len(shares)), list(shares.values())), fmt="{:.0%}", padding=3)
@@ -41,18 +39,18 @@ def plot_importance(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None = None) -> Axes:
-    """The model's mean and 95% interval along one variable, with the others at their best.
+    """Plot the model's mean and 95% interval along one variable, with the others at their best.
 
-    The curve ends at a known constraint. Where it does, or where a measured constraint is predicted
-    to be broken, the background is hatched.
+    The background is hatched where a known constraint is broken or a measured one is predicted to
+    be. The curve is left out where a known constraint is broken.
 
     Parameters
     ----------
     result : Result
     ax : Axes, optional
-        By default, those of a new figure.
+        The axes to draw on. By default, a new figure is made.
     variable : str, optional
-        By default, the most important.
+        The variable to vary. By default, it is the most important one.
     """
     analysis = Analysis.of(snapshot := Snapshot.of(result))
     name, ax = analysis.choose("variable", variable), axes.or_new(ax)
@@ -83,7 +81,7 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
 def plot_contour(
     result: Result, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
 ) -> Axes:
-    """The model's mean over two variables, with the others at their best, and all trials.
+    """Plot the model's mean over two variables, with the others at their best, and all trials.
 
     Constraints are shown as in `plot_slice`. Infeasible trials are hollow, and failed ones crosses.
 
@@ -91,9 +89,9 @@ def plot_contour(
     ----------
     result : Result
     ax : Axes, optional
-        By default, those of a new figure.
+        The axes to draw on. By default, a new figure is made.
     x, y : str, optional
-        By default, the most important variables.
+        The variables on the axes. By default, they are the two most important ones.
     """
     analysis = Analysis.of(snapshot := Snapshot.of(result))
     x = analysis.choose("x", x, besides=y)
@@ -111,7 +109,7 @@ def plot_contour(
         norm = FuncNorm((warp.transform, warp.inverted().transform), shown.min(), shown.max())
     edges = (_edges(xs, across), _edges(ys, up))
     levelled = isinstance(across, Levels) or isinstance(up, Levels)
-    # There is nothing between two levels, and contours need an area whose values differ.
+    # Cells replace contours for levels, for a thin feasible region and for a constant surface.
     if levelled or allowed.mean() < THIN or not np.ptp(shown):
         surface: Any = ax.pcolormesh(*edges, mean, cmap=colours, norm=norm, rasterized=True)
     else:
@@ -143,7 +141,7 @@ def plot_contour(
 
 
 def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
-    """Each result against its prediction from all the others, with a 95% interval."""
+    """Plot each result against its leave-one-out prediction, with a 95% interval."""
     analysis = Analysis.of(Snapshot.of(result))
     ax, observed = axes.or_new(ax), analysis.y
     low, predicted, high = analysis.model.leave_one_out()
@@ -189,7 +187,7 @@ def _codes(snapshot: Snapshot, name: str) -> Array:
 
 
 def _edges(codes: Array, variable: object) -> Array:
-    """Those of the cells around the codes."""
+    """The edges of the cells that are centred on the codes."""
     if isinstance(variable, Levels):
         return np.append(codes, len(codes)) - 0.5
     return np.concatenate([codes[:1], codes[:-1] / 2 + codes[1:] / 2, codes[-1:]])

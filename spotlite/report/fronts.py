@@ -1,7 +1,5 @@
 """Plots of several objectives: the front, and how it has grown."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,20 +12,21 @@ from spotlite.loop import Result, Snapshot
 from spotlite.report import axes
 from spotlite.search.data import pareto
 
-#: The hypervolume is worked out at so many moments, and beyond so many objectives estimated.
+#: The hypervolume is computed at up to `MOST_STEPS` trials of a run. With more than `MOST_EXACT`
+#: objectives it is approximated.
 MOST_STEPS, MOST_EXACT = 200, 4
 
 
 def plot_pareto(
     result: Result, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
 ) -> Axes:
-    """The results in two objectives, with the Pareto front of all objectives marked.
+    """Plot the results in two objectives, and mark the Pareto front of all objectives.
 
     Parameters
     ----------
     result : Result
     ax : Axes, optional
-        By default, those of a new figure.
+        The axes to draw on. By default, a new figure is made.
     x, y : str, optional
         The names of the objectives. By default, the first two.
     """
@@ -64,9 +63,9 @@ def plot_pareto(
 
 
 def hypervolumes(snapshots: Sequence[Snapshot]) -> list[Array]:
-    """For each run, the volume that it has dominated after each finished trial.
+    """Each run's dominated hypervolume after each finished trial.
 
-    It is a share of the box from the best values of all runs to a little beyond their joint front.
+    It is a share of the box between the ideal point of all runs and a common reference point.
     """
     import moocore
 

@@ -1,7 +1,5 @@
 """Plots of the trials themselves, which need no model."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -28,7 +26,7 @@ INACTIVE = -0.12
 
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """Each trial's value, and the best so far. Failed trials are marked along the bottom.
+    """Plot each trial's value and the best so far. Failed trials are marked along the bottom.
 
     With several objectives, it shows the hypervolume of the front so far.
 
@@ -36,7 +34,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     ----------
     result : Result
     ax : Axes, optional
-        By default, those of a new figure.
+        The axes to draw on. By default, a new figure is made.
     """
     snapshot = Snapshot.of(result)
     if snapshot.multi_objective:
@@ -65,7 +63,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = None) -> Axes:
-    """The median best value of each group of runs, with a band between its quartiles.
+    """Plot the median best value of each group of runs, with a band between its quartiles.
 
     With several objectives, the hypervolume takes the value's place.
 
@@ -74,7 +72,7 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
     results : dict
         For each name, the results of one or more runs, such as with several seeds.
     ax : Axes, optional
-        By default, those of a new figure.
+        The axes to draw on. By default, a new figure is made.
     """
     groups = {name: list(map(Snapshot.of, group)) for name, group in results.items()}
     if not (everything := [run for group in groups.values() for run in group]):
@@ -100,7 +98,7 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
 
 
 def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
-    """A line for each complete trial through its settings, in the colour of its result.
+    """Plot the complete trials in parallel coordinates, coloured by their results.
 
     Infeasible trials and those outside the space are grey and dashed, and not on the colour scale.
     Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
@@ -148,7 +146,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
-    """How many trials failed for each cause."""
+    """Plot how many trials failed for each cause."""
     ax, groups = axes.or_new(ax), failures(Snapshot.of(result))[:10]
     ax.barh(range(len(groups)), [len(group) for group in groups], color=axes.FAILED)
     axes.ticks(ax.yaxis, [group[0].error for group in groups], longest=48)
@@ -159,7 +157,7 @@ def plot_failures(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def failures(snapshot: Snapshot) -> list[list[Record]]:
-    """The failed trials in groups, largest first. Causes that differ in numbers alone are one."""
+    """The failed trials grouped by error message, ignoring numbers, largest group first."""
     groups = defaultdict(list)
     for record in snapshot.having("failed"):
         groups[re.sub(r"-?\d[\d.e+-]*", "#", (record.error or "")[:300])].append(record)
@@ -167,7 +165,7 @@ def failures(snapshot: Snapshot) -> list[list[Record]]:
 
 
 def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
-    """The best value up to each of the records, or NaN before the first that counts."""
+    """The best value up to each of the records, or NaN before the first eligible one."""
     sign, eligible = snapshot.objectives.signs[0], axes.eligible_ids(snapshot)
     values = [record.values[0] if record.id in eligible else np.nan for record in records]
     return sign * np.fmin.accumulate(sign * np.array(values))
@@ -184,9 +182,8 @@ def _show_progress(
     if minimizing and axes.spans_decades(values):
         ax.set_yscale("log")
     ax.set_xlabel(along)
-    axes.label(
-        ax.yaxis, "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
-    )
+    name = "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
+    axes.label(ax.yaxis, name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     place: Any = "upper right" if minimizing else "lower right"

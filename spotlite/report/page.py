@@ -1,7 +1,5 @@
 """The report of one study."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from collections.abc import Callable
@@ -17,7 +15,7 @@ from spotlite.report.analysis import Analysis
 from spotlite.report.rendering import svg, write_page
 
 MOST_SLICES, MOST_CONTOURS, MOST_PAIRS = 9, 3, 6
-#: The table has the latest so many trials. A browser would choke on all of a huge study.
+#: The table shows only this many of the latest trials, so that a browser can open a huge study.
 MOST_ROWS = 10_000
 
 
@@ -43,7 +41,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "
 
 
 def best_trial(snapshot: Snapshot) -> dict[str, Any]:
-    """Its result and its settings, by column."""
+    """The best trial's result and settings, by column."""
     if snapshot.best is None:
         return {}
     grid = tables.as_grid([snapshot.best], snapshot.space, snapshot.objectives)
@@ -85,9 +83,8 @@ def _effect_plots(result: Result) -> dict[str, list[Markup]]:
         return plots
     co_occur = Analysis.of(snapshot).co_occur
     shown = [name for name in ranked if co_occur(name)][:MOST_SLICES]
-    pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)][
-        :MOST_CONTOURS
-    ]
+    pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)]
+    del pairs[MOST_CONTOURS:]
     return plots | {
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],
         "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in shown],

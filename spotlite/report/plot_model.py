@@ -1,7 +1,5 @@
 """The plots' model of one output: the search's global model, in the units of the results."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 
@@ -15,21 +13,21 @@ from spotlite.search.data.trials import OutputData
 from spotlite.search.surrogates.study_model import fit_study_model
 from spotlite.space import Space
 
-#: Evaluations of the likelihood, for one thorough fit.
-LIKELIHOOD_EVALUATIONS = 40
-#: Results are skewed if the largest is so many times as far from the smallest as a typical one.
+#: The number of likelihood evaluations for the hyperparameter fit.
+EVALUATIONS = 40
+#: Results count as skewed if their range exceeds their typical spread by this factor.
 TAIL = 3.0
-#: Below this power the inverse of a warp grows very fast, so predictions are cut off at so many
-#: times the largest result.
+#: Below the Box–Cox power `STEEP`, the inverse warp grows very fast, so predictions are capped at
+#: `CEILING` times the largest result.
 STEEP, CEILING = 0.5, 10.0
 
 
 class PlotModel:
-    """Results of one sign that span decades are predicted to keep that sign.
+    """A GP that keeps the sign of results that have one sign and span orders of magnitude.
 
-    A model of the raw values can follow the few largest, and swing far beyond zero among the small
-    ones. So a Box–Cox warp of their magnitudes is fitted too, and the more likely model is used.
-    Under a warp, the prediction is the model's median and the interval is uneven.
+    A GP of the raw values can follow the few largest, and overshoot zero among the small ones. So a
+    Box–Cox warp of their magnitudes is fitted too, and the model with the higher likelihood is
+    used. Under a warp, the prediction is the posterior median and the interval is asymmetric.
     """
 
     def __init__(self, space: Space, data: OutputData, noisy: bool) -> None:
@@ -40,15 +38,12 @@ class PlotModel:
         #: Whether the results have one sign and span decades, with few large ones.
         self.decades = bool(y.min() >= 0 and spans_decades(y[y > 0]) and skewed)
         tails = [math.inf, 0.0] if self.decades else [math.inf]  # without and with a warp
-        configs = [
-            replace(config, evaluations=LIKELIHOOD_EVALUATIONS, warp_above=tail) for tail in tails
-        ]
+        configs = [replace(config, evaluations=EVALUATIONS, warp_above=tail) for tail in tails]
         fits = [fit_study_model(space, data._replace(y=y), each) for each in configs]
         self._fit = max(fits, key=lambda f: f.model.log_likelihood_ + f.warp.linearize(y)[2])
         self._warp = self._fit.warp
 
     def predict(self, X: Array) -> Array:
-        """The prediction at each point."""
         return self._unwarp(self._fit.model.predict(X))
 
     def interval(self, X: Array) -> Array:

@@ -1,7 +1,5 @@
 """From a template and plots to one HTML file, with its style and script inside."""
 
-from __future__ import annotations
-
 import errno
 import io
 import os
@@ -22,7 +20,7 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> None:
-    """All of the content is escaped, but for what `svg` gives."""
+    """Render a template to a file. All content is escaped, except the markup from `svg`."""
     path = Path(path)
     occupied = path.is_file() and path.stat().st_size and not is_report(path)
     if occupied and path.suffix.lower() not in (".html", ".htm"):  # such as the study itself
@@ -40,7 +38,7 @@ def write_page(path: str | os.PathLike[str], template: str, **content: Any) -> N
 
 
 def svg(plot: Callable[[Any], Any], width: float, height: float) -> Markup:
-    """Text stays text, which Matplotlib escapes, so that the browser's fonts show every script."""
+    """Draw a plot as inline SVG. Labels stay escaped text, so the browser's fonts can show them."""
     text, settings = io.StringIO(), {"svg.fonttype": "none", "font.size": 9, "text.usetex": False}
     missing = ignoring(Warning, "Glyph .* missing|Matplotlib currently does not support")
     with matplotlib.rc_context(settings), missing:  # type: ignore[arg-type]

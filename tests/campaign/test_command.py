@@ -94,3 +94,25 @@ def test_argparse_takes_a_small_negative_number(tmp_path):
     space = {"x": sl.Float(-1.25e-7, -1.25e-7)}
     command = Command(arguments, Space(space), tmp_path, tmp_path)
     assert command(sl.Optimizer(space).ask()).value == -1.25e-7
+
+
+def test_a_new_trial_moves_foreign_files_aside_and_a_retried_one_keeps_its_own(cli, tmp_path):
+    (tmp_path / "p.py").write_text(
+        "import pathlib, sys\ncheckpoint = pathlib.Path(sys.argv[1], 'checkpoint')\n"
+        "print(1 if checkpoint.exists() else 'nan'); checkpoint.touch()"
+    )
+    config = {
+        "space": {"x": {"type": "float", "low": 0, "high": 1}},
+        "objective": {"command": [sys.executable, "-S", "p.py", "{trial_dir}"]},
+        "run": {"max_evals": 1, "output": "out"},
+    }
+    (tmp_path / "c.json").write_text(json.dumps(config))
+    trials = tmp_path / "out" / "trials"
+    for name in ("0", "0.old-1"):
+        (trials / name).mkdir(parents=True)
+        (trials / name / "stdout.txt").write_text(f"mine in {name}")
+    assert "0.old-2" in cli("run", "c.json", status=1).stderr
+    cli("retry", "c.json", 0)
+    cli("run", "c.json")  # It succeeds only if it finds the first attempt's checkpoint.
+    texts = {each.name: (each / "stdout.txt").read_text().strip() for each in trials.iterdir()}
+    assert texts == {"0": "1", "0.old-1": "mine in 0.old-1", "0.old-2": "mine in 0"}

@@ -1,7 +1,5 @@
 """The ``spotlite`` command. Data goes to standard output, and everything else to standard error."""
 
-from __future__ import annotations
-
 import io
 import sys
 import warnings

@@ -1,7 +1,5 @@
 """The commands for experiments that people run, and for corrections."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -146,7 +144,7 @@ def retry(
 
 @contextmanager
 def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator[Engine]:
-    """The study, for changes that are all made or else none."""
+    """Open the study in one transaction, so that all corrections are made or none."""
     campaign = load(config)
     shared.require_study(campaign, [spec := campaign.spec(variant, seed)])
     engine = studies.open_engine(campaign, spec)
@@ -155,7 +153,7 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
 
 
 def _open(campaign: Campaign, spec: StudySpec) -> Engine:
-    """Says when the study is new, since a command in the wrong folder would start one unseen."""
+    """Open the study, and say if it is new, which may mean that the user is in the wrong folder."""
     is_new = not spec.study.exists()
     engine = studies.open_engine(campaign, spec)
     if is_new:

@@ -1,7 +1,5 @@
 """The commands that set up a campaign and run it."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import re
@@ -90,7 +88,7 @@ def _report(campaign: Campaign, specs: list[StudySpec], snapshot: Snapshot | Non
     if not any(spec.study.exists() for spec in specs):
         return
     if campaign.compares or snapshot is None:
-        snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in campaign.specs()]
+        snapshots = studies.read_snapshots(campaign, campaign.specs())
     else:
         snapshots = [(specs[0], snapshot)]
         print(f"Study:  {summary.shown(specs[0].study)}")

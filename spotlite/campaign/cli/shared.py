@@ -1,7 +1,5 @@
 """The arguments that several commands take, and what they share."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -24,7 +22,6 @@ TableOutput = Annotated[
 
 
 def say(text: str) -> None:
-    """Tell the user something that is not data."""
     print(text, file=sys.stderr)
 
 

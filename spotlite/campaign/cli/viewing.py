@@ -1,7 +1,5 @@
 """The commands that only read a campaign's studies, and so work while it runs."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,9 +21,7 @@ def status(
 ) -> None:
     """Count the trials, and show the best."""
     campaign = load(config)
-    snapshots = [
-        (spec, studies.read_snapshot(campaign, spec)) for spec in campaign.specs(variant, seed)
-    ]
+    snapshots = studies.read_snapshots(campaign, campaign.specs(variant, seed))
     if not any(spec.study.exists() for spec, _ in snapshots):
         shared.say(f"There is no study at {summary.shown(snapshots[0][0].study)} yet.")
     if as_json:
@@ -51,7 +47,7 @@ def report(
     campaign = load(config)
     shared.require_study(campaign, specs := campaign.specs(variant, seed))
     outputs.check_report(campaign, output)
-    snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in specs]
+    snapshots = studies.read_snapshots(campaign, specs)
     print(summary.shown(summary.write_report(campaign, snapshots, output)))
 
 
@@ -62,7 +58,7 @@ def export(
     campaign = load(config)
     shared.require_study(campaign, specs := campaign.specs(variant, seed))
     outputs.check_table(campaign, output)
-    snapshots = [(spec, studies.read_snapshot(campaign, spec)) for spec in specs]
+    snapshots = studies.read_snapshots(campaign, specs)
     outputs.make_room(campaign, output, [snapshot for _, snapshot in snapshots])
     trials = [(spec, record) for spec, snapshot in snapshots for record in snapshot.records]
     grid: dict[str, list[Any]] = {}

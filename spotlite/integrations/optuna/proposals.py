@@ -1,7 +1,5 @@
 """Optuna asks for one value at a time. A point is proposed whole, and revised if it has to be."""
 
-from __future__ import annotations
-
 import json
 from typing import Any, NamedTuple
 
@@ -33,7 +31,7 @@ class _Proposal(NamedTuple):
 
 
 class Proposals:
-    """Those for the running trials of one study."""
+    """The proposed points of one study's running trials."""
 
     def __init__(self) -> None:
         self._synced = SyncedOptimizer()

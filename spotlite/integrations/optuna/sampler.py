@@ -1,7 +1,5 @@
 """`SpotSampler`: Optuna runs and stores the trials, and spotlite chooses their params."""
 
-from __future__ import annotations
-
 import math
 import secrets
 import threading
@@ -21,7 +19,7 @@ from spotlite._checks import whole_number
 from spotlite.integrations.optuna.proposals import Proposals
 from spotlite.integrations.optuna.ranges import covering
 
-_lock = threading.Lock()  # not the sampler's own, which must pickle
+_lock = threading.Lock()  # global, because the sampler must be picklable
 
 
 class SpotSampler(BaseSampler):
@@ -67,7 +65,7 @@ class SpotSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """None: a trial's proposal is handed out value by value, so that each fits its range."""
+        """Return no space: a proposal is handed out value by value, so that each fits its range."""
         return {}
 
     def sample_relative(

@@ -1,6 +1,4 @@
-"""The space in which an Optuna study's next trial is expected to ask, conditions included."""
-
-from __future__ import annotations
+"""Infers the space of an Optuna study's next trial, conditions included, from earlier trials."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,7 +45,7 @@ class InferredSpace:
         self._removed: set[str] = set()
         #: The parameters that are searched over the union of their ranges.
         self.unions: set[str] = set()
-        #: By `key`.
+        #: The variables, named by `key`.
         self.variables: dict[str, Variable] = {}
         rows = [row for row in rows if self._fits(row)]
         parents: dict[str, Variable] = {}
@@ -74,7 +72,7 @@ class InferredSpace:
         return f"{'position' if name in self._relative else 'value'} of {name}"
 
     def expects(self, name: str, distribution: BaseDistribution, code: float) -> bool:
-        """Whether a proposed code still is_valid, now that the parameter's range is known."""
+        """Whether a proposed code is still valid, now that the parameter's range is known."""
         if name in self.unions:
             return covering([distribution]).contains(code)
         same = name in self._relative or distribution == self._present[name]
@@ -124,7 +122,7 @@ class InferredSpace:
 
 
 def _internal(distribution: BaseDistribution, value: Any) -> float | None:
-    """None for an invalid value. Optuna reports it if the trial asks for the parameter."""
+    """Optuna's internal form of a value, or None if it is invalid, which Optuna reports itself."""
     try:
         return distribution.to_internal_repr(value)
     except ValueError:
@@ -132,7 +130,7 @@ def _internal(distribution: BaseDistribution, value: Any) -> float | None:
 
 
 def _pinned(union: Variable, value: float) -> Variable:
-    """An enqueued value may lie outside every range, or off the grid."""
+    """A variable fixed at `value`. Its scale is widened to hold an enqueued outlier."""
     if not isinstance(union, Float | Int):
         return Pinned(union, int(value))
     scale = Float(min(union.low, value), max(union.high, value), log=union.log)
@@ -148,9 +146,9 @@ def _was_removed(name: str, rows: Sequence[Row]) -> bool:
 def _condition(
     earlier: dict[str, Variable], having: list[Row], lacking: list[Row]
 ) -> tuple[str, list[int]] | None:
-    """One earlier variable, and those of its values that tell the two kinds of rows apart.
+    """Infer a parameter's condition: a parent, and the values for which the parameter is active.
 
-    A wrong guess costs one random value, after which it no longer fits the rows.
+    A wrong guess costs one randomly sampled value. That trial then contradicts the guess.
     """
     options = []
     for name, parent in earlier.items():

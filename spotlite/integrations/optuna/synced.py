@@ -1,7 +1,5 @@
 """An `Optimizer` that is kept in step with an Optuna study."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 from collections.abc import Sequence
@@ -19,17 +17,17 @@ from spotlite.space import Params, Space
 
 #: The system attribute in which a trial keeps its proposal, so that other workers can avoid it.
 PROPOSAL = "spotlite:proposal"
-#: A trial is left out if it lies more than so many widths of a range beyond that range.
+#: A trial is left out if it lies outside a range by more than this many times the range's width.
 REACH = 1.0
 
 
 class SyncedOptimizer:
-    """It starts afresh, from all trials, whenever the space or the study is another."""
+    """The optimizer is rebuilt from all trials whenever the inferred space or the study changes."""
 
     def __init__(self) -> None:
         self._shape: Any = None
         self._pending: dict[int, Trial] = {}  # here and below, by Optuna's number
-        self._told: dict[int, Any] = {}  # each trial's start, which tells it from a namesake
+        self._told: dict[int, Any] = {}  # start times, which reveal a recreated study
 
     def update(
         self, inferred: InferredSpace, trials: Sequence[FrozenTrial], options: dict[str, Any]

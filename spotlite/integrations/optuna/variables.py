@@ -1,7 +1,5 @@
 """The kinds of variable that only the sampler needs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

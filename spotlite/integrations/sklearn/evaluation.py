@@ -1,7 +1,5 @@
 """Has scikit-learn cross-validate candidates in batches, as if they were one search."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -36,7 +34,7 @@ class Evaluator:
         self._folds = _SameFolds(search.cv) if hasattr(search.cv, "split") else None
         self._results: dict[str, Any] = {}
         self._refusal: ValueError | None = None
-        #: All so far, failed ones included.
+        #: Every candidate so far, failed ones included.
         self.candidates: list[dict[str, Any]] = []
 
     def scores(self, batch: list[dict[str, Any]]) -> list[float | str]:
@@ -73,7 +71,7 @@ class Evaluator:
 
 
 class _SameFolds:
-    """A splitter that shuffles would otherwise judge each candidate on other rows."""
+    """Caches the first splits, so that a shuffling splitter scores all candidates on the same."""
 
     def __init__(self, splitter: Any) -> None:
         self._splitter = splitter

@@ -1,7 +1,5 @@
 """`SpotSearchCV`: scikit-learn evaluates and reports, and spotlite chooses the candidates."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -16,11 +16,11 @@ from spotlite.space import Factor, Float, Int, Ordinal, Params, Variable
 
 #: The factor that chooses among a list of spaces.
 BRANCH = "space"
-#: A distribution without bounds loses this much of each tail.
+#: An unbounded distribution is truncated by this probability in each tail.
 TAIL = 1e-3
-#: A uniform one loses this much, because an estimator may refuse the bound itself, such as C=0.
+#: A uniform one is truncated by this much, since an estimator may refuse a bound such as C=0.
 EDGE = 1e-6
-#: One that can only be drawn from is stood for by so many draws.
+#: A distribution that only has `rvs` is represented by this many samples.
 DRAWS = 100
 
 
@@ -30,7 +30,7 @@ class _Setting(NamedTuple):
 
 
 class Translation:
-    """`variables` is a space for spotlite, and `settings` leads from its params back.
+    """Converts a scikit-learn space into `variables`, and their params back into `settings`.
 
     With `pairs_are_bounds`, the tuple ``(1, 8)`` is a range and not two levels.
     """
@@ -67,7 +67,7 @@ class Translation:
                 self._settings[prefix + name] = _Setting(name, convert)
 
     def branch(self, k: int) -> Translation:
-        """That of one of the dicts alone."""
+        """The translation of the k-th dict alone."""
         return Translation(self.branches[k], self._pairs_are_bounds)
 
     def embed(self, k: int, params: Params) -> Params:
@@ -146,7 +146,7 @@ def _by_quantile(
 
 
 def _draws(distribution: Any) -> Variable:
-    """As in scikit-learn, `rvs` gets a RandomState."""
+    """A variable whose levels are samples. As in scikit-learn, `rvs` gets a RandomState."""
     state = np.random.RandomState(0)
     return _levels([distribution.rvs(random_state=state) for _ in range(DRAWS)])
 
@@ -158,7 +158,7 @@ def _levels(values: list[Any]) -> Variable:
 
 
 def _distinct(values: Iterable[Any]) -> list[Any]:
-    """Without repeats. 1, 1.0 and True all stay, since they can mean different things."""
+    """The values without repeats. 1, 1.0 and True all stay, since estimators tell them apart."""
     namesakes: dict[str, list[Any]] = {}
     for value in values:
         twins = namesakes.setdefault(Factor([value]).keys[0], [])

@@ -1,7 +1,5 @@
 """When a run stops."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -42,7 +40,7 @@ class Limits:
 
     @property
     def none(self) -> bool:
-        """Whether only the end of a finite space is to stop the run."""
+        """Whether no limit is set, so that the run ends only when a finite space is used up."""
         return (self.max_evals, self.max_time, self.target, self.callback) == (None,) * 4
 
     def reached(self, snapshot: Snapshot) -> str | None:
@@ -55,5 +53,5 @@ class Limits:
         if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
             return "max_time"
         if self.none and snapshot.noisy and snapshot.nfev >= (snapshot.space.size or 0):
-            return "exhausted"  # a variance was told, so the search would repeat points for ever
+            return "exhausted"  # a told variance made the study noisy, so points would repeat
         return None

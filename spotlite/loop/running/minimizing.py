@@ -1,6 +1,4 @@
-"""`minimize` and `maximize`: a thin loop over `Optimizer`."""
-
-from __future__ import annotations
+"""`minimize` and `maximize` check their arguments, open an `Engine` and run it."""
 
 import inspect
 from collections.abc import Callable
@@ -56,7 +54,7 @@ def minimize(
         Stop when the best value is at least this good.
     n_jobs : int, optional
         Evaluate this many trials at once, each in a process, or with -1 one for each core. With
-        an `executor`, it is the number of trials in flight, by default one for each of its workers.
+        an `executor`, it is the number of trials submitted at once, by default one for each worker.
     executor : concurrent.futures.Executor, optional
         Evaluate there, such as on Dask's ``client.get_executor()``. It is not shut down.
     timeout : float, optional
@@ -76,9 +74,8 @@ def minimize(
         if name not in known:
             raise TypeError(f"unknown option {name!r}{did_you_mean(name, known)}")
     limits = Limits(max_evals, max_time, target, callback)
-    objectives = Objectives.of(
-        options.get("direction", "minimize"), noisy=options.get("noisy", False)
-    )
+    direction, noisy = options.get("direction", "minimize"), options.get("noisy", False)
+    objectives = Objectives.of(direction, noisy=noisy)
     limits.check(checked := Space(space), objectives)
     task = partial(_call, objective, checked.positional)
     workers = choose_workers(task, n_jobs, executor, timeout)

@@ -1,7 +1,5 @@
 """A progress bar with the best value so far: on a terminal or in a notebook, and nowhere else."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from collections.abc import Callable, Iterator
@@ -24,13 +22,13 @@ def progress_bar(enabled: bool, total: int | None) -> AbstractContextManager[Sho
 
 
 def note_interruption(enabled: bool) -> None:
-    """A script goes on after Ctrl-C, which without a word would look as if that were unheard."""
+    """Acknowledge Ctrl-C. The user's script goes on, so it could seem to have been ignored."""
     if enabled and (in_notebook() or is_terminal(sys.stderr)):
         print("spotlite: interrupted, so the run returns its result so far", file=sys.stderr)
 
 
 def _caption(snapshot: Snapshot, total: int | None) -> str:
-    """It fits no model, so under noise it shows the best observation."""
+    """The text beside the bar. To avoid a model fit, it shows the best observation under noise."""
     if snapshot.best_observed is None:
         best = f"no {'feasible ' * bool(snapshot.trial_data.C.size)}result yet"
     elif snapshot.multi_objective:
@@ -45,7 +43,8 @@ def _terminal_bar(total: int | None) -> Iterator[Show]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-    # No refresh thread, as the objective may fork. What it prints into a pipe stays in that pipe.
+    # There is no refresh thread, because the objective may fork. Standard output is redirected only
+    # on a terminal, so that what the objective prints into a pipe stays in that pipe.
     with Progress(
         BarColumn(),
         "{task.description}",

@@ -1,7 +1,5 @@
 """The loop of `minimize`: hand out trials, record what comes back, and decide when to stop."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import time
@@ -21,9 +19,9 @@ from spotlite.loop.workers.signals import StopSignals, ended_by_stop_signal
 #: but it could be a region that fails, so errors that do not look like typos get more trials.
 PATIENCE_WITH_TYPOS, PATIENCE = 4, 8
 TYPOS = (AttributeError, ImportError, KeyError, NameError, SyntaxError, TypeError)
-#: Seconds between looks at the study, while other processes hold its last trials.
+#: Seconds between checks of the study, while other processes run its last trials.
 POLL_INTERVAL = 0.2
-#: Seconds for which a trial may wait, so as to be committed along with others.
+#: New trials that are suggested within this many seconds share one commit.
 BATCH_WINDOW = 0.05
 #: Seconds for which the workers may be unable to start a trial before the user is told.
 QUIET_STALL = 2.0
@@ -51,23 +49,18 @@ def run(engine: Engine, workers: Workers, limits: Limits, progress: bool) -> Sna
 
 class _Loop:
     def __init__(
-        self,
-        engine: Engine,
-        workers: Workers,
-        limits: Limits,
-        owner: Owner,
-        signals: StopSignals,
+        self, engine: Engine, workers: Workers, limits: Limits, owner: Owner, signals: StopSignals
     ) -> None:
         self._engine, self._workers, self._limits = engine, workers, limits
         self._study, self._claims, self._owner = engine.study, engine.claims, owner
         self._running: dict[int, Record] = {}
-        self._unsaved: dict[int, Evaluation] = {}  # not yet stored
+        self._unsaved: dict[int, Evaluation] = {}  # finished, but not yet committed
         self._reason: str | None = None
         self._signals = signals
         self._stalled_since: float | None = None
         self._stall_reported = False
         self.streak = _FailureStreak()
-        self.refusal: ValueError | None = None  # of a result, which ends the run
+        self.refusal: ValueError | None = None  # set if a result has the wrong shape
 
     def run(self, show: Show) -> str:
         show(self._engine.snapshot())
@@ -91,13 +84,11 @@ class _Loop:
         return self._reason
 
     def shut_down(self) -> None:
-        """Keep the results that are in, since they are paid for, and give up the rest."""
+        """Store the results that have arrived, stop the workers, and release the other trials."""
         try:
             self._unsaved.update(self._workers.collect(block=False))
-            if self._signals.stopped:  # the signal may have reached the trials too
-                self._unsaved = {
-                    key: each for key, each in self._unsaved.items() if not each.failed
-                }
+            if self._signals.stopped:  # failures may be due to the signal, so they are dropped
+                self._unsaved = {k: each for k, each in self._unsaved.items() if not each.failed}
             self._store()
         finally:
             suspects = () if self._signals.stopped else self._workers.suspects()
@@ -114,15 +105,15 @@ class _Loop:
             self._signals.raise_if_stopped()
 
     def _collect(self, block: bool) -> None:
-        """Take in evaluations, except the failures that a signal to the whole job has caused."""
+        """Collect evaluations. A trial that a job-wide signal killed is not counted as failed."""
         try:
             self._unsaved.update(self._workers.collect(block))
         except ExecutorError:
-            self._signals.reaches_this_process()  # if so, the run ends as interrupted
+            self._signals.reaches_this_process()  # raises if a stop signal broke the executor
             raise
         self._signals.raise_if_stopped()
         ended = [key for key, each in self._unsaved.items() if ended_by_stop_signal(each.error)]
-        if ended and self._signals.reaches_this_process():  # and the user's handler lets it go on
+        if ended and self._signals.reaches_this_process():  # the user's handler lets the run go on
             for key in ended:
                 del self._unsaved[key]
                 self._start(self._running[key])
@@ -145,12 +136,10 @@ class _Loop:
         return False
 
     def _claim_trials(self) -> list[Record]:
-        """Trials for the free workers. Those that come quickly share the cost of one commit."""
+        """Claim a trial for each free worker, or as many as fit in `BATCH_WINDOW`."""
         trials: list[Record] = []
-        free, deadline = (
-            self._workers.capacity - len(self._running),
-            time.monotonic() + BATCH_WINDOW,
-        )
+        free = self._workers.capacity - len(self._running)
+        deadline = time.monotonic() + BATCH_WINDOW
         with self._study.transaction() if free and not self._reason else contextlib.nullcontext():
             while len(trials) < free and not self._reason and (trial := self._next()):
                 trials.append(trial)
@@ -169,7 +158,7 @@ class _Loop:
             return None
         if record := claims.take_over(self._owner):
             return record
-        if len(study.data.finished) > finished:  # one was given up: count again
+        if len(study.data.finished) > finished:  # `take_over` failed a trial, so count again
             return None
         try:
             return self._engine.ask(1, self._owner)[0]
@@ -178,7 +167,7 @@ class _Loop:
             return None
 
     def _store(self) -> list[Snapshot]:
-        """Commit the evaluations that have saved. Returns the study as it stood after each."""
+        """Commit the finished evaluations, and return a snapshot of the study after each."""
         if not self._unsaved:
             return []
         snapshots = []
@@ -212,7 +201,7 @@ class _Loop:
         if outcome and outcome.value is None:
             error = ValueError("the objective returned None: does it lack a return statement?")
         self.streak.count(error)
-        # People may have dealt with the trial while it ran. The result is kept all the same.
+        # The user may have told or discarded the trial while it ran. Its result is still kept.
         present = study.trials[trial.id]
         if present.state == "pending":
             study.write(record)
@@ -228,7 +217,7 @@ def _say(message: str) -> None:
 
 
 class _FailureStreak:
-    """Watches for an objective that has never worked in this run."""
+    """Detects a broken objective: one that has raised in every trial of this run."""
 
     def __init__(self) -> None:
         self._trials = 0

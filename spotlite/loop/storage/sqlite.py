@@ -5,8 +5,6 @@ The default rollback journal keeps all that is committed in the one file, which 
 would not, and needs no shared memory, which network drives lack.
 """
 
-from __future__ import annotations
-
 import os
 import sqlite3
 import time
@@ -22,10 +20,10 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"SPOT")
 #: How long to wait for another process, which may be fitting a large model.
 LOCK_SECONDS = 600
-#: SQLite's own wait does not hear Ctrl-C, so it is taken in steps of so many seconds.
+#: Ctrl-C cannot interrupt SQLite's busy timeout, so the wait is split into steps this long.
 LOCK_STEP = 0.2
-#: Without these, a power cut can undo the last commit: by reviving its journal, and on macOS by
-#: emptying the drive's cache.
+#: Without these settings, a power cut can undo the last commit: the deleted journal may reappear,
+#: and on macOS the data may still be in the drive's cache.
 _DURABLE = ("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON")
 
 _SCHEMA = (
@@ -66,7 +64,6 @@ class Transaction:
         return dict(self._connection.execute("SELECT key, value FROM notes"))
 
     def write_notes(self, notes: Iterable[tuple[str, str]]) -> None:
-        """Add or replace notes."""
         self._connection.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", notes)
 
 
@@ -102,7 +99,7 @@ class Storage:
     @contextmanager
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
         address = f"{as_uri(self.path)}?mode={mode}"
-        # Each takes its lock at once, so that no later statement has to wait.
+        # Both kinds of transaction take their lock at once, so no later statement has to wait.
         opening = (*_DURABLE, "BEGIN IMMEDIATE") if write else ("BEGIN", "PRAGMA schema_version")
         try:
             opened = sqlite3.connect(address, timeout=LOCK_STEP, isolation_level=None, uri=True)
@@ -153,7 +150,7 @@ class Storage:
 
 
 def as_uri(path: PurePath) -> str:
-    """Unlike pathlib's, it keeps a Windows server out of the authority, where SQLite refuses it."""
+    """A file URI. `Path.as_uri` puts a Windows server in the authority, which SQLite refuses."""
     text = path.as_posix()
     return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
 

@@ -1,7 +1,7 @@
-"""Who is working on each pending trial, so that a run can take over those of the dead.
+"""Records which process works on each pending trial, so that a run can take over after a crash.
 
 A claim names a process and, if `minimize` made it, the run within that process. A pending trial
-without a claim waits in the queue, or is in the hands of people.
+without a claim either waits in the queue or is being run by hand.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ import psutil
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record
 
-#: A trial fails once this many runs have died with it, since it may be what ends them. Its last
-#: attempt runs alone, so that it takes no other trial with it.
+#: A trial fails after this many runs have died during it, since it may be the cause. Its last
+#: attempt runs alone, so that another crash interrupts no other trial.
 INTERRUPTIONS = 3
 
 _running: set[str] = set()  # the runs of this process
@@ -26,7 +26,7 @@ _running: set[str] = set()  # the runs of this process
 
 class Owner(NamedTuple):
     pid: int
-    started: float  # tells the process from a later one with its number
+    started: float  # distinguishes the process from a later one with the same id
     booted: float
     run: str | None = None
 
@@ -36,6 +36,7 @@ class Owner(NamedTuple):
 
     @property
     def alive(self) -> bool:
+        """A process counts as alive if its id and start time match those in its claim."""
         if self.pid == os.getpid():
             return self.run in _running
         try:
@@ -43,7 +44,7 @@ class Owner(NamedTuple):
             later, ended = process.create_time() - self.started, process.status()
         except psutil.Error as error:
             return isinstance(error, psutil.AccessDenied)
-        # On Linux, setting the clock moves the start of every process along with the boot.
+        # On Linux, setting the clock shifts the boot time and all process start times equally.
         drift = min(abs(later), abs(later - (psutil.boot_time() - self.booted)))
         return drift < 1.5 and ended != psutil.STATUS_ZOMBIE
 
@@ -59,18 +60,16 @@ def new_run() -> Iterator[Owner]:
 
 
 class Claims:
-    """A view of the study's notes. Use it inside a transaction."""
+    """The claims, which are stored in the study's notes. Use it inside a transaction."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
 
     def claim(self, trial: int, owner: Owner, interruptions: int = 0) -> None:
-        """Record that `owner` works on a trial."""
         claim = {"owner": owner, "interruptions": interruptions}
         self._save({**self._entries(), str(trial): claim})
 
     def drop(self, trial: int) -> None:
-        """Forget the claim on a trial, if there is one."""
         self._save({key: claim for key, claim in self._entries().items() if key != str(trial)})
 
     def release(self, owner: Owner, suspects: Collection[int] = ()) -> None:
@@ -96,7 +95,7 @@ class Claims:
         return bool(own) and INTERRUPTIONS - 1 in own + orphans
 
     def take_over(self, owner: Owner) -> Record | None:
-        """Claim the first trial whose owner is gone. Those that cannot be run again are closed."""
+        """Claim the first trial whose owner is gone, or fail or discard it if it cannot run."""
         study, living = self._study, self._living()
         for key, claim in self._entries().items():
             if key in living:
@@ -127,5 +126,5 @@ class Claims:
 
 
 def _interruptions(claim: dict[str, Any]) -> int:
-    """The interruptions of a trial whose owner is gone, with the latest unless it is excused."""
+    """How often an orphaned trial was interrupted. A release by `Claims.release` may not count."""
     return int(claim["interruptions"]) + (not claim.get("excused"))

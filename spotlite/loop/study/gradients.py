@@ -1,6 +1,4 @@
-"""The gradient of a result: from what a user tells, to the coordinates of the search."""
-
-from __future__ import annotations
+"""Converts the gradient that a user tells into the coordinates of the search."""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +10,7 @@ from spotlite.space import Float, Int, Point, Space
 
 
 def by_name(outcome: Outcome, space: Space) -> Outcome:
-    """With a checked gradient that names its variables, since their order can change."""
+    """Check the gradient and key it by variable name, since a resumed space may be reordered."""
     gradient, names = outcome.gradient, list(space.variables)
     if len(outcome.values) > 1:
         raise ValueError("gradient belongs to a single objective: leave it out with several")
@@ -30,7 +28,7 @@ def by_name(outcome: Outcome, space: Space) -> Outcome:
 
 
 def in_coordinates(gradient: Mapping[str, float], space: Space, point: Point) -> list[float]:
-    """NaN for what is missing or infinite, and for variables that are inactive or have levels."""
+    """Apply the chain rule. Missing, infinite, inactive and categorical entries become NaN."""
     slopes = [math.nan] * space.dimension
     for name, variable, code in space.parts(point):
         if isinstance(variable, Float | Int) and name in space.columns:

@@ -22,7 +22,7 @@ class Objectives:
 
     @classmethod
     def of(cls, direction: Any, name: Any = None, noisy: Any = False) -> Objectives:
-        """Check a user's options."""
+        """Build the objectives from a user's options, which are checked."""
         listed = direction if isinstance(direction, list | tuple) and direction else [direction]
         directions = tuple(one_of("direction", each, ("minimize", "maximize")) for each in listed)
         if not isinstance(noisy, bool | np.bool_):
@@ -31,7 +31,7 @@ class Objectives:
         return cls(directions, tuple(names), bool(noisy)).named(name, "name")
 
     def named(self, name: Any, argument: str) -> Objectives:
-        """The same objectives under a user's names for the results, unless those are None."""
+        """A copy with the user's names, if any. Errors call the option `argument`."""
         if name is None:
             return self
         names = tuple(name) if isinstance(name, list | tuple) else (name,)
@@ -48,12 +48,12 @@ class Objectives:
 
     @property
     def direction(self) -> str | list[str]:
-        """As the user gives it."""
+        """The directions in the form of the `direction` option: a string, or a list of several."""
         return self.directions[0] if len(self.directions) == 1 else list(self.directions)
 
     @property
     def signs(self) -> tuple[float, ...]:
-        """What turns each value into one to minimise."""
+        """The factor, 1 or -1, that turns each objective into one to minimise."""
         return tuple(-1.0 if direction == "maximize" else 1.0 for direction in self.directions)
 
     def check(self, outcome: Outcome) -> None:

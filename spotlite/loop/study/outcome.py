@@ -1,4 +1,4 @@
-"""What counts as the result of an evaluation."""
+"""`Outcome`, and the conversion of whatever an objective returns into plain numbers."""
 
 from __future__ import annotations
 
@@ -13,13 +13,15 @@ import numpy as np
 
 from spotlite._checks import is_missing
 
-#: `info` of more characters than this, as JSON, belongs in a file of its own.
+#: `info` is truncated to this many characters of JSON.
 LONGEST_INFO = 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
 class Outcome:
-    """A result with more to it than a number. An objective may return one, and `tell` takes one.
+    """A result with a variance, constraints, a gradient or other data.
+
+    An objective may return one, and `tell` takes one.
 
     >>> Outcome(0.25, info={"epochs": 12})
     Outcome(0.25, info={'epochs': 12})
@@ -29,14 +31,14 @@ class Outcome:
     value : float or sequence of float
         One number for each objective. NaN, infinity and None mark a failure.
     variance : float or sequence of float, optional
-        That of the noise in `value`, such as a squared standard error. It makes a study noisy.
+        The noise variance of `value`, such as a squared standard error. It makes a study noisy.
     constraints : sequence of float or bool, optional
-        What was measured beside the value. Each holds at ``<= 0``, or, if a bool, when true.
+        Constraints that were measured with the value. A number holds if ``<= 0``, a bool if true.
     gradient : sequence or dict of float, optional
         The derivatives of `value`, in the order of the space or by name, with NaN or no entry for
         those that are unknown. The search uses those of `Float` and `Int` variables.
     info : object, optional
-        Anything else to keep, as JSON data. What JSON has no form for is kept as text.
+        Anything else to keep, as JSON data. Objects that JSON cannot hold are kept as text.
     """
 
     value: Any
@@ -76,7 +78,7 @@ class Outcome:
         return _entries(self.variance)
 
     def _only(self, objective: int) -> Outcome:
-        """With one of its values."""
+        """A copy that keeps the value and variance of one objective."""
         value, variance = self.values[objective:][:1], self.variances[objective:][:1]
         return replace(self, value=value or None, variance=(value and variance) or None)
 
@@ -146,7 +148,7 @@ def _info(data: Any) -> Any:
         text = json.dumps(data, default=_as_json)
     except (TypeError, ValueError, RecursionError):  # keys that JSON lacks, or a cycle
         text = json.dumps(repr(data))
-    # The value is paid for, so even too much information does not refuse it.
+    # Oversized info is truncated and not refused, so that an expensive result is never lost.
     if len(text) <= LONGEST_INFO or (isinstance(data, str) and len(data) <= LONGEST_INFO + 2):
         return json.loads(text)  # text that was cut once is not cut again when it is read back
     return text[:LONGEST_INFO] + " …"

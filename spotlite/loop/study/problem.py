@@ -1,7 +1,5 @@
 """A problem as JSON data, and which changes to it would make stored trials meaningless."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from spotlite.loop.study.objectives import Objectives
@@ -14,7 +12,6 @@ class Mismatch(Exception):
 
 
 def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
-    """The problem as it is stored."""
     variables = {name: variable.describe() for name, variable in space.variables.items()}
     for name, rule in space.rules.items():
         for parent, codes in rule.items():
@@ -32,9 +29,7 @@ def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
     for name in (name for name in new if name in old):
         if old[name]["type"] != new[name]["type"]:
             changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
-        elif _numbered_keys(old[name], among=old[name]) != _numbered_keys(
-            new[name], among=old[name]
-        ):
+        elif _numbered_keys(old[name], old[name]) != _numbered_keys(new[name], old[name]):
             changes.append(
                 f"{name!r} has another number of levels that only their order tells apart"
             )
@@ -85,7 +80,10 @@ def _dump_code(variable: Variable, code: float) -> Any:
 
 
 def _numbered_keys(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:
-    """A described variable's keys like ``<lambda>#2``, if `among` has the first of that name."""
+    """The level keys like ``<lambda>#2`` whose base name is a level of `among`.
+
+    Levels with equal names are numbered by position, so adding or removing one changes the others.
+    """
     known = among.get("levels", ())
     splits = ((key, key.rpartition("#")) for key in variable.get("levels", ()))
     return {key for key, (first, _, number) in splits if number.isdigit() and first in known}

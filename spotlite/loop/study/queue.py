@@ -1,7 +1,5 @@
 """What `ask` gives before it consults the search: retried trials, then enqueued points."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -27,13 +25,12 @@ def check_initial(initial: Any, space: Space) -> list[Point]:
 
 
 class Queue:
-    """A view of the study's notes. Use it inside a transaction."""
+    """The queue, which is stored in the study's notes. Use it inside a transaction."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
 
     def add_point(self, point: Point) -> None:
-        """Put a point at the end."""
         self._study.space.check_inside(point)
         self._save([*self._entries(), {"params": dump_point(self._study.space, point)}])
 

@@ -31,7 +31,7 @@ class HasSnapshot(Protocol):
 
 
 class Snapshot:
-    """It costs next to nothing to take. All that needs time is worked out on first use."""
+    """A read-only view of a study. It is cheap to take, because models are fitted on first use."""
 
     def __init__(self, study: Study, surrogate: object = None, reason: str | None = None) -> None:
         self.reason = reason  # why the run stopped, if it has
@@ -41,7 +41,7 @@ class Snapshot:
         self.multi_objective = len(study.objectives.names) > 1
         #: The feasible trial with the best single result in the first objective.
         self.best_observed = study.data.best
-        self._log, self._entries = study.log, len(study.log)  # a log only grows, so none is copied
+        self._log, self._entries = study.log, len(study.log)  # a log only grows, so needs no copy
 
     @staticmethod
     def of(result: HasSnapshot) -> Snapshot:
@@ -71,7 +71,6 @@ class Snapshot:
         return list({record.id: record for record in self.log}.values())
 
     def having(self, *states: str) -> list[Record]:
-        """The records in those states."""
         return [record for record in self.records if record.state in states]
 
     @property
@@ -82,13 +81,12 @@ class Snapshot:
 
     @property
     def eligible(self) -> Mask:
-        """The rows of the trial_data that are complete, feasible and inside the space."""
-        trial_data = self.trial_data
-        return trial_data.inside & ~np.isnan(trial_data.Y[:, 0]) & (trial_data.C <= 0).all(axis=1)
+        """The rows of `trial_data` that are complete, feasible and inside the space."""
+        return self.trial_data.inside & self._feasible
 
     @cached_property
     def front(self) -> Estimates:
-        """The rows that no other beats: by their results, or under noise by the models."""
+        """The Pareto-optimal rows, judged by their results or, under noise, by posterior means."""
         if self.noisy:
             return recommend(self.space, self.trial_data, self.surrogate)
         Y, eligible = self.trial_data.Y, self.eligible
@@ -97,7 +95,7 @@ class Snapshot:
 
     @cached_property
     def best(self) -> Record | None:
-        """With several objectives, it is the most balanced trial of the front."""
+        """The recommended trial. With several objectives, it is the front's most balanced one."""
         if not (self.noisy or self.multi_objective):
             return self.best_observed
         if len(self.front.rows) == 0:
@@ -128,16 +126,12 @@ class Snapshot:
 
     @property
     def message(self) -> str:
-        """The `description`, and the `outside_note` if there is one."""
         return ". ".join(filter(None, (self.description, self.outside_note)))
 
     @property
     def outside_note(self) -> str | None:
-        """Names a trial outside the space that no trial inside it matches."""
-        Y = self.trial_data.Y
-        outside = (
-            ~self.trial_data.inside & ~np.isnan(Y[:, 0]) & (self.trial_data.C <= 0).all(axis=1)
-        )
+        """A sentence on a trial outside the space, if no trial inside it is at least as good."""
+        Y, outside = self.trial_data.Y, ~self.trial_data.inside & self._feasible
         if not outside.any():
             return None
         front = self.front.means
@@ -152,7 +146,7 @@ class Snapshot:
 
     @property
     def description(self) -> str:
-        """What `best` is, or why there is none."""
+        """A sentence that says how `best` was chosen, or why there is none."""
         if self.best is None:
             complete = int((~np.isnan(self.trial_data.Y[:, 0])).sum())
             if complete and (self.trial_data.C.shape[1] or self.space.constraints):
@@ -164,18 +158,17 @@ class Snapshot:
         return f"{whose} best of {self.nfev} trials"
 
     def only(self, objective: int) -> Snapshot:
-        """As if the study had no other objective."""
-        objectives = Objectives(
-            (self.objectives.directions[objective],),
-            (self.objectives.names[objective],),
-            self.noisy,
-        )
-        study = Study(self.space, objectives, None)
+        """The snapshot of the same study with only one of its objectives."""
+        direction, name = self.objectives.directions[objective], self.objectives.names[objective]
+        study = Study(self.space, Objectives((direction,), (name,), self.noisy), None)
         for record in self.records:
             study.write(record._replace(outcome=record.outcome and record.outcome._only(objective)))
         return Snapshot(study, self.surrogate, self.reason)
 
+    @property
+    def _feasible(self) -> Mask:
+        return ~np.isnan(self.trial_data.Y[:, 0]) & (self.trial_data.C <= 0).all(axis=1)
+
     @cached_property
     def _best_index(self) -> int:
-        """Of the best trial in `front`."""
         return pareto.compromise(self.front.means)

@@ -1,11 +1,9 @@
-"""The record of a study: a log that only grows, and a few notes. In memory, and maybe in a file."""
-
-from __future__ import annotations
+"""A study's state: an append-only log of trials and a few JSON notes, optionally kept in a file."""
 
 import json
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -21,6 +19,9 @@ from spotlite.space import Space
 
 class Study:
     """Read and change it inside `transaction`, so that memory and file never disagree."""
+
+    #: Called with the id of each trial that this object creates, before that is committed.
+    on_new_trial: Callable[[int], None] | None = None
 
     def __init__(self, space: Space, objectives: Objectives, storage: Storage | None) -> None:
         self.space, self.objectives, self._storage = space, objectives, storage
@@ -76,7 +77,9 @@ class Study:
         if record.state == "complete" and record.outcome and record.outcome.gradient:
             record = record._replace(outcome=gradients.by_name(record.outcome, self.space))
         if record.id < len(self.trials) and self.trials[record.id].state in FINISHED:
-            self.write_note("search", {})  # its state was learned from the old value
+            self.write_note("search", {})  # the search's state depends on the old value
+        if self.on_new_trial and record.id == len(self.trials):
+            self.on_new_trial(record.id)
         self._append(record)
         return record
 
@@ -85,7 +88,6 @@ class Study:
         return self.write(record._replace(id=len(self.trials)))
 
     def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
-        """Say so if some of the study's records lie outside the space."""
         outside = (record for record in records if self.space.outside(record.point))
         if names := dict.fromkeys(n for each in outside for n in self.data.outside(each)):
             warnings.warn(
@@ -100,7 +102,6 @@ class Study:
         return json.loads(self._notes[key]) if key in self._notes else default
 
     def write_note(self, key: str, value: Any) -> None:
-        """Replace a note with JSON data."""
         self._notes[key] = json.dumps(value)
 
     def adopt_problem(self) -> bool:

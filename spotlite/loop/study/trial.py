@@ -16,7 +16,7 @@ from spotlite.space import Params, Point, Space
 State: TypeAlias = Literal["pending", "complete", "failed", "discarded"]
 STATES: tuple[State, ...] = ("complete", "failed", "pending", "discarded")
 FINISHED = ("complete", "failed")
-#: A longer cause, such as a whole log, loses its middle, so that it fits in a table's cell.
+#: A longer error message loses its middle, so that it fits in a spreadsheet's cell.
 LONGEST_ERROR = 20_000
 
 
@@ -27,7 +27,7 @@ class Trial:
     Attributes
     ----------
     id : int
-        Counts from 0.
+        The trial's number, counted from 0.
     params : dict
         The value of each active variable.
     state : str
@@ -37,7 +37,7 @@ class Trial:
     error : str or None
         Why the trial failed.
     outcome : Outcome or None
-        All that was told.
+        The full result, with its variance, constraints, gradient and info.
     """
 
     id: int
@@ -55,7 +55,7 @@ class Trial:
 
 
 class Record(NamedTuple):
-    """One entry of a study's log: all that is true of a trial from then on."""
+    """One entry of a study's log. It holds a trial's whole state, and supersedes earlier ones."""
 
     id: int
     point: Point
@@ -80,14 +80,13 @@ class Record(NamedTuple):
         return bool(self.values) and all(each <= 0 for each in self.excess)
 
     def trial(self, space: Space) -> Trial:
-        """The user's view."""
         outcome = copy.deepcopy(self.outcome)
         value = outcome.value if outcome and self.values else None
         params = space.params(self.point)
         return Trial(self.id, params, self.state, value, self.error, outcome, self.point)
 
     def with_result(self, result: Any) -> Record:
-        """Complete, unless a value is None, NaN or infinite, or a constraint is NaN."""
+        """A complete record, or a failed one if a value is not finite or a constraint is NaN."""
         outcome = Outcome.of(result)
         if not (outcome.values and all(map(math.isfinite, outcome.values))):
             failure = self.with_failure(f"the result was {outcome.value}")
@@ -98,7 +97,7 @@ class Record(NamedTuple):
         return failure._replace(outcome=outcome)
 
     def with_failure(self, cause: object) -> Record:
-        """Failed, for a cause that is text or an exception."""
+        """A failed record. The cause is text or an exception."""
         kind = f"{type(cause).__name__}: " if isinstance(cause, BaseException) else ""
         text = f"{kind}{cause}"
         if len(text) > LONGEST_ERROR:

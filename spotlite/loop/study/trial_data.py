@@ -1,6 +1,4 @@
-"""A study's trials as arrays for the search, at a cost per trial that does not grow."""
-
-from __future__ import annotations
+"""Builds the search's `TrialData` from a study's log, at a constant amortised cost per trial."""
 
 import math
 from typing import Any
@@ -13,25 +11,29 @@ from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.search import TrialData
 from spotlite.space import Point, Space, measured
 
-#: The search sees no value beyond this, so that differences cannot overflow.
+#: Values are clipped to this magnitude, so that their differences cannot overflow.
 LARGEST = 1e300
 
 
 class TrialDataBuilder:
-    """Follows a study's log. Values are negated when maximising, as the search minimises."""
+    """Indexes the trials by state, and appends a row to its arrays for each finished one.
+
+    Values are negated when maximising, because the search minimises. A change to a finished trial
+    makes it rebuild all rows.
+    """
 
     def __init__(self, space: Space, objectives: Objectives) -> None:
         self._space, self._objectives, self._signs = space, objectives, objectives.signs
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
         self._complete: dict[int, Record] = {}
-        self._asked: dict[int, Point] = {}  # of the trials that were told as measured
-        self._backlog: list[Record] | None = None  # None stands for all finished trials
-        self._has_gradients = False  # whether any result has had a gradient
+        self._asked: dict[int, Point] = {}  # set points of trials told with measured settings
+        self._backlog: list[Record] | None = None  # rows to append; None rebuilds them all
+        self._has_gradients = False
         self._forget_rows()
 
     def apply(self, record: Record) -> None:
-        """Take in the next entry of the log."""
+        """Process the next entry of the log."""
         if record.id in self.finished:
             self._backlog = None
         asked = self.pending.get(record.id)
@@ -76,7 +78,7 @@ class TrialDataBuilder:
         return self._best
 
     def build(self) -> TrialData:
-        """What the search needs. Its arrays are never written to again."""
+        """The trials so far. Its arrays are views, which later trials never overwrite."""
         self._catch_up()
         space = self._space
         pending = np.array([space.encode(record.point) for record in self.pending.values()])
@@ -88,14 +90,8 @@ class TrialDataBuilder:
 
     def _forget_rows(self) -> None:
         m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
-        widths = {
-            "X": d,
-            "planned": d,
-            "Y": m,
-            "C": c,
-            "variances": m,
-            "G": d * self._has_gradients,
-        }
+        g = d if self._has_gradients else 0
+        widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": g}
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
             **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
@@ -106,7 +102,7 @@ class TrialDataBuilder:
         self._best: Record | None = None
 
     def _catch_up(self) -> None:
-        backlog, self._backlog = self._backlog, None  # after an interruption, it starts afresh
+        backlog, self._backlog = self._backlog, None  # if interrupted, the next call rebuilds
         if backlog is None or (self.constraints() or 0) != self._columns["C"].shape[1]:
             self._forget_rows()
             backlog = list(self.finished.values())

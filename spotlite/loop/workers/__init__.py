@@ -1,7 +1,5 @@
 """Where trials are evaluated: in this process, in processes of our own, or on an executor."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from spotlite._checks import positive_number, whole_number

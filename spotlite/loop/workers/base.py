@@ -1,7 +1,5 @@
 """The protocol of workers, and one evaluation, wherever it runs."""
 
-from __future__ import annotations
-
 import math
 import pickle
 import traceback
@@ -13,12 +11,12 @@ from spotlite.loop.study.trial import Trial
 
 #: The objective, as a function of the trial.
 Task: TypeAlias = Callable[[Trial], Any]
-#: The longest wait without a look at the clock. On Windows, Ctrl-C gets through only in between.
+#: The longest blocking wait, in seconds. On Windows, Ctrl-C is only delivered between waits.
 TICK = 0.1
 
 
 class Evaluation(NamedTuple):
-    """What came of an evaluation: an outcome, or else an error."""
+    """The outcome of one call of the objective, or else its error."""
 
     outcome: Outcome | None = None
     error: Exception | None = None
@@ -44,19 +42,22 @@ class Workers(Protocol):
         """Begin to evaluate a trial."""
 
     def collect(self, block: bool) -> dict[int, Evaluation]:
-        """The evaluations that are in, by the trial's id. With `block`, wait for one or a stall."""
+        """The finished evaluations by trial id. With `block`, wait for one or for a stall."""
 
     def stall(self) -> Stall | None:
-        """What keeps every trial in progress from starting, if anything is known to."""
+        """The reason why none of the submitted trials can start, if one is known."""
+        return None
 
     def suspects(self) -> Collection[int]:
         """The trials that may have caused the run to end early."""
+        return ()
 
     def close(self) -> None:
-        """Give up what is in progress, and free all resources."""
+        """Abandon the running trials, and free all resources."""
+        return None
 
 
-class InProcess:
+class InProcess(Workers):
     """Calls the objective in this process, so that it can be debugged and keep state."""
 
     capacity = 1
@@ -75,21 +76,15 @@ class InProcess:
         done, self._done = self._done, {}
         return done
 
-    def stall(self) -> None:
-        return None
-
     def suspects(self) -> Collection[int]:
         return self._unfinished
 
-    def close(self) -> None:
-        pass
-
 
 def attempt(task: Task, trial: Trial) -> Evaluation:
-    """Evaluate a trial, and catch whatever goes wrong but Ctrl-C."""
+    """Evaluate a trial, and catch every error except Ctrl-C."""
     try:
         return Evaluation(Outcome.of(task(trial)))
-    except SystemExit as raised:  # a wrapped script's exit would end the run with no word
+    except SystemExit as raised:  # a wrapped script's exit would end the run silently
         error = RuntimeError(f"the objective called sys.exit({raised.code!r})")
         error.__cause__ = raised
         return Evaluation(error=error)
@@ -98,7 +93,7 @@ def attempt(task: Task, trial: Trial) -> Evaluation:
 
 
 def attempt_remotely(task: Task, trial: Trial) -> Evaluation:
-    """Like `attempt`, with an error that survives the way to another process."""
+    """Like `attempt`, but an error that cannot be pickled is replaced by one that can."""
     outcome, error = attempt(task, trial)
     if error is None:
         return Evaluation(outcome)
@@ -114,6 +109,6 @@ def attempt_remotely(task: Task, trial: Trial) -> Evaluation:
 
 
 def not_started(trial: int, error: BaseException) -> BaseException:
-    """The error of a worker that could not load the objective, which is no fault of the trial."""
+    """Annotate the error of a worker that could not load the objective."""
     error.add_note(f"Trial {trial} stays pending, since its worker could not load the objective.")
     return error

@@ -4,8 +4,6 @@ Its size changes, and may fall to zero. Its futures never say that they run, so 
 its start as an event. And it blames a worker's death on every task that it had sent there.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 import pickle
@@ -25,7 +23,7 @@ from spotlite.loop.workers.packing import pack
 
 #: Seconds between two requests for the list of the cluster's workers.
 WORKER_POLL_INTERVAL = 1.0
-#: The run stops if Dask gives a trial up this many times for deaths in which no trial had a part.
+#: The run stops if Dask drops a trial this many times because of workers that died while idle.
 UNEXPLAINED_DEATHS = 3
 
 
@@ -49,7 +47,7 @@ class OnDask(OnExecutor):
         self._threads: dict[str, int] = {}  # by address
         self._suspects: list[Trial] = []  # ran when a worker died, and wait to run alone
         self._held: list[Trial] = []  # wait until the suspects have run
-        self._alone: int | None = None  # the suspect that is in progress
+        self._alone: int | None = None  # the suspect that is running now
         self._unexplained: Counter[int] = Counter()
         executor = client.get_executor() if executor is client else executor
         super().__init__(task, executor, capacity or sum(client.nthreads().values()), timeout)
@@ -97,7 +95,7 @@ class OnDask(OnExecutor):
                 job.started = None
 
     def _count_workers(self) -> None:
-        """Ask who is there. A trial whose worker is gone waits in the queue again."""
+        """Refresh the list of workers. A trial whose worker is gone counts as queued again."""
         before, self._counted_at = dict(self._worker_of), time.monotonic()
         try:
             self._threads = self._client.nthreads()
@@ -115,7 +113,7 @@ class OnDask(OnExecutor):
         return job.nonce in self._worker_of
 
     def _holds_worker(self, abandoned: Job) -> bool:
-        """Its future is cancelled, so only the worker can tell. See `_announced`."""
+        """An abandoned future is cancelled, so only the events of `_announced` show its end."""
         return self._has_started(abandoned) and abandoned.nonce not in self._returned
 
     def _is_late(self, job: Job) -> bool:
@@ -138,7 +136,7 @@ class OnDask(OnExecutor):
         return None
 
     def _handle_lost_jobs(self) -> None:
-        """Submit the trials again that Dask gave up, each alone if it may have been the cause."""
+        """Resubmit the trials that Dask dropped. One that may have killed a worker runs alone."""
         for key, job in list(self._jobs.items()):
             if (address := _dead_worker(job)) and not self._poll(job):
                 ran = self._unfinished[address]
@@ -166,7 +164,7 @@ def _client_of(executor: Any) -> Any:
 
 
 def _dead_worker(job: Job) -> str | None:
-    """The address of the worker for whose death Dask gave the job up, if it did."""
+    """The address of the worker whose death made Dask drop the job, or None."""
     error: Any = error_of(job)
     return error.last_worker.address if type(error).__name__ == "KilledWorker" else None
 

@@ -1,6 +1,4 @@
-"""Workers behind a user's executor, which cannot be killed, and is not shut down."""
-
-from __future__ import annotations
+"""Evaluates trials on a user's executor, whose tasks cannot be killed. It is never shut down."""
 
 import pickle
 import secrets
@@ -31,7 +29,7 @@ class Job:
 
     trial: Trial
     future: Future[Evaluation]
-    nonce: str
+    nonce: str  # a random id of this submission
     started: float | None = None  # None while it waits in the executor's queue
 
 
@@ -98,7 +96,7 @@ class OnExecutor:
         return self._executor.submit(_evaluate, _PortableCall(call), nonce)
 
     def _has_started(self, job: Job) -> bool:
-        """Of an executor that has never shown a running future, time in the queue must count."""
+        """If the executor has never reported a running future, a queued job counts as started."""
         if not self._shows_starts:
             self._shows_starts = any(each.future.running() for each in self._jobs.values())
         return job.future.running() or not self._shows_starts
@@ -135,7 +133,7 @@ class OnExecutor:
         return Evaluation(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
 
     def _handle_lost_jobs(self) -> None:
-        """Raise if the executor has ended a trial without an evaluation."""
+        """Raise if the executor has ended a job without evaluating its trial."""
         for key, job in self._jobs.items():
             pending = f"trial {key} stays pending, since the executor"
             if job.future.cancelled():
@@ -150,7 +148,7 @@ class OnExecutor:
 
 
 class OnProcessPool(OnExecutor):
-    """A process pool marks futures as running while they wait, so a trial starts with a file."""
+    """A process pool reports queued futures as running, so a trial signals its start by a file."""
 
     _announces = True
     _folder: Path | None = None
@@ -180,7 +178,7 @@ def error_of(job: Job) -> BaseException | None:
 
 
 class _PortableCall:
-    """A call that any executor can pickle, and that one with threads need not.
+    """Wraps a call so that cloudpickle serialises it, but only if the executor pickles it.
 
     It arrives as bytes, so that a missing import raises an error and does not end the worker.
     """
@@ -193,7 +191,7 @@ class _PortableCall:
 
 
 def _evaluate(call: _PortableCall | bytes, nonce: str) -> Evaluation:
-    """Without the `nonce`, an executor with a cache could answer a repeated call from it."""
+    """Run the call. The unused `nonce` keeps a caching executor from reusing an earlier result."""
     return pickle.loads(call)() if isinstance(call, bytes) else call.call()
 
 

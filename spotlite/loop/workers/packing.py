@@ -1,6 +1,4 @@
-"""Sends the objective to another process. It may be a lambda, a closure or a notebook's."""
-
-from __future__ import annotations
+"""Pickles the objective for another process, even a lambda, a closure or a notebook's function."""
 
 import io
 import pickle

@@ -4,8 +4,6 @@ Each is a loky pool of one, so that a crash or a timeout touches one trial alone
 fresh interpreter on every system, and does not import the user's main script again.
 """
 
-from __future__ import annotations
-
 import contextlib
 import io
 import multiprocessing
@@ -23,17 +21,18 @@ import psutil
 
 from spotlite.errors import TrialLost
 from spotlite.loop.study.trial import Trial
-from spotlite.loop.workers.base import TICK, Evaluation, Task, attempt_remotely, not_started
+from spotlite.loop.workers import base
+from spotlite.loop.workers.base import TICK, Evaluation, Task, Workers
 from spotlite.loop.workers.packing import pack_with_main, unpack_with_main
 from spotlite.loop.workers.signals import with_status
 
 #: loky would replace a process that has grown by 300 MB, along with all that the objective keeps.
 NO_RECYCLING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
-#: A kill or a crash would lose buffered output. Python's setting also holds for C's streams.
+#: Output is unbuffered, since a kill or a crash would lose it. Python's setting covers C too.
 UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
-class InProcesses:
+class InProcesses(Workers):
     def __init__(self, task: Task, capacity: int, timeout: float | None) -> None:
         self.capacity, self._timeout = capacity, timeout
         self._payload = pack_with_main(task)
@@ -48,21 +47,13 @@ class InProcesses:
     def collect(self, block: bool) -> dict[int, Evaluation]:
         while True:
             busy = {worker.trial.id: worker for worker in self._workers if worker.trial}
-            done = {
-                key: evaluation for key, worker in busy.items() if (evaluation := worker.poll())
-            }
+            done = {key: result for key, worker in busy.items() if (result := worker.poll())}
             if done or not block:
                 return done
             for key, worker in busy.items():
                 if error := worker.load_error:
-                    raise not_started(key, error)
+                    raise base.not_started(key, error)
             wait([worker.future for worker in busy.values()], TICK, FIRST_COMPLETED)
-
-    def stall(self) -> None:
-        return None
-
-    def suspects(self) -> tuple[int, ...]:
-        return ()
 
     def close(self) -> None:
         for worker in self._workers:
@@ -70,7 +61,7 @@ class InProcesses:
 
 
 class _Worker:
-    """A trial takes two calls: one that finds the process ready, and then the timed one."""
+    """One process. A trial takes two calls: `_ready`, which is not timed, and then `_evaluate`."""
 
     def __init__(self, payload: bytes, timeout: float | None) -> None:
         self._payload, self._timeout = payload, timeout or float("inf")
@@ -86,15 +77,12 @@ class _Worker:
         self.trial, self._deadline, self._fresh = trial, None, self._pool is None
         if self._fresh:
             start_method = multiprocessing.get_start_method(allow_none=True)
-            setup = {
-                "initializer": _initialize,
-                "initargs": (os.getpid(), self._payload, start_method),
-            }
-            self._pool = loky.ProcessPoolExecutor(1, env=NO_RECYCLING | UNBUFFERED, **setup)
+            args, env = (os.getpid(), self._payload, start_method), NO_RECYCLING | UNBUFFERED
+            self._pool = loky.ProcessPoolExecutor(1, initializer=_set_up, initargs=args, env=env)
         self._submit(_ready)
 
     def poll(self) -> Evaluation | None:
-        """Move the trial on, and give its evaluation once it has one."""
+        """Advance the trial to its next call, and return its evaluation once it has finished."""
         assert self.trial
         if not self.future.done():
             if self._pid and _is_zombie(self._pid):
@@ -102,20 +90,18 @@ class _Worker:
             if self._deadline is None or time.monotonic() < self._deadline:
                 return None
             self.kill()
-            evaluation = Evaluation(
-                error=TrialLost(f"killed at the timeout of {self._timeout:g} s")
-            )
+            result = Evaluation(error=TrialLost(f"killed at the timeout of {self._timeout:g} s"))
         elif isinstance(error := self.future.exception(), BrokenExecutor):
             self.kill()
             if self._deadline is None and not self._fresh:  # it died between two trials
                 self.begin(self.trial)
                 return None
-            evaluation = Evaluation(error=_cause_of_death(error))
+            result = Evaluation(error=_cause_of_death(error))
         elif error and self._deadline is None:
             self.load_error = error
             return None
         elif error:
-            evaluation = Evaluation(
+            result = Evaluation(
                 error=error if isinstance(error, Exception) else TrialLost(repr(error))
             )
         elif self._deadline is None:
@@ -123,9 +109,9 @@ class _Worker:
             self._submit(_evaluate, self.trial)
             return None
         else:
-            evaluation = self.future.result()
+            result = self.future.result()
         self.trial = None
-        return evaluation
+        return result
 
     def kill(self) -> None:
         """End the process and all that it has started."""
@@ -133,7 +119,7 @@ class _Worker:
         if pool:
             feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
             pool.shutdown(kill_workers=True)
-            if feeder:  # it frees the pool's semaphores, and an exit in the midst of that warns
+            if feeder:  # Python warns if it exits while this thread frees the pool's semaphores
                 feeder.join(TICK * 10)
         if pid:
             _kill_group(pid)
@@ -162,7 +148,7 @@ def _is_zombie(pid: int) -> bool:
 
 
 def _kill_group(leader: int) -> None:
-    """This also reaches descendants whose own parent has ended."""
+    """Kill a process group, which includes descendants whose own parent has ended."""
     if hasattr(os, "killpg"):
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(leader, signal.SIGKILL)
@@ -173,8 +159,8 @@ def _kill_group(leader: int) -> None:
 _state: dict[str, Any] = {}
 
 
-def _initialize(parent: int, payload: bytes, start_method: str | None) -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+def _set_up(parent: int, payload: bytes, start_method: str | None) -> None:
+    """Detach the worker from the terminal's Ctrl-C, and make it exit when its parent does."""
     if hasattr(os, "setsid"):
         os.setsid()
     else:
@@ -210,7 +196,7 @@ def _ready() -> int:
 
 def _evaluate(trial: Trial) -> Evaluation:
     try:
-        return attempt_remotely(_state["task"], trial)
+        return base.attempt_remotely(_state["task"], trial)
     finally:
         _flush()
 

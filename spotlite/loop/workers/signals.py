@@ -14,7 +14,7 @@ from types import FrameType
 from typing import Any, Self
 
 STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
-#: The most seconds that a signal to the whole job is taken to need from one process to the next.
+#: A signal to the whole job is assumed to reach all of its processes within this many seconds.
 SPREAD = 2.0
 
 _active: list[StopSignals] = []
@@ -24,8 +24,8 @@ _forking = threading.local()
 class StopSignals:
     """A context that notes stop signals, and passes each on to the handler that it had before.
 
-    A signal that would have ended the process raises KeyboardInterrupt, so that the run can wind
-    up. Unless `survive` is set, it ends the process when the context is left. Outside the main
+    A signal that would have ended the process raises KeyboardInterrupt, so that the run can shut
+    down. Unless `survive` is set, it ends the process when the context is left. Outside the main
     thread the context does nothing.
     """
 
@@ -62,7 +62,7 @@ class StopSignals:
             raise self._raised
 
     def reaches_this_process(self) -> bool:
-        """Wait for a signal that has ended a worker. If it stops the run, this call raises."""
+        """Wait to see if a signal that killed a worker arrives here too. Its handler may raise."""
         now = time.monotonic()
         while self._received_at < now - SPREAD and time.monotonic() < now + SPREAD:
             time.sleep(0.01)
@@ -71,7 +71,7 @@ class StopSignals:
     def _handle(self, number: int, frame: FrameType | None) -> None:
         previous = self._previous[number]
         if self.stopped and time.monotonic() < self._received_at + SPREAD and self in _active:
-            return  # a job often gets its signal twice, and the second must not stop the wind-up
+            return  # a job often gets its signal twice, and the second must not stop the shutdown
         self._received_at = time.monotonic()
         try:
             if callable(previous):
@@ -106,7 +106,7 @@ def ended_by_stop_signal(error: BaseException | None) -> bool:
 
 
 def _replaceable_handlers() -> dict[int, Any]:
-    """Signals that are ignored, as under nohup, or handled outside Python are left alone."""
+    """The handlers of the stop signals, unless ignored (nohup) or installed outside Python."""
     if threading.current_thread() is not threading.main_thread():
         return {}
     handlers = {int(number): signal.getsignal(number) for number in STOP_SIGNALS}
