@@ -37,7 +37,9 @@ class Search:
             for X, may_repeat in self._proposals(trials, state, seed, number):
                 for point in map(space.decode, X):
                     point = round_point(space, point) if rounded else point
-                    new = may_repeat or trials.is_new(np.array(space.encode(point)))
+                    new = may_repeat or trials.is_new(
+                        np.array(space.encode(point)), space.continuous
+                    )
                     if new and not space.constraints.violated_by(point):
                         return point
         if domain.constrained and not domain.enumerable:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._types import Array
-from spotlite.space.variable import STEP_TOLERANCE, Variable, check_when
+from spotlite.space.variable import Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -80,21 +80,23 @@ class Levels(Variable):
         hint = did_you_mean(value, self.labels)
         if _is_number(value) and self._numbers:
             nearest = min(self._numbers, key=lambda k: abs(self._numbers[k] - value))
-            if abs(value - self._numbers[nearest]) < self._tolerance(nearest):
+            if self._could_measure(self._numbers[nearest], value):
                 return MeasuredLevel.of(nearest, int(value) if type(value) is int else float(value))
             hint = f"; did you mean {self.labels[nearest]}?"
         raise ValueError(f"{value!r} is not one of the levels {list(self.levels)}{hint}")
 
-    def _tolerance(self, position: int) -> float:
-        """How far a measurement may be from a numeric level.
-
-        It is also limited relative to the level. Otherwise, in [1, 10, 100], 3 would count as 1.
-        """
-        level = self._numbers[position]
-        gaps = (abs(other - level) for other in self._numbers.values() if other != level)
-        gap = min(gaps, default=0.03 * abs(level))
-        scale = abs(level) if 0 < 4 * abs(level) < gap else max(abs(level), gap)
-        return min(STEP_TOLERANCE * gap, 0.1 * scale)
+    def _could_measure(self, level: float, number: float) -> bool:
+        """Whether an instrument could have given `number` for a numeric level."""
+        levels = self._numbers.values()
+        # The numbers of a factor may be names, such as lots or versions. Only further decimals
+        # show that a number is a reading: 50.3 may be 50, but 3.12 is not 3.11.
+        if not self.ordered and _decimals(number) <= max(map(_decimals, levels)):
+            return False
+        gaps = (abs(other - level) for other in levels if other != level)
+        tolerance = min(gaps, default=0.03 * abs(level)) / 3
+        if level > 0 and min(levels) >= 0:  # otherwise, in [1, 10, 100], 3 would count as 1
+            tolerance = min(tolerance, level / 4)
+        return abs(number - level) < tolerance
 
     def value(self, code: float) -> Any:
         return code.number if isinstance(code, MeasuredLevel) else self.levels[int(code)]
@@ -172,6 +174,10 @@ class Factor(Levels):
     """
 
     ordered = False
+
+
+def _decimals(number: float) -> int:
+    return len(np.format_float_positional(float(number)).partition(".")[2])
 
 
 def _is_number(level: Any) -> bool:

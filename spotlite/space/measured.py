@@ -17,6 +17,21 @@ def set_point(space: Space, point: Point) -> Point:
     )
 
 
+def corner_near(space: Space, point: Point) -> Point | None:
+    """The set point, if each continuous setting is within the tolerance of one of its bounds.
+
+    The search often proposes such corners, and a lab then measures a little less than the bound.
+    """
+    corner = list(point)
+    for k, (variable, code) in enumerate(zip(space.variables.values(), point, strict=True)):
+        if code is not None and variable.size is None:
+            coordinate = variable.encode(code)
+            if min(abs(coordinate), abs(1 - coordinate)) > TOLERANCE:
+                return None
+            corner[k] = variable.decode(round(coordinate))
+    return set_point(space, tuple(corner))
+
+
 def is_near(space: Space, planned: Point, measured: Point) -> bool:
     """Whether an experiment that was planned at one point could have been measured at the other."""
     return all(
@@ -36,18 +51,20 @@ def truly_outside(space: Space, point: Point) -> list[str]:
 
 
 def _perturbed(space: Space, point: Point) -> list[Point]:
-    """The point within the bounds, and copies with one measured number moved by the tolerance.
+    """The point with each measured number alone, and with all of them, a little lower and higher.
 
-    An integer that is on its grid was counted and not measured, so it is never moved.
+    The error of a measurement is taken as 1% of its value, and at most 2% of its range. An integer
+    that is on its grid was counted and not measured, so it is never moved.
     """
-    base = list(point)
-    moves = []
+    base, lowest, highest = list(point), list(point), list(point)
     for k, (variable, code) in enumerate(zip(space.variables.values(), point, strict=True)):
         if code is None or not isinstance(variable, Float | Int):
             continue
-        base[k] = min(max(code, variable.low), variable.high)
-        if variable.size != 1 and (isinstance(variable, Float) or not variable.contains(code)):
-            for shift in (-TOLERANCE, TOLERANCE):
-                moved = variable.unrounded(variable.encode(code) + shift)
-                moves.append((k, min(max(moved, variable.low), variable.high)))
-    return [tuple(base), *((*base[:k], code, *base[k + 1 :]) for k, code in moves)]
+        low, high = variable.low, variable.high
+        measured = isinstance(variable, Float) or not variable.contains(code)
+        error = measured * TOLERANCE * min(abs(code), 2 * (high - low))
+        lowest[k], base[k], highest[k] = (min(max(code + e, low), high) for e in (-error, 0, error))
+    singles = [
+        [*base[:k], end[k], *base[k + 1 :]] for end in (lowest, highest) for k in range(len(base))
+    ]
+    return list(dict.fromkeys(map(tuple, [base, lowest, highest, *singles])))

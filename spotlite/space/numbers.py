@@ -13,7 +13,14 @@ import numpy as np
 
 from spotlite._checks import blaming, finite_number, positive_number
 from spotlite._types import Array
-from spotlite.space.variable import STEP_TOLERANCE, TOLERANCE, Variable, check_when
+from spotlite.space.variable import (
+    END_STEP_TOLERANCE,
+    MATCH_TOLERANCE,
+    STEP_TOLERANCE,
+    TOLERANCE,
+    Variable,
+    check_when,
+)
 
 
 class _Number(Variable):
@@ -65,23 +72,24 @@ class _Number(Variable):
 
     def set_point(self, code: float) -> float | None:
         nearest = self._nearest(code)
-        return nearest if self._within(nearest, code, STEP_TOLERANCE) else None
+        miss, inside = abs(code - nearest), self.low <= code <= self.high
+        if self.size == 1:  # a constant has no range
+            return nearest if miss <= TOLERANCE * abs(nearest) else None
+        if miss < (STEP_TOLERANCE if inside else END_STEP_TOLERANCE) * (self.step or 0):
+            return nearest
+        plausible = inside or nearest == 0 or miss <= 0.1 * abs(nearest)  # 0 is no reading of 1
+        return nearest if plausible and self._distance(nearest, code) <= TOLERANCE else None
 
     def is_near(self, planned: float, measured: float) -> bool:
-        if self._within(planned, measured, 0.5):
+        if self.size is None:
+            return self._distance(planned, measured) <= MATCH_TOLERANCE
+        if self.set_point(measured) == planned:
             return True
-        # Users may also round to fewer digits than the plan has, as from 5.5 to 6.
-        last_digit = int(Decimal(repr(measured)).normalize().as_tuple().exponent)
-        rounded = self.size is None and abs(measured - planned) <= 10.0**last_digit / 2
-        return rounded and abs(self.encode(measured) - self.encode(planned)) <= 5 * TOLERANCE
+        return self.size > 1 and self._distance(planned, measured) <= TOLERANCE
 
-    def _within(self, planned: float, measured: float, steps: float) -> bool:
-        """Whether two numbers differ by less than `steps` grid steps, or at most `TOLERANCE`."""
-        if self.size == 1:  # a constant has no range
-            return abs(measured - planned) <= TOLERANCE * abs(planned)
-        if self.step is not None and abs(measured - planned) < steps * self.step:
-            return True
-        return abs(self.encode(measured) - self.encode(planned)) <= TOLERANCE
+    def _distance(self, one: float, other: float) -> float:
+        """As a share of the range."""
+        return abs(self.encode(one) - self.encode(other))
 
     def encode(self, code: float) -> float:
         left, right = self._ends

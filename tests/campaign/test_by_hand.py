@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import spotlite as sl
+
 CONFIG = """
 [objective]
 name = "yield"
@@ -138,3 +140,10 @@ def test_status_names_a_better_row_outside_and_the_end_of_a_long_cause(cli, plan
     said = cli("status", "c.toml").stdout
     assert "Trial 5 has the better result 8.5, but lies outside the bounds" in said
     assert "the mesh is too coarse" in said
+
+
+def test_a_trial_that_a_script_asked_for_is_listed_with_a_plans_digits(cli, plan):
+    space = {"temp": (-20, 80), "salt": sl.Factor(["-", "NaCl", "=KCl"])}
+    asked = sl.Optimizer(space, direction="maximize", storage="runs/c/study.db").ask()
+    listed = pd.read_csv(io.StringIO(cli("ask", "c.toml", "--pending").stdout))
+    assert listed["temp"].iloc[-1] == round(asked.params["temp"], 1) != asked.params["temp"]

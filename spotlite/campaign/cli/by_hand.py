@@ -16,6 +16,7 @@ from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Outcome, Record, tables
 from spotlite.loop.tables.cell_values import read_constraint, read_number
+from spotlite.space.rounding import round_point
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]
 
@@ -38,7 +39,7 @@ def ask(
     study = engine.study
     with study.transaction():  # if the plan cannot be written, nothing was asked
         outputs.make_room(campaign, output, [engine.snapshot()])
-        records = list(study.data.pending.values()) if pending else engine.ask(n, owner=None)
+        records = _waiting(engine) if pending else engine.ask(n, owner=None)
         measured = study.data.constraints() or 0
         outputs.write_table(
             tables.as_plan(records, campaign.space, campaign.objectives, measured), output
@@ -150,6 +151,17 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
     engine = studies.open_engine(campaign, spec)
     with config_errors(config), engine.study.transaction():
         yield engine
+
+
+def _waiting(engine: Engine) -> list[Record]:
+    """The pending trials. Those that a script asked for have all digits, so they are rounded."""
+    space, records = engine.study.space, engine.study.data.pending.values()
+    return [
+        record._replace(point=round_point(space, record.point))
+        if any(isinstance(code, float) and float(f"{code:.12g}") != code for code in record.point)
+        else record
+        for record in records
+    ]
 
 
 def _open(campaign: Campaign, spec: StudySpec) -> Engine:

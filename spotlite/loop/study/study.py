@@ -15,6 +15,7 @@ from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import FINISHED, STATES, Record
 from spotlite.loop.study.trial_data import TrialDataBuilder
 from spotlite.space import Space
+from spotlite.space.measured import truly_outside
 
 
 class Study:
@@ -88,8 +89,8 @@ class Study:
         return self.write(record._replace(id=len(self.trials)))
 
     def warn_if_outside(self, records: Iterable[Record], stacklevel: int = 1) -> None:
-        outside = (record for record in records if self.space.outside(record.point))
-        if names := dict.fromkeys(n for each in outside for n in self.data.outside(each)):
+        points = (record.point for record in records if self.space.outside(record.point))
+        if names := dict.fromkeys(n for each in points for n in truly_outside(self.space, each)):
             warnings.warn(
                 f"results lie outside {' and '.join(names)}; "
                 "the model uses them, but they are never proposed and never the best",

@@ -27,7 +27,7 @@ class TrialDataBuilder:
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
         self._complete: dict[int, Record] = {}
-        self._asked: dict[int, Point] = {}  # set points of trials told with measured settings
+        self._asked: dict[int, Point] = {}  # the point at which each trial was last pending
         self._backlog: list[Record] | None = None  # rows to append; None rebuilds them all
         self._has_gradients = False
         self._forget_rows()
@@ -36,11 +36,8 @@ class TrialDataBuilder:
         """Process the next entry of the log."""
         if record.id in self.finished:
             self._backlog = None
-        asked = self.pending.get(record.id)
-        if asked and asked.point != record.point:
-            self._asked.pop(record.id, None)
-            if measured.is_near(self._space, asked.point, record.point):
-                self._asked[record.id] = asked.point
+        if record.state == "pending":
+            self._asked[record.id] = record.point
         if record.outcome and record.outcome.gradient and not self._has_gradients:
             self._backlog, self._has_gradients = None, True
         groups = (
@@ -63,13 +60,13 @@ class TrialDataBuilder:
 
     def set_point(self, record: Record) -> Point:
         """The point that a trial was meant to run at."""
-        return self._asked.get(record.id) or measured.set_point(self._space, record.point)
-
-    def outside(self, record: Record) -> list[str]:
-        """The bounds or constraints that a trial breaks by more than a measurement's error."""
-        if record.id in self._asked and not self._space.outside(self._asked[record.id]):
-            return []
-        return measured.truly_outside(self._space, record.point)
+        space, asked = self._space, self._asked.get(record.id)
+        if asked is None:
+            return measured.corner_near(space, record.point) or measured.set_point(
+                space, record.point
+            )
+        near = measured.is_near(space, asked, record.point)
+        return measured.set_point(space, asked if near else record.point)
 
     @property
     def best(self) -> Record | None:
@@ -116,10 +113,11 @@ class TrialDataBuilder:
     def _write(self, row: int, record: Record) -> None:
         columns, outcome, signs = self._columns, record.outcome, self._signs
         columns["X"][row] = columns["planned"][row] = self._space.encode(record.point)
-        as_planned = record.id not in self._asked and not self._space.outside(record.point)
-        if not as_planned:
+        off_space = self._space.outside(record.point)
+        if off_space or self._asked.get(record.id) != record.point:
             columns["planned"][row] = self._space.encode(self.set_point(record))
-        columns["inside"][row] = inside = as_planned or not self.outside(record)
+        inside = not (off_space and measured.truly_outside(self._space, record.point))
+        columns["inside"][row] = inside
         columns["ids"][row], columns["G"][row] = record.id, math.nan
         if not (outcome and record.values):
             columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan

@@ -16,6 +16,7 @@ import numpy as np
 from spotlite._types import Array, Indices, Mask
 from spotlite.search.data import replicates
 from spotlite.search.data.pareto import undominated
+from spotlite.space.variable import TOLERANCE
 
 #: Points that are closer than this in every coordinate count as the same point.
 RESOLUTION = 1e-9
@@ -188,14 +189,16 @@ class TrialData:
         kept = int(min(count, self.feasible.sum()))
         return np.argpartition(self.losses, kept - 1)[:kept]
 
-    def is_new(self, x: Array) -> bool:
-        """Whether no trial, finished or pending, has its set point at x."""
-        alike = (np.abs(self.planned[:, :1] - x[:1]) < RESOLUTION).all(axis=1)  # a cheap filter
-        rows = np.flatnonzero(self.inside & alike)
-        return not any(
-            (np.abs(known - x) < RESOLUTION).all(axis=1).any()
-            for known in (self.planned[rows], self.pending)
-        )
+    def is_new(self, x: Array, continuous: Mask) -> bool:
+        """Whether no trial, finished or pending, has its set point at x.
+
+        A trial that was told as measured also covers the points that its lab could not tell apart.
+        """
+        rows = np.flatnonzero((np.abs(self.planned[:, :1] - x[:1]) <= TOLERANCE).all(axis=1))
+        measured = (self.planned[rows] != self.X[rows]).any(axis=1, keepdims=True)
+        resolution = np.where(measured & continuous, TOLERANCE, RESOLUTION)
+        tried = (np.abs(self.planned[rows] - x) < resolution).all(axis=1).any()
+        return not (tried or (np.abs(self.pending - x) < RESOLUTION).all(axis=1).any())
 
     @cached_property
     def _eligible(self) -> Mask:

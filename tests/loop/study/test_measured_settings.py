@@ -69,9 +69,32 @@ def test_the_model_sees_the_measured_number(kind):
 def test_a_trial_that_missed_its_set_point_by_nearly_half_a_step_still_counts():
     optimizer = sl.Optimizer({"heat": GRIDS["float"]}, initial=[{"heat": 50}])
     trial = optimizer.ask()
-    optimizer.tell(trial, 1.0, params={"heat": 54.5})
-    assert optimizer.amend(trial, 2.0).params == optimizer.result().params == {"heat": 54.5}
+    optimizer.tell(trial, 1.0, params={"heat": 54.4})
+    assert optimizer.amend(trial, 2.0).params == optimizer.result().params == {"heat": 54.4}
     assert sorted(each.params["heat"] for each in optimizer.ask(9)) == [20, 30, 40, 60, 70, 80]
+
+
+@pytest.mark.parametrize("route", ["add", "tell"])
+def test_a_continuous_setting_that_reads_below_its_bound_is_not_asked_again(route):
+    def start():
+        return sl.Optimizer({"flow": (10, 60)}, direction="maximize", seed=0)
+
+    optimizer, asked = start(), []
+    for _ in range(12):
+        asked.append((trial := optimizer.ask()).params["flow"])
+        if route == "tell":
+            optimizer.tell(trial, asked[-1] - 0.3, params={"flow": asked[-1] - 0.3})
+        else:
+            optimizer = start()
+            for flow in asked:
+                optimizer.add({"flow": flow - 0.3}, flow - 0.3)
+    assert sum(flow > 59.6 for flow in asked) == 1
+
+
+@pytest.mark.parametrize(("levels", "name"), [([101, 205, 310], 210), ([2.7, 3.11], 3.12)])
+def test_another_lot_or_version_is_no_reading_of_a_factors_level(levels, name):
+    with pytest.raises(ValueError, match="not one of the levels"):
+        sl.Optimizer({"lot": sl.Factor(levels)}).add({"lot": name}, 1.0)
 
 
 def test_a_measured_parent_activates_its_children():
@@ -105,6 +128,10 @@ SHARES = dict.fromkeys("abc", (0, 100))
         ({"a": sl.Float(10, 60)}, [], [60.3], [62]),
         ({"a": sl.Float(1e-4, 1, log=True)}, [], [0.97e-4], [0.5e-4]),
         ({"a": sl.Float(0, 10, step=2)}, [], [4.5], [5]),
+        ({"a": sl.Int(1, 200)}, [], [200.4], [0]),
+        (dict.fromkeys("ab", (49, 51)), "a + b == 100", [50.02, 50.02], [50.5, 50.5]),
+        ({"a": (0, 1000), "b": (0, 1)}, "a * b <= 1", [2.01, 0.5], [10, 1]),
+        ({"a": sl.Float(0, 100, step=1)}, "a <= 50", [50.2], [51]),
         ({"a": sl.Float(50, 50)}, [], [50.2], [55]),
         (SHARES, "a + b + c == 100", [60.2, 39.9, -0.01], [60, 30, 14]),
         (SHARES, "a + b <= 100", [60.2, 40.1, 3], [60, 43, 3]),
