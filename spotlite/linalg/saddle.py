@@ -53,7 +53,7 @@ class Saddle:
         return replace(self, anchored=anchored, later=later, factor=factor)
 
     def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """c and d for the columns of f, (n, k), and of g, (p, k), in O(n²k)."""
+        """Solve Ac + Pd = f and Pᵀc = g, for f of shape (n, k) and g of (p, k), in O(n²k)."""
         particular, c = self.inverse.T @ g, np.zeros(f.shape)
         if self.factor:
             c = self.expand(self.factor.backward(self.whiten(f - self.anchored @ particular)))

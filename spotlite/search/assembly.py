@@ -34,7 +34,7 @@ from spotlite.space import Domain, Space, designs
 
 @dataclass(frozen=True)
 class Options:
-    """The user's choices. A surrogate or an acquisition selects the plain loop."""
+    """The user's choices. `surrogate=` or `acquisition=` selects `PlainStrategy`."""
 
     n_init: int | None = None
     design: str | None = None
@@ -105,13 +105,16 @@ def _adaptive_strategy(
 ) -> Strategy:
     domain, space = candidates.domain, candidates.domain.space
     sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
-    detailed = not domain.enumerable and max(sizes, default=0) >= config.trust_region.min_levels
+    # A trust region needs a space that is not scored whole, and a variable with many values.
+    use_trust_region = (
+        not domain.enumerable and max(sizes, default=0) >= config.trust_region.min_levels
+    )
     trust_regions: list[TrustRegionBuilder] = []
-    if detailed and problem.gradients and not (problem.noisy or problem.constraints):
+    if use_trust_region and problem.gradients and not (problem.noisy or problem.constraints):
         trust_regions.append(LocalGradientGP(space, config.gradients))
-    if detailed:
+    if use_trust_region:
         trust_regions.append(LocalGP(space, config.trust_region, config.without))
-    surrogates = _global_surrogates(space, problem, config, coarse=not detailed)
+    surrogates = _global_surrogates(space, problem, config, coarse=not use_trust_region)
     acquisition = _acquisition(problem, config)
     schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
     return AdaptiveStrategy(
@@ -151,7 +154,7 @@ def _plain_strategy(
     if options.acquisition == THOMPSON:
         return ThompsonStrategy(candidates, surrogates, config.maximizer)
     acquisition = _acquisition(problem, config, as_formula(options.acquisition))
-    beats_mean, weightable = problem.noisy or counts, options.acquisition in ("ei", "pi")
+    best_from_mean, weightable = problem.noisy or counts, options.acquisition in ("ei", "pi")
     return PlainStrategy(
-        candidates, surrogates, acquisition, config.maximizer, beats_mean, weightable
+        candidates, surrogates, acquisition, config.maximizer, best_from_mean, weightable
     )

@@ -23,7 +23,8 @@ class DesignConfig:
     #: The design has a point for each of up to `max_variables` variables, and `extra` more.
     max_variables: int = 20
     extra: int = 2
-    min_size: int = 8  # for the plain loop, and for a space without continuous variables
+    #: The smallest design with `surrogate=` or `acquisition=`, or if no variable is continuous.
+    min_size: int = 8
     size_factor: int = 1
     margin: float = 0.2  # from the faces of the box, where a point says little about the rest
     max_balanced_levels: int = 16  # each value of a variable with so few gets its share of points
@@ -45,7 +46,7 @@ class FitConfig:
     late: int = 100
     late_growth: float = 1.1
     surprise_until: int = 500  # up to this size, a much better result also causes a refit
-    warp_above: float = 0.0  # results are warped if the worst is this many times a typical one
+    warp_above: float = 0.0  # warp only if worst − best ≥ this × (median − best); 0 always warps
     log_nugget: Normal = Normal(-12, 8, -25, 3, step=2)
     power: Normal = Normal(0.5, 0.5, -1, 2.5, step=0.1)
     log_shift: Normal = Normal(-1, 1.5, -6, 3, step=0.5)
@@ -91,7 +92,7 @@ class GradientConfig:
 class TrustRegionConfig:
     """Local steps, and the GP that they follow."""
 
-    #: They begin after 3 d + 2 trials for up to `start_variables` variables, or after `start`.
+    #: Local steps begin after `start` trials, by default 3 min(d, `start_variables`) + 2.
     start_variables: int = 10
     start: float | None = None
     late_start: int = 80  # `start` under noise or with several objectives
@@ -105,11 +106,12 @@ class TrustRegionConfig:
     expand: float = 1.5  # after a success
     shrink: float = 0.85  # after a failure
     radius_bounds: tuple[float, float] = (0.2, 3.0)
-    #: The steps between refits, below and from `many_neighbours` on, and for a constraint.
+    #: The steps between refits with fewer than `many_neighbours` trials, and with more.
+    #: Constraints and noisy objectives use `slow_refit_interval`.
     refit_intervals: tuple[int, int] = (1, 2)
     many_neighbours: int = 80
     slow_refit_interval: int = 3
-    #: The last deviation, divided by d, is that of one step's change to the metric.
+    #: `kernel_deviations[-1]` / d is the prior deviation of a refit's change to the metric.
     fit: FitConfig = FitConfig(
         evaluations=6,
         power=Normal(1.0, 0.5, -1, 2.5, step=0.1),
@@ -131,7 +133,8 @@ class ScheduleConfig:
     negligible_gain: float = 1e-13
     slight_gain: float = 1e-3  # a local step that expects less is only refining digits
     patience: float = 4  # local steps in a row with a negligible EI, after which it has converged
-    #: For every so many pending trials, a step also supplies one of the next suggestions.
+    #: A step keeps one runner-up for every so many pending trials. Later asks use these spares
+    #: without a new step, until a result arrives.
     pending_per_spare: int = 4
 
 
@@ -147,7 +150,9 @@ class AcquisitionConfig:
     front_from_means: bool = False  # whether the Pareto front is that of the posterior means
     max_exact_objectives: int = 3  # beyond so many, the boxes of the hypervolume are too many
     reference_margins: tuple[float, float] = (0.2, 4.0)  # in multiples of the front's extent
-    floor_share: float = 0.9  # of the steps that take a tied best value as the lowest possible
+    #: The probability that a step takes a best value which several trials share, such as zero
+    #: errors, as that objective's lower bound.
+    floor_share: float = 0.9
 
 
 @dataclass(frozen=True)
@@ -174,7 +179,7 @@ class MaximizerConfig:
 
 @dataclass(frozen=True)
 class SearchConfig:
-    """All constants of the search. An ablation passes another one, made by `dataclasses.replace`.
+    """The search's tuning constants. An ablation passes a copy, made by `dataclasses.replace`.
 
     To switch a part off:
 

@@ -26,9 +26,9 @@ class Search:
     def suggest(
         self, trials: TrialData, state: SearchState, seed: int, number: int, rounded: bool = False
     ) -> Point:
-        """The point for trial `number`, `rounded` if people run it. Updates `state`.
+        """The point for trial `number`. Updates `state`, and raises `SpaceExhausted`.
 
-        Raises `SpaceExhausted`.
+        With `rounded`, its numbers are rounded for an experiment that is set up by hand.
         """
         domain, space = self._domain, self._domain.space
         with one_blas_thread, ignoring(NumericalWarning):  # jitter does a search no harm

@@ -142,7 +142,9 @@ class Interpolated(Products):
             if self._needs_exact_gradient:
                 return Products.local_matrix(self, q, rows)[1](a)
             slopes = self._between(sparse.vstack(self._derivative_weights(point), format="csr"), W)
-            slopes[:, -1] *= correction[-1] == 0  # a corrected variance is constant
+            slopes[:, -1] *= (
+                correction[-1] == 0
+            )  # with the diagonal correction, k(q, q) is constant
             return self._in_variables(2 * a[-1] * slopes @ a)
 
         return self._between(W, W) + np.diag(correction), gradient

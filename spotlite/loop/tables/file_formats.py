@@ -49,7 +49,7 @@ def _text(data: bytes) -> str:
 
 
 def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    # Spaces after a delimiter are dropped only if they stand before a cell's opening quote.
+    # If any quoted cell follows a delimiter and a space, spaces after all delimiters are dropped.
     quoted = rf'(?<![^{re.escape(delimiter)}\r\n])"(?:[^"]++|"")*+"'
     spaced = f'{delimiter} "' in text and f'{delimiter} "' in re.sub(quoted, "", text)
     reader = csv.reader(

@@ -118,7 +118,7 @@ class OnDask(OnExecutor):
 
     def _is_late(self, job: Job) -> bool:
         if super()._is_late(job):
-            with contextlib.suppress(ExecutorError):  # `stall` reports that
+            with contextlib.suppress(ExecutorError):  # if the scheduler is gone, `stall` says so
                 self._count_workers()
         return super()._is_late(job)
 

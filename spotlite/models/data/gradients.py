@@ -41,7 +41,7 @@ class Directions:
 
     @classmethod
     def of(cls, G: Array, spans: Array, spread: float, factors: Mask, subspace: Any) -> Self:
-        """Choose them given the ranges of the points and the standard deviation of the values."""
+        """Choose the directions from the inputs' ranges and the standard deviation of y."""
         scaled = (G * spans)[:, ~factors]
         size = float(np.abs(scaled[~np.isnan(scaled)]).mean())
         length = float(np.clip(spread / size, 0.01, 10)) if size and spread else 1.0

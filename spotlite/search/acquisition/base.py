@@ -1,4 +1,4 @@
-"""The seam of acquisitions: what builds one step's acquisition function, and what that offers."""
+"""The protocols of an acquisition function and of what builds one for each step."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,4 +1,4 @@
-"""The seam of candidate spaces: where a trial may be, and how a global step searches there."""
+"""The protocol of candidate spaces: where a trial may be, and how a global step searches there."""
 
 import itertools
 from collections.abc import Iterator

@@ -13,9 +13,10 @@ from spotlite.search.data.trials import TrialData
 
 @dataclass(frozen=True)
 class MinimumDistance:
-    """Accepts the points that keep a distance of one, in the coordinates ``X @ metric``.
+    """Accepts points at least one away from every pending trial, measured in ``X @ metric``.
 
-    Without that, a model that is sure of its optimum would put a whole batch on one spot.
+    Without that, a model that is sure of its optimum would put a whole batch on one spot. Points
+    whose nearest finished trial failed are refused too.
     """
 
     trials: TrialData

@@ -1,4 +1,4 @@
-"""The seam of strategies."""
+"""The protocol of strategies."""
 
 from typing import Protocol
 

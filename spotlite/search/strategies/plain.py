@@ -23,7 +23,7 @@ class PlainStrategy:
     surrogates: Surrogates
     acquisition: AcquisitionBuilder
     config: MaximizerConfig
-    beats_mean: bool  # whether the value to beat is the lowest posterior mean, or else result
+    best_from_mean: bool  # improve on the lowest posterior mean, and not on the best observation
     weightable: bool  # whether the score is a log expectation, which a probability can weight
 
     def rank(
@@ -31,7 +31,7 @@ class PlainStrategy:
     ) -> Array:
         domain, space = self.candidates.domain, self.candidates.domain.space
         models = self.surrogates.build(trials, state, np.flatnonzero(trials.feasible), rng)
-        best = models.lowest_mean if self.beats_mean else float(trials.losses[trials.best])
+        best = models.lowest_mean if self.best_from_mean else float(trials.losses[trials.best])
         acquisition = self.acquisition.build(models, best, rng)
         spaced = MinimumDistance(
             trials, space.factors, np.eye(space.dimension) / self.config.spacing

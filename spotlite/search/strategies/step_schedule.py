@@ -12,7 +12,7 @@ from spotlite.search.trust_region.base import resize
 
 @dataclass(frozen=True)
 class StepSchedule:
-    """The trust region follows the incumbent. Once it has converged, any gain starts a new one."""
+    """The trust region follows the incumbent. After it converges, a gain starts a new one."""
 
     config: ScheduleConfig
     trust_region: TrustRegionConfig

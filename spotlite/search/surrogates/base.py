@@ -1,4 +1,4 @@
-"""The seam of surrogates: what builds the model of one output, and what a step gets from it."""
+"""The protocol of surrogate builders, and the fitted models that a step gets from them."""
 
 import math
 from dataclasses import dataclass
@@ -35,12 +35,12 @@ class OutputModel(NamedTuple):
         return float(self.warp(np.zeros(1))[0])
 
     def moments(self, X: Array) -> tuple[Array, Array]:
-        """The mean and the deviation."""
+        """The mean and the standard deviation."""
         mean, std = self.model.predict(X, return_std=True)
         return mean, np.hypot(std, self.min_std)
 
     def linearize(self, X: Array) -> tuple[Array, Array, Array, Array]:
-        """The mean and the deviation, and their gradients."""
+        """The mean and the standard deviation, and their gradients."""
         mean, variance, mean_gradient, variance_gradient = self.model.predict_with_gradients(X)
         std = np.sqrt(variance + self.min_std**2)
         return mean, std, mean_gradient, variance_gradient / (2 * std[:, None])

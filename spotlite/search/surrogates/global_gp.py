@@ -65,7 +65,7 @@ class FailureGP(GlobalGP):
         return self.fit(failure_labels, len(trials), state.fit("failure"))
 
 
-def ard_weights(last: FitState) -> Array:
+def inverse_length_scales(last: FitState) -> Array:
     """The inverse length scale of each variable in a global GP, over the largest of them."""
     assert last.hyperparameters
     logs = np.array(last.hyperparameters.theta[SHARED:])

@@ -23,7 +23,7 @@ from spotlite.search.surrogates.base import OutputModel, SurrogateBuilder
 
 @dataclass(frozen=True)
 class RankGP:
-    """It takes turns with the model `alternate`, and in a large study gives way to `successor`."""
+    """Each step draws between this model and `alternate`. A large study uses only `successor`."""
 
     factors: Mask
     config: RankConfig

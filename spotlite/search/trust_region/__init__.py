@@ -1,1 +1,1 @@
-"""Local steps: a model of the trials near the incumbent, maximised within a trust region."""
+"""Local steps: fit a GP near the incumbent, and maximise its acquisition in a trust region."""

@@ -1,4 +1,4 @@
-"""A fitted trust region, the seam of what fits one, and the step that is taken inside it."""
+"""`TrustRegion`, the protocol of its builders, and the local step."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class TrustRegion:
     """Local models, and the region in which they are trusted."""
 
     models: StepModels
-    best: float  # the lowest posterior mean at a trial
+    best: float  # the lowest posterior mean at a feasible trial; infinite with several objectives
     region: Region
     movable: Mask  # the columns that a step may change
     metric: Array  # maps offsets from the centre to the models' coordinates

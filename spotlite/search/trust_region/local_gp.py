@@ -1,7 +1,8 @@
 """The local GP: the trials nearest to the centre, with a fitted Mahalanobis metric.
 
-Inputs and results are rescaled at every step, so the precision has no floor. Each output has its
-own metric, which starts from its global ARD weights. A trial is near if it is near in all of them.
+Inputs and results are rescaled at every step, so the GP resolves ever smaller differences as the
+region shrinks. Each output has its own metric, which starts from its global length scales.
+Neighbours are chosen by the root mean square of their distances in those metrics.
 
 d    the number of variables that a step can move
 """
@@ -19,7 +20,7 @@ from spotlite.search.data.trials import OutputData, TrialData
 from spotlite.search.optimize.region import Region
 from spotlite.search.state import LocalFitState, SearchState, TrustRegionState
 from spotlite.search.surrogates.base import OutputModel, StepModels
-from spotlite.search.surrogates.global_gp import ard_weights
+from spotlite.search.surrogates.global_gp import inverse_length_scales
 from spotlite.search.surrogates.map_gp import build_prior, held_kriging, switched_off
 from spotlite.search.trust_region.base import TrustRegion, movable_at, pending_and_failed
 from spotlite.space import Space
@@ -47,7 +48,7 @@ class LocalGP:
             return None
         columns, fits = np.flatnonzero(movable).tolist(), local.fits
         if local.columns != columns or len(fits) != len(names):
-            weights = (ard_weights(state.fits[name])[movable] for name in names)
+            weights = (inverse_length_scales(state.fits[name])[movable] for name in names)
             fits = [LocalFitState(np.diag(each).tolist()) for each in weights]
         embedding = np.eye(len(centre))[:, movable]
         frame = embedding @ np.hstack([fit.metric for fit in fits]) / math.sqrt(len(fits))
