@@ -3,8 +3,11 @@
 import os
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
@@ -16,7 +19,16 @@ from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
-from spotlite.search import Options, Search, SearchConfig, SearchState
+from spotlite.search import (
+    UNLIMITED,
+    Budget,
+    FidelitySearch,
+    Options,
+    Search,
+    SearchConfig,
+    SearchState,
+    StoppingRule,
+)
 from spotlite.space import Space
 
 
@@ -42,11 +54,17 @@ class Engine:
         design: str | None = None,
         surrogate: Any = None,
         acquisition: Any = None,
+        fidelity: str | None = None,
+        prune: bool = True,
         _search_config: SearchConfig | None = None,
     ) -> None:
         space, objectives = Space(space, constraints), Objectives.of(direction, name, noisy)
-        options = Options.check(space, n_init, design, surrogate, acquisition)
-        self._search = Search(space, options, _search_config or SearchConfig())
+        if not isinstance(prune, bool | np.bool_):
+            raise TypeError(f"prune must be True or False, got {prune!r}")
+        options = Options.check(space, n_init, design, surrogate, acquisition, fidelity)
+        kind = Search if fidelity is None else FidelitySearch
+        self._search, self._prune = kind(space, options, _search_config or SearchConfig()), prune
+        objectives = replace(objectives, fidelity=fidelity)
         if acquisition is not None and len(objectives.names) > 1:
             raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)
@@ -65,7 +83,7 @@ class Engine:
             study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
             self.queue.add_initial(first)
 
-    def ask(self, count: int, owner: Owner | None) -> list[Record]:
+    def ask(self, count: int, owner: Owner | None, budget: Budget = UNLIMITED) -> list[Record]:
         """Up to `count` pending trials, first from the queue and then from the search.
 
         They are claimed for `owner`. Without one they are for people to run: their settings are
@@ -74,13 +92,19 @@ class Engine:
         records: list[Record] = []
         try:
             while len(records) < count:
-                records.append(self.queue.pop() or self._suggest(rounded=owner is None))
+                records.append(self.queue.pop() or self._suggest(owner is None, budget))
                 if owner:
                     self.claims.claim(records[-1].id, owner)
         except SpaceExhausted:
             if not records:
                 raise
         return records
+
+    def stopping_rule(self, record: Record) -> StoppingRule:
+        """The rule for a pending trial, from the trials that have finished so far."""
+        if not (self._prune and self.study.data.steps) or self.study.data.is_cheap(record.point):
+            return StoppingRule()
+        return self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
 
     def amend(self, trial: Trial | int, value: Any) -> Record:
         record = self.find(trial)
@@ -133,9 +157,11 @@ class Engine:
             )
         return record
 
-    def _suggest(self, rounded: bool) -> Record:
+    def _suggest(self, rounded: bool, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
+        if budget != UNLIMITED:
+            trial_data = replace(trial_data, budget=budget._replace(spent=trial_data.spent))
         point = self._search.suggest(trial_data, state, self._seed, number, rounded)
         study.write_note("search", state.dump())
         return study.write(Record(number, point))

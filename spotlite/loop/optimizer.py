@@ -53,6 +53,11 @@ class Optimizer:
     acquisition : {"ei", "pi", "lcb", "mean", "thompson"} or callable, optional
         A callable is ``score(mean, std, best)``, which gives an array in which more is better.
         Its arguments are always those of a minimisation: they are negated when maximising.
+    fidelity : str, optional
+        The variable, such as a mesh size, whose lower values give cheap approximations. Its highest
+        value, or the last level of an `Ordinal`, is the real thing: only there can a trial be best.
+    prune : bool
+        Whether trials that tell their steps are stopped early. If not, the steps are only recorded.
     """
 
     def __init__(
@@ -70,6 +75,8 @@ class Optimizer:
         design: str | None = None,
         surrogate: Any = None,
         acquisition: Any = None,
+        fidelity: str | None = None,
+        prune: bool = True,
         _search_config: SearchConfig | None = None,
     ) -> None:
         self._engine = Engine(
@@ -85,6 +92,8 @@ class Optimizer:
             design=design,
             surrogate=surrogate,
             acquisition=acquisition,
+            fidelity=fidelity,
+            prune=prune,
             _search_config=_search_config,
         )
         self._study, self._space = self._engine.study, self._engine.study.space

@@ -5,8 +5,20 @@
 
 from spotlite.search.assembly import Options
 from spotlite.search.config import SearchConfig
-from spotlite.search.data.trials import TrialData
+from spotlite.search.curves.stopping_rule import StoppingRule
+from spotlite.search.data.trials import UNLIMITED, Budget, TrialData
+from spotlite.search.fidelity.fidelity_search import FidelitySearch
 from spotlite.search.search import Search
 from spotlite.search.state import SearchState
 
-__all__ = ["Options", "Search", "SearchConfig", "SearchState", "TrialData"]
+__all__ = [
+    "UNLIMITED",
+    "Budget",
+    "FidelitySearch",
+    "Options",
+    "Search",
+    "SearchConfig",
+    "SearchState",
+    "StoppingRule",
+    "TrialData",
+]

@@ -11,6 +11,7 @@ from spotlite.search.acquisition.feasibility import FeasibilityBuilder
 from spotlite.search.acquisition.formulas import THOMPSON, Formula, as_formula
 from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
 from spotlite.search.acquisition.improvement import ImprovementBuilder
+from spotlite.search.acquisition.per_cost import PerCostBuilder
 from spotlite.search.config import Problem, SearchConfig
 from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, ParetoBox
 from spotlite.search.strategies.adaptive import AdaptiveStrategy
@@ -21,8 +22,9 @@ from spotlite.search.strategies.space_filling import SpaceFilling
 from spotlite.search.strategies.step_schedule import ParetoSchedule, StepSchedule
 from spotlite.search.strategies.thompson import ThompsonStrategy
 from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
+from spotlite.search.surrogates.co_kriging import CoKrigingGP
 from spotlite.search.surrogates.counts import Counts
-from spotlite.search.surrogates.global_gp import FailureGP, GlobalGP
+from spotlite.search.surrogates.global_gp import CostGP, FailureGP, GlobalGP
 from spotlite.search.surrogates.gradient_gp import GradientGP
 from spotlite.search.surrogates.rank_gp import RankGP
 from spotlite.search.surrogates.user_model import UserModel, as_template
@@ -40,15 +42,19 @@ class Options:
     design: str | None = None
     template: Any = None  # the unfitted surrogate of the plain loop
     acquisition: Any = None
+    fidelity: str | None = None
 
     @classmethod
     def check(
-        cls, space: Space, n_init: Any, design: Any, surrogate: Any, acquisition: Any
+        cls, space: Space, n_init: Any, design: Any, surrogate: Any, acquisition: Any, fidelity: Any
     ) -> Self:
         design = design if design is None else one_of("design", design, designs.BY_NAME)
         n_init = n_init if n_init is None else whole_number("n_init", n_init, 1)
         if surrogate is None and acquisition is None:
-            return cls(n_init, design)
+            return cls(n_init, design, fidelity=check_fidelity(space, fidelity))
+        if fidelity is not None:
+            other = "acquisition" if surrogate is None else "surrogate"
+            raise ValueError(f"fidelity needs the default search, so leave {other} out")
         template = as_template(surrogate, space)
         acquisition = "ei" if acquisition is None else acquisition
         if acquisition == THOMPSON and not hasattr(template, "sample"):
@@ -61,11 +67,24 @@ class Options:
         return self.template is not None
 
 
+def check_fidelity(space: Space, name: Any) -> str | None:
+    """The name of a variable that can be the fidelity, or None."""
+    if name is None:
+        return None
+    variable = space.variables[one_of("fidelity", name, space.variables)]
+    if not variable.ordered or variable.size == 1:
+        raise ValueError(f"fidelity: {name!r} must be a Float, Int or Ordinal with several values")
+    if variable.when or any(name in rule for rule in space.rules.values()):
+        raise ValueError(f"fidelity: {name!r} cannot take part in a condition (when=)")
+    return str(name)
+
+
 class Parts(NamedTuple):
     candidates: CandidateSpace
     space_filling: SpaceFilling
     strategy: Strategy
     repeats: bool  # whether a point may be tried again
+    co_kriging: list[CoKrigingGP]  # with a fidelity, the model of each output
 
 
 def assemble(domain: Domain, problem: Problem, options: Options, config: SearchConfig) -> Parts:
@@ -74,11 +93,19 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
         config = replace(config, maximizer=replace(config.maximizer, polish=True))
     box = ParetoBox if problem.objectives > 1 else Box
     candidates = Grid(domain) if domain.enumerable else box(domain, config.maximizer)
+    fits = [config.objective_fit] * problem.objectives + [
+        config.constraint_fit
+    ] * problem.constraints
+    factors, co_kriging = domain.space.factors, []
+    if options.fidelity:
+        co_kriging = [CoKrigingGP(factors, fit, k, config.fidelity) for k, fit in enumerate(fits)]
     if options.plain:
         strategy = _plain_strategy(candidates, problem, options, config)
     else:
-        strategy = _adaptive_strategy(candidates, problem, config)
-    return Parts(candidates, _space_filling(domain, options, config), strategy, problem.noisy)
+        ordinary = (GlobalGP(factors, fit, k, config.without) for k, fit in enumerate(fits))
+        strategy = _adaptive_strategy(candidates, problem, config, [*(co_kriging or ordinary)])
+    filling = _space_filling(domain, options, config)
+    return Parts(candidates, filling, strategy, problem.noisy, co_kriging)
 
 
 def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> SpaceFilling:
@@ -95,13 +122,21 @@ def _acquisition(
     problem: Problem, config: SearchConfig, formula: Formula | None = None
 ) -> AcquisitionBuilder:
     settings = config.acquisition
+    gain: AcquisitionBuilder = ImprovementBuilder(settings, formula)
     if problem.objectives > 1:
-        return FeasibilityBuilder(settings, HypervolumeBuilder(settings))
-    return FeasibilityBuilder(settings, ImprovementBuilder(settings, formula))
+        gain = HypervolumeBuilder(settings)
+    return FeasibilityBuilder(settings, PerCostBuilder(gain) if problem.cost_aware else gain)
+
+
+def _cost_model(space: Space, problem: Problem, config: SearchConfig) -> CostGP | None:
+    return CostGP(space.factors, config.cost_fit) if problem.cost_aware else None
 
 
 def _adaptive_strategy(
-    candidates: CandidateSpace, problem: Problem, config: SearchConfig
+    candidates: CandidateSpace,
+    problem: Problem,
+    config: SearchConfig,
+    outputs: list[SurrogateBuilder],
 ) -> Strategy:
     domain, space = candidates.domain, candidates.domain.space
     sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
@@ -114,7 +149,7 @@ def _adaptive_strategy(
         trust_regions.append(LocalGradientGP(space, config.gradients))
     if use_trust_region:
         trust_regions.append(LocalGP(space, config.trust_region, config.without))
-    surrogates = _global_surrogates(space, problem, config, coarse=not use_trust_region)
+    surrogates = _global_surrogates(space, problem, config, outputs, coarse=not use_trust_region)
     acquisition = _acquisition(problem, config)
     schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
     return AdaptiveStrategy(
@@ -126,18 +161,21 @@ def _adaptive_strategy(
 
 
 def _global_surrogates(
-    space: Space, problem: Problem, config: SearchConfig, coarse: bool
+    space: Space,
+    problem: Problem,
+    config: SearchConfig,
+    outputs: list[SurrogateBuilder],
+    coarse: bool,
 ) -> Surrogates:
     factors, m, without = space.factors, problem.objectives, config.without
-    fits = [config.objective_fit] * m + [config.constraint_fit] * problem.constraints
-    outputs: list[SurrogateBuilder] = [GlobalGP(factors, f, k, without) for k, f in enumerate(fits)]
     ordinary = outputs[0]
-    if problem.gradients:
+    single_level = not isinstance(ordinary, CoKrigingGP)  # the next two see no cheap trials
+    if problem.gradients and single_level:
         outputs[0] = GradientGP(factors, config.gradients, ordinary)
-    if coarse and m == 1 and not problem.noisy:
+    if coarse and single_level and m == 1 and not problem.noisy:
         outputs[0] = RankGP(factors, config.ranks, ordinary, outputs[0])
     failure = FailureGP(factors, config.constraint_fit, without=without)
-    return Surrogates(outputs[:m], outputs[m:], failure)
+    return Surrogates(outputs[:m], outputs[m:], failure, _cost_model(space, problem, config))
 
 
 def _plain_strategy(
@@ -146,15 +184,18 @@ def _plain_strategy(
     template, m = options.template, problem.objectives
     counts = isinstance(template, Counts)  # a constraint is no count, so it gets a `Kriging`
     for_constraints = as_template(None, candidates.domain.space) if counts else template
+    weightable = options.acquisition in ("ei", "pi")  # by a probability, or by a cost
+    problem = problem._replace(cost_aware=problem.cost_aware and weightable)
     growth = config.user_model_growth if isinstance(template, Kriging) else 1.0
     surrogates = Surrogates(
         [UserModel(template, k, growth) for k in range(m)],
         [UserModel(for_constraints, m + k, growth) for k in range(problem.constraints)],
+        log_cost=_cost_model(candidates.domain.space, problem, config),
     )
     if options.acquisition == THOMPSON:
         return ThompsonStrategy(candidates, surrogates, config.maximizer)
     acquisition = _acquisition(problem, config, as_formula(options.acquisition))
-    best_from_mean, weightable = problem.noisy or counts, options.acquisition in ("ei", "pi")
+    best_from_mean = problem.noisy or counts
     return PlainStrategy(
         candidates, surrogates, acquisition, config.maximizer, best_from_mean, weightable
     )

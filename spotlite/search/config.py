@@ -14,6 +14,7 @@ class Problem(NamedTuple):
     constraints: int  # those that are measured with the result
     noisy: bool
     gradients: bool
+    cost_aware: bool = False  # whether the run has a budget of cost
 
 
 @dataclass(frozen=True)
@@ -178,6 +179,47 @@ class MaximizerConfig:
 
 
 @dataclass(frozen=True)
+class PruningConfig:
+    """The model of learning curves, and the rule that stops trials early."""
+
+    min_finished: int = 2  # trials that run to their end before any is stopped
+    last_rung: float = 0.85  # no trial is stopped after this share of its steps
+    #: The prior drift of ranks, 1 / ρ² − 1, for each factor e in steps, and more after step 1.
+    drift: float = 0.2
+    first_drift: float = 3.0
+    drift_deviation: float = 1.2  # of the drift's logarithm
+    max_compared: int = 40  # of the latest trials, from whose pairs a drift is estimated
+    start_cost: float = 0.04  # of a new trial, as a share of a whole one
+    impatience: float = 1.0
+    catching_up: float = 0.0
+    grace: float = 0.0  # the probability that a trial may fail one checkpoint more
+    margin: float = 0.1  # by which a pruned trial's score stays above the best
+    variance_weight: float = 0.0  # an estimate of variance v has the weight 1 / (1 + this v)
+    max_front: int = 64  # trials of the Pareto front that a curve is compared with
+    min_finished_for_constraints: int = 3
+    #: A violation stops a trial if it is this many times the largest recovery seen so far.
+    constraint_margin: float = 2.0
+
+
+@dataclass(frozen=True)
+class FidelityConfig:
+    """The choice among the levels of a fidelity variable. Costs are in trials at the top level."""
+
+    levels: int = 5  # that are considered, if the variable has more
+    design_cost: float = 1.0  # spent on space-filling trials at the cheapest level,
+    design_per_variable: int = 10  # but on no more than so many for each variable
+    budget_share: float = 0.25  # and no more than this share of the budget
+    run_cost: float = 1.0  # spent on cheaper trials between two at the top level,
+    run_length: int = 12  # but on no more than so many
+    min_share: float = 0.05  # of the top level's variance that a cheaper trial must remove
+    top_weight: int = 8  # toward a refit, a trial at the top level counts as so many
+    min_compared: int = 6  # top-level trials before co-Kriging is compared with a plain GP
+    #: The prior deviations and typical steps of the coupling parameters of `MultiFidelity`.
+    deviations: tuple[float, ...] = (0.5, 3, 3, 0.7)
+    steps: tuple[float, ...] = (0.1, 1, 1, 0.3)
+
+
+@dataclass(frozen=True)
 class SearchConfig:
     """The search's tuning constants. An ablation passes a copy, made by `dataclasses.replace`.
 
@@ -201,6 +243,8 @@ class SearchConfig:
     front_fit: FitConfig = FitConfig(growth=1.08, warp_above=10)
     #: A constraint's model only has to tell where it holds, and there can be many of them.
     constraint_fit: FitConfig = FitConfig(12, growth=1.3)
+    #: Measured seconds are noisy, and their logarithm needs no warp.
+    cost_fit: FitConfig = FitConfig(8, growth=1.3, warp_above=math.inf)
     user_model_growth: float = 1.08  # of the trials, after which a user's `Kriging` is refitted
     without: frozenset[str] = frozenset()
     ranks: RankConfig = RankConfig()
@@ -209,6 +253,8 @@ class SearchConfig:
     schedule: ScheduleConfig = ScheduleConfig()
     acquisition: AcquisitionConfig = AcquisitionConfig()
     maximizer: MaximizerConfig = MaximizerConfig()
+    pruning: PruningConfig = PruningConfig()
+    fidelity: FidelityConfig = FidelityConfig()
 
     def for_problem(self, problem: Problem) -> Self:
         """The constants that suit noise and several objectives, where the problem has those."""

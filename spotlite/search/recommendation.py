@@ -34,7 +34,7 @@ def recommend(space: Space, trials: TrialData, surrogate: Any) -> Estimates:
     """With too few results for a model, the means of repeats serve."""
     m = trials.objectives
     rows = trials.best_rows(MAX_JUDGED if m == 1 else len(trials))
-    rows = np.sort(rows[trials.inside[rows]])
+    rows = np.sort(rows[trials.inside[rows] & ~trials.cheap[rows]])
     means, stds = trials.values[rows], np.full((len(rows), m), np.nan)
     for k, data in enumerate(trials.all_rows[:m]):
         if data.noise:

@@ -1,6 +1,7 @@
 """The next point: from the initial design, then from a model. Only under noise is one repeated."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning, SpaceExhausted
 from spotlite.search.assembly import Options, Parts, assemble
 from spotlite.search.config import Problem, SearchConfig
+from spotlite.search.curves.curve_model import CurveModel
+from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import RESOLUTION, TrialData
 from spotlite.search.state import SearchState
 from spotlite.space import Domain, Point, Space
@@ -22,6 +25,7 @@ class Search:
     def __init__(self, space: Space, options: Options, config: SearchConfig) -> None:
         self._domain, self._options, self._config = Domain(space), options, config
         self._assembled: tuple[Problem, Parts] | None = None
+        self._curves: tuple[bytes, CurveModel] | None = None
 
     def suggest(
         self, trials: TrialData, state: SearchState, seed: int, number: int, rounded: bool = False
@@ -31,9 +35,9 @@ class Search:
         With `rounded`, its numbers are rounded for an experiment that is set up by hand.
         """
         domain, space = self._domain, self._domain.space
+        trials = self._completed(trials)
         with one_blas_thread, ignoring(NumericalWarning):  # jitter does a search no harm
-            if domain.constrained:
-                domain.prepare(np.vstack([trials.planned[trials.inside], trials.pending]))
+            self._prepare(trials)
             for X, may_repeat in self._proposals(trials, state, seed, number):
                 for point in map(space.decode, X):
                     point = round_point(space, point) if rounded else point
@@ -46,9 +50,39 @@ class Search:
             raise SpaceExhausted("no feasible point was found that is not tried or pending")
         raise SpaceExhausted("every point of the space has been tried or is pending")
 
+    def stopping_rule(self, trials: TrialData, seed: int, number: int) -> StoppingRule:
+        """The rule for the running trial `number`."""
+        if not trials.lengths.any():
+            return StoppingRule()
+        # The grace is drawn from a geometric distribution, from a stream of its own.
+        grace = np.random.default_rng([seed, number, 1]).geometric(1 - self._config.pruning.grace)
+        return replace(self._curve_model(trials).rule, grace=int(grace) - 1)
+
+    def _prepare(self, trials: TrialData) -> None:
+        """Find feasible points to draw from, if need be starting from those of the trials."""
+        if self._domain.constrained:
+            self._domain.prepare(np.vstack([trials.planned[trials.inside], trials.pending]))
+
+    def _completed(self, trials: TrialData) -> TrialData:
+        """The trials with an estimated result for each pruned one."""
+        return self._curve_model(trials).impute(trials) if trials.pruned.any() else trials
+
+    def _curve_model(self, trials: TrialData) -> CurveModel:
+        """It is fitted again only if the finished trials have changed."""
+        key = b"".join(each.tobytes() for each in (trials.Y, trials.C, trials.ids, trials.lengths))
+        if self._curves is None or self._curves[0] != key:
+            self._curves = key, CurveModel(trials, self._config.pruning)
+        return self._curves[1]
+
     def _parts(self, trials: TrialData) -> Parts:
         """They are put together again only if a result has changed the problem."""
-        problem = Problem(trials.objectives, trials.C.shape[1], trials.noisy, trials.G.size > 0)
+        problem = Problem(
+            trials.objectives,
+            trials.C.shape[1],
+            trials.noisy,
+            trials.G.size > 0,
+            bool(trials.budget.max_cost),
+        )
         if self._assembled is None or self._assembled[0] != problem:
             self._assembled = problem, assemble(self._domain, problem, self._options, self._config)
         return self._assembled[1]
@@ -62,7 +96,7 @@ class Search:
         """
         parts, rng = self._parts(trials), np.random.default_rng([seed, number])
         if self._domain.space.dimension:
-            if parts.space_filling.is_designing(trials):
+            if self._is_designing(parts, trials):
                 yield from ((X, False) for X in parts.space_filling.design(trials, seed))
             elif trials.informative:
                 self._reset_if_options_changed(state, trials)
@@ -72,11 +106,16 @@ class Search:
         if parts.repeats and self._domain.enumerable:
             yield _least_repeated_first(self._domain.grid, trials), True
 
+    def _is_designing(self, parts: Parts, trials: TrialData) -> bool:
+        return parts.space_filling.is_designing(trials)
+
     def _reset_if_options_changed(self, state: SearchState, trials: TrialData) -> None:
         """Clear a state that was learned under another strategy, noise or constraints."""
         constraints = self._domain.space.constraints
         labels = constraints.labels if constraints else []
         options = {"plain": self._options.plain, "noisy": trials.noisy, "constraints": labels}
+        if trials.pruned.any():  # the results are then normal scores
+            options["pruned"] = True
         if state.options not in (None, options):
             state.fits, state.schedule = {}, None
         state.options = options

@@ -1,4 +1,4 @@
-"""The objectives of a study: their names, which way is better, and whether they are noisy."""
+"""The objectives of a study: their names and directions, their noise and their fidelity."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ class Objectives:
     directions: tuple[str, ...]
     names: tuple[str, ...]
     noisy: bool = False
+    fidelity: str | None = None  # the variable whose highest value is the real thing
 
     @classmethod
     def of(cls, direction: Any, name: Any = None, noisy: Any = False) -> Objectives:

@@ -39,6 +39,8 @@ class Outcome:
         those that are unknown. The search uses those of `Float` and `Int` variables.
     info : object, optional
         Anything else to keep, as JSON data. Objects that JSON cannot hold are kept as text.
+    cost : float, optional
+        What the evaluation has cost, in any one unit. By default the measured seconds serve.
     """
 
     value: Any
@@ -47,6 +49,7 @@ class Outcome:
     constraints: Any = ()
     gradient: Any = None
     info: Any = None
+    cost: float | None = None
 
     def __post_init__(self) -> None:
         plain = {
@@ -55,8 +58,11 @@ class Outcome:
             "constraints": tuple(map(_constraint, _entries(self.constraints))),
             "gradient": _gradient(self.gradient),
             "info": _info(self.info),
+            "cost": None if self.cost is None else _number("cost", self.cost),
         }
         vars(self).update(plain)
+        if self.cost is not None and not 0 <= self.cost < math.inf:
+            raise ValueError(f"cost must be finite and not negative, got {self.cost}")
         if not all(0 <= variance < math.inf for variance in _entries(self.variance)):
             raise ValueError(f"variance must be finite and not negative, got {self.variance}")
         if self.variance is not None and len(self.variances) != len(self.values) and self.values:
@@ -76,6 +82,11 @@ class Outcome:
     def variances(self) -> tuple[float, ...]:
         """`variance` as a tuple, which is empty if there is none."""
         return _entries(self.variance)
+
+    @property
+    def excess(self) -> list[float]:
+        """The measured constraints as numbers: True is −1, and False is 1."""
+        return [1.0 - 2 * each if isinstance(each, bool) else each for each in self.constraints]
 
     def _only(self, objective: int) -> Outcome:
         """A copy that keeps the value and variance of one objective."""

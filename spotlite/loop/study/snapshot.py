@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -41,6 +42,7 @@ class Snapshot:
         self.multi_objective = len(study.objectives.names) > 1
         #: The feasible trial with the best single result in the first objective.
         self.best_observed = study.data.best
+        self.steps = study.data.steps  # of all finished trials
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so needs no copy
 
     @staticmethod
@@ -80,8 +82,13 @@ class Snapshot:
         return {state: counts[state] for state in STATES}
 
     @property
+    def cost(self) -> float:
+        """Of all finished trials."""
+        return self.trial_data.spent
+
+    @property
     def eligible(self) -> Mask:
-        """The rows of `trial_data` that are complete, feasible and inside the space."""
+        """The rows of `trial_data` that are complete, feasible, inside and at the top fidelity."""
         return self.trial_data.inside & self._feasible
 
     @cached_property
@@ -148,7 +155,10 @@ class Snapshot:
     def description(self) -> str:
         """A sentence that says how `best` was chosen, or why there is none."""
         if self.best is None:
-            complete = int((~np.isnan(self.trial_data.Y[:, 0])).sum())
+            has_result = ~np.isnan(self.trial_data.Y[:, 0])
+            complete = int((has_result & ~self.trial_data.cheap).sum())
+            if has_result.any() and not complete:
+                return "No trial at the top fidelity has a result yet"
             if complete and (self.trial_data.C.shape[1] or self.space.constraints):
                 return f"No trial is feasible yet, of {complete} that have a result"
             return f"No trial {'inside the space ' * bool(complete)}has a result yet"
@@ -160,14 +170,21 @@ class Snapshot:
     def only(self, objective: int) -> Snapshot:
         """The snapshot of the same study with only one of its objectives."""
         direction, name = self.objectives.directions[objective], self.objectives.names[objective]
-        study = Study(self.space, Objectives((direction,), (name,), self.noisy), None)
+        single = replace(self.objectives, directions=(direction,), names=(name,), noisy=self.noisy)
+        study = Study(self.space, single, None)
         for record in self.records:
-            study.write(record._replace(outcome=record.outcome and record.outcome._only(objective)))
+            outcome = record.outcome and record.outcome._only(objective)
+            study.write(
+                record._replace(
+                    outcome=outcome, curve=record.curve and record.curve.only(objective)
+                )
+            )
         return Snapshot(study, self.surrogate, self.reason)
 
     @property
     def _feasible(self) -> Mask:
-        return ~np.isnan(self.trial_data.Y[:, 0]) & (self.trial_data.C <= 0).all(axis=1)
+        data = self.trial_data
+        return ~np.isnan(data.Y[:, 0]) & (data.C <= 0).all(axis=1) & ~data.cheap
 
     @cached_property
     def _best_index(self) -> int:

@@ -11,11 +11,12 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.steps import NO_STEPS, Curve, StepRecorder
 from spotlite.space import Params, Point, Space
 
-State: TypeAlias = Literal["pending", "complete", "failed", "discarded"]
-STATES: tuple[State, ...] = ("complete", "failed", "pending", "discarded")
-FINISHED = ("complete", "failed")
+State: TypeAlias = Literal["pending", "complete", "failed", "discarded", "pruned"]
+STATES: tuple[State, ...] = ("complete", "failed", "pending", "discarded", "pruned")
+FINISHED = ("complete", "failed", "pruned")
 #: A longer error message loses its middle, so that it fits in a spreadsheet's cell.
 LONGEST_ERROR = 20_000
 
@@ -31,13 +32,13 @@ class Trial:
     params : dict
         The value of each active variable.
     state : str
-        ``"pending"``, ``"complete"``, ``"failed"`` or ``"discarded"``.
+        ``"pending"``, ``"complete"``, ``"pruned"``, ``"failed"`` or ``"discarded"``.
     value : float, tuple of float or None
         The result, if it has one.
     error : str or None
         Why the trial failed.
     outcome : Outcome or None
-        The full result, with its variance, constraints, gradient and info.
+        The full result, with its variance, constraints, gradient, info and cost.
     """
 
     id: int
@@ -47,6 +48,12 @@ class Trial:
     error: str | None = None
     outcome: Outcome | None = field(default=None, repr=False)
     _point: Point | None = field(default=None, repr=False, compare=False)
+    _curve: Curve = field(default=NO_STEPS, repr=False)
+
+    @property
+    def steps(self) -> list[Any]:
+        """The value of each step that the trial has told, in the form of `value`."""
+        return self._curve.values()
 
     @property
     def x(self) -> Array:
@@ -62,6 +69,8 @@ class Record(NamedTuple):
     state: State = "pending"
     outcome: Outcome | None = None
     error: str | None = None
+    curve: Curve = NO_STEPS
+    seconds: float | None = None  # that the evaluation took, if they were measured
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -71,8 +80,7 @@ class Record(NamedTuple):
     @property
     def excess(self) -> list[float]:
         """The measured constraints as numbers: True is −1, and False is 1."""
-        told = self.outcome.constraints if self.outcome else ()
-        return [1.0 - 2 * each if isinstance(each, bool) else each for each in told]
+        return self.outcome.excess if self.outcome else []
 
     @property
     def feasible(self) -> bool:
@@ -83,7 +91,9 @@ class Record(NamedTuple):
         outcome = copy.deepcopy(self.outcome)
         value = outcome.value if outcome and self.values else None
         params = space.params(self.point)
-        return Trial(self.id, params, self.state, value, self.error, outcome, self.point)
+        return Trial(
+            self.id, params, self.state, value, self.error, outcome, self.point, self.curve
+        )
 
     def with_result(self, result: Any) -> Record:
         """A complete record, or a failed one if a value is not finite or a constraint is NaN."""
@@ -93,7 +103,7 @@ class Record(NamedTuple):
         elif any(map(math.isnan, outcome.constraints)):
             failure = self.with_failure(f"the constraints were {outcome.constraints}")
         else:
-            return Record(self.id, self.point, "complete", outcome)
+            return self._replace(state="complete", outcome=outcome, error=None)
         return failure._replace(outcome=outcome)
 
     def with_failure(self, cause: object) -> Record:
@@ -103,7 +113,17 @@ class Record(NamedTuple):
         if len(text) > LONGEST_ERROR:
             text = f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
         # A file name that is not valid Unicode would otherwise be refused by the database.
-        return Record(self.id, self.point, "failed", None, text.encode(errors="replace").decode())
+        error = text.encode(errors="replace").decode()
+        return self._replace(state="failed", outcome=None, error=error)
+
+    def with_steps(self, steps: StepRecorder) -> Record:
+        """With the recorder's curve, and pruned or failed if a step has ended the trial."""
+        record = self._replace(curve=steps.curve)
+        # The last step's cost and info are kept, but its value is no result.
+        rest = steps.last and Outcome(None, cost=steps.last.cost, info=steps.last.info)
+        if steps.failure:
+            return record.with_failure(steps.failure)._replace(outcome=rest)
+        return record._replace(state="pruned", outcome=rest, error=None) if steps.pruned else record
 
 
 def as_array(params: Params) -> Array:

@@ -7,8 +7,10 @@ import numpy as np
 
 from spotlite.loop.study.gradients import in_coordinates
 from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.steps import as_losses
 from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.search import TrialData
+from spotlite.search.data.rungs import RUNGS, at_rungs
 from spotlite.space import Point, Space, measured
 
 #: Values are clipped to this magnitude, so that their differences cannot overflow.
@@ -30,16 +32,22 @@ class TrialDataBuilder:
         self._asked: dict[int, Point] = {}  # the point at which each trial was last pending
         self._backlog: list[Record] | None = None  # rows to append; None rebuilds them all
         self._has_gradients = False
+        self._rungs = 0  # that the longest curve has reached
+        self.has_costs = False  # whether any has been told; otherwise seconds serve
+        self.steps = 0  # of all finished trials
+        self.version = 0  # rises with each change to the finished trials
         self._forget_rows()
 
     def apply(self, record: Record) -> None:
         """Process the next entry of the log."""
-        if record.id in self.finished:
-            self._backlog = None
+        if old := self.finished.get(record.id):
+            self._backlog, self.steps = None, self.steps - len(old.curve)
+        if record.state in FINISHED:
+            self.steps += len(record.curve)
+            self._widen_for(record)
+        self.version += bool(old) or record.state in FINISHED
         if record.state == "pending":
             self._asked[record.id] = record.point
-        if record.outcome and record.outcome.gradient and not self._has_gradients:
-            self._backlog, self._has_gradients = None, True
         groups = (
             (self.finished, FINISHED),
             (self.pending, ["pending"]),
@@ -52,6 +60,22 @@ class TrialDataBuilder:
                 group.pop(record.id, None)
         if record.state in FINISHED and self._backlog is not None:
             self._backlog.append(record)
+
+    def _widen_for(self, record: Record) -> None:
+        """Rebuild all rows if the record is the first with a gradient, a cost or so many steps."""
+        outcome, before = record.outcome, (self._has_gradients, self.has_costs, self._rungs)
+        self._has_gradients |= bool(outcome and outcome.gradient)
+        self.has_costs |= bool(outcome and outcome.cost is not None)
+        self._rungs = max(self._rungs, int(RUNGS.searchsorted(len(record.curve), "right")))
+        if before != (self._has_gradients, self.has_costs, self._rungs):
+            self._backlog = None
+
+    def is_cheap(self, point: Point) -> bool:
+        """Whether a point is below the top fidelity."""
+        if (name := self._objectives.fidelity) is None:
+            return False
+        variable, code = self._space.variables[name], point[list(self._space.variables).index(name)]
+        return bool(code < variable.decode(1.0) != variable.set_point(code))
 
     def constraints(self, besides: int | None = None) -> int | None:
         """How many measured constraints the complete trials have, or None if there is no trial."""
@@ -91,8 +115,10 @@ class TrialDataBuilder:
         widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": g}
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
-            **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids")},
-            "inside": np.zeros(0, dtype=bool),
+            **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids", "lengths")},
+            **{name: np.zeros(0, dtype=bool) for name in ("inside", "pruned", "cheap")},
+            "costs": np.zeros(0),
+            "rungs": np.zeros((0, self._rungs, m + c)),
         }
         self._rows, self._noisy = 0, self._objectives.noisy
         self._firsts: dict[Point, int] = {}
@@ -119,6 +145,15 @@ class TrialDataBuilder:
         inside = not (off_space and measured.truly_outside(self._space, record.point))
         columns["inside"][row] = inside
         columns["ids"][row], columns["G"][row] = record.id, math.nan
+        columns["pruned"][row] = record.state == "pruned"
+        columns["cheap"][row] = cheap = self.is_cheap(record.point)
+        cost = outcome and outcome.cost if self.has_costs else record.seconds
+        columns["costs"][row] = math.nan if cost is None else cost
+        columns["lengths"][row], columns["rungs"][row] = len(record.curve), math.nan
+        if record.curve:
+            rungs = at_rungs(as_losses(record.curve, self._objectives))
+            width = min(rungs.shape[1], columns["rungs"].shape[2])  # steps may lack constraints
+            columns["rungs"][row, : len(rungs), :width] = rungs[:, :width]
         if not (outcome and record.values):
             columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan
             columns["firsts"][row] = row
@@ -133,5 +168,5 @@ class TrialDataBuilder:
         columns["firsts"][row] = self._firsts.setdefault(record.point, row)
         self._noisy = self._noisy or any(outcome.variances)
         better = self._best is None or losses[0] < signs[0] * self._best.values[0]
-        if better and inside and record.feasible:
+        if better and inside and not cheap and record.feasible:
             self._best = record

@@ -26,7 +26,7 @@ _PROCESS_SPECIFIC = re.compile(
 
 
 def read_level(variable: Levels, from_file: bool, cell: Any, marks: set[str]) -> float:
-    """The code of the level that a cell names, or of a number measured near one (80.3 for 80). Raises ValueError."""
+    """The code of the level that a cell names or measures (80.3 for 80). Raises ValueError."""
     if not from_file:
         with contextlib.suppress(ValueError):
             return variable.code(cell)

@@ -7,8 +7,9 @@ output     an objective or a measured constraint, each of which gets a model
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +40,8 @@ class OutputData(NamedTuple):
         return method(self.X, self.y, weights=self.weights, **slopes)
 
     def best_and_sample(self, count: int, key: Array | None = None) -> OutputData:
-        """Up to `count` rows by rising `key` or y: a quarter the lowest, the rest spread evenly."""
-        order, best = np.argsort(self.y if key is None else key, kind="stable"), count // 4
-        if len(order) > count:
-            rest = np.linspace(best, len(order) - 1, count - best).astype(int)
-            order = np.concatenate([order[:best], order[rest]])
-        return self.take(order)
+        """Up to `count` rows, chosen by `best_and_spread` of `key` or else of y."""
+        return self.take(best_and_spread(self.y if key is None else key, count))
 
     def take(self, rows: Any) -> OutputData:
         """Some of the rows."""
@@ -53,29 +50,71 @@ class OutputData(NamedTuple):
         return OutputData(self.X[rows], self.y[rows], weights, self.noise, gradients)
 
 
+class Budget(NamedTuple):
+    """The limits of the present run, as far as they steer the search."""
+
+    max_evals: int | None = None
+    max_cost: float | None = None
+    spent: float = 0.0  # the cost of the finished trials
+
+    @property
+    def share_left(self) -> float:
+        """Of `max_cost`."""
+        return max(1 - self.spent / self.max_cost, 0.0) if self.max_cost else 1.0
+
+
+UNLIMITED = Budget()
+
+
 @dataclass(frozen=True)
 class TrialData:
     """The finished trials in the order in which they finished, and the pending ones."""
 
     X: Array  # (n, d)
     planned: Array  # (n, d), each trial's set point, which differs from X if that was measured
-    Y: Array  # (n, m), to be minimised; NaN for a failure
+    Y: Array  # (n, m), to be minimised; NaN for a failed or a pruned trial
     C: Array  # (n, c), each of which holds at or below zero
     G: Array  # (n, d), the objective's gradients with NaN where none was told, or else (n, 0)
     variances: Array  # (n, m), NaN where none was told
     firsts: Indices  # (n,), the first complete row at the same point
     inside: Mask  # (n,), False for results from outside the space
     ids: Indices  # (n,), the number of each trial
+    pruned: Mask  # (n,)
+    lengths: Indices  # (n,), the number of steps
+    rungs: Array  # (n, r, m + c), the curves at the rungs, like Y and C; NaN beyond their ends
+    cheap: Mask  # (n,), True below the top fidelity
+    costs: Array  # (n,), NaN where unknown
     pending: Array  # (p, d)
     noisy: bool
+    budget: Budget = UNLIMITED
+    weights: Array | None = None  # (n,), below one where a result is only an estimate
+    #: Trials at a lower fidelity, with a further last column in X: see `MultiFidelity`.
+    cheaper: TrialData | None = None
 
     def __len__(self) -> int:
         return len(self.X)
+
+    def take(self, rows: Mask) -> TrialData:
+        """Some of the finished trials. Repeats must be kept or dropped together."""
+        names = takewhile(lambda name: name != "pending", (each.name for each in fields(self)))
+        kept = {name: getattr(self, name)[rows] for name in names}
+        return replace(self, **kept | {"firsts": (rows.cumsum() - 1)[kept["firsts"]]})
 
     @property
     def objectives(self) -> int:
         """Their number, m."""
         return int(self.Y.shape[1])
+
+    @property
+    def known_costs(self) -> Mask:
+        """The rows whose cost is that of a whole evaluation."""
+        return self.usable & ~self.pruned & (self.costs > 0)
+
+    @property
+    def spent(self) -> float:
+        """The cost of all trials. One of unknown cost counts as the mean of the others."""
+        known = self.costs[~np.isnan(self.costs)]
+        return float(known.sum() * (len(self) / max(len(known), 1)))
 
     @cached_property
     def usable(self) -> Mask:
@@ -102,7 +141,7 @@ class TrialData:
             largest = np.abs(excess[np.abs(excess) < 1e300]).max(initial=0) or 1.0
             columns.append(np.clip(excess, -largest, largest))
         if not (self.noisy and self.usable.any()):
-            return [OutputData(self.X, y) for y in columns]
+            return [OutputData(self.X, y, self.weights) for y in columns]
         told = [*self.variances.T, *np.full(self.C.T.shape, np.nan)]
         pairs = zip(columns, told, strict=True)
         return [
@@ -144,6 +183,7 @@ class TrialData:
     def informative(self) -> bool:
         """Whether the results differ or break a constraint, so that a model can learn."""
         varies = any(len(y) and y.min() < y.max() for _, y, *_ in self.outputs)
+        varies = varies or bool(self.cheaper and self.cheaper.informative and self.usable.any())
         return varies or bool(self.C[self.usable].max(initial=0) > 0)
 
     @cached_property
@@ -202,8 +242,16 @@ class TrialData:
 
     @cached_property
     def _eligible(self) -> Mask:
-        within = self.modelled & self.inside
+        within = self.modelled & self.inside & ~self.cheap
         return within if within.any() else self.modelled
+
+
+def best_and_spread(y: Array, count: int) -> Indices:
+    """Up to `count` rows by rising y: a quarter are the lowest, and the rest are spread evenly."""
+    order, best = np.argsort(y, kind="stable"), count // 4
+    if len(order) <= count:
+        return order
+    return np.append(order[:best], order[np.linspace(best, len(y) - 1, count - best).astype(int)])
 
 
 def _penalty_threshold(y: Array) -> float:

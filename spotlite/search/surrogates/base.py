@@ -1,7 +1,7 @@
 """The protocol of surrogate builders, and the fitted models that a step gets from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -61,6 +61,7 @@ class StepModels:
     feasible: Indices  # the rows that could be the incumbent
     pending: Array
     failed: Array
+    log_cost: OutputModel | None = None
 
     @property
     def lowest_mean(self) -> float:
@@ -77,6 +78,7 @@ class Surrogates:
     objectives: list[SurrogateBuilder]
     constraints: list[SurrogateBuilder]
     failure: SurrogateBuilder | None = None
+    log_cost: SurrogateBuilder | None = None
 
     def build(
         self, trials: TrialData, state: SearchState, feasible: Indices, rng: np.random.Generator
@@ -84,4 +86,9 @@ class Surrogates:
         failure = [self.failure] if self.failure and len(trials.failed) else []
         objectives = [each.build(trials, state, rng) for each in self.objectives]
         constraints = [each.build(trials, state, rng) for each in self.constraints + failure]
-        return StepModels(trials, objectives, constraints, feasible, trials.pending, trials.failed)
+        models = StepModels(
+            trials, objectives, constraints, feasible, trials.pending, trials.failed
+        )
+        if self.log_cost and len(np.unique(trials.costs[trials.known_costs])) > 1:
+            return replace(models, log_cost=self.log_cost.build(trials, state, rng))
+        return models

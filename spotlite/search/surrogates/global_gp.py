@@ -7,6 +7,7 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.kernels.additive_ard import SHARED, AdditiveARD
+from spotlite.kernels.base import Kernel
 from spotlite.models.fitting.map_fit import LogPosterior
 from spotlite.models.fitting.warps import Warp
 from spotlite.search.config import FitConfig
@@ -29,12 +30,18 @@ class GlobalGP:
         without: frozenset[str] = frozenset(),
     ) -> None:
         self._factors, self._config, self._output = factors, config, output
-        self._kernel, self._cache = AdditiveARD(), IncrementalModel()
-        counts = [1] * SHARED + [len(factors)]
-        deviations = np.repeat(config.kernel_deviations, counts)
-        steps = np.repeat(config.kernel_steps, counts)
+        self._cache = IncrementalModel()
+        self._kernel, deviations, steps = self._kernel_and_prior()
         theta = self._kernel.theta_range(np.zeros((0, len(factors))), factors)
         self._prior = build_prior(theta, deviations, steps, config, switched_off(without))
+
+    def _kernel_and_prior(self) -> tuple[Kernel, Array, Array]:
+        """The kernel, and the prior deviation and the typical step of each of its parameters."""
+        return AdditiveARD(), *ard_prior(self._config, len(self._factors))
+
+    def _sample(self, data: OutputData) -> OutputData:
+        """The rows that the hyperparameters are fitted to."""
+        return data.best_and_sample(self._config.max_points)
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         data = trials.outputs[self._output]
@@ -46,7 +53,7 @@ class GlobalGP:
         if is_refit_due(last, data.y, trials, config):
             if config.warp_above and np.ptp(data.y) < config.warp_above * Warp.of(data.y).spread:
                 prior = prior.unwarped()
-            X, y, weights, noise, _ = data.best_and_sample(config.max_points)
+            X, y, weights, noise, _ = self._sample(data)
             density = LogPosterior(self._kernel, self._factors, prior, X, y, weights, noise)
             fit = density.maximize(last.hyperparameters, config.evaluations, config.restart_every)
             last.hyperparameters, last.rows, last.trials = fit, len(data.y), trials
@@ -63,6 +70,21 @@ class FailureGP(GlobalGP):
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         failure_labels = OutputData(trials.X, np.where(trials.usable, -1.0, 1.0))
         return self.fit(failure_labels, len(trials), state.fit("failure"))
+
+
+class CostGP(GlobalGP):
+    """A model of the logarithm of what a whole trial costs."""
+
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        known = trials.known_costs
+        data = OutputData(trials.X[known], np.log(trials.costs[known]))
+        return self.fit(data, len(data.y), state.fit("cost"))
+
+
+def ard_prior(config: FitConfig, dimension: int) -> tuple[Array, Array]:
+    """The prior deviation and the typical step of each parameter of an `AdditiveARD` kernel."""
+    counts = [1] * SHARED + [dimension]
+    return np.repeat(config.kernel_deviations, counts), np.repeat(config.kernel_steps, counts)
 
 
 def inverse_length_scales(last: FitState) -> Array:

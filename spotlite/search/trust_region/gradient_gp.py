@@ -5,10 +5,8 @@ A quasi-Newton method would move in that subspace too, and directions that do no
 S, D    the offsets of trials from the centre, and the differences of their gradients
 """
 
-import copy
 import math
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
@@ -17,12 +15,12 @@ from spotlite.kernels import Gauss
 from spotlite.models import Kriging
 from spotlite.models.data.gradients import principal_directions
 from spotlite.models.fitting.warps import Warp
-from spotlite.models.gp.predictions import Prediction
 from spotlite.search.config import GradientConfig
 from spotlite.search.data.trials import TrialData
 from spotlite.search.optimize.region import Region
 from spotlite.search.state import SearchState, TrustRegionState
 from spotlite.search.surrogates.base import OutputModel, StepModels
+from spotlite.search.surrogates.projected import Projected
 from spotlite.search.trust_region.base import TrustRegion, movable_at, pending_and_failed
 from spotlite.space import Space
 
@@ -102,30 +100,6 @@ class LocalGradientGP:
         sizes = np.abs(G).max(axis=1, keepdims=True)
         directions, beyond = principal_directions(G / np.where(sizes > 0, sizes, 1))
         return directions[:, : int((beyond > self.config.neglected).sum()) + 1]
-
-
-@dataclass
-class Projected:
-    """A model of ``(X − origin) @ frame``, as a model of X."""
-
-    model: Kriging
-    origin: Array
-    frame: Array
-
-    @property
-    def nugget_(self) -> float:
-        return self.model.nugget_
-
-    def predict(self, X: Array, return_std: bool = False) -> Any:
-        return self.model.predict((X - self.origin) @ self.frame, return_std)
-
-    def predict_with_gradients(self, X: Array) -> Prediction:
-        mean, variance, *slopes = self.model.predict_with_gradients((X - self.origin) @ self.frame)
-        return Prediction(mean, variance, *(slope @ self.frame.T for slope in slopes))
-
-    def update(self, X: Array, y: Array) -> Self:
-        self.model = copy.copy(self.model).update((X - self.origin) @ self.frame, y)
-        return self
 
 
 def _has_wrong_scale(S: Array, G: Array, y: Array) -> bool:

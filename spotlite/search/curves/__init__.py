@@ -1,0 +1,1 @@
+"""Learning curves: when to stop a trial early, and what a stopped trial tells the models."""
