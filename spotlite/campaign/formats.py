@@ -57,9 +57,8 @@ def read(path: Path) -> tuple[Any, Any]:
 
 def _blank_outside_quotes(pattern: str, text: str) -> str:
     """Replace matches outside quotes by spaces, so that errors keep their line and column."""
-    return re.sub(
-        f"({_QUOTED})|{pattern}", lambda match: match[1] or re.sub(".", " ", match[0]), text
-    )
+    either = re.compile(f"({_QUOTED})|{pattern}")
+    return either.sub(lambda match: match[1] or re.sub(".", " ", match[0]), text)
 
 
 def _toml(text: str, as_written: bool) -> Any:
@@ -118,12 +117,7 @@ def _yaml(text: str, as_written: bool) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f" (at line {mark.line + 1}, column {mark.column + 1})" if mark else ""
         raise ValueError(f"not valid YAML: {getattr(error, 'problem', error)}{place}") from None
-    except (
-        AssertionError,
-        AttributeError,
-        LookupError,
-        TypeError,
-    ) as error:  # Unusual tags raise these.
+    except (AssertionError, AttributeError, LookupError, TypeError) as error:  # from unusual tags
         raise ValueError(f"not valid YAML: {error!r}") from None
 
 
@@ -157,12 +151,9 @@ def _check_expansion(events: Any) -> None:
 def _check_size(data: Any) -> None:
     level, values = [data], 0
     for _ in range(MAX_DEPTH + 1):
-        level = [
-            each
-            for item in level
-            if isinstance(item, dict | list | tuple)
-            for each in (item.values() if isinstance(item, dict) else item)
-        ]
+        nested = (item for item in level if isinstance(item, dict | list | tuple))
+        contents = (item.values() if isinstance(item, dict) else item for item in nested)
+        level = [each for content in contents for each in content]
         if (values := values + len(level)) > MAX_VALUES:
             raise ValueError(_TOO_MANY)
     if level:

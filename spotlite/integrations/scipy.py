@@ -8,13 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import (
-    Bounds,
-    LinearConstraint,
-    NonlinearConstraint,
-    OptimizeResult,
-    OptimizeWarning,
-)
+from scipy import optimize
+from scipy.optimize import OptimizeResult
 
 from spotlite._checks import did_you_mean, finite_number, one_of
 from spotlite._types import Array
@@ -127,7 +122,7 @@ def _own(options: dict[str, Any]) -> dict[str, Any]:
     for name in options:
         if name not in ours and name not in _UNUSED:
             message = f"Unknown solver options: {name}{did_you_mean(name, ours)}"
-            warnings.warn(message, OptimizeWarning, stacklevel=4)
+            warnings.warn(message, optimize.OptimizeWarning, stacklevel=4)
     return {name: value for name, value in options.items() if name in ours}
 
 
@@ -145,7 +140,7 @@ def _evaluate(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
 
 
 def _box(bounds: Any, d: int) -> Array:
-    if isinstance(bounds, Bounds):
+    if isinstance(bounds, optimize.Bounds):
         bounds = np.column_stack([bounds.lb, bounds.ub])
     box = np.array([] if bounds is None else list(bounds), dtype=float)
     if box.shape not in ((1, 2), (d, 2)) or not np.isfinite(box).all():
@@ -160,9 +155,9 @@ def _known(constraint: Any) -> list[Any]:
         args = constraint.get("args", ())
         highest = 0 if kind == "eq" else np.inf
         return _between(lambda x: constraint["fun"](x, *args), 0, highest)
-    if isinstance(constraint, LinearConstraint):
+    if isinstance(constraint, optimize.LinearConstraint):
         return _between(lambda x: constraint.A @ x, constraint.lb, constraint.ub)
-    if isinstance(constraint, NonlinearConstraint):
+    if isinstance(constraint, optimize.NonlinearConstraint):
         return _between(constraint.fun, constraint.lb, constraint.ub)
     raise TypeError(
         f"a constraint must be a dict, LinearConstraint or NonlinearConstraint, got {constraint!r}"

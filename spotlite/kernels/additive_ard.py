@@ -57,11 +57,11 @@ class AdditiveARD(Kernel):
     def linearize(self, A: Array, B: Array) -> Block:
         A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
         left, right = (A - 0.5) * self.inverse_lengths, (Bt.T - 0.5) * self.inverse_lengths
-        block = self.inner.linearize(left, right)
+        values, gradients = self.inner.linearize(left, right)
         sizes, scale = self.effect_sizes, self.effect_scale
 
         def add_effects(rows: slice) -> None:
-            _add_main_effects(A[rows], Bt, self.factors, sizes, scale, block.values[rows])
+            _add_main_effects(A[rows], Bt, self.factors, sizes, scale, values[rows])
 
         def effect_sums(weights: Array) -> Array:
             sums = np.empty((3, *A.shape))
@@ -69,17 +69,17 @@ class AdditiveARD(Kernel):
             return sums * sizes
 
         def theta_gradient(weights: Array) -> Array:
-            _, by_ard, by_sizes = block.gradients(weights)
+            _, by_ard, by_sizes = gradients(weights)
             by_effects, _, by_effect_scale = effect_sums(weights).sum(axis=1)
             by_shared = [*by_sizes, by_effects.sum(), scale * by_effect_scale.sum()]
             return np.concatenate([by_shared, by_ard.sum(axis=0) + by_effects])
 
         def input_gradient(weights: Array) -> Array:
             by_effects = 2 * scale * effect_sums(weights)[1]
-            return block.gradients(weights)[0] * self.inverse_lengths + by_effects
+            return gradients(weights)[0] * self.inverse_lengths + by_effects
 
         over_rows(add_effects, len(A), A.size * len(B) // 2)  # An effect costs half a kernel entry.
-        return LazyBlock(block.values, theta_gradient, input_gradient)
+        return LazyBlock(values, theta_gradient, input_gradient)
 
     def diagonal(self, X: Array) -> Array:
         return self.inner.diagonal(self._ordered(X)) + self.effect_sizes.sum()

@@ -159,18 +159,21 @@ class Kernel(ABC):
 
 
 class Wrapper(Kernel):
-    """A kernel with the θ of the one that it wraps, for rows that have extra columns."""
+    """A kernel with the θ of the one that it wraps, whose rows have other columns."""
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
 
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, factors)
+        bound.kernel = self.kernel.bind(theta, self._inner_factors(factors))
         return bound
 
+    def _inner_factors(self, factors: Mask) -> Mask:
+        return factors
 
-class OnColumns(Kernel):
+
+class OnColumns(Wrapper):
     """``kernel.on(columns)``."""
 
     def __init__(self, kernel: Kernel, columns: int | Sequence[int]) -> None:
@@ -180,10 +183,8 @@ class OnColumns(Kernel):
         if not 0 < len(self.columns) == len(set(self.columns)):
             raise ValueError(f"columns must list one or more distinct positions, got {columns!r}")
 
-    def bind(self, theta: Array, factors: Mask) -> Self:
-        bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, factors[self.columns])
-        return bound
+    def _inner_factors(self, factors: Mask) -> Mask:
+        return factors[self.columns]
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         if max(self.columns) >= len(factors):
@@ -250,9 +251,7 @@ class _Pair(Kernel):
         return ThetaRange(*np.hstack(ranges))
 
     def start(self, X: Array, y: Array, factors: Mask, shift: float) -> Array:
-        both = np.concatenate(
-            [part.start(X, y, factors, shift) for part in (self.left, self.right)]
-        )
+        both = np.hstack([part.start(X, y, factors, shift) for part in (self.left, self.right)])
         return np.append(both, self.theta_range(X, factors).start[len(both) :])
 
     def cross(self, A: Array, B: Array) -> Array:

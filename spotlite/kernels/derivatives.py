@@ -11,12 +11,13 @@ p, q, w    Σ suΔ, Σ svΔ and Σ suv
 Source: Bindel, *Scalable Kernel Methods, Part II*, 2019.
 """
 
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, ThetaRange
+from spotlite.kernels.base import Block, Kernel, ThetaRange, Wrapper
 from spotlite.kernels.stationary import Stationary
 
 
@@ -27,27 +28,23 @@ class Projection(NamedTuple):
     factors: Mask
 
 
-def takes_derivatives(kernel: Any) -> bool:
+def takes_derivatives(kernel: Any) -> TypeGuard[Stationary]:
     """Whether `Differentiated` can wrap the kernel."""
     return isinstance(kernel, Stationary) and kernel.differentiable
 
 
-class Differentiated(Kernel):
+class Differentiated(Wrapper):
     """`input_gradient` takes the rows of A to be values, and has no columns for u."""
 
     def __init__(self, kernel: Kernel, projection: Projection | None = None) -> None:
-        if not (isinstance(kernel, Stationary) and kernel.differentiable):
+        if not takes_derivatives(kernel):
             kind = "too rough" if isinstance(kernel, Stationary) else "not one stationary kernel"
             raise ValueError(
                 f"kernel {kernel!r} cannot take gradients as data, since it is {kind}: use "
                 "'gauss', 'matern52', 'matern32', or a Stationary kernel that defines bends"
             )
-        self.kernel, self.projection = kernel, projection
-
-    def bind(self, theta: Array, factors: Mask) -> Self:
-        bound = super().bind(theta, factors)
-        bound.kernel = self.kernel.bind(theta, self._inner_factors(factors))
-        return bound
+        self.kernel: Stationary = kernel
+        self.projection = projection
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         return self.kernel.theta_range(self.split(X)[0], self._inner_factors(factors))
@@ -113,4 +110,4 @@ class _Block:
 
     def _through_distance(self) -> Block:
         slopes = self._a * self._b * self._plain.slopes + self._second * self._mixed
-        return self._plain.with_slopes(slopes - 4 * self._third * self._p * self._q)
+        return replace(self._plain, slopes=slopes - 4 * self._third * self._p * self._q)

@@ -57,7 +57,8 @@ class Averaged(Wrapper):
     """`input_gradient` has no columns for the widths."""
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
-        return self.kernel.theta_range(_nodes(X, factors)[0], factors)
+        points, _ = nodes(*np.hsplit(X, [-len(factors)]))
+        return self.kernel.theta_range(points, factors)
 
     def linearize(self, A: Array, B: Array) -> Block:
         # The blocks between nodes can be large, so they are not kept but rebuilt for a gradient.
@@ -91,11 +92,7 @@ class Averaged(Wrapper):
         return self.kernel.ard_weights(X[:, : -len(self.factors)])
 
 
-def _nodes(X: Array, factors: Mask) -> Nodes:
-    return nodes(*np.hsplit(X, [-len(factors)]))
-
-
 def _chunks(X: Array, factors: Mask) -> list[Nodes]:
-    points, means = _nodes(X, factors)
+    points, means = nodes(*np.hsplit(X, [-len(factors)]))
     starts = range(0, len(points) or 1, CHUNK)
     return [(points[k : k + CHUNK], means[:, k : k + CHUNK]) for k in starts]

@@ -55,19 +55,18 @@ class Mahalanobis(Kernel):
         return bound
 
     def linearize(self, A: Array, B: Array) -> Block:
-        block, S = self.inner.linearize(self.whiten(A), self.whiten(B)), self.log_correction
+        values, gradients = self.inner.linearize(self.whiten(A), self.whiten(B))
+        S = self.log_correction
 
         def theta_gradient(weights: Array) -> Array:
             if A is not B:
                 raise ValueError("the local kernel is fitted by the exact solver only")
-            by_z, _, by_sizes = block.gradients(weights + weights.T)  # z is in both arguments.
+            by_z, _, by_sizes = gradients(weights + weights.T)  # z is in both arguments.
             by_t = ((A - self.origin) @ self.frame).T @ by_z
             by_s = by_t + (by_t @ S + S @ by_t) / 2
             return np.concatenate([np.divide(by_sizes, 2), _basis(len(S)) @ by_s.ravel()])
 
-        return LazyBlock(
-            block.values, theta_gradient, lambda W: block.gradients(W)[0] @ self.metric.T
-        )
+        return LazyBlock(values, theta_gradient, lambda W: gradients(W)[0] @ self.metric.T)
 
     def diagonal(self, X: Array) -> Array:
         return self.inner.diagonal(self.whiten(X))

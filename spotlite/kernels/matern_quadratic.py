@@ -7,7 +7,8 @@ mean amounts to a Newton step.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,18 @@ class MaternQuadratic(NamedTuple):
     #: For a factor, the squared distance between any two levels; infinite for an ordered column.
     caps: Array
 
-    def linearize(self, A: Array, B: Array) -> "MaternQuadraticBlock":
+    def linearize(self, A: Array, B: Array) -> tuple[Array, Callable[[Array], tuple[Any, ...]]]:
+        """k(A, B), and a function from weights to the three gradients of `_gradients`."""
         A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
         built = np.empty((3, len(A), len(B)))
         _build(A, Bt, self.caps, self.sizes, built)
-        return MaternQuadraticBlock(self, A, Bt, built, built[0])
+
+        def gradients(weights: Array) -> tuple[Array, Array, tuple[float, float, float]]:
+            out, weights = np.empty((2, *A.shape)), np.ascontiguousarray(weights)
+            by_sizes = _gradients(A, Bt, self.caps, self.sizes, built, weights, out)
+            return out[0], out[1], by_sizes
+
+        return built[0], gradients
 
     def diagonal(self, A: Array) -> Array:
         """k(a, a) for each row of A, whose factor columns must be zero."""
@@ -35,21 +43,6 @@ class MaternQuadratic(NamedTuple):
     def diagonal_gradient(self, A: Array) -> Array:
         """The gradient of k(a, a) for each row of A, whose factor columns must be zero."""
         return A * (2 * self.sizes[1] + 4 * self.sizes[2] * np.vecdot(A, A))[:, None]
-
-
-class MaternQuadraticBlock(NamedTuple):
-    kernel: MaternQuadratic
-    A: Array
-    Bt: Array
-    built: Array  # The output of `_build`.
-    values: Array
-
-    def gradients(self, weights: Array) -> tuple[Array, Array, tuple[float, float, float]]:
-        """The three gradients of Σ weights ∘ k that `_gradients` describes."""
-        out, weights = np.empty((2, *self.A.shape)), np.ascontiguousarray(weights)
-        sizes, caps = self.kernel
-        by_sizes = _gradients(self.A, self.Bt, caps, sizes, self.built, weights, out)
-        return out[0], out[1], by_sizes
 
 
 @compiled

@@ -4,7 +4,7 @@ Each is positive definite on coefficients that are orthogonal to the polynomials
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -26,13 +26,6 @@ class Radial(NamedTuple):
         """The derivatives in r², set to zero where two points coincide."""
         squares = _squares(A, B)
         return np.where(squares > 0, self.slope(np.maximum(squares, 1e-300)), 0.0)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _named, (next(name for name, known in BY_NAME.items() if known is self),)
-
-
-def _named(name: str) -> "Radial":
-    return BY_NAME[name]
 
 
 def _squares(A: Array, B: Array) -> Array:

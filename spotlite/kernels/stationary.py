@@ -127,7 +127,7 @@ class Stationary(Kernel):
         if not self._has_bends:
             return super().theta_derivatives(X, weights)
         block, p = self.linearize(X, X), len(self.theta)
-        curvature = block.with_slopes(self.bends(self.distances(X, X))[0])
+        curvature = replace(block, slopes=self.bends(self.distances(X, X))[0])
         first, second = np.empty((p, len(X), len(X))), np.empty((p, p))
         for k in range(p):  # D is a sum of p terms, and ∂D/∂θₖ is ln 10 times the kth term.
             alone = self.bind(np.where(np.arange(p) == k, self.theta, -np.inf), self.factors)
@@ -148,9 +148,8 @@ class Stationary(Kernel):
 
     def _operands(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         A, Bt = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(B.T, dtype=float)
-        scales = self.scales
         # The compiled loops do not check their indices.
-        if not A.shape[1] == len(Bt) == len(scales) == len(self.factors):
+        if not A.shape[1] == len(Bt) == len(scales := self.scales) == len(self.factors):
             raise ValueError(f"the points must have {len(self.factors)} columns, with a theta each")
         return A, Bt, scales
 
@@ -175,16 +174,14 @@ class Stationary(Kernel):
 
 @dataclass(slots=True)
 class StationaryBlock:
+    """With other `slopes`, its gradients are those of another function of D."""
+
     kernel: Stationary
     A: Array
     Bt: Array
     scales: Array
     values: Array
     slopes: Array
-
-    def with_slopes(self, slopes: Array) -> StationaryBlock:
-        """A copy whose gradients are those of another function of D, which has these slopes."""
-        return replace(self, slopes=slopes)
 
     def theta_gradient(self, weights: Array) -> Array:
         gradient = np.zeros(len(self.scales))
@@ -195,9 +192,8 @@ class StationaryBlock:
         """The gradient in θ of each entry of ``values @ vector``, (m, p)."""
         kernel, products = self.kernel, np.empty(self.A.shape)
         vector = np.ascontiguousarray(vector, dtype=float).reshape(self.values.shape[1])
-        loops.scale_products(
-            self.A, self.Bt, kernel.factors, kernel._power, vector, self.slopes, products
-        )
+        operands = self.A, self.Bt, kernel.factors, kernel._power, vector, self.slopes
+        loops.scale_products(*operands, products)
         return kernel.in_theta(products)
 
     def input_gradient(self, weights: Array) -> Array:

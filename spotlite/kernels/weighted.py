@@ -10,12 +10,6 @@ from spotlite._types import Array, Mask
 from spotlite.kernels.base import Block, LazyBlock, ThetaRange, Triangles, Wrapper
 
 
-def weigh(X: Array, Y: Array, weights: Array) -> tuple[Array, Array]:
-    """Append √weights to the points and scale the right-hand sides by it, as `Weighted` needs."""
-    roots = np.sqrt(weights)[:, None]
-    return np.hstack([X, roots]), Y * roots
-
-
 class Weighted(Wrapper):
     """`factors` and the gradients in the points have no entry for the last column, s."""
 

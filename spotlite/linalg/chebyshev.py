@@ -6,7 +6,6 @@ wⱼ    Tⱼ(B) w₀, by the recurrence wⱼ₊₁ = 2 B wⱼ − wⱼ₋₁, wh
 
 import math
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.fft import dct
@@ -20,12 +19,7 @@ from spotlite.linalg.preconditioners import Preconditioner
 
 
 def chebyshev_samples(
-    times: Product,
-    derivatives: Sequence[Product],
-    M: Preconditioner,
-    Z: Array,
-    tolerance: float,
-    most: int,
+    A: Product, derivatives: list[Product], M: Preconditioner, Z: Array, tolerance: float, most: int
 ) -> Array:
     """The quadratic form of each probe and its p derivatives, (1 + p, k).
 
@@ -33,7 +27,7 @@ def chebyshev_samples(
     """
     # The Ritz values of a CG run lie inside the spectrum, so their interval is widened.
     start = Z @ np.exp(np.linspace(0, 1, Z.shape[1]))[:, None]  # a plain sum of signs can be zero
-    nodes, _ = run_cg(times, start, M, 1e-8, most).ritz(0)
+    nodes, _ = run_cg(A, start, M, 1e-8, most).ritz(0)
     low, high = nodes[0] / 2, nodes[-1] * 1.05
     rate = 2 * math.atanh(math.sqrt(low / high))  # at which the coefficients decay
     if (degree := math.ceil(-math.log(tolerance) / rate) + 1) > most:
@@ -49,10 +43,7 @@ def chebyshev_samples(
 
     def apply_B(w: Array) -> Array:
         """B w[0] and its derivatives, where w[1:] holds the derivatives of w[0]."""
-        images = [
-            times(w[0]),
-            *(times(v) + d(w[0]) for d, v in zip(derivatives, w[1:], strict=True)),
-        ]
+        images = [A(w[0]), *(A(v) + d(w[0]) for d, v in zip(derivatives, w[1:], strict=True))]
         return (np.array([M.solve(image) for image in images]) - middle * w) / radius
 
     previous = np.zeros((1 + len(derivatives), *Z.shape))

@@ -123,7 +123,6 @@ def conjugate_gradients(
         The largest ‖b − Ax‖ / ‖b‖ among the columns.
     steps : int
     """
-    operator = Operator.of(A)
-    M = preconditioner or Identity()
+    operator, M = Operator.of(A), preconditioner or Identity()
     run = checked_cg(operator, operator.panel(B), M, tolerance, max_steps)
     return Solution(run.x.reshape(np.shape(B)), run.residual, len(run.alphas))

@@ -14,6 +14,8 @@ from spotlite._jit import compiled, compiled_sum
 from spotlite._types import Array, Indices
 
 LEAF = 32
+#: The leaves' first rows, the corners of the boxes, each node's largest gap, and a stack of nodes.
+_Tree = tuple[Indices, Array, Array, Array, Indices]
 
 
 def maximin_order(points: Array) -> Indices:
@@ -29,9 +31,9 @@ def maximin_order(points: Array) -> Indices:
     order = np.empty(len(points), dtype=np.intp)
     order[0] = ((points - points.mean(axis=0)) ** 2).sum(axis=1).argmin()
     gaps, widest = np.full(len(points), np.inf), np.full(len(lower), np.inf)
-    stack = np.empty(256, dtype=np.intp)
+    tree = edges, lower, upper, widest, np.empty(256, dtype=np.intp)
     for start in range(0, len(points), 1024):  # in pieces, so that Ctrl-C can interrupt
-        _choose(points, edges, lower, upper, gaps, widest, stack, order, start, start + 1024)
+        _choose(points, tree, gaps, order, start, start + 1024)
     repeats = np.flatnonzero(gaps == 0)
     order[len(order) - len(repeats) :] = repeats
     return rows[order]
@@ -46,19 +48,9 @@ def _boxes(points: Array, edges: Indices, extreme: np.ufunc) -> Array:
 
 
 @compiled
-def _choose(
-    points: Array,
-    edges: Indices,
-    lower: Array,
-    upper: Array,
-    gaps: Array,
-    widest: Array,
-    stack: Indices,
-    order: Indices,
-    start: int,
-    stop: int,
-) -> None:
+def _choose(points: Array, tree: _Tree, gaps: Array, order: Indices, start: int, stop: int) -> None:
     """Fill a piece of `order`. Gaps are squared, and −1 for the points that have been chosen."""
+    edges, lower, upper, widest, stack = tree
     leaves = len(edges) - 1
     for step in range(start, min(stop, len(order))):
         if widest[1] <= 0:  # only duplicate points are left

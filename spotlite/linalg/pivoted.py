@@ -8,17 +8,13 @@ from spotlite._types import Array, Indices
 
 
 def pivoted_cholesky(
-    diagonal: Array,
-    column: Callable[[int], Array],
-    rank: int,
-    tolerance: float = 0.0,
-    smallest_pivot: float = 0.0,
+    diagonal: Array, column: Callable[[int], Array], rank: int, tolerance: float, floor: float = 0.0
 ) -> tuple[Indices, Array]:
     """Approximate a positive semidefinite matrix by W Wᵀ, in O(nr²) time and O(nr) memory.
 
     The matrix is read only through its `diagonal` and one ``column(j)`` per pivot. The loop ends
     after `rank` pivots, or once the residual's trace is at most `tolerance`, or once its largest
-    diagonal entry is at most `smallest_pivot`. Returns the pivots, (r,), and W, (n, r), whose rows
+    diagonal entry is at most `floor`. Returns the pivots, (r,), and W, (n, r), whose rows
     at the pivots form a lower triangle.
     """
     residual = diagonal.copy()
@@ -26,7 +22,7 @@ def pivoted_cholesky(
     pivots: list[int] = []
     for step in range(len(rows)):
         pivot = int(residual.argmax())
-        if residual[pivot] <= smallest_pivot or residual.sum() <= tolerance:
+        if residual[pivot] <= floor or residual.sum() <= tolerance:
             break
         rows[step] = (column(pivot) - rows[:step, pivot] @ rows[:step]) / np.sqrt(residual[pivot])
         residual -= rows[step] ** 2

@@ -39,10 +39,9 @@ def log_determinant_hessian(
     operator, M, p = Operator.of(A), preconditioner or Identity(), len(derivatives)
     Z = M.root(draw_probes(operator.size, whole_number("probes", probes, 3), generator(seed)))
     left, right = checked_cg(operator, Z, M, tolerance, max_steps).x, M.solve(Z)
-    forms = np.array(
-        [left.T @ d.times(right) for d in _operators(derivatives, operator, "derivative")]
-    )
-    samples = -_paired(forms.reshape(p, probes, probes), forms.reshape(p, probes, probes))
+    dA = _operators(derivatives, operator, "derivative")
+    forms = np.reshape([left.T @ d.times(right) for d in dA], (p, probes, probes))
+    samples = -_paired(forms, forms)
     for j, i in itertools.combinations_with_replacement(range(p), 2):
         if second_derivatives and (matrix := second_derivatives[i][j]) is not None:
             [second] = _operators([matrix], operator, "second derivative")

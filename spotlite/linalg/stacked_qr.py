@@ -33,14 +33,8 @@ class StackedQR:
 
     @classmethod
     def of_no_features(cls, Y: Array, ridge: float) -> "StackedQR":
-        m = Y.shape[1]
-        return cls(
-            np.zeros((0, 0)), np.zeros((0, m)), _qr_update(np.zeros((m, m)), Y), ridge, len(Y)
-        )
-
-    @classmethod
-    def of_no_rows(cls, r: int, m: int, ridge: float) -> "StackedQR":
-        return cls(np.sqrt(ridge) * np.eye(r), np.zeros((r, m)), np.zeros((m, m)), ridge, 0)
+        remainder = _qr_update(np.zeros((m := Y.shape[1], m)), Y)
+        return cls(np.zeros((0, 0)), np.zeros((0, m)), remainder, ridge, len(Y))
 
     def add_rows(self, W_new: Array, Y_new: Array, excess: Array | None = None) -> "StackedQR":
         """Append rows, in O(r²) each. Their noise is η + `excess`."""

@@ -65,10 +65,9 @@ def matrix_function(
         if change <= tolerance or m == operator.size:
             break
     else:
-        message = f"Lanczos did not converge: its last of {most} steps left a residual change of "
-        warnings.warn(
-            f"{message}{change:.1e}, not {tolerance:.1e}", ConvergenceWarning, stacklevel=2
-        )
+        left = f"{most} steps left a residual change of {change:.1e}, not {tolerance:.1e}"
+        message = f"Lanczos did not converge: its last of {left}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return (result.T * np.linalg.norm(panel, axis=0)).reshape(np.shape(B))
 
 
@@ -90,9 +89,8 @@ def _first_columns(f: Callable[[Array], Array], T: Array, valid: Any) -> Array:
 
 def _lanczos_steps(A: Operator, B: Array, steps: int) -> Iterator[Tridiagonal]:
     (n, k), steps = B.shape, min(steps, A.size)
-    _memory.require(
-        n * k * steps, f"a Lanczos basis of {steps} steps", "take fewer steps or vectors"
-    )
+    work = f"a Lanczos basis of {steps} steps"
+    _memory.require(n * k * steps, work, "take fewer steps or vectors")
     Q, T, vectors, largest = np.zeros((k, steps, n)), np.zeros((k, steps, steps)), B.T, np.zeros(k)
     for j in range(steps):
         lengths = np.linalg.norm(vectors, axis=1)

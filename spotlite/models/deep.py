@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ HYPERPARAMETER_RATE = 0.02
 MIN_LOG_RATIO = -4.0
 
 
+@dataclass(eq=False, repr=False)
 class DeepKriging(Regressor[None]):
     """A PyTorch module maps the inputs to a few features, and is trained with their kernel.
 
@@ -50,24 +52,14 @@ class DeepKriging(Regressor[None]):
         The GP on the features. Its fitted attributes can be read from this model too.
     """
 
-    def __init__(
-        self,
-        module: Any,
-        *,
-        kernel: str | Kernel = "gauss",
-        solver: Any = "exact",
-        steps: int = 1000,
-        batch_size: int | None = 48,
-        learning_rate: float = 1e-3,
-        seed: int = 0,
-    ) -> None:
-        self.module = module
-        self.kernel = kernel
-        self.solver = solver
-        self.steps = steps
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
-        self.seed = seed
+    module: Any
+    _: KW_ONLY
+    kernel: str | Kernel = "gauss"
+    solver: Any = "exact"
+    steps: int = 1000
+    batch_size: int | None = 48
+    learning_rate: float = 1e-3
+    seed: int = 0
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
         """Maximize the marginal likelihood over the weights and the hyperparameters together."""

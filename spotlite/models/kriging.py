@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -41,6 +41,7 @@ class StandardErrors(NamedTuple):
     nugget: float  #: of log₁₀ nugget
 
 
+@dataclass(eq=False, repr=False)
 class Kriging(Surrogate[KrigingFit]):
     """Gaussian process regression over ordered variables and factors.
 
@@ -99,38 +100,21 @@ class Kriging(Surrogate[KrigingFit]):
         The kernel sees ``X @ subspace_``.
     """
 
+    kernel: str | Kernel | Sequence[str | Kernel] = "matern52"
+    _: KW_ONLY
+    var_type: Sequence[str] | None = None
+    theta: ArrayLike | None = None
+    variance: float | None = None
+    nugget: float | None = None
+    trend: Any = "constant"
+    optimize: bool | Collection[str] = True
+    criterion: str = "likelihood"
+    method: str = "auto"
+    solver: str | Solver = "auto"
+    threshold: int = 2000
+    subspace: int | str | None = "auto"
+    seed: int = 0
     _prefers_low_rank = False
-
-    def __init__(
-        self,
-        kernel: str | Kernel | Sequence[str | Kernel] = "matern52",
-        *,
-        var_type: Sequence[str] | None = None,
-        theta: ArrayLike | None = None,
-        variance: float | None = None,
-        nugget: float | None = None,
-        trend: Any = "constant",
-        optimize: bool | Collection[str] = True,
-        criterion: str = "likelihood",
-        method: str = "auto",
-        solver: str | Solver = "auto",
-        threshold: int = 2000,
-        subspace: int | str | None = "auto",
-        seed: int = 0,
-    ) -> None:
-        self.kernel = kernel
-        self.var_type = var_type
-        self.theta = theta
-        self.variance = variance
-        self.nugget = nugget
-        self.trend = trend
-        self.optimize = optimize
-        self.criterion = criterion
-        self.method = method
-        self.solver = solver
-        self.threshold = threshold
-        self.subspace = subspace
-        self.seed = seed
 
     def fit(
         self,
@@ -237,8 +221,14 @@ class Kriging(Surrogate[KrigingFit]):
     def _best_fit(self, data: TrainingSet, nugget: float | None, known_noise: bool) -> KrigingFit:
         """Standardize the data, fit each candidate kernel to them, and keep the best."""
         choice, columns = SolverChoice.check(self.solver, self.threshold), data.columns
-        seed, (criterion, method) = whole_number("seed", self.seed, 0), self._procedure()
-        scaling, (X, Y, jacobian) = Scaling.of(data, self.trend, self._subspace(columns))
+        seed = whole_number("seed", self.seed, 0)
+        criterion, method = one_of("criterion", self.criterion, CRITERIA), self.method
+        if one_of("method", method, METHODS) == "newton" and criterion != "likelihood":
+            raise ValueError(f"method 'newton' fits the likelihood: for {criterion!r}, use 'auto'")
+        # A θ given for each variable turns the automatic subspace off.
+        every = np.shape(np.asarray(self.theta, dtype=object)) == columns.factors.shape
+        subspace = None if every and self.subspace == "auto" else self.subspace
+        scaling, (X, Y, jacobian) = Scaling.of(data, self.trend, subspace)
 
         given = FitSettings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
         fitted = given.fitted - {"nugget"} if known_noise else given.fitted
@@ -248,24 +238,11 @@ class Kriging(Surrogate[KrigingFit]):
         problems = [given.likelihood(k, X, Y[:, -1], columns.factors, criterion) for k in wrapped]
         with Progress() as progress:
             fits = [Multistart(*problem, method, X, Y, seed, progress) for problem in problems]
-            best, solver, found = choice.fit(fits, scaling.layout, self._prefers_low_rank)
-        return KrigingFit(
-            scaling, given, choice, kernels[best], solver, found.process, jacobian, seed
-        )
-
-    def _subspace(self, columns: Columns) -> Any:
-        """The `subspace` to use. A θ given for each variable turns the automatic one off."""
-        every = np.shape(np.asarray(self.theta, dtype=object)) == columns.factors.shape
-        return None if every and self.subspace == "auto" else self.subspace
+            best, solver, (_, _, process) = choice.fit(fits, scaling.layout, self._prefers_low_rank)
+        return KrigingFit(scaling, given, choice, kernels[best], solver, process, jacobian, seed)
 
     def _extra_noise(self) -> float:
         return finite_number("nugget", self.nugget or 0, 0)
-
-    def _procedure(self) -> tuple[str, str]:
-        criterion = one_of("criterion", self.criterion, CRITERIA)
-        if one_of("method", self.method, METHODS) == "newton" and criterion != "likelihood":
-            raise ValueError(f"method 'newton' fits the likelihood: for {criterion!r}, use 'auto'")
-        return criterion, self.method
 
     def _unfitted_prior(self, points: Array, columns: Columns) -> Gaussian:
         given = FitSettings.check(self.theta, self.variance, None, False, 1.0)

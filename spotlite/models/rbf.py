@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from spotlite.models.rbf_fit import Interpolant, RBFOptions
 from spotlite.models.surrogate import Surrogate
 
 
+@dataclass(eq=False, repr=False)
 class RBF(Surrogate[Interpolant]):
     """An interpolant with a polynomial tail, on the inputs as given. It has nothing to tune.
 
@@ -48,22 +49,13 @@ class RBF(Surrogate[Interpolant]):
         The variance of the noise that `smoothing` stands for.
     """
 
-    def __init__(
-        self,
-        kernel: str = "cubic",
-        *,
-        var_type: Sequence[str] | None = None,
-        epsilon: float = 1.0,
-        smoothing: float = 0.0,
-        trend: str | None = "linear",
-        seed: int = 0,
-    ) -> None:
-        self.kernel = kernel
-        self.var_type = var_type
-        self.epsilon = epsilon
-        self.smoothing = smoothing
-        self.trend = trend
-        self.seed = seed
+    kernel: str = "cubic"
+    _: KW_ONLY
+    var_type: Sequence[str] | None = None
+    epsilon: float = 1.0
+    smoothing: float = 0.0
+    trend: str | None = "linear"
+    seed: int = 0
 
     def fit(
         self,
@@ -113,7 +105,7 @@ class RBF(Surrogate[Interpolant]):
             )
         epsilon = positive_number("epsilon", self.epsilon)
         smoothing = finite_number("smoothing", self.smoothing, 0)
-        return RBFOptions(function, epsilon, smoothing, self.trend)
+        return RBFOptions(self.kernel, epsilon, smoothing, self.trend)
 
     def _set_fit(self, fit: Interpolant, old: Interpolant | None) -> Self:
         if fit.tail.warning and old is None:

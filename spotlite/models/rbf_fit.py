@@ -19,7 +19,7 @@ from scipy.linalg import eigh, helmert
 from spotlite import _memory
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
-from spotlite.kernels.radial import Radial
+from spotlite.kernels.radial import BY_NAME, Radial
 from spotlite.linalg.saddle import Saddle
 from spotlite.models.data.inputs import Columns
 from spotlite.models.data.observations import Observations
@@ -30,11 +30,15 @@ from spotlite.solvers.covariance import DenseCovariance, require_joint
 
 @dataclass(frozen=True)
 class RBFOptions:
-    radial: Radial
+    kernel: str
     epsilon: float
     smoothing: float
     trend: str | None
     variance: float | None = None  # σ², if a known noise has fixed it
+
+    @property
+    def radial(self) -> Radial:
+        return BY_NAME[self.kernel]
 
     def embed(self, points: Array, columns: Columns) -> Array:
         """Put a factor's levels at the corners of a unit simplex, and unseen ones at its centre."""
@@ -125,8 +129,7 @@ class Interpolant:
         if self.options.variance:
             return self.options.variance
         whitened, spread = self.saddle.whiten(self._values), float(self.y.var()) or 1.0
-        estimate = float(np.vdot(whitened, whitened)) / max(len(whitened), 1)
-        return estimate or spread
+        return float(np.vdot(whitened, whitened)) / max(len(whitened), 1) or spread
 
     def mean(self, points: Array, columns: Columns) -> Array:
         return self._mean(*self._basis(points)[1:])

@@ -1,7 +1,7 @@
 """The covariance of q jointly Gaussian predictions, dense or sparse, and sampling from it."""
 
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -14,14 +14,6 @@ from spotlite.kernels import Kernel
 
 #: A draw leaves out the directions with less than this share of the largest variance.
 NEGLIGIBLE = 1e-13
-
-
-class Covariance(Protocol):
-    def covariance(self) -> Array:
-        """The matrix, (q, q)."""
-
-    def draw(self, normals: Array) -> Array:
-        """Deviations from the mean, (q, s), from independent standard normals of that shape."""
 
 
 def require_joint(queries: int, centres: int = 0) -> None:
@@ -46,6 +38,7 @@ class DenseCovariance:
         return self.matrix
 
     def draw(self, normals: Array) -> Array:
+        """Deviations from the mean, (q, s), from independent standard normals of that shape."""
         deviations, largest = np.zeros(normals.shape), self.matrix.diagonal().max(initial=0)
         if largest > 0:  # pivoted Cholesky needs no jitter, which would add noise to a draw
             upper, order, rank, _ = lapack.dpstrf(self.matrix, tol=NEGLIGIBLE * largest)
@@ -72,3 +65,6 @@ class SparseCovariance:
 
     def draw(self, normals: Array) -> Array:
         return self.propagate(self.deviations[:, None] * normals)
+
+
+Covariance = DenseCovariance | SparseCovariance

@@ -96,10 +96,9 @@ class ExactPosterior(FactoredPosterior[Cholesky]):
         if factor is None:
             return ExactPosterior.of(self.kernel, X, Y, self.nugget)
         above, below = factor.upper[:n, n:], factor.upper[n:, n:]
-        whitened = solve_upper(below, Y_new - above.T @ self.whitened, transposed=True)
-        return ExactPosterior(
-            self.kernel, X, Y, self.nugget, factor, np.vstack([self.whitened, whitened])
-        )
+        added = solve_upper(below, Y_new - above.T @ self.whitened, transposed=True)
+        whitened = np.vstack([self.whitened, added])
+        return ExactPosterior(self.kernel, X, Y, self.nugget, factor, whitened)
 
     @cached_property
     def centres(self) -> Array:

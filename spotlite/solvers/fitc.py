@@ -36,8 +36,9 @@ class FITC(PivotedCholesky):
 class FitcPosterior(LowRankPosterior):
     def _with_columns(self, features: Array, residual: Array) -> StackedQR:
         # New landmarks change Λ in every row, so the QR factorization starts again.
-        start = StackedQR.of_no_rows(features.shape[1], self.Y.shape[1], self.qr.ridge)
-        return start.add_rows(features, self.Y, residual)
+        r, m, ridge = features.shape[1], self.Y.shape[1], self.qr.ridge
+        empty = StackedQR(np.sqrt(ridge) * np.eye(r), np.zeros((r, m)), np.zeros((m, m)), ridge, 0)
+        return empty.add_rows(features, self.Y, residual)
 
     def _with_rows(self, W_new: Array, Y_new: Array, residual: Array) -> StackedQR:
         return self.qr.add_rows(W_new, Y_new, residual)

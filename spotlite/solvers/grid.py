@@ -29,7 +29,7 @@ class Axis(NamedTuple):
     start: float
     step: float
     size: int
-    interpolates: bool  # whether it interpolates
+    interpolates: bool
 
     @classmethod
     def over(cls, x: Array, size: int) -> Self:
@@ -47,6 +47,9 @@ class Axis(NamedTuple):
             return None
         axis = cls(float(ticks[0]), span / round(cells), round(cells) + 1, False)
         return axis if axis.covers(ticks).all() else None
+
+    def padded(self, nodes: int) -> Self:
+        return self._replace(start=self.start - nodes * self.step, size=self.size + 2 * nodes)
 
     def covers(self, x: Array) -> Mask:
         at = (x - self.start) / self.step
@@ -82,13 +85,7 @@ class Grid(NamedTuple):
     def widened(self, most: int) -> "Grid":
         """The grid with more nodes on each side: up to three times as many, and `most` in all."""
         share = min(max((most / math.prod(self.shape)) ** (1 / len(self.axes)) - 1, 0) / 2, 1)
-        pads = [int(share * axis.size) for axis in self.axes]
-        return Grid(
-            [
-                Axis(start - pad * step, step, size + 2 * pad, interpolates)
-                for (start, step, size, interpolates), pad in zip(self.axes, pads, strict=True)
-            ]
-        )
+        return Grid([axis.padded(int(share * axis.size)) for axis in self.axes])
 
     def weights(self, points: Array, directions: Array | None = None) -> sparse.csr_array:
         """The interpolation weights W, (n, m). A row with a direction gives that derivative."""

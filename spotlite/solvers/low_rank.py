@@ -45,10 +45,6 @@ class LowRank(ABC):
     def choose(self, posterior: "LowRankPosterior", first_new: int) -> Indices:
         """Further landmarks for `posterior`, whose rows from `first_new` on have just arrived."""
 
-    def choose_initial(self, empty: "LowRankPosterior") -> Indices:
-        """The landmarks of a new fit, given the posterior that has none."""
-        return self.choose(empty, 0)
-
     def room(self, points: int) -> int:
         """The peak memory of a fit, in float64 numbers."""
         return 2 * points * min(self.rank, points)
@@ -60,7 +56,7 @@ class LowRank(ABC):
     def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
         work = f"rank {self.rank:,} on {len(X):,} observations"
         _memory.require(self.room(len(X)), work, "use a lower rank, or solver='vecchia'")
-        landmarks = self.choose_initial(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed))
+        landmarks = self.choose(LowRankPosterior.empty(self, kernel, X, Y, nugget, seed), 0)
 
         def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Posterior:
             empty = self._posterior.empty(self, kernel, X, Y, nugget, seed)
@@ -99,9 +95,8 @@ class LowRankPosterior(CentredPosterior):
         W, points = self.features, self.X[candidates]
         residual = self.kernel.matrix(points) - W[candidates] @ W[candidates].T
         floor = REDUNDANT * self.kernel.diagonal(points).max()
-        order, lower = pivoted_cholesky(
-            residual.diagonal(), residual.__getitem__, len(points), 0, floor
-        )
+        column = residual.__getitem__
+        order, lower = pivoted_cholesky(residual.diagonal(), column, len(points), 0, floor)
         if len(order) == 0:
             return self
         chosen = candidates[order]

@@ -222,12 +222,9 @@ class MatrixFreePosterior(Posterior):
 
     def joint(self, Q: Array) -> tuple[Array, Covariance]:
         require_joint(len(Q), len(self.X))
-        cross = np.vstack(
-            [self.products.cross(Q[rows]) for rows in row_blocks(len(Q), QUERY_BLOCK)]
-        )
-        explained = [
-            cross @ self.solve(cross[rows].T).x for rows in row_blocks(len(Q), QUERY_BLOCK)
-        ]
+        parts = list(row_blocks(len(Q), QUERY_BLOCK))
+        cross = np.vstack([self.products.cross(Q[rows]) for rows in parts])
+        explained = [cross @ self.solve(cross[rows].T).x for rows in parts]
         covariance = self.products.query_matrix(Q) - np.hstack(explained)
         return self.means(Q), DenseCovariance((covariance + covariance.T) / 2)
 
@@ -240,9 +237,8 @@ class MatrixFreePosterior(Posterior):
             own = [products.local_matrix(q, none) for q in Q[rows]]
             variances.append([matrix.item() for matrix, _ in own] - dots(cross, solved))
             if with_gradient:
-                of_cross = products.cross_times(Q[rows], solved, products.precompute(solved))[1](
-                    np.eye(len(own))
-                )
+                _, by_weights = products.cross_times(Q[rows], solved, products.precompute(solved))
+                of_cross = by_weights(np.eye(len(own)))
                 slopes.append([gradient(np.ones(1)) for _, gradient in own] - 2 * of_cross)
         return np.concatenate(variances), np.vstack(slopes) if with_gradient else None
 
@@ -260,9 +256,8 @@ class MatrixFreePosterior(Posterior):
     def _chebyshev(self, differentiated: bool) -> Array:
         solver, count = self.setup.solver, (len(self.kernel.theta) + 1) * differentiated
         derivatives = [self.derivative(k) for k in range(count)]
-        return chebyshev_samples(
-            self.times, derivatives, self.M, self.Z, solver.tolerance, solver.max_steps
-        )
+        limits = solver.tolerance, solver.max_steps
+        return chebyshev_samples(self.times, derivatives, self.M, self.Z, *limits)
 
     @cached_property
     def _predictor(self) -> Callable[[Array], tuple[Array, Gradient]]:
@@ -270,7 +265,5 @@ class MatrixFreePosterior(Posterior):
 
     @cached_property
     def _bound(self) -> VarianceBound:
-        solver = self.setup.solver
-        return VarianceBound(
-            self.products, self.ridge, solver.variance_neighbours or 0, solver.rank
-        )
+        neighbours, rank = self.setup.solver.variance_neighbours or 0, self.setup.solver.rank
+        return VarianceBound(self.products, self.ridge, neighbours, rank)

@@ -35,9 +35,8 @@ class Metric:
         }
 
     def __call__(self, X: Array) -> Array:
-        levels = [
-            table.take(X[:, k].astype(int), 0, mode="clip") for k, table in self._levels.items()
-        ]
+        tables = self._levels.items()
+        levels = [table.take(X[:, k].astype(int), 0, mode="clip") for k, table in tables]
         return np.hstack([X[:, self._ordered] * self._lengths, *levels])
 
 

@@ -44,12 +44,6 @@ class PivotedCholesky(LowRank):
     def room(self, points: int) -> int:
         return super().room(points) * (1 if self.select == "greedy" else 2)
 
-    def choose_initial(self, empty: LowRankPosterior) -> Indices:
-        greedy = self.choose(empty, 0)
-        if self.select == "greedy" or len(greedy) < self.rank:
-            return greedy
-        return swap_landmarks(empty, greedy, by_data=self.select == "data")
-
     def choose(self, posterior: LowRankPosterior, first_new: int) -> Indices:
         kernel, W, X = posterior.kernel, posterior.features, np.asfortranarray(posterior.X)
         diagonal, taken = kernel.diagonal(X), len(posterior.landmarks)
@@ -59,7 +53,8 @@ class PivotedCholesky(LowRank):
 
         # However large the nugget, a model needs at least one landmark.
         tolerance = min(self.tolerance * posterior.nugget, diagonal.sum() / 2)
-        floor = REDUNDANT * diagonal.max()
-        return pivoted_cholesky(
-            posterior.residual, residual_column, self.rank - taken, tolerance, floor
-        )[0]
+        floor, most = REDUNDANT * diagonal.max(), self.rank - taken
+        greedy = pivoted_cholesky(posterior.residual, residual_column, most, tolerance, floor)[0]
+        if first_new or self.select == "greedy" or len(greedy) < self.rank:
+            return greedy
+        return swap_landmarks(posterior, greedy, by_data=self.select == "data")

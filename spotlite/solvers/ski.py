@@ -103,9 +103,8 @@ class SKI(MatrixFree):
         factors, given = parts.kernel.factors, np.array(self.grid, dtype=object)
         sizes = iter(np.broadcast_to(given, int((~factors).sum())))
         pairs = zip(parts.points.T, factors, strict=True)
-        return Grid(
-            [_levels(x) if factor else Axis.over(x, int(next(sizes))) for x, factor in pairs]
-        )
+        axes = [_levels(x) if factor else Axis.over(x, int(next(sizes))) for x, factor in pairs]
+        return Grid(axes)
 
 
 def _levels(x: Array) -> Axis:

@@ -47,10 +47,8 @@ class VarianceBound:
             known, diagonal = np.vstack([self._H[rows], g[k]]), matrix.diagonal().copy()
             schur = matrix - known @ known.T
             b = _regress(schur[:-1, :-1], self._ridge, schur[-1, :-1], diagonal.max())
-            variance[k], by_features[k] = (
-                schur[-1, -1] - b @ schur[-1, :-1],
-                g[k] - b @ self._H[rows],
-            )
+            variance[k] = schur[-1, -1] - b @ schur[-1, :-1]
+            by_features[k] = g[k] - b @ self._H[rows]
             slopes += [gradient(np.append(-b, 1.0))] if with_gradient else []
         return variance, np.array(slopes) - 2 * through_g(by_features) if with_gradient else None
 

@@ -127,7 +127,8 @@ class VecchiaPosterior(Posterior):
             sets, counts = terms.sets[rows], terms.counts[rows]
             sides, shifts = self.Y[sets].mT, np.where(sets < 0, -1.0, self.ridge)
             right = sides[:, : None if for_gradient else 0, :-1]
-            b, variance, solutions = regressions(self._blocks(self.X[sets]), shifts, right)
+            blocks = self.kernel.triangles(self.X[sets]).values
+            b, variance, solutions = regressions(blocks, shifts, right)
             u = np.column_stack([-b, np.ones(len(b))])
             u /= np.sqrt(variance := np.maximum(variance, self.ridge))[:, None]
             z = np.matvec(sides, u)
@@ -138,12 +139,9 @@ class VecchiaPosterior(Posterior):
         if not np.isfinite(gram := self._gram + sum(grams)).all():
             raise FactorizationError("the kernel is not positive definite among neighbours")
         columns = for_gradient and _Columns(*map(np.concatenate, zip(*kept, strict=True)))
-        return replace(
-            self,
-            _gram=gram,
-            _log_determinant=self._log_determinant + float(sum(logs)),
-            _kept=(terms, columns) if columns else None,
-        )
+        log_determinant = self._log_determinant + float(sum(logs))
+        reusable = (terms, columns) if columns else None
+        return replace(self, _gram=gram, _log_determinant=log_determinant, _kept=reusable)
 
     @property
     def gram(self) -> Array:
@@ -199,9 +197,7 @@ class VecchiaPosterior(Posterior):
 
         def gradient(by_means: Array, by_variance: float) -> Array:
             weights = np.vecmat(by_means, solutions) - 2 * by_variance * b
-            parts = [
-                block.input_gradient(w[None]) for block, w in zip(blocks, weights, strict=True)
-            ]
+            parts = [block.input_gradient(weights[k, None]) for k, block in enumerate(blocks)]
             return np.vstack(parts) + by_variance * self.kernel.diagonal_gradient(Q)
 
         return Linearization(np.vecmat(b, self.Y[near]), variance, gradient)
@@ -221,7 +217,7 @@ class VecchiaPosterior(Posterior):
         def work(rows: slice) -> Regressions:
             points = np.concatenate([self.X[near[rows]], Q[rows, None]], axis=1)
             right = self.Y[near[rows], : None if solve else 0].mT
-            return regressions(self._blocks(points), shifts[rows], right)
+            return regressions(self.kernel.triangles(points).values, shifts[rows], right)
 
         parts = in_chunks(work, *shifts.shape)
         return near, Regressions(*map(np.concatenate, zip(*parts, strict=True)))
@@ -235,21 +231,17 @@ class VecchiaPosterior(Posterior):
         noise = np.concatenate([np.full(n, self.ridge), np.full(len(Q), DRAW_JITTER), [-1.0]])
 
         def work(rows: slice) -> tuple[Array, Array]:
-            members = sets[rows]
+            blocks = self.kernel.triangles(points[members := sets[rows]]).values
             none = np.zeros((len(members), 0, members.shape[1] - 1))
-            return regressions(self._blocks(points[members]), noise[members], none)[:2]
+            return regressions(blocks, noise[members], none)[:2]
 
         b, variance = map(np.concatenate, zip(*in_chunks(work, *sets.shape), strict=True))
         present = np.nonzero(sets[:, :-1] >= 0)
         entries = present[0].astype(np.int32), sets[present].astype(np.int32)  # for SciPy's solve
         B = sparse.csr_array((b[present], entries), (len(Q), len(points)))
         lower = sparse.eye_array(len(Q), format="csr") - B[:, n:]
-        return B[:, :n], SparseCovariance(
-            lower, np.sqrt(np.maximum(variance, 0)), np.argsort(order)
-        )
-
-    def _blocks(self, points: Array) -> Array:
-        return self.kernel.triangles(points).values
+        deviations = np.sqrt(np.maximum(variance, 0))
+        return B[:, :n], SparseCovariance(lower, deviations, np.argsort(order))
 
     @property
     def _query_neighbours(self) -> int:

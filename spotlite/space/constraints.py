@@ -18,6 +18,7 @@ from spotlite.space.numbers import Int
 from spotlite.space.variable import Variable
 
 Codes: TypeAlias = Mapping[str, Array]
+Sampler: TypeAlias = Callable[[], Codes]
 #: The tolerance of an equality, relative to its scale: for proposals, and for points that users
 #: give, which may have been rounded.
 PROPOSAL_TOLERANCE, INPUT_TOLERANCE = 1e-10, 1e-6
@@ -39,11 +40,7 @@ class Constraints:
     """Made from expressions and callables. `sample` gives points from which to learn the scales."""
 
     def __init__(
-        self,
-        given: Any,
-        variables: Mapping[str, Variable],
-        positional: bool,
-        sample: Callable[[], Codes],
+        self, given: Any, variables: dict[str, Variable], positional: bool, sample: Sampler
     ) -> None:
         if isinstance(given, str | Equality) or callable(given):
             given = [given]
@@ -176,6 +173,5 @@ def _as_excess(results: list[Any], label: str) -> Array:
                 f"the constraint {label} must return a number, a bool, or always the same "
                 f"number of them, got {reprlib.repr(result)}"
             )
-    return np.array(
-        [[1 - 2 * v if isinstance(v, bool | np.bool_) else v for v in row] for row in rows], float
-    )
+    signed = [[1 - 2 * v if isinstance(v, bool | np.bool_) else v for v in row] for row in rows]
+    return np.array(signed, float)

@@ -35,9 +35,8 @@ class Domain(Projector):
             if self.enumerable and len(self.grid):
                 self._population = self.grid
             else:
-                self._population = population.find(
-                    self, known, np.random.default_rng(0), self.enumerable
-                )
+                rng = np.random.default_rng(0)
+                self._population = population.find(self, known, rng, self.enumerable)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Uniform draws that are feasible, topped up by random walks from the population."""

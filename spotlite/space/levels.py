@@ -57,9 +57,7 @@ class Levels(Variable):
         pairs = list(zip(self.levels, self.keys, strict=True))
         plain = [level if isinstance(level, str) and level else key for level, key in pairs]
         uses = Counter(plain)
-        self.labels = [
-            text if uses[text] == 1 else key for text, key in zip(plain, self.keys, strict=True)
-        ]
+        self.labels = [text if uses[text] == 1 else self.keys[k] for k, text in enumerate(plain)]
         self._numbers = {
             k: np.asarray(each).item() for k, each in enumerate(self.levels) if _is_number(each)
         }
@@ -131,12 +129,11 @@ class Levels(Variable):
     def decode(self, coordinate: float) -> int:
         return int(self.indices(np.array(coordinate)))
 
-    def codes(self, coordinates: Array) -> Array:
-        return self.indices(coordinates)
-
     def indices(self, coordinates: Array) -> Array:
         scaled = np.floor(coordinates * self.size) if self.ordered else np.rint(coordinates)
         return np.clip(scaled, 0, self.size - 1)
+
+    codes = indices
 
     def coordinates(self, indices: Array) -> Array:
         return (indices + 0.5) / self.size if self.ordered else indices

@@ -64,7 +64,6 @@ def _perturbed(space: Space, point: Point) -> list[Point]:
         measured = isinstance(variable, Float) or not variable.contains(code)
         error = measured * TOLERANCE * min(abs(code), 2 * (high - low))
         lowest[k], base[k], highest[k] = (min(max(code + e, low), high) for e in (-error, 0, error))
-    singles = [
-        [*base[:k], end[k], *base[k + 1 :]] for end in (lowest, highest) for k in range(len(base))
-    ]
+    ends = lowest, highest
+    singles = [[*base[:k], end[k], *base[k + 1 :]] for end in ends for k in range(len(base))]
     return list(dict.fromkeys(map(tuple, [base, lowest, highest, *singles])))

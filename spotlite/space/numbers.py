@@ -13,14 +13,12 @@ import numpy as np
 
 from spotlite._checks import blaming, finite_number, positive_number
 from spotlite._types import Array
-from spotlite.space.variable import (
-    END_STEP_TOLERANCE,
-    MATCH_TOLERANCE,
-    STEP_TOLERANCE,
-    TOLERANCE,
-    Variable,
-    check_when,
-)
+from spotlite.space.variable import TOLERANCE, Variable, check_when
+
+#: On a grid, a measured setting may miss by this share of a step: inside, and beyond a bound.
+STEP_TOLERANCE, END_STEP_TOLERANCE = 0.45, 0.2
+#: A result that is told without an id answers a pending trial within this share of each range.
+MATCH_TOLERANCE = 0.05
 
 
 class _Number(Variable):

@@ -113,9 +113,7 @@ class Projector:
             jacobian, offsets = self._linear[:-1], self._linear[-1]
             return X @ jacobian + offsets, np.repeat(jacobian[columns].T[None], len(X), axis=0)
         n, moves = len(X), np.eye(X.shape[1])[columns]
-        steps = np.where(
-            X[:, columns] > 0.5, -DIFFERENCE_STEP, DIFFERENCE_STEP
-        )  # to stay within the bounds
+        steps = DIFFERENCE_STEP * np.where(X[:, columns] > 0.5, -1, 1)  # to stay within the bounds
         points = np.concatenate([X[:, None], X[:, None] + steps[:, :, None] * moves], axis=1)
         codes = self.space.codes(points.reshape(-1, X.shape[1]), rounded=False)
         excess = self.space.constraints.excess(codes, only_equalities)
@@ -145,16 +143,12 @@ class Projector:
             if not only_equalities:  # a boolean or NaN constraint has no gradient
                 equal = self.space.constraints.equalities
                 violated = equal | (excess > -MARGIN) & (excess != 1) & (excess < 1e99)
-                excess, jacobian = (
-                    (excess + MARGIN * ~equal) * violated,
-                    jacobian * violated[:, :, None],
-                )
+                excess = (excess + MARGIN * ~equal) * violated
+                jacobian = jacobian * violated[:, :, None]
             jacobian = jacobian * free[rows][:, None, columns]
             gram = jacobian @ jacobian.mT
             ridge = 1e-12 * gram.max(axis=(1, 2), keepdims=True) + 1e-200  # J may lack rank
-            multipliers = np.linalg.solve(
-                gram + ridge * np.eye(excess.shape[1]), excess[:, :, None]
-            )
+            multipliers = np.linalg.solve(gram + ridge * np.eye(excess.shape[1]), excess[..., None])
             step = np.zeros((len(rows), X.shape[1]))
             step[:, columns] = -(jacobian.mT @ multipliers)[:, :, 0]
             longest = np.abs(step).max(axis=1)

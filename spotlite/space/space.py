@@ -115,10 +115,8 @@ class Space:
         codes: dict[str, float | None] = {}
 
         def activates(parent: str, wanted: frozenset[float]) -> bool:
-            found = codes.get(parent)
-            return found is not None and (
-                found in wanted or self.variables[parent].set_point(found) in wanted
-            )
+            found, set_point = codes.get(parent), self.variables[parent].set_point
+            return found is not None and (found in wanted or set_point(found) in wanted)
 
         for name, rule in self.rules.items():
             if not rule or all(activates(*condition) for condition in rule.items()):

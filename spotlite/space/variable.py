@@ -17,10 +17,6 @@ from spotlite._types import Array
 
 #: A measured setting may miss its set point, or a bound, by this share of the variable's range.
 TOLERANCE = 0.01
-#: On a grid it may also miss by this share of a step: between two values, and beyond a bound.
-STEP_TOLERANCE, END_STEP_TOLERANCE = 0.45, 0.2
-#: A result that is told without an id answers a pending trial within this share of each range.
-MATCH_TOLERANCE = 0.05
 
 
 class Variable(ABC):

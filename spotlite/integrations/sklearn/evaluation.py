@@ -42,13 +42,10 @@ class Evaluator:
         search = self._search
         self.candidates += batch
         fits = self._context and len(batch) * search.n_splits_
-        with (
-            task(
-                search, self._context, "batch", max_subtasks=fits, sequential_subtasks=False
-            ) as context,
-            # This warning would come again with every later batch.
-            ignoring(Warning, "One or more of the .* scores are non-finite"),
-        ):
+        task_options = {"max_subtasks": fits, "sequential_subtasks": False}
+        # This warning would come again with every later batch.
+        quiet = ignoring(Warning, "One or more of the .* scores are non-finite")
+        with task(search, self._context, "batch", **task_options) as context, quiet:
             options = {} if context is None else {"callback_ctx": context}
             try:
                 results = self._results = self._evaluate(batch, cv=self._folds, **options)

@@ -84,9 +84,7 @@ class SpotSearchCV(BaseSearchCV):  # type: ignore[misc]
         batch, whole = whole_number("n_points", self.n_points, 1), self._translation()
         random_state = check_random_state(self.random_state)
         separate = any(each is not None for each in whole.budgets)
-        budgets = (
-            [budget if each is None else each for each in whole.budgets] if separate else [budget]
-        )
+        budgets = [budget if n is None else n for n in whole.budgets] if separate else [budget]
         if not any(budgets):
             raise ValueError("the n_iter of every space is 0, so there is nothing to try")
 

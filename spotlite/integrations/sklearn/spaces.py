@@ -1,13 +1,11 @@
 """The spaces of `RandomizedSearchCV` and `BayesSearchCV`, in spotlite's terms."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +21,8 @@ EDGE = 1e-6
 #: A distribution that only has `rvs` is represented by this many samples.
 DRAWS = 100
 
-
-class _Setting(NamedTuple):
-    name: str  # the estimator's
-    convert: Callable[[Any], Any] | None
+#: Converts a variable's value into the estimator's. With None, the two are the same.
+Converter = Callable[[Any], Any] | None
 
 
 class Translation:
@@ -37,9 +33,7 @@ class Translation:
 
     def __init__(self, spec: Any, pairs_are_bounds: bool) -> None:
         entries = list(spec) if isinstance(spec, list | tuple) else [spec]
-        pairs = [
-            each if isinstance(each, tuple) and len(each) == 2 else (each, None) for each in entries
-        ]
+        pairs = [e if isinstance(e, tuple) and len(e) == 2 else (e, None) for e in entries]
         #: The dicts, and the number of candidates for each that has been given one.
         self.branches = branches = [branch for branch, _ in pairs]
         if not (branches and all(isinstance(branch, Mapping) for branch in branches)):
@@ -52,7 +46,7 @@ class Translation:
         self._pairs_are_bounds = pairs_are_bounds
         several = len(branches) > 1
         self.variables: dict[str, Variable] = {}
-        self._settings: dict[str, _Setting] = {}
+        self._settings: dict[str, tuple[str, Converter]] = {}  # with the estimator's own names
         if several or not branches[0]:
             self.variables[BRANCH] = Factor(range(len(branches)))
         for k, branch in enumerate(branches):
@@ -64,9 +58,9 @@ class Translation:
                     own, variable = variable.when or {}, copy.copy(variable)
                     variable.when = {BRANCH: [k]} | {prefix + parent: own[parent] for parent in own}
                 self.variables[prefix + name] = variable
-                self._settings[prefix + name] = _Setting(name, convert)
+                self._settings[prefix + name] = name, convert
 
-    def branch(self, k: int) -> Translation:
+    def branch(self, k: int) -> "Translation":
         """The translation of the k-th dict alone."""
         return Translation(self.branches[k], self._pairs_are_bounds)
 
@@ -82,7 +76,7 @@ class Translation:
         return {name: convert(value) if convert else value for (name, convert), value in found}
 
 
-def _variable(entry: Any, pairs_are_bounds: bool) -> tuple[Variable, Callable[[Any], Any] | None]:
+def _variable(entry: Any, pairs_are_bounds: bool) -> tuple[Variable, Converter]:
     if isinstance(entry, Variable):
         return entry, None
     if hasattr(entry, "categories") and hasattr(entry, "rvs"):  # scikit-optimize's dimensions
@@ -108,7 +102,7 @@ def _variable(entry: Any, pairs_are_bounds: bool) -> tuple[Variable, Callable[[A
     return _levels(entry.tolist() if flat else list(entry)), None
 
 
-def _distribution(frozen: Any) -> tuple[Variable, Callable[[Any], Any] | None]:
+def _distribution(frozen: Any) -> tuple[Variable, Converter]:
     """The usual ones of SciPy keep their units. Any other is searched by its quantiles."""
     family, (low, high) = getattr(frozen, "dist", frozen), frozen.support()
     name = getattr(family, "name", type(family).__name__).lower()
@@ -136,9 +130,7 @@ def _is_a(entry: Any, kind: str) -> bool:
     return any(base.__name__ == kind for base in type(entry).__mro__)
 
 
-def _by_quantile(
-    quantile: Callable[[Any], Any], discrete: bool
-) -> tuple[Variable, Callable[[Any], Any] | None]:
+def _by_quantile(quantile: Callable[[Any], Any], discrete: bool) -> tuple[Variable, Converter]:
     if not discrete:
         return Float(TAIL, 1 - TAIL), lambda share: float(quantile(share))
     values = np.unique(quantile(np.linspace(TAIL, 1 - TAIL, 1000)))

@@ -53,7 +53,6 @@ def normalized(text: str) -> str:
 
 
 def is_blank(cell: Any) -> bool:
-    """Whether a cell holds nothing."""
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
@@ -152,9 +151,8 @@ def error_hint(cell: Any) -> str:
     if _ERROR.fullmatch(text):
         return ", but a spreadsheet's error; correct it, or for a result write failed"
     if (shown := percentage(cell, set())) is not None:
-        return (
-            f", but a percentage: it could mean {shown:g} or {shown / 100:g}, so write it without %"
-        )
+        readings = f"{shown:g} or {shown / 100:g}"
+        return f", but a percentage: it could mean {readings}, so write it without %"
     if text[:1] + text[-1:] == "()" and PLAIN.fullmatch(text[1:-1].replace(",", ".")):
         return "; brackets could mean a negative or a doubtful one, so write it without them"
     return ""

@@ -52,9 +52,8 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     # If any quoted cell follows a delimiter and a space, spaces after all delimiters are dropped.
     quoted = rf'(?<![^{re.escape(delimiter)}\r\n])"(?:[^"]++|"")*+"'
     spaced = f'{delimiter} "' in text and f'{delimiter} "' in re.sub(quoted, "", text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=spaced, strict=True
-    )
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=spaced, strict=True)
     number = 1
     try:
         for row in limited(iter(partial(_next_row, reader), None)):

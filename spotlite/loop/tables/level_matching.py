@@ -12,6 +12,7 @@ from spotlite.loop.tables import cell_values
 from spotlite.loop.tables.cell_values import as_text, is_blank, normalized, read_number
 from spotlite.space.levels import Levels
 
+Time = datetime.datetime | datetime.timedelta
 _DATE_FORMATS = (
     *(order.replace(" ", mark) for mark in "-/." for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y")),
     *("%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%b-%Y", "%d-%b-%y"),
@@ -49,12 +50,10 @@ def _matches(variable: Levels, cell: Any, marks: set[str]) -> Iterator[list[int]
     """The levels that fit the cell under each comparison, from the strictest to the loosest."""
     labels, levels = variable.labels, variable.levels
     text = "" if cell is None else as_text(cell)
-    if (percentage := cell_values.percentage(cell, marks)) is not None:
+    if (shown := cell_values.percentage(cell, marks)) is not None:
         yield _positions(label == text for label in labels if isinstance(cell, str))
-        yield _positions(
-            _close(percentage, cell_values.percentage(label, set())) for label in labels
-        )
-        readings = (percentage, percentage / 100)
+        yield _positions(_close(shown, cell_values.percentage(label, set())) for label in labels)
+        readings = (shown, shown / 100)
         yield _positions(any(_close(r, _number(label)) for r in readings) for label in labels)
         return
     if isinstance(cell, str) or _number(cell) is None:
@@ -103,7 +102,7 @@ def _close(one: float | None, other: float | None) -> bool:
     return one == other or abs(one - other) < 1e-9 * abs(other)
 
 
-def _as_time(level: Any) -> datetime.datetime | datetime.timedelta | None:
+def _as_time(level: Any) -> Time | None:
     """The date or the time that a level is, or that its text gives in ISO notation."""
     if isinstance(level, datetime.timedelta):
         return level
@@ -116,9 +115,7 @@ def _as_time(level: Any) -> datetime.datetime | datetime.timedelta | None:
     return None
 
 
-def _possible_times(
-    cell: Any, number: float | None
-) -> Iterator[datetime.datetime | datetime.timedelta]:
+def _possible_times(cell: Any, number: float | None) -> Iterator[Time]:
     """Each date or time that a cell could mean. 02/04/2024 could mean two."""
     if (moment := _as_time(cell)) is not None:
         yield moment

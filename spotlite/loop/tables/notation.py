@@ -28,7 +28,7 @@ def column_marks(
         marks[k] = (own[k] or shared) | (seen & set(GROUPING.values()))
         if not own[k] or implied.get(k, set()) >= own[k]:
             marks[k] |= implied.get(k, set())
-        if not marks[k] and _may_group_thousands(column, variables.get(k), delimiter):
+        if not marks[k] and _may_be_thousands(column, variables.get(k), delimiter):
             marks[k] = {".", ","}  # With both decimal marks, an ambiguous cell is refused.
     return marks
 
@@ -51,9 +51,8 @@ def percent_shift(percentages: list[float], variable: Variable) -> int | None:
 def _implied_by_bounds(column: list[Any], variable: Variable) -> set[str]:
     """The marks under which cells such as 1.250 fit the bounds, if only one reading does."""
     for mark, other in (".,", ",."):
-        if (decimals := cell_values.ambiguous_numbers(column, mark)) and (
-            bounds := _bounds(variable)
-        ):
+        decimals = cell_values.ambiguous_numbers(column, mark)
+        if decimals and (bounds := _bounds(variable)):
             fitting = [each for each in decimals if _fits(variable, [each])]
             if not fitting and any(_fits(variable, [1000 * each]) for each in decimals):
                 return {other, GROUPING[mark]}
@@ -62,9 +61,7 @@ def _implied_by_bounds(column: list[Any], variable: Variable) -> set[str]:
     return set()
 
 
-def _may_group_thousands(
-    column: list[Any], variable: Variable | None, delimiter: str | None
-) -> bool:
+def _may_be_thousands(column: list[Any], variable: Variable | None, delimiter: str | None) -> bool:
     """Whether there is reason to think that 1.250 means 1250, in a table without other decimals.
 
     Spreadsheets separate cells by semicolons in the locales that group thousands by points.

@@ -41,7 +41,6 @@ def limited(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def frame_rows(frame: Any) -> Iterator[Row]:
-    """The rows of a DataFrame."""
     return zip(*(_cells(column) for _, column in frame.items()), strict=True)
 
 

@@ -134,9 +134,8 @@ class RowParser:
             return variable.decode(0)
         if isinstance(variable, Levels):
             return self.read(number, column, partial(read_level, variable, self.from_file))
-        return self.read(
-            number, column, lambda cell, marks: variable.code(self._number(column, cell, marks))
-        )
+        number_in = partial(self._number, column)
+        return self.read(number, column, lambda cell, marks: variable.code(number_in(cell, marks)))
 
     def _number(self, column: int, cell: Any, marks: set[str]) -> float:
         """A number, or a percentage or truth value if the rest of its column makes that clear."""

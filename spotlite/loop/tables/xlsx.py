@@ -88,7 +88,6 @@ class Workbook:
             yield row
 
     def close(self) -> None:
-        """Release the archive."""
         for reader in self._readers.values():
             reader.wb.close()
 
@@ -151,10 +150,8 @@ def _content(cell: Any) -> Any:
         return value if isinstance(value, str) else getattr(value, "text", None) or "="
     with _unreadable():
         if isinstance(value, str):
-            text = unescaped(value)
-            return (
-                escape_formula(text) if text[:1] == "'" and cell.style_array.quotePrefix else text
-            )
+            is_marked = (text := unescaped(value))[:1] == "'" and cell.style_array.quotePrefix
+            return escape_formula(text) if is_marked else text
         if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
             return Percentage(value)
     return value

@@ -29,12 +29,7 @@ class Observations(NamedTuple):
 
     @property
     def layout(self) -> "Layout":
-        parts = self.directions, self.widths, self.roots
-        return Layout(*(part is not None for part in parts))
-
-    @property
-    def function_values(self) -> Array:
-        return self.values if self.directions is None else self.values[~self.directions.any(axis=1)]
+        return Layout(*(part is not None for part in (self.directions, self.widths, self.roots)))
 
     def concatenate(self, others: "Observations") -> "Observations":
         layout = self.layout | others.layout

@@ -57,7 +57,8 @@ class Scaling:
         basis = Trend.of(trend, observations, columns)
         F, y = basis.observe(observations, columns), observations.values
         if basis.transform is None:  # The midrange leaves exactly zero of constant data.
-            function_values = observations.function_values
+            directions = observations.directions
+            function_values = y if directions is None else y[~directions.any(axis=1)]
             offset = np.full(F.shape[1], function_values.min() / 2 + function_values.max() / 2)
             residuals = y - F @ offset
         else:
@@ -73,10 +74,8 @@ class Scaling:
         """Apply the scaling to an update's data, which may add levels and kinds of observation."""
         columns, derivatives = data.columns, self.derivatives
         if data.gradients is not None and derivatives is None:
-            spans = spans_of(known[:, : len(columns.factors)])
-            derivatives = Directions.of(
-                data.gradients, spans, self.scale / 2, columns.factors, None
-            )
+            spans, spread = spans_of(known[:, : len(columns.factors)]), self.scale / 2
+            derivatives = Directions.of(data.gradients, spans, spread, columns.factors, None)
         observations = data.observations(derivatives)
         layout = self.layout | observations.layout
         scaling = replace(self, columns=columns, layout=layout, derivatives=derivatives)

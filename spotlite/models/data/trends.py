@@ -42,7 +42,11 @@ class Trend:
             terms = partial(_polynomial, DEGREES[choice], ordered, points.mean(axis=0), spans)
             raw = cls(terms, spans * ordered)
         else:
-            raw = cls(partial(_user_terms, _check_functions(choice)), 1e-5 * spans * ordered)
+            functions = list(choice) if isinstance(choice, list | tuple) else [choice]
+            if not (functions and all(map(callable, functions))):
+                wanted = "None, a name, a function of X or a list of them"
+                raise TypeError(f"trend must be {wanted}, got {choice!r}")
+            raw = cls(partial(_user_terms, functions), 1e-5 * spans * ordered)
         return replace(raw, transform=_orthonormaliser(raw.observe(observations, columns)))
 
     @property
@@ -104,15 +108,6 @@ def _polynomial(
     squares_first = np.argsort(left != right, kind="stable")
     products = z[:, left[squares_first]] * z[:, right[squares_first]]
     return np.hstack([np.ones((len(z), 1)), z, products])
-
-
-def _check_functions(choice: Any) -> list[Any]:
-    functions = list(choice) if isinstance(choice, list | tuple) else [choice]
-    if not (functions and all(map(callable, functions))):
-        raise TypeError(
-            f"trend must be None, a name, a function of X or a list of them, got {choice!r}"
-        )
-    return functions
 
 
 def _user_terms(functions: list[Any], points: Array, columns: Columns) -> Array:

@@ -10,13 +10,15 @@ from scipy.optimize import Bounds, minimize
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
 
+Objective = Callable[[Array], tuple[float, Array]]
+
 
 class _BudgetSpent(Exception):
     """Stops SciPy at the budget, which it checks itself only between line searches."""
 
 
 def lbfgs(
-    objective: Callable[[Array], tuple[float, Array]],
+    objective: Objective,
     start: Array,
     lower: Array,
     upper: Array,
@@ -55,9 +57,7 @@ def lbfgs(
     return best
 
 
-def with_consistent_values(
-    objective: Callable[[Array], tuple[float, Array]], error: Callable[[], float]
-) -> Callable[[Array], tuple[float, Array]]:
+def with_consistent_values(objective: Objective, error: Callable[[], float]) -> Objective:
     """Make the values of a stochastic objective agree with its gradients, for a line search.
 
     The change from the best point so far is the trapezoid rule's integral of the gradient, clipped

@@ -18,10 +18,10 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.kernels.base import Kernel
-from spotlite.kernels.weighted import Weighted, weigh
+from spotlite.kernels.weighted import Weighted
 from spotlite.models.fitting.lbfgs import lbfgs
 from spotlite.models.fitting.warps import Warp
-from spotlite.models.gp.process import Process, right_sides
+from spotlite.models.gp.process import Process
 from spotlite.solvers.exact import ExactPosterior
 
 #: A cold start has some noise, because at none the gradient would never lead to it.
@@ -85,9 +85,9 @@ class LogPosterior:
     ) -> None:
         if ((y == y.min()) | (y == y.max())).all():
             prior = prior.unwarped()  # with only two values, the Jacobian has no upper bound
-        self._roots = np.ones((len(X), 1))
+        self._roots = np.ones((len(X), 1)) if weights is None else np.sqrt(weights)[:, None]
         if weights is not None:
-            kernel, (X, self._roots) = Weighted(kernel), weigh(X, self._roots, weights)
+            kernel, X = Weighted(kernel), np.hstack([X, self._roots])
         self._kernel, self._factors, self._prior = kernel, factors, prior
         self._X, self._y, self._noise, self._units = X, y, noise, Warp.of(y)
         # Rounding errors grow with the largest prior variance, so the nugget's floor follows that.
@@ -99,7 +99,8 @@ class LogPosterior:
         process = self._process(at, t)
         by_theta, by_nugget, by_variance = process.likelihood_gradient()
         by_ratio = by_nugget * math.exp(at[0]) / process.posterior.nugget
-        by_warp = t_gradient @ (process.data_gradient() * self._roots[:, 0]) + jacobian_gradient
+        by_data = process.exact.weights @ process.mix / -process.variance
+        by_warp = t_gradient @ (by_data * self._roots[:, 0]) + jacobian_gradient
         if self._noise:
             by_ratio, by_warp[1] = by_ratio - by_variance, by_warp[1] - 2 * by_variance
         z = (at - self._prior.mean) / self._prior.deviation
@@ -138,7 +139,7 @@ class LogPosterior:
     def _process(self, at: Array, t: Array) -> Process:
         kernel = self._kernel.bind(at[LEADING:], self._factors)
         ratio = math.exp(at[0]) + 1e-14 * kernel.diagonal(self._outermost)[0]
-        Y = right_sides(t, "constant") * self._roots
+        Y = np.column_stack([np.ones(len(t)), t]) * self._roots  # a constant trend, and the data
         unit = self._warp(at).unit
         variance = self._noise and self._noise / unit / unit / math.exp(at[0])
         return Process(ExactPosterior.of(kernel, self._X, Y, ratio, for_gradient=True), variance)

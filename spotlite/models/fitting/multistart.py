@@ -185,15 +185,11 @@ class Multistart:
             value, gradient = likelihood.evaluate(condition, at)
             return value / points, gradient / points  # This makes the curvature about one.
 
-        if exact or (self._use_average_information and isinstance(solver, Exact)):
+        # Newton steps with the average information matrix beat L-BFGS on many points.
+        usual = self.method == "auto" and likelihood.criterion == "likelihood"
+        applies = usual and isinstance(solver, Exact) and isinstance(likelihood.kernel, Stationary)
+        if exact or (applies and total > SUBSET_POINTS[0]):
             last = 1e-7 if exact else min(total / 1000, 1.0) ** 3
             return newton(expand, start, lower, upper, 2.0 if points < total else last)
         steps = np.append(np.ones(len(start) - 1), 2.0)  # The likelihood is flatter in η than in θ.
         return lbfgs(per_point, start, lower, upper, 300, min(3e-13 * total**3, 3e-4), steps)
-
-    @property
-    def _use_average_information(self) -> bool:
-        """Whether Newton steps with the average information matrix apply and beat L-BFGS."""
-        usual = self.method == "auto" and self.likelihood.criterion == "likelihood"
-        large = len(self.X) > SUBSET_POINTS[0]
-        return usual and large and isinstance(self.likelihood.kernel, Stationary)

@@ -18,13 +18,9 @@ MAX_RADIUS, FINAL_RADIUS = 2.0, 0.25
 
 
 def newton(
-    expand: Callable[[Array], QuadraticModel],
-    start: Array,
-    lower: Array,
-    upper: Array,
-    tolerance: float,
+    expand: Callable[..., QuadraticModel], start: Array, lower: Array, upper: Array, min_gain: float
 ) -> tuple[float, Array]:
-    """The highest value seen, and the maximizer. Stops at a predicted gain below `tolerance`."""
+    """The highest value seen, and the maximizer. Stops at a predicted gain below `min_gain`."""
     at, here, radius, trusted = start, expand(start), 1.0, False
 
     def step_within(radius: float) -> Array:
@@ -33,7 +29,7 @@ def newton(
     for _ in range(MAX_STEPS):
         step = step_within(radius)
         predicted = float(step @ (here.gradient - here.curvature @ step / 2))
-        if predicted < tolerance:
+        if predicted < min_gain:
             return here.value, at + step_within(min(radius, FINAL_RADIUS)) if trusted else at
         try:
             there = expand(at + step)

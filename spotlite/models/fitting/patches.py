@@ -30,9 +30,8 @@ def block_conditioner(blocks: list[Indices], X: Array, Y: Array) -> Conditioner:
     """A conditioner that treats the blocks of rows as independent of each other."""
 
     def condition(kernel: Kernel, nugget: float, for_gradient: bool = False) -> Any:
-        return _Independent(
-            [ExactPosterior.of(kernel, X[rows], Y[rows], nugget, for_gradient) for rows in blocks]
-        )
+        parts = (ExactPosterior.of(kernel, X[i], Y[i], nugget, for_gradient) for i in blocks)
+        return _Independent(list(parts))
 
     return condition
 

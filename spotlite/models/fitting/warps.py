@@ -6,10 +6,8 @@ Power 1 changes nothing. Power 0 is a logarithm, which compresses very poor resu
 a kink at the minimum smooth.
 """
 
-from __future__ import annotations
-
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +21,7 @@ class Warp(NamedTuple):
     log_shift: float = 0.0
 
     @classmethod
-    def of(cls, y: Array) -> Warp:
+    def of(cls, y: Array) -> Self:
         """The linear warp under which the best value is 0 and a typical one is 1."""
         base = float(y.min())
         worse = np.sort(y[y > base])

@@ -59,15 +59,10 @@ def stochastic_hessian(process: Process) -> Array:
     noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
     first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]
     seconds: Any = [*([second(i, j) for j in range(i + 1)] for i in range(p)), [*[None] * p, noise]]
-    options: Any = {
-        "probes": max(8 * solver.probes, 64),
-        "preconditioner": posterior.M,
-        "seed": seed,
-    }
+    probes, A = max(8 * solver.probes, 64), Operator(n, posterior.times)
+    options: Any = {"probes": probes, "preconditioner": posterior.M, "seed": seed}
     limits: Any = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
-    traces = linalg.log_determinant_hessian(
-        Operator(n, posterior.times), first, seconds, **options, **limits
-    )
+    traces = linalg.log_determinant_hessian(A, first, seconds, **options, **limits)
 
     Kc = np.hstack([each.times(c) for each in first])
     along_trend = Kc.T @ posterior.weights[:, :-1] @ process.trend_root

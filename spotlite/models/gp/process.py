@@ -23,13 +23,6 @@ from spotlite.solvers.base import Posterior
 from spotlite.solvers.exact import ExactPosterior
 
 
-def right_sides(y: Array, trend: str | None) -> Array:
-    """Y = [F, y], for a constant trend or none."""
-    Y = np.ones((len(y), 2 if trend else 1))
-    Y[:, -1] = y
-    return Y
-
-
 def inverse_root(gram: Array) -> Array:
     """B with B Bᵀ = gram⁺, the pseudo-inverse, since a subset may not determine every term."""
     if len(gram) < 2:
@@ -72,10 +65,6 @@ class Process:
     def information(self) -> Array:
         """The average information matrix, which approximates the negated Hessian."""
         return self.posterior.information(self.mix / math.sqrt(self.variance))
-
-    def data_gradient(self) -> Array:
-        """The derivative of `log_likelihood` in each y."""
-        return self.exact.weights @ self.mix / -self.variance
 
     def mean(self, Q: Array, basis: Array) -> Array:
         return self._mean(self.posterior.means(Q), basis)

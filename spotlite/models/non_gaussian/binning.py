@@ -42,9 +42,8 @@ def bin_points(points: Any, bins: Any, bounds: Any) -> Binned:
     if np.asarray(bins).dtype.kind not in "iu" or np.shape(bins) not in ((), (len(bounds),)):
         raise ValueError(f"bins must be a whole number, or one for each variable, got {bins!r}")
     cells = np.prod(np.broadcast_to(bins, len(bounds)), dtype=float)
-    _memory.require(
-        (2 * len(bounds) + 2) * cells, f"a grid of {cells:,.0f} cells", "use fewer bins"
-    )
+    work = f"a grid of {cells:,.0f} cells"
+    _memory.require((2 * len(bounds) + 2) * cells, work, "use fewer bins")
     counts, edges = np.histogramdd(points, bins, bounds.tolist())
     centres = np.meshgrid(*((ticks[1:] + ticks[:-1]) / 2 for ticks in edges), indexing="ij")
     volume = float(np.diff(bounds).prod()) / counts.size

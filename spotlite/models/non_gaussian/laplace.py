@@ -1,7 +1,7 @@
 """`LaplaceKriging`, a latent Gaussian process model of counts and binary labels."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -38,6 +38,7 @@ class _Fit(NamedTuple):
     latent: Kriging  # A GP of f − m, fitted to Gaussian pseudo-data that give the same posterior.
 
 
+@dataclass(eq=False, repr=False)
 class LaplaceKriging(Regressor[_Fit]):
     """A latent Kriging model behind counts or labels, by Laplace's approximation.
 
@@ -73,32 +74,18 @@ class LaplaceKriging(Regressor[_Fit]):
         The two labels. A predicted probability is that of the second.
     """
 
-    def __init__(
-        self,
-        likelihood: str = "poisson",
-        *,
-        kernel: str | Kernel = "matern52",
-        var_type: Sequence[str] | None = None,
-        theta: ArrayLike | None = None,
-        variance: float | None = None,
-        dispersion: float | None = None,
-        trend: str | None = "constant",
-        optimize: bool | Collection[str] = True,
-        solver: Any = "auto",
-        threshold: int = 2000,
-        seed: int = 0,
-    ) -> None:
-        self.likelihood = likelihood
-        self.kernel = kernel
-        self.var_type = var_type
-        self.theta = theta
-        self.variance = variance
-        self.dispersion = dispersion
-        self.trend = trend
-        self.optimize = optimize
-        self.solver = solver
-        self.threshold = threshold
-        self.seed = seed
+    likelihood: str = "poisson"
+    _: KW_ONLY
+    kernel: str | Kernel = "matern52"
+    var_type: Sequence[str] | None = None
+    theta: ArrayLike | None = None
+    variance: float | None = None
+    dispersion: float | None = None
+    trend: str | None = "constant"
+    optimize: bool | Collection[str] = True
+    solver: Any = "auto"
+    threshold: int = 2000
+    seed: int = 0
 
     def fit(self, X: Any, y: ArrayLike, exposure: ArrayLike | None = None) -> Self:
         """Fit to counts or to two classes. A count's mean is its `exposure` times the rate.
@@ -178,18 +165,12 @@ class LaplaceKriging(Regressor[_Fit]):
         likelihood, _ = problem(at)
         assert problem.last
         (_, f, terms), variance = problem.last, float(10 ** at[-3])
-        fixed: Any = {"theta": at[:-3], "variance": variance, "nugget": 1.0, "optimize": False}
         solver = problem.solver
         if isinstance(solver, MatrixFree):  # This model's log determinant is never used.
             solver = replace(solver, probes=2, log_determinant="lanczos")
-        latent = Kriging(
-            problem.kernel,
-            var_type=var_types(columns.factors),
-            trend=None,
-            solver=solver,
-            seed=problem.seed,
-            **fixed,
-        )
+        types, seed = var_types(columns.factors), problem.seed
+        latent = Kriging(problem.kernel, var_type=types, trend=None, solver=solver, seed=seed)
+        latent.set_params(theta=at[:-3], variance=variance, nugget=1.0, optimize=False)
         with ignoring(NumericalWarning):
             latent.fit(problem.X, f + terms.g / terms.W, weights=terms.W)
         self._fit = _Fit(columns, classes, problem, at, latent)
