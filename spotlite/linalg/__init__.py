@@ -4,14 +4,16 @@ A matrix may be an array, a sparse matrix or a SciPy `LinearOperator`, and must 
 panel is an (n, k) array of k vectors that are processed together.
 """
 
-from spotlite.linalg.determinants import log_determinant
+from spotlite.linalg.determinants import (
+    log_determinant,
+    log_determinant_hessian,
+    reference_correction,
+)
 from spotlite.linalg.hodlr import HODLR
-from spotlite.linalg.krylov import conjugate_gradients
+from spotlite.linalg.krylov import conjugate_gradients, lanczos, matrix_function
 from spotlite.linalg.preconditioners import Preconditioner, pivoted_preconditioner
-from spotlite.linalg.sensitivity import log_determinant_hessian, reference_correction
 from spotlite.linalg.toeplitz import toeplitz_operator
 from spotlite.linalg.traces import diagonal, trace
-from spotlite.linalg.tridiagonal import lanczos, matrix_function
 
 __all__ = [
     "HODLR",

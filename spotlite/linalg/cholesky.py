@@ -1,15 +1,16 @@
-"""An incremental Cholesky factorization (Bindel, "Computing with kernels", 2025).
+"""Incremental and pivoted Cholesky factorizations (Bindel, "Computing with kernels", 2025).
 
 A = RᵀR    symmetric positive definite, (n, n); R is upper triangular
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from spotlite._types import Array
+from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
 
 #: The jitters to try on a nearly singular matrix, as fractions of its largest diagonal entry.
@@ -112,3 +113,27 @@ def _factor(matrix: Array, shift: float, scales: Array) -> Array | None:
     work.ravel()[:: len(work) + 1] += shift
     upper, failed = lapack.dpotrf(work.T, overwrite_a=True)
     return upper if not failed and (upper.diagonal() ** 2 > SMALLEST_PIVOT * scales).all() else None
+
+
+def pivoted_cholesky(
+    diagonal: Array, column: Callable[[int], Array], rank: int, tolerance: float, floor: float = 0.0
+) -> tuple[Indices, Array]:
+    """Approximate a positive semidefinite matrix by W Wᵀ, in O(nr²) time and O(nr) memory.
+
+    The matrix is read only through its `diagonal` and one ``column(j)`` per pivot. The loop ends
+    after `rank` pivots, or once the residual's trace is at most `tolerance`, or once its largest
+    diagonal entry is at most `floor`. Returns the pivots, (r,), and W, (n, r), whose rows
+    at the pivots form a lower triangle.
+    """
+    residual = diagonal.copy()
+    rows = np.empty((min(rank, len(residual)), len(residual)))
+    pivots: list[int] = []
+    for step in range(len(rows)):
+        pivot = int(residual.argmax())
+        if residual[pivot] <= floor or residual.sum() <= tolerance:
+            break
+        rows[step] = (column(pivot) - rows[:step, pivot] @ rows[:step]) / np.sqrt(residual[pivot])
+        residual -= rows[step] ** 2
+        residual[pivot] = 0.0
+        pivots.append(pivot)
+    return np.array(pivots, dtype=np.intp), rows[: len(pivots)].T

@@ -11,8 +11,8 @@ from spotlite._checks import whole_number
 from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
 from spotlite.linalg.blocks import row_blocks
+from spotlite.linalg.cholesky import pivoted_cholesky
 from spotlite.linalg.operators import Operator
-from spotlite.linalg.pivoted import pivoted_cholesky
 
 
 class Preconditioner(Protocol):

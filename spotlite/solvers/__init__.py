@@ -4,9 +4,8 @@ from spotlite.solvers.base import Solver
 from spotlite.solvers.exact import Exact
 from spotlite.solvers.fitc import FITC
 from spotlite.solvers.hodlr import HODLR
-from spotlite.solvers.iterative import Iterative
-from spotlite.solvers.nystroem import Nystroem
-from spotlite.solvers.pivoted import PivotedCholesky
+from spotlite.solvers.landmarks import Nystroem, PivotedCholesky
+from spotlite.solvers.matrix_free import Iterative
 from spotlite.solvers.ski import SKI
 from spotlite.solvers.vecchia import Vecchia
 

@@ -43,6 +43,7 @@ class Exact:
 @dataclass(eq=False)
 class ExactPosterior(FactoredPosterior[Cholesky]):
     block: Block | None = None  # k(X, X) with its derivatives, kept for `gradient`
+    error_bound = 0.0
 
     @classmethod
     def of(
@@ -56,10 +57,6 @@ class ExactPosterior(FactoredPosterior[Cholesky]):
     @property
     def jitter(self) -> float:
         return self.factor.jitter
-
-    @property
-    def error_bound(self) -> float:
-        return 0.0
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         # The derivative is ½ Σ (ccᵀ − K̃⁻¹) ∘ ∂K̃, with c = K̃⁻¹ Y mix. As ∂K̃ is symmetric, one

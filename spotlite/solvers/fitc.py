@@ -14,23 +14,8 @@ from spotlite._types import Array
 from spotlite.linalg.blocks import row_blocks
 from spotlite.linalg.cholesky import solve_upper
 from spotlite.linalg.stacked_qr import StackedQR
+from spotlite.solvers.landmarks import PivotedCholesky
 from spotlite.solvers.low_rank import LowRankPosterior
-from spotlite.solvers.pivoted import PivotedCholesky
-
-
-@dataclass(frozen=True)
-class FITC(PivotedCholesky):
-    """Pivoted Cholesky, in which each point's residual variance is added to its noise.
-
-    The fitted nugget then need not make up for the low rank. The options and the costs are those of
-    `PivotedCholesky`, except that an `update` which adds landmarks costs O(nr²).
-    """
-
-    name: ClassVar[str] = "fitc"
-
-    @property
-    def _posterior(self) -> type[LowRankPosterior]:
-        return FitcPosterior
 
 
 class FitcPosterior(LowRankPosterior):
@@ -62,3 +47,15 @@ class FitcPosterior(LowRankPosterior):
             by_nugget += float(g.sum()) / 2
         among = kernel.linearize(self.centres, self.centres)
         return by_theta - 0.5 * among.theta_gradient(unwhiten @ inner), by_nugget
+
+
+@dataclass(frozen=True)
+class FITC(PivotedCholesky):
+    """Pivoted Cholesky, in which each point's residual variance is added to its noise.
+
+    The fitted nugget then need not make up for the low rank. The options and the costs are those of
+    `PivotedCholesky`, except that an `update` which adds landmarks costs O(nr²).
+    """
+
+    name: ClassVar[str] = "fitc"
+    _posterior = FitcPosterior

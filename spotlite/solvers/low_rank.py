@@ -22,8 +22,7 @@ from spotlite._types import Array, Indices
 from spotlite.errors import FactorizationError
 from spotlite.kernels import Kernel
 from spotlite.linalg.blocks import column_norms, row_blocks
-from spotlite.linalg.cholesky import JITTERS, solve_upper
-from spotlite.linalg.pivoted import pivoted_cholesky
+from spotlite.linalg.cholesky import JITTERS, pivoted_cholesky, solve_upper
 from spotlite.linalg.stacked_qr import StackedQR
 from spotlite.solvers.base import Conditioner, Posterior
 from spotlite.solvers.centred import CentredPosterior

@@ -7,8 +7,7 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.linalg.blocks import row_blocks
-from spotlite.linalg.cholesky import solve_upper
-from spotlite.linalg.pivoted import pivoted_cholesky
+from spotlite.linalg.cholesky import pivoted_cholesky, solve_upper
 from spotlite.linalg.preconditioners import Identity, LowRankPlusNoise, Preconditioner
 from spotlite.solvers.vecchia import sparse_inverse
 

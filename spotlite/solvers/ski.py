@@ -155,13 +155,11 @@ def _require_room(grid: Grid, rows: int) -> None:
 class ScaledEigenvalues(MatrixFreePosterior):
     """Approximates the eigenvalues of k(X, X) by the n largest of the grid's, times n / m."""
 
+    log_determinant_error = math.nan
+
     @property
     def log_determinant(self) -> float:
         return float(np.log(scaled_eigenvalues(self.products) + self.ridge).sum())
-
-    @property
-    def log_determinant_error(self) -> float:
-        return math.nan
 
     def gradient(self, mix: Array) -> tuple[Array, float]:
         moves = STEP * np.eye(len(self.kernel.theta))

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import lapack
 
-from spotlite.linalg.pivoted import pivoted_cholesky
+from spotlite.linalg.cholesky import pivoted_cholesky
 from spotlite.linalg.stacked_qr import StackedQR
 
 

@@ -1,8 +1,9 @@
-"""Checks a user's arrays and DataFrames, and encodes them as float arrays.
+"""Checks a user's arrays and DataFrames, and encodes them as float arrays, with times in days.
 
 Some error messages contain the exact phrases that scikit-learn's estimator checks look for.
 """
 
+import datetime as dt
 import sys
 import warnings
 from collections.abc import Hashable, Sequence, Sized
@@ -15,7 +16,9 @@ import numpy as np
 
 from spotlite._checks import is_frame, is_missing, one_of
 from spotlite._types import Array, Mask
-from spotlite.models.data.times import NUMBERS, in_days
+
+NUMBERS = "numbers"
+DAY, EPOCH = dt.timedelta(days=1), dt.datetime(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,31 @@ def as_weights(weights: Any, rows: Sized) -> Array:
 def finite_array(name: str, data: Any, missing: bool = False) -> Array:
     """A new float array without infinities, and unless entries may be `missing`, without NaN."""
     return _finite(name, _array(name, data), missing)
+
+
+def in_days(cell: Any) -> tuple[str, Any]:
+    """A cell's kind, and its value in days: since 1970, since midnight, or as a duration.
+
+    Any other cell has the kind `NUMBERS`, and is returned as it is.
+    """
+    if isinstance(cell, np.datetime64):
+        return "dates", (cell - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    if isinstance(cell, np.timedelta64):
+        return "durations", cell / np.timedelta64(1, "D")
+    cell = getattr(cell, "start_time", cell)  # a pandas Period
+    if isinstance(cell, dt.datetime):
+        if is_missing(cell):
+            return "dates", np.nan
+        if cell.utcoffset() is not None:
+            return "dates with a time zone", (cell - EPOCH.replace(tzinfo=dt.UTC)) / DAY
+        return "dates", (cell - EPOCH) / DAY
+    if isinstance(cell, dt.date):
+        return "dates", (cell - EPOCH.date()) / DAY
+    if isinstance(cell, dt.time):
+        return "times of day", (dt.datetime.combine(EPOCH, cell, None) - EPOCH) / DAY
+    if isinstance(cell, dt.timedelta):
+        return "durations", cell / DAY
+    return NUMBERS, cell
 
 
 def _is_ordered(column: Any) -> bool:
