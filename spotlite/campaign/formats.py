@@ -143,9 +143,8 @@ def _check_expansion(events: Any) -> None:
             sizes[event.anchor] = 1 + len(event.value) // 100  # long text counts for more
             values += sizes[event.anchor]
         if len(opened) > MAX_DEPTH or values > MAX_VALUES:
-            raise ValueError(
-                _TOO_DEEP if len(opened) > MAX_DEPTH else f"with its aliases, {_TOO_MANY}"
-            )
+            message = _TOO_DEEP if len(opened) > MAX_DEPTH else f"with its aliases, {_TOO_MANY}"
+            raise ValueError(message)
 
 
 def _check_size(data: Any) -> None:

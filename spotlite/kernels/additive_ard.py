@@ -40,11 +40,9 @@ class AdditiveARD(Kernel):
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         d = len(factors)
         scale = 8 / max(d, 1)  # Typical points start about one length scale apart, for any d.
-        return ThetaRange(
-            np.concatenate([np.log([scale, 4, scale**2, 1, 30]), np.zeros(d)]),
-            np.concatenate([[-6, -12, -12, -8, -1], np.full(d, -10)]),
-            np.concatenate([[8, 18, 18, 8, 8], np.full(d, 6)]),
-        )
+        start = np.append(np.log([scale, 4, scale**2, 1, 30]), np.zeros(d))
+        lower = np.append([-6, -12, -12, -8, -1], np.full(d, -10))
+        return ThetaRange(start, lower, upper=np.append([8, 18, 18, 8, 8], np.full(d, 6)))
 
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound, sizes = super().bind(theta, factors), np.exp(theta)

@@ -199,9 +199,8 @@ class OnColumns(Wrapper):
 
     def linearize(self, A: Array, B: Array) -> Block:
         block = self.kernel.linearize(A[:, self.columns], B[:, self.columns])
-        return LazyBlock(
-            block.values, block.theta_gradient, lambda W: self._pad(block.input_gradient(W))
-        )
+        by_inputs = block.input_gradient
+        return LazyBlock(block.values, block.theta_gradient, lambda W: self._pad(by_inputs(W)))
 
     def diagonal(self, X: Array) -> Array:
         return self.kernel.diagonal(X[:, self.columns])

@@ -62,21 +62,17 @@ class Averaged(Wrapper):
 
     def linearize(self, A: Array, B: Array) -> Block:
         # The blocks between nodes can be large, so they are not kept but rebuilt for a gradient.
-        kernel, left, right = self.kernel, _chunks(A, self.factors), _chunks(B, self.factors)
+        left, right = _chunks(A, self.factors), _chunks(B, self.factors)
+        cross, block = self.kernel.cross, self.kernel.linearize
 
         def total(term: Callable[..., Array]) -> Array:
             return np.ascontiguousarray(sum(term(*a, *b) for a in left for b in right))
 
-        def theta_gradient(W: Array) -> Array:
-            return total(lambda a, L, b, R: kernel.linearize(a, b).theta_gradient(L.T @ W @ R))
-
-        def input_gradient(W: Array) -> Array:
-            return total(
-                lambda a, L, b, R: (L != 0) @ kernel.linearize(a, b).input_gradient(L.T @ W @ R)
-            )
-
-        values = total(lambda a, L, b, R: L @ kernel.cross(a, b) @ R.T)
-        return LazyBlock(values, theta_gradient, input_gradient)
+        return LazyBlock(
+            total(lambda a, L, b, R: L @ cross(a, b) @ R.T),
+            lambda W: total(lambda a, L, b, R: block(a, b).theta_gradient(L.T @ W @ R)),
+            lambda W: total(lambda a, L, b, R: (L != 0) @ block(a, b).input_gradient(L.T @ W @ R)),
+        )
 
     def diagonal(self, X: Array) -> Array:
         rows, widths = np.hsplit(X, [-len(self.factors)])

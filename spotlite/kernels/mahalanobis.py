@@ -39,11 +39,8 @@ class Mahalanobis(Kernel):
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         limit = np.full(len(_basis(self.frame.shape[1])), 0.9)
-        return ThetaRange(
-            np.concatenate([[0, 0, 0], 0 * limit]),
-            np.concatenate([[-7, -12, -12], -limit]),
-            np.concatenate([[7, 18, 18], limit]),
-        )
+        lower, upper = np.append([-7, -12, -12], -limit), np.append([7, 18, 18], limit)
+        return ThetaRange(np.zeros(len(lower)), lower, upper)
 
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound, e = super().bind(theta, factors), self.frame.shape[1]

@@ -197,9 +197,8 @@ def _first_columns(f: Callable[[Array], Array], T: Array, valid: Any) -> Array:
             mapped = f(values)
         if not np.isfinite(mapped).all():
             cause = "A is not positive definite, and " if values[0] <= 0 else ""
-            raise FactorizationError(
-                f"{cause}f is not finite at {values[~np.isfinite(mapped)][0]:.3g}"
-            )
+            message = f"{cause}f is not finite at {values[~np.isfinite(mapped)][0]:.3g}"
+            raise FactorizationError(message)
         result[k, :m] = vectors @ (mapped * vectors[:1].ravel())
     return result
 

@@ -42,9 +42,8 @@ class Operator(NamedTuple):
         if panel.dtype.kind not in "biuf" or not np.isfinite(panel).all():
             raise ValueError(f"{name} must hold finite real numbers")
         if panel.ndim not in (1, 2) or len(panel) != self.size:
-            raise ValueError(
-                f"{name} must be a vector or a panel of {self.size} rows: {panel.shape}"
-            )
+            message = f"{name} must be a vector or a panel of {self.size} rows: {panel.shape}"
+            raise ValueError(message)
         return np.array(panel if panel.ndim == 2 else panel[:, None], dtype=float, order="C")
 
     def columns(self, indices: Any) -> Array:

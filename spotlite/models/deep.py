@@ -12,7 +12,7 @@ from spotlite._checks import positive_number, whole_number
 from spotlite._types import Array
 from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns, as_targets
-from spotlite.models.estimator import Regressor, not_fitted
+from spotlite.models.estimator import Regressor, instance_fields, not_fitted
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.kriging import Kriging
 
@@ -24,6 +24,7 @@ HYPERPARAMETER_RATE = 0.02
 MIN_LOG_RATIO = -4.0
 
 
+@instance_fields
 @dataclass(eq=False, repr=False)
 class DeepKriging(Regressor[None]):
     """A PyTorch module maps the inputs to a few features, and is trained with their kernel.

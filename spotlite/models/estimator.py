@@ -15,6 +15,13 @@ from spotlite.models.data.inputs import as_targets
 F = TypeVar("F")
 
 
+def instance_fields(cls: type[F]) -> type[F]:
+    """Take a dataclass's defaults off the class: a model's arguments belong to its instances."""
+    for name in inspect.signature(cls).parameters.keys() & vars(cls).keys():
+        delattr(cls, name)
+    return cls
+
+
 def not_fitted(model: object) -> NotFittedError:
     """The error for use before a fit. If scikit-learn is loaded, it is also its NotFittedError."""
     kind = _both_kinds() if "sklearn.exceptions" in sys.modules else NotFittedError
@@ -66,13 +73,10 @@ class Regressor(ABC, Generic[F]):
         return request
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(type(self)).parameters
-        changed = [
-            f"{name}={value!r}"
-            for name, value in self.get_params().items()
-            if repr(value) != repr(defaults[name].default)
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"
+        defaults, params = inspect.signature(type(self)).parameters, self.get_params()
+        changed = [name for name in params if repr(params[name]) != repr(defaults[name].default)]
+        arguments = ", ".join(f"{name}={params[name]!r}" for name in changed)
+        return f"{type(self).__name__}({arguments})"
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import RegressorTags, Tags, TargetTags

@@ -19,6 +19,7 @@ from spotlite.models.data.inputs import Columns
 from spotlite.models.data.observations import Layout
 from spotlite.models.data.scaling import Scaling
 from spotlite.models.data.training_set import TrainingSet
+from spotlite.models.estimator import instance_fields
 from spotlite.models.fitting.likelihood import CRITERIA
 from spotlite.models.fitting.multistart import METHODS, Multistart
 from spotlite.models.fitting.progress import Progress
@@ -41,6 +42,7 @@ class StandardErrors(NamedTuple):
     nugget: float  #: of log₁₀ nugget
 
 
+@instance_fields
 @dataclass(eq=False, repr=False)
 class Kriging(Surrogate[KrigingFit]):
     """Gaussian process regression over ordered variables and factors.

@@ -72,13 +72,11 @@ class KrigingFit:
         (Q, basis), scale = self._queries(points, columns), self.scaling.scale
         slopes = self.scaling.trend.slopes(points, columns)
         at = self.process.linearize(Q, basis, slopes)
-        mean_gradient = scale * at.mean_gradient
-        return Prediction(
-            self._in_units(at.mean, basis),
-            scale * (scale * at.variance),
-            mean_gradient if slopes is None else mean_gradient + slopes @ self.scaling.offset,
-            scale * (scale * at.variance_gradient),
-        )
+        mean, mean_gradient = self._in_units(at.mean, basis), scale * at.mean_gradient
+        if slopes is not None:
+            mean_gradient += slopes @ self.scaling.offset
+        variance, gradient = scale * (scale * at.variance), scale * (scale * at.variance_gradient)
+        return Prediction(mean, variance, mean_gradient, gradient)
 
     def joint(self, points: Array, columns: Columns, prior: bool = False) -> Gaussian:
         Q, basis = self._queries(points, columns)

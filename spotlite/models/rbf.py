@@ -15,10 +15,12 @@ from spotlite.kernels import radial
 from spotlite.models.data.inputs import Columns, as_targets, as_weights, require_rows
 from spotlite.models.data.training_set import MIN_NOISE, as_variances
 from spotlite.models.data.trends import DEGREES
+from spotlite.models.estimator import instance_fields
 from spotlite.models.rbf_fit import Interpolant, RBFOptions
 from spotlite.models.surrogate import Surrogate
 
 
+@instance_fields
 @dataclass(eq=False, repr=False)
 class RBF(Surrogate[Interpolant]):
     """An interpolant with a polynomial tail, on the inputs as given. It has nothing to tune.

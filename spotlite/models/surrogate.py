@@ -85,8 +85,7 @@ class Surrogate(Regressor[F]):
     def sample(self, X: Any, size: int = 1, *, seed: Any = None) -> Array:
         """Functions drawn from the posterior, at the rows of X, as (size, q).
 
-        `seed` is a number or a Generator, and by default the model's. The cost is O(q³), or with
-        the Vecchia solver linear in q.
+        `seed` is a number or a Generator, and by default the model's. The cost is O(q³).
         """
         return self._draw(self._fitted().joint, *self._encode(X), size, seed)
 

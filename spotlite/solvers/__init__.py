@@ -11,7 +11,5 @@ from spotlite.solvers.vecchia import Vecchia
 
 __all__ = ["FITC", "HODLR", "SKI", "Exact", "Iterative", "Nystroem", "PivotedCholesky", "Vecchia"]
 
-BY_NAME: dict[str, Solver] = {
-    kind.name: kind()
-    for kind in (Exact, Nystroem, PivotedCholesky, FITC, Vecchia, Iterative, SKI, HODLR)
-}
+_KINDS = Exact, Nystroem, PivotedCholesky, FITC, Vecchia, Iterative, SKI, HODLR
+BY_NAME: dict[str, Solver] = {kind.name: kind() for kind in _KINDS}

@@ -22,20 +22,18 @@ from spotlite.linalg.cholesky import JITTERS
 from spotlite.solvers.covariance import Covariance, DenseCovariance
 
 
-class Solver(Protocol):
-    name: ClassVar[str]
-
-    def prepare(
-        self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int
-    ) -> "Conditioner":
-        """Make the discrete choices, such as inducing points, for these hyperparameters."""
-
-
 class Conditioner(Protocol):
     """Fixes the data and the discrete choices, so that the likelihood is smooth in θ and η."""
 
     def __call__(self, kernel: Kernel, nugget: float, for_gradient: bool = False) -> "Posterior":
         """Factorize. `for_gradient` is a hint to keep what `Posterior.gradient` can reuse."""
+
+
+class Solver(Protocol):
+    name: ClassVar[str]
+
+    def prepare(self, kernel: Kernel, X: Array, Y: Array, nugget: float, seed: int) -> Conditioner:
+        """Make the discrete choices, such as inducing points, for these hyperparameters."""
 
 
 class Linearization(NamedTuple):

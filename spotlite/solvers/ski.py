@@ -77,16 +77,14 @@ class SKI(MatrixFree):
         if self.log_determinant == "eigenvalues" and parts.kernel is not kernel:
             raise ValueError("scaled eigenvalues take neither weights nor gradients: use 'lanczos'")
         if np.ndim(self.grid) and np.size(self.grid) != d:  # type: ignore[arg-type]
-            raise ValueError(
-                f"grid must give a size for each of {d} ordered variables: {self.grid}"
-            )
+            message = f"grid must give a size for each of {d} ordered variables: {self.grid}"
+            raise ValueError(message)
         points = parts.points[:: len(X) // 16 + 1]
         lags = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
         shifted = parts.kernel.cross(lags[:1], lags).reshape(len(points), -1)
         if not np.allclose(shifted, parts.kernel.matrix(points), atol=1e-6):
-            raise ValueError(
-                "solver 'ski' needs a kernel of the lags alone: use solver='iterative'"
-            )
+            message = "solver 'ski' needs a kernel of the lags alone: use solver='iterative'"
+            raise ValueError(message)
         if self.grid is not None:
             _require_room(self._given_grid(parts), len(X))
 

@@ -11,9 +11,10 @@ from spotlite.space.variable import Variable
 
 #: For each parent, the codes under which a variable is active. All parents must be active too.
 Rule: TypeAlias = dict[str, frozenset[float]]
+Rules: TypeAlias = dict[str, Rule]
 
 
-def resolve(variables: Mapping[str, Variable]) -> dict[str, Rule]:
+def resolve(variables: Mapping[str, Variable]) -> Rules:
     """The rule of every variable, parents first. Raises ValueError."""
     rules = {}
     for name, variable in variables.items():
@@ -27,7 +28,7 @@ def resolve(variables: Mapping[str, Variable]) -> dict[str, Rule]:
         raise ValueError(f"the conditions form a cycle: {cycle}") from None
 
 
-def count_points(rules: Mapping[str, Rule], sizes: Mapping[str, int]) -> int:
+def count_points(rules: Rules, sizes: Mapping[str, int]) -> int:
     """The number of distinct points. Groups that no condition links are counted separately."""
     total, rules = 1, dict(rules)
     while rules:
@@ -35,20 +36,16 @@ def count_points(rules: Mapping[str, Rule], sizes: Mapping[str, int]) -> int:
         others = {name: rules[name] for name in rest}
         # Codes that activate the same children have the same count, so it is computed once.
         named = {code for rule in others.values() for code in rule.get(root, ())}
-        kinds = Counter(
-            frozenset(name for name in rest if code in others[name].get(root, ())) for code in named
-        )
+        children = ((name for name in rest if code in others[name].get(root, ())) for code in named)
+        kinds = Counter(map(frozenset, children))
         kinds[frozenset()] += sizes[root] - len(named)
-        total *= sum(
-            codes * count_points(_remaining_rules(others, root, activated), sizes)
-            for activated, codes in kinds.items()
-            if codes
-        )
+        branches = ((n, _remaining_rules(others, root, active)) for active, n in kinds.items() if n)
+        total *= sum(codes * count_points(remaining, sizes) for codes, remaining in branches)
         rules = {name: rule for name, rule in rules.items() if name not in component}
     return total
 
 
-def _component(rules: Mapping[str, Rule]) -> list[str]:
+def _component(rules: Rules) -> list[str]:
     """The connected component of the first variable in the graph of conditions, parents first."""
     members, size = {next(iter(rules))}, 0
     while size < len(members):
@@ -59,11 +56,9 @@ def _component(rules: Mapping[str, Rule]) -> list[str]:
     return [name for name in rules if name in members]
 
 
-def _remaining_rules(
-    rules: Mapping[str, Rule], root: str, activated: frozenset[str]
-) -> dict[str, Rule]:
+def _remaining_rules(rules: Rules, root: str, activated: frozenset[str]) -> Rules:
     """The rules of the variables that can still be active once `root` has a value."""
-    left: dict[str, Rule] = {}
+    left: Rules = {}
     for name, rule in rules.items():
         if all(name in activated if parent == root else parent in left for parent in rule):
             left[name] = {parent: codes for parent, codes in rule.items() if parent != root}

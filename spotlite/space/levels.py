@@ -58,9 +58,8 @@ class Levels(Variable):
         plain = [level if isinstance(level, str) and level else key for level, key in pairs]
         uses = Counter(plain)
         self.labels = [text if uses[text] == 1 else self.keys[k] for k, text in enumerate(plain)]
-        self._numbers = {
-            k: np.asarray(each).item() for k, each in enumerate(self.levels) if _is_number(each)
-        }
+        numeric = ((k, level) for k, level in enumerate(self.levels) if _is_number(level))
+        self._numbers = {k: np.asarray(level).item() for k, level in numeric}
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):

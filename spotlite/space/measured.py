@@ -34,10 +34,8 @@ def corner_near(space: Space, point: Point) -> Point | None:
 
 def is_near(space: Space, planned: Point, measured: Point) -> bool:
     """Whether an experiment that was planned at one point could have been measured at the other."""
-    return all(
-        one is other if None in (one, other) else variable.is_near(one, other)
-        for variable, one, other in zip(space.variables.values(), planned, measured, strict=True)
-    )
+    pairs = zip(space.variables.values(), planned, measured, strict=True)
+    return all(a is b if None in (a, b) else variable.is_near(a, b) for variable, a, b in pairs)
 
 
 def truly_outside(space: Space, point: Point) -> list[str]:

@@ -1,7 +1,6 @@
 """Variables whose values are numbers."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
@@ -27,9 +26,9 @@ class _Number(Variable):
     log: bool
     step: float | None
 
-    @abstractmethod
     def _cast(self, name: str, number: Any) -> float:
         """`number` as this variable's Python type."""
+        return finite_number(name, number)
 
     def __post_init__(self) -> None:
         with blaming(f"{type(self).__name__}({self.low!r}, {self.high!r})"):
@@ -187,9 +186,6 @@ class Float(_Number):
     step: float | None = None
     when: Mapping[str, Any] | None = field(default=None, repr=False)
 
-    def _cast(self, name: str, number: Any) -> float:
-        return finite_number(name, number)
-
 
 @dataclass
 class Int(_Number):
@@ -199,14 +195,8 @@ class Int(_Number):
 
     Parameters
     ----------
-    low, high : int
-        Equal bounds make a constant.
-    log : bool
-        Search on a logarithmic scale. Needs ``low > 0``.
-    step : int
-        Allow only ``low``, ``low + step`` and so on, also with `log`.
-    when : dict, optional
-        As for `Float`.
+    low, high, log, step, when
+        As for `Float`, except that the bounds and the step are whole numbers.
     """
 
     low: int

@@ -7,6 +7,7 @@ sampling. A random walk and hit-and-run sampling then spread the feasible points
 import time
 
 import numpy as np
+from numpy.random import Generator
 
 from spotlite._types import Array
 from spotlite.errors import NoFeasiblePoint
@@ -20,7 +21,7 @@ SWEEPS, MOST_STEPS, TRIES = 8, 200, 12
 MOST_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
 
 
-def find(region: Projector, known: Array, rng: np.random.Generator, enumerated: bool) -> Array:
+def find(region: Projector, known: Array, rng: Generator, enumerated: bool) -> Array:
     """The population. Raises `NoFeasiblePoint`.
 
     The `known` points are a fallback. A space that was `enumerated` in vain is not searched again.
@@ -59,7 +60,7 @@ def find(region: Projector, known: Array, rng: np.random.Generator, enumerated: 
 
 
 def random_walk(
-    region: Projector, X: Array, members: Array, rng: np.random.Generator, steps: int = 3
+    region: Projector, X: Array, members: Array, rng: Generator, steps: int = 3
 ) -> Array:
     """A random walk from the feasible points X, which rejects every infeasible step."""
     for _ in range(steps if len(X) else 0):
@@ -70,7 +71,7 @@ def random_walk(
     return X
 
 
-def _hit_and_run(region: Projector, X: Array, rng: np.random.Generator) -> Array:
+def _hit_and_run(region: Projector, X: Array, rng: Generator) -> Array:
     """One step of hit-and-run: move each point to a random feasible place on a line through it.
 
     The feasible segment is found by shrinkage, as in slice sampling, so it may have any size.
@@ -92,7 +93,7 @@ def _hit_and_run(region: Projector, X: Array, rng: np.random.Generator) -> Array
     return X
 
 
-def _directions(region: Projector, X: Array, rng: np.random.Generator) -> Array:
+def _directions(region: Projector, X: Array, rng: Generator) -> Array:
     """A direction along one ordered variable, plus the others needed to keep the equalities.
 
     Without equalities, half of the steps run parallel to a constraint, in case the region is thin.
@@ -115,7 +116,7 @@ def _directions(region: Projector, X: Array, rng: np.random.Generator) -> Array:
     return np.where((chosen | partners) & (np.abs(directions) > 1e-9), directions, 0.0)
 
 
-def _evolve(region: Projector, X: Array, rng: np.random.Generator, deadline: float) -> Array:
+def _evolve(region: Projector, X: Array, rng: Generator, deadline: float) -> Array:
     """Differential evolution on the total violation, until all members are feasible."""
     violation = _total_violation(region, X)
     for _ in range(GENERATIONS):
@@ -137,7 +138,7 @@ def _evolve(region: Projector, X: Array, rng: np.random.Generator, deadline: flo
 
 
 def _mutate(
-    region: Projector, X: Array, members: Array, rng: np.random.Generator, shortest: float = 0.06
+    region: Projector, X: Array, members: Array, rng: Generator, shortest: float = 0.06
 ) -> Array:
     """The mutation: add scaled differences between members, and redraw a few discrete variables."""
     space, (one, other) = region.space, members[rng.integers(len(members), size=(2, len(X)))]
@@ -147,9 +148,7 @@ def _mutate(
     return np.where(redrawn, space.from_uniform(rng.random(X.shape)), moved)
 
 
-def _rejection_sample(
-    region: Projector, X: Array, rng: np.random.Generator, deadline: float
-) -> Array:
+def _rejection_sample(region: Projector, X: Array, rng: Generator, deadline: float) -> Array:
     """One feasible point or none. Every eighth block favours the faces and corners of the box."""
     space = region.space
     if not (region.violation(X) == 1).any():  # without a boolean constraint, this cannot help

@@ -71,9 +71,8 @@ class Space:
             with blaming(f"variable {name!r}"):
                 return Float(*entry)
         kinds = "Float, Int" if self.positional else "Float, Int, Ordinal, Factor"
-        raise TypeError(
-            f"variable {name!r} must be a {kinds} or a (low, high) tuple, got {entry!r}"
-        )
+        wanted = f"a {kinds} or a (low, high) tuple"
+        raise TypeError(f"variable {name!r} must be {wanted}, got {entry!r}")
 
     @cached_property
     def size(self) -> int | None:
@@ -92,9 +91,8 @@ class Space:
         """
         if self.positional and isinstance(params, Sequence | np.ndarray):
             if len(params) != len(self.variables):
-                raise ValueError(
-                    f"params has {len(params)} values for {len(self.variables)} variables"
-                )
+                message = f"params has {len(params)} values for {len(self.variables)} variables"
+                raise ValueError(message)
             params = dict(zip(self.variables, params, strict=True))
         if not hasattr(params, "keys"):
             raise TypeError(f"params must be a dict of variable names and values, got {params!r}")

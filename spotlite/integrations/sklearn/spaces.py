@@ -40,9 +40,8 @@ class Translation:
             raise TypeError(
                 f"space must be a dict, or a list of dicts or of (dict, n_iter) pairs, got {spec!r}"
             )
-        self.budgets = [
-            n if n is None else whole_number("a space's n_iter", n, 0) for _, n in pairs
-        ]
+        budgets = (n for _, n in pairs)
+        self.budgets = [n if n is None else whole_number("a space's n_iter", n, 0) for n in budgets]
         self._pairs_are_bounds = pairs_are_bounds
         several = len(branches) > 1
         self.variables: dict[str, Variable] = {}

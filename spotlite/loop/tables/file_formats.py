@@ -27,10 +27,8 @@ def open_grids(path: Path, sheet: str | int | None) -> Iterator[list[Grid]]:
     if data.startswith(b"PK\x03\x04"):
         # openpyxl warns about styles that it does not support, which do not affect the values.
         with ignoring(Warning, module="openpyxl"), closing(Workbook(data)) as book:
-            yield [
-                Grid(partial(book.rows, name), name, partial(book.merges, name))
-                for name in book.select(sheet)
-            ]
+            names = book.select(sheet)
+            yield [Grid(partial(book.rows, n), n, partial(book.merges, n)) for n in names]
         return
     if sheet is not None:
         raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}")

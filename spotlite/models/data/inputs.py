@@ -43,22 +43,16 @@ class Columns:
         if names is not None and len(set(names)) < width:
             raise ValueError(f"X has repeated column names: {names}")
         if var_type is None and names is not None:
-            factors = [
-                dtype.kind in "OSUb" and not _is_ordered(X[name])
-                for name, dtype in X.dtypes.items()
-            ]
+            factors = [t.kind in "OSUb" and not _is_ordered(X[k]) for k, t in X.dtypes.items()]
         elif var_type is None:
             factors = [False] * width
         elif isinstance(var_type, str) or len(var_type) != width:
-            raise ValueError(
-                f"var_type must list a type for each of X's {width} columns, got {var_type!r}"
-            )
+            message = f"var_type must list a type for each of X's {width} columns, got {var_type!r}"
+            raise ValueError(message)
         else:
             factors = [one_of("var_type", kind, ("num", "factor")) == "factor" for kind in var_type]
-        kinds = [
-            NUMBERS if factor or table.dtype.kind not in "OMm" else _kind(cells)
-            for factor, cells in zip(factors, table.T, strict=True)
-        ]
+        numeric = np.array(factors) | (table.dtype.kind not in "OMm")
+        kinds = [NUMBERS if numeric[k] else _kind(cells) for k, cells in enumerate(table.T)]
         codes: dict[int, dict[Hashable, int]] = {k: {} for k in range(width) if factors[k]}
         return cls(names, np.array(factors), codes, owner, tuple(kinds) * (set(kinds) != {NUMBERS}))
 
@@ -85,9 +79,8 @@ class Columns:
             try:
                 coded[:, k] = [levels.setdefault(cell, len(levels)) for cell in cells]
             except TypeError as error:
-                raise ValueError(
-                    f"X has a cell that cannot be a level in column {k}: {error}"
-                ) from None
+                message = f"X has a cell that cannot be a level in column {k}: {error}"
+                raise ValueError(message) from None
             if any(map(is_missing, levels)):
                 row = list(map(is_missing, cells)).index(True)
                 raise ValueError(f"X has a missing level in row {row}, column {k}")
@@ -143,9 +136,8 @@ def as_targets(y: Any, rows: int) -> Array:
             warnings.warn(message, sklearn.DataConversionWarning, stacklevel=4)
         targets = targets[:, 0]
     if targets.shape != (rows,):
-        raise ValueError(
-            f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
-        )
+        message = f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
+        raise ValueError(message)
     return targets
 
 
@@ -225,9 +217,8 @@ def _table(X: Any) -> Any:
         hint = ". Reshape your data: X.reshape(-1, 1) for one variable" if table.ndim == 1 else ""
         raise ValueError(f"X must have shape (points, variables), got {table.shape}{hint}")
     if table.shape[1] == 0:
-        raise ValueError(
-            f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required."
-        )
+        message = f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required."
+        raise ValueError(message)
     return table
 
 

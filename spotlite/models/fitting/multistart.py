@@ -22,9 +22,8 @@ from spotlite.models.fitting.stochastic import maximize_in_rounds
 from spotlite.models.gp.cross_validation import CrossValidation
 from spotlite.models.gp.hessian import hessian
 from spotlite.models.gp.process import Process
-from spotlite.solvers import Exact
 from spotlite.solvers.base import Conditioner, Solver
-from spotlite.solvers.exact import DIFFERENTIATING, require_room
+from spotlite.solvers.exact import DIFFERENTIATING, Exact, require_room
 from spotlite.solvers.low_rank import LowRank
 from spotlite.solvers.matrix_free import MatrixFree
 

@@ -62,9 +62,8 @@ class FitSettings:
         theta, lower, upper = kernel.theta_range(X, factors)
         if self.theta is not None:
             if len(self.theta) not in (1, len(theta)):
-                raise ValueError(
-                    f"theta has {len(self.theta)} values, but the kernel takes {len(theta)}"
-                )
+                message = f"theta has {len(self.theta)} values, but the kernel takes {len(theta)}"
+                raise ValueError(message)
             theta = self.theta + np.zeros(len(theta))
             lower, upper = np.minimum(lower, theta), np.maximum(upper, theta)
         if "theta" not in self.fitted:
@@ -87,10 +86,7 @@ class FitSettings:
         else:
             least = most = ratio
         lower, upper = np.append(lower, least), np.append(upper, most)
-        starts = [
-            np.append(theta, ratio if self.nugget else usual)
-            for theta, usual in zip(thetas, RATIOS, strict=True)
-        ]
+        starts = np.column_stack([thetas, [ratio if self.nugget else usual for usual in RATIOS]])
         distinct = {tuple(start): start for start in np.clip(starts, lower, upper)}
         likelihood = Likelihood(kernel, factors, lower, upper, variance, nugget, criterion)
         return likelihood, list(distinct.values())

@@ -65,9 +65,8 @@ def _with_surrogate(near: Likelihood, condition: Conditioner, seed: int) -> Cond
     points = 1.2 * design.random(max(DESIGN_POINTS, len(widths) + 2) * len(widths)) - 0.1
     vectors = np.tile(near.lower, (len(points), 1))
     vectors[:, free] += points * widths
-    posteriors = (
-        condition(near.kernel.bind(at[:-1], near.factors), near.ratio(at), True) for at in vectors
-    )
+    settings = ((near.kernel.bind(at[:-1], near.factors), near.ratio(at)) for at in vectors)
+    posteriors = (condition(kernel, nugget, True) for kernel, nugget in settings)
     model = RBF(trend="quadratic").fit(points, [each.log_determinant for each in posteriors])
 
     def conditioned(kernel: Any, nugget: float, for_gradient: bool = False) -> Any:

@@ -48,13 +48,12 @@ def stochastic_hessian(process: Process) -> Array:
     posterior, mix = process.posterior, process.mix / math.sqrt(process.variance)
     assert isinstance(posterior, MatrixFreePosterior)
     (solver, *_, seed), n, p = posterior.setup, len(posterior.X), len(posterior.kernel.theta)
+    moved = posterior.moved
 
     def second(i: int, j: int) -> Operator:
         one, other = STEP * np.eye(p)[[i, j]]
         corners = [(a * b / (4 * STEP**2), a * one + b * other) for a in (1, -1) for b in (1, -1)]
-        return Operator(
-            n, lambda V: np.sum([s * posterior.moved(h).times(V) for s, h in corners], 0)
-        )
+        return Operator(n, lambda V: np.sum([s * moved(h).times(V) for s, h in corners], 0))
 
     noise, c = Operator(n, lambda V: posterior.nugget * V), (posterior.weights @ mix)[:, None]
     first = [*(Operator(n, posterior.derivative(k)) for k in range(p)), noise]

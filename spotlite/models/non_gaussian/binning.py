@@ -36,9 +36,8 @@ def bin_points(points: Any, bins: Any, bounds: Any) -> Binned:
     if points.ndim != 2 or bounds.shape != (points.shape[1], 2) or (np.diff(bounds) <= 0).any():
         raise ValueError("points must be (n, d), and bounds must list d pairs with low < high")
     if (outside := np.flatnonzero(((points < bounds[:, 0]) | (points > bounds[:, 1])).any(1))).size:
-        raise ValueError(
-            f"points has {len(outside)} rows outside the bounds, first row {outside[0]}"
-        )
+        message = f"points has {len(outside)} rows outside the bounds, first row {outside[0]}"
+        raise ValueError(message)
     if np.asarray(bins).dtype.kind not in "iu" or np.shape(bins) not in ((), (len(bounds),)):
         raise ValueError(f"bins must be a whole number, or one for each variable, got {bins!r}")
     cells = np.prod(np.broadcast_to(bins, len(bounds)), dtype=float)

@@ -16,7 +16,7 @@ from spotlite.errors import FactorizationError, NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.models.data.inputs import Columns, require_rows, var_types
 from spotlite.models.data.observations import Layout
-from spotlite.models.estimator import Regressor
+from spotlite.models.estimator import Regressor, instance_fields
 from spotlite.models.fitting.lbfgs import lbfgs, with_consistent_values
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.fitting.settings import FitSettings
@@ -48,6 +48,7 @@ class _Fit(NamedTuple):
     latent: Kriging  # A GP of f − m, fitted to Gaussian pseudo-data that give the same posterior.
 
 
+@instance_fields
 @dataclass(eq=False, repr=False)
 class LaplaceKriging(Regressor[_Fit]):
     """A latent Kriging model behind counts or labels, by Laplace's approximation.

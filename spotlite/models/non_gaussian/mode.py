@@ -27,8 +27,7 @@ from spotlite.linalg.krylov import CGRun, run_cg, unconverged
 from spotlite.linalg.preconditioners import Identity
 from spotlite.linalg.traces import Estimate
 from spotlite.models.non_gaussian.likelihoods import Density, Terms
-from spotlite.solvers import Exact
-from spotlite.solvers.exact import DIFFERENTIATING, require_room
+from spotlite.solvers.exact import DIFFERENTIATING, Exact, require_room
 from spotlite.solvers.matrix_free import STEP, MatrixFree
 from spotlite.solvers.ski import scaled_eigenvalues
 
@@ -214,9 +213,8 @@ class Laplace:
                     return here
                 break
             here = better
-        raise FactorizationError(
-            f"the search for the mode did not converge: its residual is {decrement:.1e}"
-        )
+        message = f"the search for the mode did not converge: its residual is {decrement:.1e}"
+        raise FactorizationError(message)
 
 
 def _newton_solve(system: _Dense | _MatrixFree, terms: Terms, v: Array) -> Array:
