@@ -17,6 +17,7 @@ from spotlite.loop.study.claims import Claims, Owner
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.steps import Curve
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
 from spotlite.search import (
@@ -106,6 +107,12 @@ class Engine:
             return StoppingRule()
         return self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
 
+    def record_steps(self, record: Record, curve: Curve) -> None:
+        """Store a running trial's steps so far, unless it has ended or started again meanwhile."""
+        present = self.study.trials[record.id]
+        if present.state == "pending" and present.started == record.started:
+            self.study.write_steps(record.id, curve)
+
     def amend(self, trial: Trial | int, value: Any) -> Record:
         record = self.find(trial)
         if record.state == "pending":
@@ -151,6 +158,11 @@ class Engine:
 
     def find_pending(self, trial: Trial | int) -> Record:
         record = self.find(trial)
+        if record.state == "pruned":
+            raise ValueError(
+                f"trial {record.id} is already pruned: once tell_step returns False, a trial needs "
+                "no result. If it ran to its end all the same, use amend"
+            )
         if record.state != "pending":
             raise ValueError(
                 f"trial {record.id} is already {record.state}: use amend to change its result"

@@ -1,7 +1,7 @@
 """The public ask-and-tell interface to an `Engine`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, overload
 
 from spotlite._checks import whole_number
@@ -9,8 +9,11 @@ from spotlite.loop import tables
 from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.study.claims import Owner
+from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.step_buffer import StepBuffer
+from spotlite.loop.study.steps import StepRecorder
 from spotlite.loop.study.trial import Record, Trial
-from spotlite.search import SearchConfig
+from spotlite.search import SearchConfig, StoppingRule
 
 
 class Optimizer:
@@ -97,6 +100,7 @@ class Optimizer:
             _search_config=_search_config,
         )
         self._study, self._space = self._engine.study, self._engine.study.space
+        self._steps = StepBuffer(self._study, self._engine.find, self._engine.stopping_rule)
 
     @overload
     def ask(self) -> Trial: ...
@@ -120,8 +124,9 @@ class Optimizer:
         NaN, infinity and None mark a failure. It is committed at once, and nothing is fitted.
         `params` gives the settings that were measured, where they differ from those asked for.
         """
+        self._steps.flush()
         with self._study.transaction():
-            record = self._engine.find_pending(trial).with_result(value)
+            record = self._engine.find_pending(trial).with_result(value).timed()
             if params is None:
                 return self._study.write(record).trial(self._space)
             if isinstance(params, Mapping):
@@ -130,19 +135,45 @@ class Optimizer:
             self._study.warn_if_outside([record], stacklevel=2)
             return record.trial(self._space)
 
+    def tell_step(self, trial: Trial | int, value: Any) -> bool:
+        """Record a step of a pending trial, such as an epoch, and return whether to go on.
+
+        `value` has the form of a result. False means that the trial has ended and needs no `tell`:
+        it is pruned, or has failed because `value` is not finite. Its earlier steps are kept.
+        Each of the first 1,000 steps is committed at once, and later ones in batches.
+        """
+        return self._steps.tell(trial, value)
+
     def fail(self, trial: Trial | int, error: str | BaseException = "no cause was given") -> Trial:
         """Record that a pending trial failed, and why. The search avoids where trials fail."""
+        self._steps.flush()
         with self._study.transaction():
-            record = self._engine.find_pending(trial).with_failure(error)
+            record = self._engine.find_pending(trial).with_failure(error).timed()
             return self._study.write(record).trial(self._space)
 
-    def add(self, params: Any, value: Any) -> Trial:
+    def add(
+        self, params: Any, value: Any, *, steps: Iterable[Any] | None = None, pruned: bool = False
+    ) -> Trial:
         """Record a result from elsewhere. Nothing is fitted until the next `ask`.
 
         Settings may be given as measured, such as 80.3 for 80. A point that is truly outside the
         space informs the model, with a warning, but is never the best.
+
+        `steps` are the values of the trial's steps. A trial that was `pruned` needs them, and has
+        no result: give None as `value`, or an `Outcome`, of which the cost and info are kept.
         """
-        return self._add([Record(0, self._space.point(params)).with_result(value)])[0]
+        if isinstance(steps, str | bytes | Mapping) or not isinstance(steps, Iterable | None):
+            raise TypeError(f"steps must be a list of values, got {type(steps).__name__}")
+        recorder = StepRecorder(self._study.objectives, StoppingRule())
+        for step in () if steps is None else steps:
+            recorder.tell(step)
+        if pruned and not (recorder.count or recorder.failure):
+            raise ValueError("a pruned trial needs steps, since they are all that is known of it")
+        outcome, recorder.pruned = Outcome.of(value), bool(pruned)
+        if outcome.cost is not None or outcome.info is not None:
+            recorder.last = outcome
+        record = Record(0, self._space.point(params)).with_result(outcome)
+        return self._add([record.with_steps(recorder)])[0]
 
     def add_table(
         self, table: Any, *, value: Any = None, sheet: str | int | None = None
@@ -179,6 +210,7 @@ class Optimizer:
 
     def discard(self, trial: Trial | int) -> Trial:
         """Withdraw a trial. The model forgets it, and it no longer counts as an evaluation."""
+        self._steps.flush()
         with self._study.transaction():
             return self._engine.discard(trial).trial(self._space)
 
@@ -189,19 +221,23 @@ class Optimizer:
 
     def history(self, trial: Trial | int) -> list[Trial]:
         """Return every state that a trial has had, oldest first, replaced values included."""
+        self._steps.flush()
         with self._study.transaction(write=False):
-            number = self._engine.find(trial).id
-            return [record.trial(self._space) for record in self._study.log if record.id == number]
+            latest = self._engine.find(trial)
+            earlier = [record for record in self._study.log if record.id == latest.id][:-1]
+            return [record.trial(self._space) for record in (*earlier, latest)]
 
     @property
     def pending(self) -> list[Trial]:
-        """The trials that wait for a result."""
+        """The trials that wait for a result, each with the steps that it has told so far."""
+        self._steps.flush()
         with self._study.transaction(write=False):
             waiting = self._study.data.pending.values()
             return [record.trial(self._space) for record in waiting]
 
     def result(self) -> Result:
         """Return the study as it stands now."""
+        self._steps.flush()
         return Result(self._engine.snapshot())
 
     def _add(self, records: list[Record]) -> list[Trial]:

@@ -107,7 +107,7 @@ class Claims:
                 study.write(record.with_failure(f"it was interrupted {interruptions} times"))
             else:
                 self.claim(record.id, owner, interruptions)
-                return record
+                return study.restart(record.id)
         return None
 
     def _living(self) -> dict[str, Owner]:

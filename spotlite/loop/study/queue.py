@@ -66,7 +66,7 @@ class Queue:
             if "trial" in entry:
                 record = study.trials[entry["trial"]]
                 if record.state == "pending" and not study.space.outside(record.point):
-                    return record
+                    return study.restart(record.id)
                 continue
             with contextlib.suppress(Mismatch):  # its level has been removed
                 if not study.space.outside(point := load_point(study.space, entry["params"])):

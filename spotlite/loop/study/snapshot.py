@@ -44,6 +44,7 @@ class Snapshot:
         self.best_observed = study.data.best
         self.steps = study.data.steps  # of all finished trials
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so needs no copy
+        self._running = dict(study.running)
 
     @staticmethod
     def of(result: HasSnapshot) -> Snapshot:
@@ -69,8 +70,8 @@ class Snapshot:
 
     @cached_property
     def records(self) -> list[Record]:
-        """The latest record of each trial."""
-        return list({record.id: record for record in self.log}.values())
+        """The latest record of each trial. A pending one has the steps that it has told so far."""
+        return list(({record.id: record for record in self.log} | self._running).values())
 
     def having(self, *states: str) -> list[Record]:
         return [record for record in self.records if record.state in states]

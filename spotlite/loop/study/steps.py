@@ -98,6 +98,12 @@ class StepRecorder:
                 self.pruned = self.rule.stops(as_losses(self.curve, self.objectives))
         return not (self.pruned or self.failure)
 
+    def rewind(self, count: int) -> None:
+        """Keep only the first `count` steps, after which the trial was going on."""
+        del self._data[8 * count * (len(self.objectives.names) + self._constraints) :]
+        self.last = self.last if count == self.count else None
+        self.count, self.pruned, self.failure = count, False, None
+
 
 def as_losses(curve: Curve, objectives: Objectives) -> Array:
     """The curve as the search sees it: with values to be minimised, and none that overflows."""

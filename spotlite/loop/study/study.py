@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -12,6 +13,7 @@ from spotlite.loop.storage.sqlite import Storage, Transaction
 from spotlite.loop.study import gradients, problem
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.steps import NO_STEPS, Curve
 from spotlite.loop.study.trial import FINISHED, STATES, Record
 from spotlite.loop.study.trial_data import TrialDataBuilder
 from spotlite.space import Space
@@ -28,7 +30,7 @@ class Study:
         self.space, self.objectives, self._storage = space, objectives, storage
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
-        self._lock, self._depth = threading.RLock(), 0
+        self.lock, self._depth = threading.RLock(), 0
         self._replay()
 
     @contextmanager
@@ -37,8 +39,9 @@ class Study:
 
         One that is begun inside another is committed with the outer one.
         """
-        with self._lock:
+        with self.lock:
             entries, notes, depth = len(self.log), dict(self._notes), self._depth
+            running = dict(self.running)
             storage = None if depth else self._storage
             try:
                 self._depth = depth + 1
@@ -46,6 +49,7 @@ class Study:
                     if file:
                         self._load(file)
                         entries, notes = len(self.log), dict(self._notes)
+                        running = dict(self.running)
                     yield
                     if file and write:
                         self._save(file, entries, notes)
@@ -54,6 +58,10 @@ class Study:
                 if len(self.log) > entries:
                     del self.log[entries:]
                     self._replay()
+                for number in self.running.keys() - running.keys():
+                    self._apply(next(each for each in reversed(self.log) if each.id == number))
+                for record in running.values():
+                    self._update(record)
                 raise
             finally:
                 self._depth = depth
@@ -81,8 +89,20 @@ class Study:
             self.write_note("search", {})  # the search's state depends on the old value
         if self.on_new_trial and record.id == len(self.trials):
             self.on_new_trial(record.id)
+        if record.state == "pending" and record.started is None:
+            record = record._replace(started=time.time())
+        if record.state in FINISHED and record.finished is None:
+            record = record._replace(finished=time.time())
         self._append(record)
         return record
+
+    def write_steps(self, trial: int, curve: Curve) -> Record:
+        """Set the steps that a pending trial has told so far. The log gets no entry for them."""
+        return self._update(self.trials[trial]._replace(curve=curve))
+
+    def restart(self, trial: int) -> Record:
+        """Note that a pending trial is handed out again: it starts now, and with no steps."""
+        return self._update(self.trials[trial]._replace(curve=NO_STEPS, started=time.time()))
 
     def add(self, record: Record) -> Record:
         """Write a new trial, under the next id."""
@@ -120,9 +140,17 @@ class Study:
     def _apply(self, record: Record) -> None:
         self.trials[record.id : record.id + 1] = [record]
         self.data.apply(record)
+        self.running.pop(record.id, None)
+
+    def _update(self, record: Record) -> Record:
+        self._apply(record)
+        self.running[record.id] = record
+        return record
 
     def _replay(self) -> None:
         self.trials: list[Record] = []  # the latest record of each
+        #: The pending trials whose steps or start are newer than their last entry in the log.
+        self.running: dict[int, Record] = {}
         self.data = TrialDataBuilder(self.space, self.objectives)
         for record in self.log:
             self._apply(record)
@@ -171,7 +199,7 @@ class Study:
         file.write_notes(self._notes.items() - notes.items())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        return {name: value for name, value in vars(self).items() if name != "lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock(), _depth=0)
+        vars(self).update(state, lock=threading.RLock(), _depth=0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -71,6 +72,8 @@ class Record(NamedTuple):
     error: str | None = None
     curve: Curve = NO_STEPS
     seconds: float | None = None  # that the evaluation took, if they were measured
+    started: float | None = None  # when it was last handed out, in seconds since 1970
+    finished: float | None = None  # when it first had a result, a failure or a decision to stop
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -115,6 +118,12 @@ class Record(NamedTuple):
         # A file name that is not valid Unicode would otherwise be refused by the database.
         error = text.encode(errors="replace").decode()
         return self._replace(state="failed", outcome=None, error=error)
+
+    def timed(self) -> Record:
+        """With the seconds since it was handed out, for a trial that the user has evaluated."""
+        if self.started is None:
+            return self
+        return self._replace(seconds=max(time.time() - self.started, 0.0))
 
     def with_steps(self, steps: StepRecorder) -> Record:
         """With the recorder's curve, and pruned or failed if a step has ended the trial."""
