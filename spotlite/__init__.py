@@ -12,13 +12,14 @@ from spotlite.errors import (
     NotFittedError,
     NumericalWarning,
     OutsideSpaceWarning,
+    Pruned,
     SpaceExhausted,
     SpotliteError,
     StorageError,
     TableError,
     TooLarge,
 )
-from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize
+from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize, tell_step
 from spotlite.models import RBF, DeepKriging, Kriging, LaplaceKriging, bin_points
 from spotlite.space import Factor, Float, Int, Ordinal
 
@@ -42,6 +43,7 @@ __all__ = [
     "Ordinal",
     "Outcome",
     "OutsideSpaceWarning",
+    "Pruned",
     "Result",
     "SpaceExhausted",
     "SpotliteError",
@@ -55,6 +57,7 @@ __all__ = [
     "maximize",
     "minimize",
     "solvers",
+    "tell_step",
 ]
 
 

@@ -39,6 +39,10 @@ class TrialLost(SpotliteError):
     """A trial ran into its timeout, or its worker died."""
 
 
+class Pruned(SpotliteError):
+    """Raised by `tell_step` to end a trial early. Let it pass, and `minimize` catches it."""
+
+
 class CommandError(SpotliteError):
     """An external command failed, or printed no result."""
 

@@ -9,7 +9,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,11 +18,14 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._files import marked_encoding
+from spotlite.campaign import streaming
 from spotlite.errors import CommandError, StorageError
 from spotlite.loop import Outcome, Trial, with_status
 from spotlite.space import Space
 
 OWN_FIELDS = ("trial_dir", "trial")
+OUTPUT, ERRORS = "stdout.txt", "stderr.txt"
+COLOURS = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 #: Only this many bytes at the end of the output are searched for the result.
 TAIL = 4_000_000
 
@@ -34,6 +38,7 @@ class Command:
     space: Space
     folder: Path
     trials: Path
+    steps: bool = False  # whether each JSON line of its output is a step
     #: This makes the command run in a worker process, which ends it if spotlite itself is killed.
     starts_processes: ClassVar[bool] = True
 
@@ -55,29 +60,45 @@ class Command:
             hint = "; give each argument as an entry of its own" if " " in program else ""
             raise ValueError(f"there is no program {program!r} that can be run{hint}")
 
-    def __call__(self, trial: Trial) -> Outcome:
+    def __call__(self, trial: Trial) -> Outcome | Iterator[Outcome]:
         directory = self.trials / str(trial.id)
         directory.mkdir(parents=True, exist_ok=True)
         params = json.dumps(trial.params, indent=2, default=str)
         (directory / "params.json").write_text(params + "\n", encoding="utf-8")
         program, *rest = self._fill(trial, directory)
-        output, errors = directory / "stdout.txt", directory / "stderr.txt"
-        with output.open("wb") as stdout, errors.open("wb") as stderr:
-            status = subprocess.call(
-                [self._find(program) or program, *rest],
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=stdout,
-                stderr=stderr,
-            )
-        if status:
-            said = "\n".join(_last_lines(errors)[-5:])[-2000:]
-            message = f"{_ending(status)}; see {directory}\n{said}".rstrip()
-            raise with_status(CommandError(message), status)
+        arguments = [self._find(program) or program, *rest]
+        return (self._steps if self.steps else self._result)(arguments, directory)
+
+    def _result(self, arguments: list[str], directory: Path) -> Outcome:
+        with self._process_options(directory) as options:
+            _check_status(subprocess.call(arguments, **options), directory)
         try:
-            return _parse((_last_lines(output) or [""])[-1])
+            return _parse((_last_lines(directory / OUTPUT) or [""])[-1])
         except (TypeError, ValueError) as error:
-            raise CommandError(f"{error}; see {output}") from None
+            raise CommandError(f"{error}; see {directory / OUTPUT}") from None
+
+    def _steps(self, arguments: list[str], directory: Path) -> Iterator[Outcome]:
+        """The steps as the command prints them. Closing the generator ends the command."""
+        output, step = directory / OUTPUT, None
+        with (
+            self._process_options(directory) as options,
+            streaming.started(arguments, **options) as process,
+            closing(streaming.lines(output, process)) as lines,
+        ):
+            try:
+                for step in filter(None, map(_parse_step, lines)):
+                    yield step
+            except (TypeError, ValueError) as error:
+                raise CommandError(f"{error}; see {output}") from None
+        _check_status(process.returncode, directory)
+        if step is None:
+            example = 'a line of JSON such as {"value": 0.3}'
+            raise CommandError(f"the command printed no step, which is {example}; see {output}")
+
+    @contextmanager
+    def _process_options(self, directory: Path) -> Iterator[dict[str, Any]]:
+        with (directory / OUTPUT).open("wb") as out, (directory / ERRORS).open("wb") as errors:
+            yield {"cwd": self.folder, "stdin": subprocess.DEVNULL, "stdout": out, "stderr": errors}
 
     def _fill(self, trial: Trial, directory: Path) -> list[str]:
         parts = self.space.parts(self.space.point(trial.params))
@@ -132,6 +153,13 @@ def _as_argument(value: Any) -> str:
     return str(value)
 
 
+def _check_status(status: int, directory: Path) -> None:
+    if status:
+        said = "\n".join(_last_lines(directory / ERRORS)[-5:])[-2000:]
+        message = f"{_ending(status)}; see {directory}\n{said}".rstrip()
+        raise with_status(CommandError(message), status)
+
+
 def _ending(status: int) -> str:
     if status < 0:
         return f"the command was ended by signal {-status} ({signal.strsignal(-status)})"
@@ -143,8 +171,7 @@ def _last_lines(path: Path) -> list[str]:
         start = file.read(4)  # a byte-order mark, as Windows programs write one
         file.seek(max((path.stat().st_size - TAIL) // 4 * 4, len(start)))
         text = (start + file.read()).decode(marked_encoding(start) or "utf-8", errors="replace")
-    plain = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text)  # colours
-    return [line for line in re.split(r"[\r\n]", plain) if line.strip()]
+    return [line for line in re.split(r"[\r\n]", COLOURS.sub("", text)) if line.strip()]
 
 
 def _parse(line: str) -> Outcome:
@@ -161,11 +188,25 @@ def _parse(line: str) -> Outcome:
         ) from None
     if not isinstance(data, dict):
         return Outcome(data)
-    known = [field.name for field in dataclasses.fields(Outcome)]
     if "value" not in data:
         raise ValueError(f'the JSON in the last line has no "value", but {list(data)}')
+    return _as_outcome(data, "the JSON in the last line")
+
+
+def _parse_step(line: str) -> Outcome | None:
+    """The step that a line holds, or None unless it is a JSON object with a "value"."""
+    try:
+        data: Any = json.loads(COLOURS.sub("", line)) if '"value"' in line else None
+    except (ValueError, RecursionError):
+        return None
+    is_step = isinstance(data, dict) and "value" in data
+    return _as_outcome(data, "the JSON of a step") if is_step else None
+
+
+def _as_outcome(data: dict[str, Any], what: str) -> Outcome:
+    known = [field.name for field in dataclasses.fields(Outcome)]
     for key in data:
         if key not in known:
             hint = did_you_mean(key, known) or '; put other data under "info"'
-            raise ValueError(f"the JSON in the last line has the unknown key {key!r}{hint}")
+            raise ValueError(f"{what} has the unknown key {key!r}{hint}")
     return Outcome(**data)

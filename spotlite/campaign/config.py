@@ -14,6 +14,7 @@ from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings
 from spotlite.errors import ConfigError
 from spotlite.loop import Objectives
+from spotlite.search import Options
 from spotlite.space import Space, Variable
 from spotlite.space.levels import Levels
 
@@ -80,8 +81,8 @@ class Campaign:
         return specs
 
     def objectives_of(self, spec: StudySpec) -> Objectives:
-        """The objectives of one study, whose variant may override `noisy`."""
-        return replace(self.objectives, noisy=spec.settings.noisy)
+        """The objectives of one study, whose variant may override `noisy` and `fidelity`."""
+        return replace(self.objectives, noisy=spec.settings.noisy, fidelity=spec.settings.fidelity)
 
     def spec(self, variant: str | None, seed: int | None) -> StudySpec:
         """The single study that the options select."""
@@ -110,6 +111,8 @@ def load(path: Path) -> Campaign:
     for name, variant in config.variants.items():
         sections[f"variants.{name}"] = variant, written["variants"][name]
     for key, (settings, section) in sections.items():
+        with config_errors(path, f"{key}.fidelity"):
+            Options.check(space, None, None, None, None, settings.fidelity)
         with config_errors(path, f"{key}.initial"):
             points = settings.initial if isinstance(settings.initial, list) else []
             for k, params in enumerate(points):

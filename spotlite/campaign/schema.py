@@ -101,6 +101,7 @@ class LevelsEntry(Entry):
 class ObjectiveSection(Section):
     function: str | None = None
     command: list[str] | None = Field(default=None, min_length=1)
+    steps: bool = False
     name: Annotated[list[str], Listed] | None = None
     direction: Annotated[list[Annotated[Literal["minimize", "maximize"], Keyword]], Listed] = [
         "minimize"
@@ -142,7 +143,11 @@ class Settings(Section):
 
     max_evals: Whole | None = Field(default=None, ge=1)
     max_time: Number | None = Field(default=None, gt=0)
+    max_steps: Whole | None = Field(default=None, ge=1)
+    max_cost: Number | None = Field(default=None, gt=0)
     target: Number | None = None
+    fidelity: str | None = None
+    prune: bool = True
     noisy: bool = False
     n_init: Whole | None = Field(default=None, ge=1)
     design: Annotated[Literal["sobol", "lhs"], Keyword] | None = None

@@ -40,6 +40,8 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
             n_init=settings.n_init,
             design=settings.design,
             acquisition=settings.acquisition,
+            fidelity=settings.fidelity,
+            prune=settings.prune,
         )
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
@@ -75,6 +77,8 @@ def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
     for spec in {spec.variant: spec for spec in specs}.values():
         with config_errors(campaign.path, f"variants.{spec.variant}" if spec.variant else "run"):
             _limits(spec).check(campaign.space, campaign.objectives_of(spec))
+            if spec.settings.max_steps and objective.command and not objective.steps:
+                raise ValueError("max_steps needs a command that tells steps: set objective.steps")
         _task(campaign, spec)
 
 
@@ -86,7 +90,8 @@ def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
 
 
 def _limits(spec: StudySpec) -> Limits:
-    return Limits(spec.settings.max_evals, spec.settings.max_time, spec.settings.target)
+    keys = {"max_evals", "max_time", "max_steps", "max_cost", "target"}
+    return Limits(**spec.settings.model_dump(include=keys))
 
 
 def _task(campaign: Campaign, spec: StudySpec) -> Task:
@@ -94,9 +99,8 @@ def _task(campaign: Campaign, spec: StudySpec) -> Task:
     if objective.command is None:
         with config_errors(campaign.path, "objective.function"):
             return Function(objective.function or "", campaign.folder)
-    command = Command(
-        tuple(objective.command), campaign.space, campaign.folder, spec.folder / "trials"
-    )
+    arguments, trials = tuple(objective.command), spec.folder / "trials"
+    command = Command(arguments, campaign.space, campaign.folder, trials, objective.steps)
     with config_errors(campaign.path, "objective.command"):
         command.check(local=spec.settings.scheduler is None)
     return command

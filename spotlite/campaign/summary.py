@@ -25,6 +25,7 @@ def as_data(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
         "nfev": result.nfev,
         "max_evals": spec.settings.max_evals,
         **snapshot.counts,
+        **_spending(spec, snapshot),
         "message": result.message,
         "best": snapshot.best and {"trial": snapshot.best.id, **best},
         "best_observed": observed
@@ -106,7 +107,26 @@ def _free_report(folder: Path) -> Path:
 
 def _progress(spec: StudySpec, snapshot: Snapshot) -> str:
     budget = f" of {spec.settings.max_evals}" if spec.settings.max_evals else ""
-    return f"{snapshot.nfev}{budget} trials"
+    parts, spent = [f"{snapshot.nfev}{budget} trials"], _spending(spec, snapshot)
+    if "steps" in spent:
+        budget = f" of {spent['max_steps']}" if spent["max_steps"] else ""
+        parts.append(f"{spent['steps']}{budget} steps")
+    if "cost" in spent:
+        budget = f" of {spent['max_cost']:g}" if spent["max_cost"] else ""
+        parts.append(f"cost {spent['cost']:.6g}{budget}")
+    return ", ".join(parts)
+
+
+def _spending(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
+    """The steps and the cost with their limits, each only if the study uses it."""
+    settings = spec.settings
+    spent: dict[str, Any] = {}
+    if (steps := snapshot.steps + snapshot.running_steps) or settings.max_steps:
+        spent |= {"steps": steps, "max_steps": settings.max_steps}
+    told = any(record.outcome and record.outcome.cost is not None for record in snapshot.records)
+    if told or settings.max_cost or settings.fidelity:
+        spent |= {"cost": snapshot.cost, "max_cost": settings.max_cost}
+    return spent
 
 
 def _line(text: str | None) -> str:

@@ -1,8 +1,8 @@
 """Studies and the loop that runs them. The packages above import only the names listed here.
 
-`Optimizer`, `Outcome`, `Result`, `Trial`, `minimize` and `maximize` are public. The others are the
-internal interface: an `Engine` changes a study, `run` evaluates its trials, a `Snapshot` reads it,
-and `tables` converts it to and from spreadsheets.
+`Optimizer`, `Outcome`, `Result`, `Trial`, `minimize`, `maximize` and `tell_step` are public. The
+others are the internal interface: an `Engine` changes a study, `run` evaluates its trials, a
+`Snapshot` reads it, and `tables` converts it to and from spreadsheets.
 """
 
 from spotlite.loop import tables
@@ -16,9 +16,10 @@ from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import FINISHED, Record, Trial
-from spotlite.loop.workers import Task, choose_workers
+from spotlite.loop.workers import Task, choose_workers, tell_step
+from spotlite.loop.workers.base import UNBUFFERED
 from spotlite.loop.workers.signals import StopSignals, with_status
 
-__all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize"]
+__all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize", "tell_step"]
 __all__ += ["FINISHED", "Engine", "Objectives", "Record", "Snapshot", "tables"]
-__all__ += ["Limits", "StopSignals", "Task", "choose_workers", "run", "with_status"]
+__all__ += ["UNBUFFERED", "Limits", "StopSignals", "Task", "choose_workers", "run", "with_status"]

@@ -23,6 +23,8 @@ def minimize(
     *,
     max_evals: int | None = None,
     max_time: float | None = None,
+    max_steps: int | None = None,
+    max_cost: float | None = None,
     target: float | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -43,15 +45,22 @@ def minimize(
         Takes a dict of params, or an array if `space` is a list of bounds, and returns a number,
         one for each objective, or an `Outcome`. An exception, NaN, infinity or None fails that
         trial alone. If the first few trials all raise, the last exception is raised again. Ctrl-C
-        ends the run and returns its result.
+        ends the run and returns its result. A generator yields such a value for each step, and any
+        other objective may call `tell_step`. Poor trials are then stopped early. The last step is
+        the result, unless the objective returns one.
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds.
     max_evals : int, optional
         Stop when the study has this many finished trials, those of earlier runs included.
     max_time : float, optional
         Start no trial once this call has taken so many seconds.
+    max_steps : int, optional
+        Start no trial once all trials together, running and earlier ones too, have so many steps.
+    max_cost : float, optional
+        Likewise for their cost, which is that of their `Outcome`, or else their seconds. Cheap
+        trials are then preferred early in the run.
     target : float, optional
-        Stop when the best value is at least this good.
+        Stop when the best value is at least this good. Steps and lower fidelities do not count.
     n_jobs : int, optional
         Evaluate this many trials at once, each in a process, or with -1 one for each core. With
         an `executor`, it is the number of trials submitted at once, by default one for each worker.
@@ -65,7 +74,7 @@ def minimize(
     progress : bool
         Show a progress bar on a terminal or in a notebook. A pipe never gets one.
     **options
-        Those of `Optimizer`, such as `seed`, `storage`, `constraints` and `noisy`.
+        Those of `Optimizer`, such as `seed`, `storage`, `noisy`, `fidelity` and `prune`.
     """
     if not callable(objective):
         raise TypeError(f"objective must be callable, got {objective!r}")
@@ -73,7 +82,7 @@ def minimize(
     for name in options:
         if name not in known:
             raise TypeError(f"unknown option {name!r}{did_you_mean(name, known)}")
-    limits = Limits(max_evals, max_time, target, callback)
+    limits = Limits(max_evals, max_time, target, callback, max_steps, max_cost)
     direction, noisy = options.get("direction", "minimize"), options.get("noisy", False)
     objectives = Objectives.of(direction, noisy=noisy)
     limits.check(checked := Space(space), objectives)

@@ -8,6 +8,7 @@ from spotlite.errors import ExecutorError, SpaceExhausted, StorageError, TrialLo
 from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
+from spotlite.loop.running.monitor import Monitor
 from spotlite.loop.running.progress import Show, note_interruption, progress_bar
 from spotlite.loop.study.claims import Owner, new_run
 from spotlite.loop.study.snapshot import Snapshot
@@ -32,7 +33,7 @@ def run(engine: Engine, workers: Workers, limits: Limits, progress: bool) -> Sna
     with StopSignals() as signals, new_run() as owner:
         loop = _Loop(engine, workers, limits, owner, signals)
         try:
-            with progress_bar(progress, limits.max_evals) as show:
+            with progress_bar(progress, limits) as show:
                 reason = loop.run(show)
         except KeyboardInterrupt:
             reason = "interrupted"
@@ -53,7 +54,9 @@ class _Loop:
     ) -> None:
         self._engine, self._workers, self._limits = engine, workers, limits
         self._study, self._claims, self._owner = engine.study, engine.claims, owner
-        self._running: dict[int, Record] = {}
+        self._show: Show = lambda snapshot: None
+        self._monitor = Monitor(engine, workers.channel, lambda snapshot: self._show(snapshot))
+        self._running = self._monitor.running
         self._unsaved: dict[int, Evaluation] = {}  # finished, but not yet committed
         self._reason: str | None = None
         self._signals = signals
@@ -63,6 +66,7 @@ class _Loop:
         self.refusal: ValueError | None = None  # set if a result has the wrong shape
 
     def run(self, show: Show) -> str:
+        self._show = show
         show(self._engine.snapshot())
         while self._running or not self._reason:
             fresh = self._claim_trials()
@@ -81,6 +85,9 @@ class _Loop:
                 callback = self._limits.callback
                 if callback and callback(Result(snapshot)):
                     self._reason = self._reason or "callback"
+                if cause := self._limits.out_of_reach(snapshot):
+                    self._give_up(cause)
+            self._monitor.sync()
         return self._reason
 
     def shut_down(self) -> None:
@@ -92,13 +99,14 @@ class _Loop:
             self._store()
         finally:
             suspects = () if self._signals.stopped else self._workers.suspects()
-            self._workers.close()
+            with contextlib.closing(self._workers.channel):
+                self._workers.close()
         if self._running:
             with contextlib.suppress(StorageError), self._study.transaction():
                 self._claims.release(self._owner, suspects)
 
     def _start(self, record: Record) -> None:
-        self._workers.start(record.trial(self._study.space))
+        self._workers.start(self._monitor.assign(record))
         if self._signals.stopped:  # the objective caught the signal, so its result is cut short
             self._unsaved.update(self._workers.collect(block=False))
             self._unsaved.pop(record.id, None)
@@ -117,6 +125,11 @@ class _Loop:
             for key in ended:
                 del self._unsaved[key]
                 self._start(self._running[key])
+
+    def _give_up(self, cause: str) -> None:
+        if not self._reason:
+            _say(f"{cause}, so the run ends")
+            self._reason = "stalled"
 
     def _gives_up_waiting(self) -> bool:
         """Tell the user if no trial can start, and decide whether the run ends for that."""
@@ -149,10 +162,10 @@ class _Loop:
 
     def _next(self) -> Record | None:
         """A trial to run, unless a limit is reached or running trials will use up the budget."""
-        study, claims, budget = self._study, self._claims, self._limits.max_evals
-        self._reason = self._limits.reached(self._engine.snapshot())
+        study, claims, snapshot = self._study, self._claims, self._engine.snapshot()
+        self._reason = self._limits.reached(snapshot)
         running, finished = claims.running(), len(study.data.finished)
-        if self._reason or (budget and finished + running >= budget):
+        if self._reason or (running and self._is_used_up(snapshot, running)):
             return None
         if self._workers.capacity > 1 and claims.must_wait(self._owner):
             return None
@@ -161,10 +174,19 @@ class _Loop:
         if len(study.data.finished) > finished:  # `take_over` failed a trial, so count again
             return None
         try:
-            return self._engine.ask(1, self._owner)[0]
+            return self._engine.ask(1, self._owner, self._limits.budget)[0]
         except SpaceExhausted:
             self._reason = None if running else "exhausted"
             return None
+
+    def _is_used_up(self, snapshot: Snapshot, running: int) -> bool:
+        """Whether a budget is used up if the running trials are counted too."""
+        limits, monitor = self._limits, self._monitor
+        if limits.max_evals and snapshot.nfev + running >= limits.max_evals:
+            return True
+        if limits.max_steps and snapshot.steps + monitor.running_steps() >= limits.max_steps:
+            return True
+        return bool(limits.max_cost and snapshot.cost + monitor.running_cost() >= limits.max_cost)
 
     def _store(self) -> list[Snapshot]:
         """Commit the finished evaluations, and return a snapshot of the study after each."""
@@ -177,7 +199,7 @@ class _Loop:
                     self._write(self._running[number], evaluation)
                     snapshots.append(self._engine.snapshot())
         except Exception as error:
-            for number, (outcome, _) in self._unsaved.items():
+            for number, (outcome, *_) in self._unsaved.items():
                 if outcome:
                     params = self._study.space.params(self._running[number].point)
                     told = f"{outcome!r}, for {params}"
@@ -186,16 +208,16 @@ class _Loop:
             raise
         saved, self._unsaved = self._unsaved, {}
         for number in saved:
-            del self._running[number]
+            self._monitor.forget(number)
         return snapshots
 
     def _write(self, trial: Record, evaluation: Evaluation) -> None:
-        study, (outcome, error) = self._study, evaluation
-        record = trial.with_failure(error) if error else trial.with_result(outcome)
+        study, outcome, error = self._study, evaluation.outcome, evaluation.error
+        record = self._monitor.finished_record(trial.id, evaluation)
         try:
             study.check(record)
         except ValueError as refusal:
-            record = trial.with_failure(refusal)._replace(outcome=outcome)
+            record = record.with_failure(refusal)._replace(outcome=outcome)
             refusal.add_note(f"Trial {trial.id} is recorded as failed, with its {outcome!r}.")
             self._reason, self.refusal = "refused", self.refusal or refusal
         if outcome and outcome.value is None:
@@ -207,8 +229,13 @@ class _Loop:
             study.write(record)
         elif present.state == "discarded":
             study.write(record._replace(state="discarded"))
-        elif record.state == "complete" and record != present:
+        elif record.state == "complete" and _essentials(record) != _essentials(present):
             study.add(record)
+
+
+def _essentials(record: Record) -> tuple[object, ...]:
+    """A record without its steps and times, which differ if the user tells the same result."""
+    return record.point, record.state, record.outcome
 
 
 def _say(message: str) -> None:

@@ -83,6 +83,11 @@ class Snapshot:
         return {state: counts[state] for state in STATES}
 
     @property
+    def running_steps(self) -> int:
+        """The steps that the pending trials have told so far."""
+        return sum(len(record.curve) for record in self._running.values())
+
+    @property
     def cost(self) -> float:
         """Of all finished trials."""
         return self.trial_data.spent

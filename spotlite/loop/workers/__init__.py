@@ -4,8 +4,9 @@ from typing import Any
 
 from spotlite._checks import positive_number, whole_number
 from spotlite.loop.workers.base import Evaluation, InProcess, Task, Workers
+from spotlite.loop.workers.stepping import Assignment, tell_step
 
-__all__ = ["Evaluation", "Task", "Workers", "choose_workers"]
+__all__ = ["Assignment", "Evaluation", "Task", "Workers", "choose_workers", "tell_step"]
 
 
 def choose_workers(task: Task, n_jobs: Any, executor: Any, timeout: Any) -> Workers:

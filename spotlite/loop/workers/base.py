@@ -2,27 +2,39 @@
 
 import math
 import pickle
+import time
 import traceback
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from spotlite.errors import Pruned
 from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.steps import StepRecorder
 from spotlite.loop.study.trial import Trial
+from spotlite.loop.workers.channels import Channel, DirectChannel
+from spotlite.loop.workers.stepping import Assignment, ForcedStop, RunningTrial
+from spotlite.search import StoppingRule
 
 #: The objective, as a function of the trial.
 Task: TypeAlias = Callable[[Trial], Any]
 #: The longest blocking wait, in seconds. On Windows, Ctrl-C is only delivered between waits.
 TICK = 0.1
+#: The environment that keeps a process from holding back output, which a kill would lose.
+UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class Evaluation(NamedTuple):
-    """The outcome of one call of the objective, or else its error."""
+    """One call of the objective: its outcome, its error, or neither if a step has ended it."""
 
     outcome: Outcome | None = None
     error: Exception | None = None
+    steps: StepRecorder | None = None  # None if the call never came back
+    seconds: float | None = None
 
     @property
     def failed(self) -> bool:
+        if self.steps and self.steps.pruned:
+            return False
         values = self.outcome.values if self.outcome else ()
         return not (values and all(map(math.isfinite, values)))
 
@@ -37,12 +49,17 @@ class Stall(NamedTuple):
 class Workers(Protocol):
     #: How many trials can be in progress.
     capacity: int
+    #: Connects the run with the trials in progress.
+    channel: Channel
 
-    def start(self, trial: Trial) -> None:
+    def start(self, assignment: Assignment) -> None:
         """Begin to evaluate a trial."""
 
     def collect(self, block: bool) -> dict[int, Evaluation]:
-        """The finished evaluations by trial id. With `block`, wait for one or for a stall."""
+        """The finished evaluations by trial id.
+
+        With `block`, wait for one or for a stall, but no longer than `SYNC_INTERVAL`.
+        """
 
     def stall(self) -> Stall | None:
         """The reason why none of the submitted trials can start, if one is known."""
@@ -63,13 +80,13 @@ class InProcess(Workers):
     capacity = 1
 
     def __init__(self, task: Task) -> None:
-        self._task = task
+        self._task, self.channel = task, DirectChannel()
         self._done: dict[int, Evaluation] = {}
         self._unfinished: set[int] = set()
 
-    def start(self, trial: Trial) -> None:
-        self._unfinished.add(trial.id)
-        self._done[trial.id] = attempt(self._task, trial)
+    def start(self, assignment: Assignment) -> None:
+        self._unfinished.add(assignment.trial.id)
+        self._done[assignment.trial.id] = attempt(self._task, assignment)
         self._unfinished.clear()
 
     def collect(self, block: bool) -> dict[int, Evaluation]:
@@ -80,23 +97,34 @@ class InProcess(Workers):
         return self._unfinished
 
 
-def attempt(task: Task, trial: Trial) -> Evaluation:
-    """Evaluate a trial, and catch every error except Ctrl-C."""
+def attempt(task: Task, assignment: Assignment) -> Evaluation:
+    """Evaluate a trial, and catch every error except Ctrl-C and its like."""
+    running, began = RunningTrial(assignment), time.perf_counter()
+    steps, outcome = running.recorder, None
+    error: Exception | None = None
     try:
-        return Evaluation(Outcome.of(task(trial)))
+        with running.active():
+            outcome = running.outcome(task(assignment.trial))
     except SystemExit as raised:  # a wrapped script's exit would end the run silently
         error = RuntimeError(f"the objective called sys.exit({raised.code!r})")
         error.__cause__ = raised
-        return Evaluation(error=error)
+    except (Pruned, ForcedStop):  # the objective may also raise `Pruned` by its own decision
+        if not (steps.count or steps.failure):
+            error = ValueError("the objective raised Pruned before it had told a step")
+        steps.pruned = not (error or steps.failure)
     except Exception as raised:
-        return Evaluation(error=raised)
+        error = raised
+    if steps.pruned or steps.failure:  # whatever the objective did after that step is ignored
+        outcome = error = None
+    steps.rule = StoppingRule()  # it need not travel back
+    return Evaluation(outcome, error, steps, time.perf_counter() - began)
 
 
-def attempt_remotely(task: Task, trial: Trial) -> Evaluation:
+def attempt_remotely(task: Task, assignment: Assignment) -> Evaluation:
     """Like `attempt`, but an error that cannot be pickled is replaced by one that can."""
-    outcome, error = attempt(task, trial)
-    if error is None:
-        return Evaluation(outcome)
+    evaluation = attempt(task, assignment)
+    if (error := evaluation.error) is None:
+        return evaluation
     trace = "".join(traceback.format_exception(error)).rstrip()
     try:
         portable = pickle.loads(pickle.dumps(error))
@@ -105,7 +133,7 @@ def attempt_remotely(task: Task, trial: Trial) -> Evaluation:
     if type(portable) is not type(error) or str(portable) != str(error):
         portable = RuntimeError(f"{type(error).__name__}: {error}")
     portable.add_note(f"In the worker:\n{trace}")
-    return Evaluation(error=portable)
+    return evaluation._replace(error=portable)
 
 
 def not_started(trial: int, error: BaseException) -> BaseException:

@@ -16,10 +16,11 @@ from functools import partial
 from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
-from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers.base import Evaluation, Stall, Task
+from spotlite.loop.workers.dask_channel import DaskChannel
 from spotlite.loop.workers.executor import Job, OnExecutor, error_of
 from spotlite.loop.workers.packing import pack
+from spotlite.loop.workers.stepping import Assignment
 
 #: Seconds between two requests for the list of the cluster's workers.
 WORKER_POLL_INTERVAL = 1.0
@@ -45,18 +46,19 @@ class OnDask(OnExecutor):
         self._returned: set[str] = set()  # the nonces of calls that have ended
         self._counted_at = -math.inf
         self._threads: dict[str, int] = {}  # by address
-        self._suspects: list[Trial] = []  # ran when a worker died, and wait to run alone
-        self._held: list[Trial] = []  # wait until the suspects have run
+        self._suspects: list[Assignment] = []  # ran when a worker died, and wait to run alone
+        self._held: list[Assignment] = []  # wait until the suspects have run
         self._alone: int | None = None  # the suspect that is running now
         self._unexplained: Counter[int] = Counter()
         executor = client.get_executor() if executor is client else executor
         super().__init__(task, executor, capacity or sum(client.nthreads().values()), timeout)
+        self.channel = self._dask_channel = DaskChannel(client)
 
-    def start(self, trial: Trial) -> None:
+    def start(self, assignment: Assignment) -> None:
         if self._suspects or self._alone in self._jobs:
-            self._held.append(trial)
+            self._held.append(assignment)
         else:
-            super().start(trial)
+            super().start(assignment)
 
     def stall(self) -> Stall | None:
         if any(job.future.done() for job in self._jobs.values()):
@@ -122,6 +124,10 @@ class OnDask(OnExecutor):
                 self._count_workers()
         return super()._is_late(job)
 
+    def _abandon(self, job: Job) -> Evaluation:
+        self._dask_channel.abandon(job.assignment.trial.id)
+        return super()._abandon(job)
+
     def _poll(self, job: Job) -> Evaluation | None:
         if (address := _dead_worker(job)) is None:
             evaluation = super()._poll(job)
@@ -131,7 +137,7 @@ class OnDask(OnExecutor):
                     nonces.discard(job.nonce)
             return evaluation
         ran = self._unfinished[address]
-        if job.nonce in ran and (len(ran) == 1 or job.trial.id == self._alone):
+        if job.nonce in ran and (len(ran) == 1 or job.assignment.trial.id == self._alone):
             return Evaluation(error=TrialLost("its Dask worker died while it ran"))
         return None
 
@@ -145,14 +151,14 @@ class OnDask(OnExecutor):
                     cause = "Dask's workers keep dying before they start it"
                     raise ExecutorError(f"trial {key} stays pending, since {cause}")
                 suspect = job.nonce in ran or key == self._alone
-                (self._suspects if suspect else self._held).append(job.trial)
+                (self._suspects if suspect else self._held).append(job.assignment)
                 del self._jobs[key]
         if self._suspects and not self._jobs:
-            self._alone = self._suspects[0].id
+            self._alone = self._suspects[0].trial.id
             super().start(self._suspects.pop(0))
         held, self._held = self._held, []
-        for trial in held:
-            self.start(trial)
+        for assignment in held:
+            self.start(assignment)
         super()._handle_lost_jobs()
 
     def _may_have_run(self, job: Job) -> bool:

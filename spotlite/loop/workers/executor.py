@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from spotlite.errors import ExecutorError, TrialLost
-from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers.base import TICK, Evaluation, Stall, Task, attempt_remotely, not_started
+from spotlite.loop.workers.channels import SYNC_INTERVAL, Channel, FileChannel
 from spotlite.loop.workers.packing import pack
+from spotlite.loop.workers.stepping import Assignment
 
 #: If abandoned trials hold every worker, the run waits this many timeouts for one of them to end,
 #: and at least this many seconds.
@@ -27,7 +28,7 @@ PATIENCE = 10
 class Job:
     """One submission of a trial."""
 
-    trial: Trial
+    assignment: Assignment
     future: Future[Evaluation]
     nonce: str  # a random id of this submission
     started: float | None = None  # None while it waits in the executor's queue
@@ -48,19 +49,21 @@ class OnExecutor:
         self._size: int | None = getattr(executor, "_max_workers", None)
         self.capacity = capacity or self._size or 1
         self._task, self._executor, self._timeout = task, executor, timeout
+        self.channel: Channel = FileChannel()
         self._jobs: dict[int, Job] = {}
         self._abandoned: list[Job] = []
         self._shows_starts = self._announces or isinstance(executor, ThreadPoolExecutor)
 
-    def start(self, trial: Trial) -> None:
-        nonce = secrets.token_hex(8)
+    def start(self, assignment: Assignment) -> None:
+        trial, nonce = assignment.trial, secrets.token_hex(8)
         try:
-            future = self._submit(partial(attempt_remotely, self._task, trial), nonce)
+            future = self._submit(partial(attempt_remotely, self._task, assignment), nonce)
         except Exception as error:
             raise ExecutorError(f"the executor does not take trial {trial.id}: {error}") from error
-        self._jobs[trial.id] = Job(trial, future, nonce)
+        self._jobs[trial.id] = Job(assignment, future, nonce)
 
     def collect(self, block: bool) -> dict[int, Evaluation]:
+        deadline = time.monotonic() + SYNC_INTERVAL
         while True:
             jobs = list(self._jobs.items())
             done = {key: evaluation for key, job in jobs if (evaluation := self._poll(job))}
@@ -69,7 +72,7 @@ class OnExecutor:
                 return done
             self._handle_lost_jobs()
             wait([job.future for job in self._jobs.values()], TICK, FIRST_COMPLETED)
-            if self.stall():
+            if self.stall() or time.monotonic() > deadline:
                 return {}
 
     def stall(self) -> Stall | None:
@@ -130,7 +133,8 @@ class OnExecutor:
     def _abandon(self, job: Job) -> Evaluation:
         job.future.cancel()
         self._abandoned.append(job)
-        return Evaluation(error=TrialLost(f"abandoned at the timeout of {self._timeout:g} s"))
+        error = TrialLost(f"abandoned at the timeout of {self._timeout:g} s")
+        return Evaluation(error=error, seconds=self._timeout)
 
     def _handle_lost_jobs(self) -> None:
         """Raise if the executor has ended a job without evaluating its trial."""

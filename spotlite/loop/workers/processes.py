@@ -9,46 +9,49 @@ import io
 import multiprocessing
 import os
 import re
+import shutil
 import signal
 import sys
 import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from pathlib import Path
 from typing import Any
 
 import loky
 import psutil
 
 from spotlite.errors import TrialLost
-from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers import base
-from spotlite.loop.workers.base import TICK, Evaluation, Task, Workers
+from spotlite.loop.workers.base import TICK, UNBUFFERED, Evaluation, Task, Workers
+from spotlite.loop.workers.channels import SYNC_INTERVAL, FileChannel
 from spotlite.loop.workers.packing import pack_with_main, unpack_with_main
 from spotlite.loop.workers.signals import with_status
+from spotlite.loop.workers.stepping import Assignment
 
 #: loky would replace a process that has grown by 300 MB, along with all that the objective keeps.
 NO_RECYCLING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
-#: Output is unbuffered, since a kill or a crash would lose it. Python's setting covers C too.
-UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class InProcesses(Workers):
     def __init__(self, task: Task, capacity: int, timeout: float | None) -> None:
         self.capacity, self._timeout = capacity, timeout
         self._payload = pack_with_main(task)
+        self.channel = self._files = FileChannel()
         self._workers: list[_Worker] = []
 
-    def start(self, trial: Trial) -> None:
-        idle = next((worker for worker in self._workers if worker.trial is None), None)
+    def start(self, assignment: Assignment) -> None:
+        idle = next((worker for worker in self._workers if worker.assignment is None), None)
         if idle is None:
-            self._workers.append(idle := _Worker(self._payload, self._timeout))
-        idle.begin(trial)
+            self._workers.append(idle := _Worker(self._payload, self._timeout, self._files.folder))
+        idle.begin(assignment)
 
     def collect(self, block: bool) -> dict[int, Evaluation]:
+        deadline = time.monotonic() + SYNC_INTERVAL
         while True:
-            busy = {worker.trial.id: worker for worker in self._workers if worker.trial}
+            busy = {each.assignment.trial.id: each for each in self._workers if each.assignment}
             done = {key: result for key, worker in busy.items() if (result := worker.poll())}
-            if done or not block:
+            if done or not block or time.monotonic() > deadline:
                 return done
             for key, worker in busy.items():
                 if error := worker.load_error:
@@ -63,38 +66,41 @@ class InProcesses(Workers):
 class _Worker:
     """One process. A trial takes two calls: `_ready`, which is not timed, and then `_evaluate`."""
 
-    def __init__(self, payload: bytes, timeout: float | None) -> None:
+    def __init__(self, payload: bytes, timeout: float | None, folder: Path | None) -> None:
         self._payload, self._timeout = payload, timeout or float("inf")
+        self._folder = folder  # of the channel
         self._pool: Any = None
         self._pid: int | None = None
         self._deadline: float | None = None  # None until the process is ready
         self._fresh = True  # whether the process was started for this trial
-        self.trial: Trial | None = None
+        self.assignment: Assignment | None = None
         self.future: Future[Any] = Future()
         self.load_error: BaseException | None = None
 
-    def begin(self, trial: Trial) -> None:
-        self.trial, self._deadline, self._fresh = trial, None, self._pool is None
+    def begin(self, assignment: Assignment) -> None:
+        self.assignment, self._deadline, self._fresh = assignment, None, self._pool is None
         if self._fresh:
             start_method = multiprocessing.get_start_method(allow_none=True)
-            args, env = (os.getpid(), self._payload, start_method), NO_RECYCLING | UNBUFFERED
+            args = os.getpid(), self._payload, start_method, self._folder
+            env = NO_RECYCLING | UNBUFFERED
             self._pool = loky.ProcessPoolExecutor(1, initializer=_set_up, initargs=args, env=env)
         self._submit(_ready)
 
     def poll(self) -> Evaluation | None:
         """Advance the trial to its next call, and return its evaluation once it has finished."""
-        assert self.trial
+        assert self.assignment
         if not self.future.done():
             if self._pid and _is_zombie(self._pid):
-                _kill_group(self._pid)  # its forked children would hide its death from loky
+                _kill_session(self._pid)  # its forked children would hide its death from loky
             if self._deadline is None or time.monotonic() < self._deadline:
                 return None
             self.kill()
-            result = Evaluation(error=TrialLost(f"killed at the timeout of {self._timeout:g} s"))
+            lost = TrialLost(f"killed at the timeout of {self._timeout:g} s")
+            result = Evaluation(error=lost, seconds=self._timeout)
         elif isinstance(error := self.future.exception(), BrokenExecutor):
             self.kill()
             if self._deadline is None and not self._fresh:  # it died between two trials
-                self.begin(self.trial)
+                self.begin(self.assignment)
                 return None
             result = Evaluation(error=_cause_of_death(error))
         elif error and self._deadline is None:
@@ -106,11 +112,11 @@ class _Worker:
             )
         elif self._deadline is None:
             self._pid, self._deadline = self.future.result(), time.monotonic() + self._timeout
-            self._submit(_evaluate, self.trial)
+            self._submit(_evaluate, self.assignment)
             return None
         else:
             result = self.future.result()
-        self.trial = None
+        self.assignment = None
         return result
 
     def kill(self) -> None:
@@ -122,7 +128,7 @@ class _Worker:
             if feeder:  # Python warns if it exits while this thread frees the pool's semaphores
                 feeder.join(TICK * 10)
         if pid:
-            _kill_group(pid)
+            _kill_session(pid)
 
     def _submit(self, *call: Any) -> None:
         try:
@@ -147,11 +153,16 @@ def _is_zombie(pid: int) -> bool:
         return False
 
 
-def _kill_group(leader: int) -> None:
-    """Kill a process group, which includes descendants whose own parent has ended."""
-    if hasattr(os, "killpg"):
+def _kill_session(leader: int) -> None:
+    """Kill a worker's session, which includes descendants whose own parent has ended."""
+    if not hasattr(os, "killpg"):
+        return
+    for pid in filter(None, psutil.pids()):
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(leader, signal.SIGKILL)
+            if os.getsid(pid) == leader != (group := os.getpgid(pid)):
+                os.killpg(group, signal.SIGKILL)
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)  # last, since the caller may belong to this group
 
 
 # The rest runs in the worker.
@@ -159,7 +170,7 @@ def _kill_group(leader: int) -> None:
 _state: dict[str, Any] = {}
 
 
-def _set_up(parent: int, payload: bytes, start_method: str | None) -> None:
+def _set_up(parent: int, payload: bytes, start_method: str | None, folder: Path | None) -> None:
     """Detach the worker from the terminal's Ctrl-C, and make it exit when its parent does."""
     if hasattr(os, "setsid"):
         os.setsid()
@@ -170,20 +181,23 @@ def _set_up(parent: int, payload: bytes, start_method: str | None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # whole lines, so that workers do not mix theirs
             stream.reconfigure(line_buffering=True, write_through=False)
-    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent, folder), daemon=True).start()
     _state["payload"] = payload
 
 
-def _exit_with_parent(parent: int) -> None:
+def _exit_with_parent(parent: int, folder: Path | None) -> None:
+    """Wait for the parent to be killed, and then clean up in its place."""
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(TICK)
             _flush()
+    if folder:
+        shutil.rmtree(folder, ignore_errors=True)
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
-    _kill_group(os.getpid())
+    _kill_session(os.getpid())
     os._exit(1)
 
 
@@ -194,9 +208,9 @@ def _ready() -> int:
     return os.getpid()
 
 
-def _evaluate(trial: Trial) -> Evaluation:
+def _evaluate(assignment: Assignment) -> Evaluation:
     try:
-        return base.attempt_remotely(_state["task"], trial)
+        return base.attempt_remotely(_state["task"], assignment)
     finally:
         _flush()
 
