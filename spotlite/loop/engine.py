@@ -13,8 +13,10 @@ from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.study import problem
 from spotlite.loop.study.claims import Claims, Owner
 from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.steps import Curve
@@ -76,10 +78,15 @@ class Engine:
 
         study = self.study = Study(space, objectives, None if storage is None else Storage(storage))
         self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
-        with study.transaction():
+        declared: dict[str, Any] = {"problem": problem.describe_whole(space, objectives, prune)}
+        study.declare(declared if seed is None else {**declared, "seed": seed})
+        with study.transaction(write=False):
+            stored, stored_seed = study.note("problem"), study.note("seed")
+        with study.transaction(write=bool(first or earlier) or None in (stored, stored_seed)):
             self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
-            study.write_note("seed", self._seed)
-            if study.adopt_problem():
+            if stored_seed is None:
+                study.write_note("seed", self._seed)
+            if not problem.same_coordinates(stored, declared["problem"]):
                 study.warn_if_outside(study.data.finished.values(), stacklevel=3)
             study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
             self.queue.add_initial(first)
@@ -114,10 +121,13 @@ class Engine:
             self.study.write_steps(record.id, curve)
 
     def amend(self, trial: Trial | int, value: Any) -> Record:
-        record = self.find(trial)
+        """Replace a result. The steps are kept, and so is the cost unless `value` has one."""
+        record, outcome = self.find(trial), Outcome.of(value)
         if record.state == "pending":
             raise ValueError(f"trial {record.id} has no result to amend yet: use tell")
-        return self.study.write(record.with_result(value))
+        if outcome.cost is None and record.outcome:
+            outcome = replace(outcome, cost=record.outcome.cost)
+        return self.study.write(record.with_result(outcome))
 
     def discard(self, trial: Trial | int) -> Record:
         return self.study.write(self.find(trial)._replace(state="discarded"))

@@ -204,7 +204,10 @@ class Optimizer:
             self._engine.queue.add_point(point)
 
     def amend(self, trial: Trial | int, value: Any) -> Trial:
-        """Correct a result, or restore a discarded trial. The model forgets the old value."""
+        """Correct a result, or restore a discarded trial. The model forgets the old value.
+
+        The trial keeps its steps, and its cost unless `value` has one.
+        """
         with self._study.transaction():
             return self._engine.amend(trial, value).trial(self._space)
 
@@ -215,7 +218,7 @@ class Optimizer:
             return self._engine.discard(trial).trial(self._space)
 
     def retry(self, trial: Trial | int) -> Trial:
-        """Make a trial pending again, under the same id, and have `ask` give it next."""
+        """Make a trial pending again, with its id and no steps, and have `ask` give it next."""
         with self._study.transaction():
             return self._engine.retry(trial).trial(self._space)
 

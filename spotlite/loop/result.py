@@ -26,10 +26,11 @@ class Result:
     Attributes
     ----------
     nfev : int
-        The number of finished trials, failed ones included.
+        The number of finished trials, failed and pruned ones included.
     reason : str or None
-        Why the run stopped: ``"max_evals"``, ``"max_time"``, ``"target"``, ``"exhausted"``,
-        ``"callback"``, ``"interrupted"`` or ``"stalled"``. None while it goes on.
+        Why the run stopped: ``"max_evals"``, ``"max_time"``, ``"max_steps"``, ``"max_cost"``,
+        ``"target"``, ``"exhausted"``, ``"callback"``, ``"interrupted"`` or ``"stalled"``.
+        None while it goes on.
     direction : str or list of str
         The direction that the study was given.
     """
@@ -96,7 +97,11 @@ class Result:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        """A row for each trial: ``trial``, ``state``, ``value``, each variable, and ``error``."""
+        """A row for each trial: ``trial``, ``state``, ``value``, each variable, and ``error``.
+
+        If trials have told steps or costs, there are the columns ``steps`` (their number) and
+        ``cost``. A study with a fidelity and no told cost has ``seconds``.
+        """
         snapshot = self._snapshot
         return tables.as_frame(snapshot.records, snapshot.space, snapshot.objectives)
 

@@ -39,38 +39,62 @@ def front(x):
     return sl.Outcome((x[0] + x[1], x[0] ** 2), variance=(0.01, 0.02), constraints=[-x[1], True])
 
 
+def curves(x):
+    return sl.Outcome(sum(x**2), cost=30)
+
+
+def meshes(p):
+    return sl.Outcome((p["angle"] - 10) ** 2 + 16 / p["mesh"], cost=p["mesh"])
+
+
 STUDIES = {
     "mixed": (mixed, MIXED, {}),
     "sloped": (sloped, [(-1, 2)] * 3, {}),
     "front": (front, [(0, 1), (-1, 1)], {"direction": ["minimize", "maximize"]}),
+    "curves": (curves, [(-2, 2)] * 2, {}),
+    "meshes": (meshes, {"mesh": sl.Ordinal([16, 64]), "angle": (0, 30)}, {"fidelity": "mesh"}),
 }
+FILES = sorted(RELEASED.glob("format-*/*.db"))
 
 
 def histories(optimizer):
-    """All that a user can learn of each trial, as text."""
+    """All that a user can learn of each trial, as text. Format 1 has no costs and no steps."""
 
-    def told(step):
-        params = {name: getattr(v, "__name__", v) for name, v in step.params.items()}
-        return json.dumps([params, step.state, step.error, step.outcome and asdict(step.outcome)])
+    def told(trial):
+        params = {name: getattr(v, "__name__", v) for name, v in trial.params.items()}
+        outcome = trial.outcome and asdict(trial.outcome)
+        if outcome and outcome["cost"] is None:
+            del outcome["cost"]
+        return json.dumps([params, trial.state, trial.error, outcome, *trial.steps])
 
     return [list(map(told, optimizer.history(k))) for k in optimizer.result().trials["trial"]]
 
 
-@pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_released_study_opens_whole_and_goes_on(tmp_path, version, name):
-    (objective, space, options), folder = STUDIES[name], RELEASED / f"format-{version}"
-    storage = shutil.copy(folder / f"{name}.db", tmp_path)
-    stored = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
+def test_each_format_has_released_studies():
+    assert {file.parent.name for file in FILES} == {
+        f"format-{k + 1}" for k in range(FORMAT_VERSION)
+    }
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}-{file.stem}")
+def test_a_released_study_opens_whole_and_goes_on(tmp_path, file):
+    objective, space, options = STUDIES[file.stem]
+    storage = Path(shutil.copy(file, tmp_path))
+    stored = json.loads(file.with_suffix(".json").read_text(encoding="utf-8"))
     optimizer = sl.Optimizer(space, storage=storage, **options)
     assert histories(optimizer) == stored
+    assert storage.read_bytes() == file.read_bytes()
 
     budget = optimizer.result().nfev + 8
     result = sl.minimize(objective, space, storage=storage, max_evals=budget, **options)
     assert result.trials["state"].tolist()[-4:] == ["complete"] * 4
     assert not optimizer.pending  # the interrupted and the retried trial have run
-    pairs = zip(stored, histories(optimizer), strict=False)
-    assert all(new[: len(old)] == old for old, new in pairs)
+    later = histories(optimizer)
+    assert later == histories(sl.Optimizer(space, storage=storage, **options))
+    for old, new in zip(stored, later, strict=False):
+        if (last := json.loads(old[-1]))[1] == "pending":  # It has run again, without its steps.
+            old[-1] = json.dumps(last[:4])
+        assert new[: len(old)] == old
 
 
 def test_what_a_released_study_has_queued_comes_first(tmp_path):

@@ -41,9 +41,9 @@ def ask(
         outputs.make_room(campaign, output, [engine.snapshot()])
         records = _waiting(engine) if pending else engine.ask(n, owner=None)
         measured = study.data.constraints() or 0
-        outputs.write_table(
-            tables.as_plan(records, campaign.space, campaign.objectives, measured), output
-        )
+        costs = study.data.has_costs or study.objectives.fidelity is not None
+        plan = tables.as_plan(records, campaign.space, campaign.objectives, measured, costs)
+        outputs.write_table(plan, output)
     if not pending and len(records) < n:
         say(f"The space has only {len(records)} points left.")
     if not pending and (earlier := len(study.data.pending) - len(records)):

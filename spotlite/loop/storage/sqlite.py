@@ -11,12 +11,12 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
-from typing import Any
 from urllib.parse import quote
 
 from spotlite.errors import StorageError, WrongStudy
+from spotlite.loop.storage.rows import LogRow, StepRow
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"SPOT")
 #: How long to wait for another process, which may be fitting a large model.
 LOCK_SECONDS = 600
@@ -26,11 +26,12 @@ LOCK_STEP = 0.2
 #: and on macOS the data may still be in the drive's cache.
 _DURABLE = ("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON")
 
-_SCHEMA = (
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-    "CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE log (
+#: The statements that lead to each format from the one before. An empty file has format 0.
+_MIGRATIONS = {
+    1: (
+        f"PRAGMA application_id = {APPLICATION_ID}",
+        "CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+        """CREATE TABLE log (
         entry INTEGER PRIMARY KEY,
         trial INTEGER NOT NULL,
         params TEXT NOT NULL,
@@ -39,25 +40,62 @@ _SCHEMA = (
         error TEXT,
         time REAL NOT NULL
     )""",
-)
+    ),
+    2: (
+        "ALTER TABLE log ADD COLUMN started REAL",
+        "ALTER TABLE log ADD COLUMN finished REAL",
+        "ALTER TABLE log ADD COLUMN seconds REAL",
+        "ALTER TABLE log ADD COLUMN steps BLOB",
+        "ALTER TABLE log ADD COLUMN step_constraints INTEGER",
+        # AUTOINCREMENT never reuses a deleted row's number, so readers can ask for the new rows.
+        """CREATE TABLE pending_steps (
+        entry INTEGER PRIMARY KEY AUTOINCREMENT,
+        trial INTEGER NOT NULL,
+        started REAL,
+        position INTEGER NOT NULL,
+        steps BLOB NOT NULL,
+        step_constraints INTEGER NOT NULL
+    )""",
+    ),
+}
 
 
 class Transaction:
-    """The reads and writes that a study needs."""
+    """The reads and writes that a study needs. Call `migrate` before any write."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, version: int) -> None:
+        self._connection, self._version = connection, version
 
-    def entries(self, start: int) -> list[Any]:
-        """(entry, trial, params, state, outcome, error) of the log, from entry `start` on."""
-        columns = "entry, trial, params, state, outcome, error"
-        query = f"SELECT {columns} FROM log WHERE entry >= ? ORDER BY entry"
-        return self._connection.execute(query, (start,)).fetchall()
+    def migrate(self) -> None:
+        """Bring the file to the present format. It is committed together with the other writes."""
+        for version in range(self._version + 1, FORMAT_VERSION + 1):
+            for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version}"):
+                self._connection.execute(statement)
+            self._version = version
 
-    def append(self, entries: Iterable[tuple[Any, ...]]) -> None:
-        """Add entries like those that `entries` gives."""
-        rows = ((*entry, time.time()) for entry in entries)
-        self._connection.executemany("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+    def entries(self, start: int) -> list[LogRow]:
+        """The log, from entry `start` on."""
+        names = [n for n in LogRow._fields if self._version > 1 or n not in LogRow._field_defaults]
+        query = f"SELECT {', '.join(names)} FROM log WHERE entry >= ? ORDER BY entry"
+        return [LogRow(*row) for row in self._connection.execute(query, (start,))]
+
+    def append(self, rows: Iterable[LogRow]) -> None:
+        self._insert("log", LogRow._fields, rows)
+
+    def steps(self, after: int) -> dict[int, StepRow]:
+        """The rows of pending trials' steps whose number is above `after`, in order, by number."""
+        if self._version == 1:
+            return {}
+        columns = ", ".join(StepRow._fields)
+        query = f"SELECT entry, {columns} FROM pending_steps WHERE entry > ? ORDER BY entry"
+        return {entry: StepRow(*row) for entry, *row in self._connection.execute(query, (after,))}
+
+    def append_steps(self, rows: Iterable[StepRow]) -> None:
+        self._insert("pending_steps", StepRow._fields, rows)
+
+    def delete_steps(self, trials: Iterable[int]) -> None:
+        query = "DELETE FROM pending_steps WHERE trial = ?"
+        self._connection.executemany(query, ((trial,) for trial in trials))
 
     def notes(self) -> dict[str, str]:
         """All notes, as JSON text."""
@@ -65,6 +103,12 @@ class Transaction:
 
     def write_notes(self, notes: Iterable[tuple[str, str]]) -> None:
         self._connection.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", notes)
+
+    def _insert(
+        self, table: str, columns: tuple[str, ...], rows: Iterable[LogRow | StepRow]
+    ) -> None:
+        names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+        self._connection.executemany(f"INSERT INTO {table} ({names}) VALUES ({marks})", rows)
 
 
 class Storage:
@@ -83,18 +127,17 @@ class Storage:
         except OSError as error:
             raise StorageError(f"cannot make the folder of {self.path}: {error.strerror}") from None
         with self._connect("rwc", write=False) as connection:
-            blank = self._is_blank(connection)
+            blank = self._version(connection) == 0
             self._check_integrity(connection)
         if blank:
-            with self._connect("rw", write=True) as connection:
-                for statement in _SCHEMA if self._is_blank(connection) else ():
-                    connection.execute(statement)
+            with self.transaction(write=True) as file:
+                file.migrate()
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[Transaction]:
         """Commits on leaving, unless there was an error. Writers exclude each other."""
         with self._connect("rw", write) as connection:
-            yield Transaction(connection)
+            yield Transaction(connection, self._version(connection))
 
     @contextmanager
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
@@ -130,23 +173,23 @@ class Storage:
             "or rescue its rows with the sqlite3 shell's .recover"
         )
 
-    def _is_blank(self, connection: sqlite3.Connection) -> bool:
-        """Whether the file is empty. Raises unless it is that, or a study in a known format."""
+    def _version(self, connection: sqlite3.Connection) -> int:
+        """The file's format, or 0 if it is empty. Raises if it is no study in a known format."""
         application, version, changes = (
             connection.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "schema_version")
         )
         # SQLite takes a file of one byte for an empty one.
         if application == changes == 0 and self.path.stat().st_size != 1:
-            return True
-        if application != APPLICATION_ID:
+            return 0
+        if application != APPLICATION_ID or version < 1:
             raise WrongStudy(f"{self.path} is not a spotlite study")
         if version > FORMAT_VERSION:
             raise WrongStudy(
                 f"{self.path} has format {version}, but this release reads formats up to "
                 f"{FORMAT_VERSION}: upgrade spotlite"
             )
-        return False
+        return int(version)
 
 
 def as_uri(path: PurePath) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import socket
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -66,7 +67,9 @@ class Claims:
         self._study = study
 
     def claim(self, trial: int, owner: Owner, interruptions: int = 0) -> None:
-        claim = {"owner": owner, "interruptions": interruptions}
+        """Lease a trial to an owner on this machine. The lease lasts as long as the owner does."""
+        lease = {"owner": owner, "host": socket.gethostname(), "expires": None}
+        claim = {**lease, "interruptions": interruptions}
         self._save({**self._entries(), str(trial): claim})
 
     def drop(self, trial: int) -> None:

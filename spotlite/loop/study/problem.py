@@ -1,6 +1,10 @@
 """A problem as JSON data, and which changes to it would make stored trials meaningless."""
 
+import contextlib
+import json
 from typing import Any
+
+import numpy as np
 
 from spotlite.loop.study.objectives import Objectives
 from spotlite.space import Point, Space, Variable
@@ -12,12 +16,41 @@ class Mismatch(Exception):
 
 
 def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
+    """The part of a problem that gives stored trials their meaning."""
     variables = {name: variable.describe() for name, variable in space.variables.items()}
     for name, rule in space.rules.items():
         for parent, codes in rule.items():
             stored = [_dump_code(space.variables[parent], code) for code in sorted(codes)]
             variables[name].setdefault("when", {})[parent] = stored
     return {"direction": objectives.direction, "space": variables}
+
+
+def describe_whole(space: Space, objectives: Objectives, prune: bool) -> dict[str, Any]:
+    """All that is needed to open a study without its script. A callable leaves only its name."""
+    constraints = [
+        each
+        if isinstance(each, str)
+        else {"callable": str(getattr(each, "__name__", type(each).__name__))}
+        for each in space.constraints.given
+    ]
+    levels = {n: _json_levels(v) for n, v in space.variables.items() if isinstance(v, Levels)}
+    return {
+        **describe(space, objectives),
+        "names": objectives.names,
+        "noisy": objectives.noisy,
+        "fidelity": objectives.fidelity,
+        "prune": bool(prune),
+        "constraints": constraints,
+        "positional": space.positional,
+        "levels": levels,
+    }
+
+
+def same_coordinates(stored: dict[str, Any] | None, present: dict[str, Any]) -> bool:
+    """Whether the search sees the same variables, in the same order, with the same fidelity."""
+    return stored is not None and all(
+        json.dumps(stored.get(key)) == json.dumps(present[key]) for key in ("space", "fidelity")
+    )
 
 
 def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
@@ -77,6 +110,17 @@ def _dump_code(variable: Variable, code: float) -> Any:
         return code
     key = variable.keys[int(code)]
     return [key, code.number] if isinstance(code, MeasuredLevel) else key
+
+
+def _json_levels(variable: Levels) -> dict[str, Any]:
+    """By key, the levels that JSON gives back unchanged. A tuple or a function is not one."""
+    values = {}
+    for key, level in zip(variable.keys, variable.levels, strict=True):
+        value = level.item() if isinstance(level, np.generic) else level
+        with contextlib.suppress(TypeError, ValueError, RecursionError):
+            if repr(copy := json.loads(json.dumps(value, allow_nan=False))) == repr(value):
+                values[key] = copy
+    return values
 
 
 def _numbered_keys(variable: dict[str, Any], among: dict[str, Any]) -> set[str]:

@@ -6,18 +6,25 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop.storage.sqlite import Storage, Transaction
-from spotlite.loop.study import gradients, problem
+from spotlite.loop.study import gradients, problem, serialization
 from spotlite.loop.study.objectives import Objectives
-from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.steps import NO_STEPS, Curve
-from spotlite.loop.study.trial import FINISHED, STATES, Record
+from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.loop.study.trial_data import TrialDataBuilder
 from spotlite.space import Space
 from spotlite.space.measured import truly_outside
+
+
+class _Savepoint(NamedTuple):
+    """The state of a study, which a transaction can compare with or return to."""
+
+    entries: int
+    notes: dict[str, str]
+    running: dict[int, Record]
 
 
 class Study:
@@ -30,6 +37,8 @@ class Study:
         self.space, self.objectives, self._storage = space, objectives, storage
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
+        self._declared: dict[str, Any] = {}  # notes that wait for the first change
+        self._last_step_row = 0  # the number of the last one that was read from the file
         self.lock, self._depth = threading.RLock(), 0
         self._replay()
 
@@ -40,28 +49,29 @@ class Study:
         One that is begun inside another is committed with the outer one.
         """
         with self.lock:
-            entries, notes, depth = len(self.log), dict(self._notes), self._depth
-            running = dict(self.running)
+            before, depth, changed = self._savepoint(), self._depth, False
             storage = None if depth else self._storage
             try:
                 self._depth = depth + 1
                 with storage.transaction(write) if storage else nullcontext() as file:
                     if file:
                         self._load(file)
-                        entries, notes = len(self.log), dict(self._notes)
-                        running = dict(self.running)
+                        before = self._savepoint()
+                    if depth or not write:
+                        yield
+                        return
+                    self._write_declared()
+                    # In an existing study, the declared notes alone are no reason to write.
+                    unchanged = self._savepoint() if "problem" in before.notes else before
                     yield
-                    if file and write:
-                        self._save(file, entries, notes)
+                    if not (changed := self._savepoint() != unchanged):
+                        self._notes = before.notes
+                    elif file:
+                        self._save(file, before)
+                if changed:
+                    self._declared = {}
             except BaseException:
-                self._notes = notes
-                if len(self.log) > entries:
-                    del self.log[entries:]
-                    self._replay()
-                for number in self.running.keys() - running.keys():
-                    self._apply(next(each for each in reversed(self.log) if each.id == number))
-                for record in running.values():
-                    self._update(record)
+                self._roll_back(before)
                 raise
             finally:
                 self._depth = depth
@@ -98,7 +108,7 @@ class Study:
 
     def write_steps(self, trial: int, curve: Curve) -> Record:
         """Set the steps that a pending trial has told so far. The log gets no entry for them."""
-        return self._update(self.trials[trial]._replace(curve=curve))
+        return self._update(self.trials[trial]._replace(curve=curve or NO_STEPS))
 
     def restart(self, trial: int) -> Record:
         """Note that a pending trial is handed out again: it starts now, and with no steps."""
@@ -125,13 +135,26 @@ class Study:
     def write_note(self, key: str, value: Any) -> None:
         self._notes[key] = json.dumps(value)
 
-    def adopt_problem(self) -> bool:
-        """Record the space and the direction. Returns whether they differ from the stored ones."""
-        stored = self._notes.get("problem")
-        self.write_note("problem", problem.describe(self.space, self.objectives))
-        if changed := self._notes["problem"] != stored:
-            self.write_note("search", {})  # its state is in the old coordinates
-        return changed
+    def declare(self, notes: dict[str, Any]) -> None:
+        """Have the next change write these notes too, so that merely opening writes nothing."""
+        self._declared = notes
+
+    def _write_declared(self) -> None:
+        for key, value in self._declared.items():
+            if key == "problem" and not problem.same_coordinates(self.note(key), value):
+                self.write_note("search", {})  # its state is in the old coordinates
+            self.write_note(key, value)
+
+    def _savepoint(self) -> _Savepoint:
+        return _Savepoint(len(self.log), dict(self._notes), dict(self.running))
+
+    def _roll_back(self, before: _Savepoint) -> None:
+        self._notes, self._last_step_row = before.notes, 0
+        if len(self.log) > before.entries or self.running.keys() - before.running.keys():
+            del self.log[before.entries :]
+            self._replay()
+        for record in before.running.values():
+            self._update(record)
 
     def _append(self, record: Record) -> None:
         self.log.append(record)
@@ -162,10 +185,16 @@ class Study:
                 note = json.loads(text)
                 if key == "problem":
                     problem.check_compatible(note, problem.describe(self.space, self.objectives))
-            for entry, *row in file.entries(len(self.log)):
-                if entry != len(self.log):
+            objectives = len(self.objectives.names)
+            for row in file.entries(len(self.log)):
+                if row.entry != len(self.log):
                     raise ValueError(f"entry {len(self.log)} of its log is missing")
-                self._append(self._parse(*row))
+                record = serialization.load_record(self.space, objectives, row, self.trials)
+                self.check(record)
+                self._append(record)
+            steps = file.steps(self._last_step_row)
+            for record in serialization.load_steps(objectives, steps.values(), self.trials):
+                self._update(record)
         except problem.Mismatch as difference:
             raise WrongStudy(
                 f"the study {path} belongs to another problem: {difference}. "
@@ -173,30 +202,22 @@ class Study:
             ) from None
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"the study {path} is damaged: {error}") from None
-        self._notes = notes
+        self._notes, self._last_step_row = notes, max(steps, default=self._last_step_row)
 
-    def _parse(self, trial: int, params: str, state: Any, told: str, error: str | None) -> Record:
-        point = problem.load_point(self.space, json.loads(params))
-        record = Record(trial, point, state, Outcome(**json.loads(told)) if told else None, error)
-        sound = state in STATES and 0 <= trial <= len(self.trials)
-        if not sound or (state == "complete" and not record.values):
-            raise ValueError(f"entry {len(self.log)} of its log makes no sense")
-        self.check(record)
-        return record
-
-    def _save(self, file: Transaction, entries: int, notes: dict[str, str]) -> None:
-        file.append(
-            (
-                entry,
-                record.id,
-                json.dumps(problem.dump_point(self.space, record.point)),
-                record.state,
-                record.outcome and json.dumps(record.outcome._given()),
-                record.error,
-            )
-            for entry, record in enumerate(self.log[entries:], entries)
-        )
-        file.write_notes(self._notes.items() - notes.items())
+    def _save(self, file: Transaction, before: _Savepoint) -> None:
+        """Write the changes. A trial's new entry in the log replaces its rows of pending steps."""
+        new = self.log[before.entries :]
+        superseded = {record.id for record in new}
+        stored = {k: record for k, record in before.running.items() if k not in superseded}
+        changed = (record for k, record in self.running.items() if record != stored.get(k))
+        steps = [serialization.dump_steps(record, stored.get(record.id)) for record in changed]
+        superseded.update(row.trial for row in steps if row.position == 0)
+        file.migrate()
+        file.delete_steps(superseded & before.running.keys())
+        entries = enumerate(new, before.entries)
+        file.append(serialization.dump_record(self.space, *entry) for entry in entries)
+        file.append_steps(steps)
+        file.write_notes(self._notes.items() - before.notes.items())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "lock"}

@@ -127,7 +127,7 @@ class Record(NamedTuple):
 
     def with_steps(self, steps: StepRecorder) -> Record:
         """With the recorder's curve, and pruned or failed if a step has ended the trial."""
-        record = self._replace(curve=steps.curve)
+        record = self._replace(curve=steps.curve or NO_STEPS)
         # The last step's cost and info are kept, but its value is no result.
         rest = steps.last and Outcome(None, cost=steps.last.cost, info=steps.last.info)
         if steps.failure:

@@ -102,6 +102,7 @@ class Header:
             and (re.fullmatch(r"constraint_\d+", self._loose[k]) or name in layout.variances)
         ]
         self.info = self._find_once(layout.extra("info"))
+        self.cost = self._find_once(layout.extra("cost"))
 
     def parts(self, column: int) -> list[int]:
         """The columns that hold the continuations of a column's long texts."""

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from spotlite._warnings import ignoring
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.cell_values import as_text, is_blank, read_number
+from spotlite.loop.tables.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.loop.tables.file_formats import open_grids
 from spotlite.loop.tables.header import Layout, find_header
 from spotlite.loop.tables.raw_rows import Row
@@ -47,6 +47,9 @@ def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
     if zipfile.is_zipfile(path) and not _is_plain_workbook(path):
         return False
     known = as_grid(log, layout.space, layout.objectives)
+    # An earlier export can have these columns although an export of the log would not.
+    known[layout.extra("seconds")] = [record.seconds for record in log]
+    known[layout.extra("steps")] = [len(record.curve) for record in log]
     with contextlib.suppress(ValueError), open_grids(path, None) as grids:
         for grid in grids:
             with contextlib.suppress(ValueError):
@@ -110,6 +113,9 @@ def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout:
             for name, cell in cells
             if name not in labels
         ]
+        if ("state", "pending") in cells:  # The log does not count a pending trial's steps.
+            steps = layout.extra("steps")
+            cells = [(n, cell) for n, cell in cells if not (n == steps and is_number(cell))]
         if cells and not any(
             all(name in known and _is_same(cell, known[name][entry]) for name, cell in cells)
             for entry in entries[str(dict(cells).get("trial")).removesuffix(".0")]

@@ -33,6 +33,7 @@ class RowParser:
         used = (*self._measured, *self._settings, *header.optuna_constraints)
         columns, delimiter = {k: self._column(k) for k in used}, grid.delimiter if grid else None
         self._marks = notation.column_marks(columns, self._settings, delimiter)
+        self._delimiter = delimiter
         texts = [k for k in (header.error, header.info, *self._settings) if k is not None]
         self._parts = {k: parts for k in texts if (parts := header.parts(k))}
         self._merged: dict[tuple[int, int], str] = {}
@@ -92,6 +93,11 @@ class RowParser:
         except (TypeError, ValueError, OverflowError) as error:
             name = self.header.names[column]
             raise TableError(f"{self.place(number)}: column {name!r}: {error}") from None
+
+    def marks_of_extra(self, column: int) -> set[str]:
+        """The marks of a column that may be unrelated, and so has no say in those of the others."""
+        columns = {k: self._column(k) for k in (*self._marks, column)}
+        return notation.column_marks(columns, self._settings, self._delimiter)[column]
 
     def number(self, number: int, column: int) -> float:
         """The number in a column of results."""

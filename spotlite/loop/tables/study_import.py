@@ -114,9 +114,9 @@ def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
 def _tell(study: Study, trial: Record, record: Record, summary: ImportSummary, place: str) -> None:
     _check(study, record, place)
     as_asked = _same_point(study.space, trial.point, record.point)
-    told = study.write(
-        record._replace(id=trial.id, point=trial.point if as_asked else record.point)
-    )
+    point = trial.point if as_asked else record.point
+    told = record._replace(id=trial.id, point=point, curve=trial.curve, started=trial.started)
+    told = study.write(told.timed())
     summary.told.append(told)
     if not measured.is_near(study.space, trial.point, record.point):
         summary.changed.append(told)
@@ -145,6 +145,8 @@ def _trial(study: Study, place: str, cell: Any) -> Record:
 def _conflict(trial: Record, record: Record) -> str:
     if trial.state == "discarded":
         return f"trial {trial.id} was discarded; use amend to restore it"
+    if trial.state == "pruned":
+        return f"trial {trial.id} was pruned; if it has a result all the same, use amend"
     if _same_result(trial, record):
         return (
             f"trial {trial.id} is recorded with other settings; "

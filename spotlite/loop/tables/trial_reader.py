@@ -7,6 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from spotlite.loop.tables.raw_rows import Grid, Row, frame_rows
 from spotlite.loop.tables.row_parser import RowParser
 from spotlite.space import Point, Space
 
-#: Rows in these states are skipped. A trial that Optuna pruned has only an intermediate value.
+#: Rows in these states are skipped. A pruned trial has no result, at most the value of a step.
 SKIPPED = ("discarded", "pruned")
 FAILED = ("failed", "fail", "failure", "crashed", "error")
 #: A value is not final in these states. A value typed into a pending row does count as final.
@@ -59,7 +60,12 @@ def read(
         raise TypeError(f"sheet must be a name or a number, got {sheet!r}")
     layout = Layout(space, objectives)
     parser = _parse_frame(table, layout) if is_frame(table) else _parse_file(table, layout, sheet)
-    entries = [entry for number in parser.rows if (entry := _entry(parser, number))]
+    by_row = {number: entry for number in parser.rows if (entry := _entry(parser, number))}
+    for number, cost in _costs(parser, list(by_row), objectives).items():
+        record = by_row[number].record
+        outcome = replace(record.outcome or Outcome(None), cost=cost)
+        by_row[number] = by_row[number]._replace(record=record._replace(outcome=outcome))
+    entries = list(by_row.values())
     if entries and (ignored := parser.header.out_of_sequence):
         parser.notes["sequence"] = (
             f"the columns {ignored} are ignored: constraints count from constraint_0 without "
@@ -218,6 +224,29 @@ def _failure(parser: RowParser, number: int, record: Record) -> Record:
         outcome = Outcome(values, variance=variances, constraints=constraints, info=info)
     told = outcome.constraints or outcome.variances or info is not None
     return record._replace(outcome=outcome) if told else record
+
+
+def _costs(parser: RowParser, numbers: list[int], objectives: Objectives) -> dict[int, float]:
+    """The costs in those rows that have one.
+
+    A column of that name may hold something else, such as "high" or a loss, so no cell is refused.
+    """
+    column = parser.header.cost
+    cells = {n: cell for n in numbers if not is_blank(cell := parser.cell(n, column))}
+    if column is None or not cells:
+        return {}
+    marks, costs = parser.marks_of_extra(column), {}
+    for number, cell in cells.items():
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if 0 <= (cost := read_number(cell, marks)) < math.inf:
+                costs[number] = cost
+    unread = [number for number in cells if number not in costs]
+    if unread and (objectives.fidelity is not None or (costs and parser.header.trial is not None)):
+        parser.notes["cost"] = (
+            f"{parser.place(unread[0])}: the cost {cells[unread[0]]!r} is not clearly a number "
+            "of at least 0, so rows like this one are recorded without a cost"
+        )
+    return costs
 
 
 def _variances(parser: RowParser, number: int) -> list[float] | None:

@@ -48,6 +48,8 @@ def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) ->
     table["error"] = pd.Series([record.error for record in records], dtype=object)
     for name, cells in _extras(records, layout).items():
         table[name] = pd.Series(cells, dtype=object if name == layout.extra("info") else None)
+    for name, cells in _effort(records, layout).items():
+        table[name] = pd.Series(cells, dtype=int if name == layout.extra("steps") else float)
     return pd.DataFrame(table)
 
 
@@ -66,15 +68,21 @@ def as_grid(
         **_settings(records, layout),
         "error": [record.error for record in records],
         **extras,
+        **_effort(records, layout),
     }
 
 
 def as_plan(
-    records: Sequence[Record], space: Space, objectives: Objectives, constraints: int = 0
+    records: Sequence[Record],
+    space: Space,
+    objectives: Objectives,
+    constraints: int = 0,
+    costs: bool = False,
 ) -> dict[str, list[Any]]:
-    """The settings of the trials to run, with blank columns for their results."""
+    """The settings of the trials to run, with blank columns for their results and `costs`."""
     layout = Layout(space, objectives)
-    measured = (*objectives.names, *map(layout.constraint, range(constraints)))
+    measured = [*objectives.names, *map(layout.constraint, range(constraints))]
+    measured += [layout.extra("cost")] * costs
     blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
     return {"trial": [record.id for record in records], **_settings(records, layout), **blanks}
 
@@ -174,6 +182,19 @@ def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
         layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
     }
     return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
+
+
+def _effort(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
+    """The columns of steps and of costs, if there are any. Seconds stand in for untold costs."""
+    columns: dict[str, list[Any]] = {}
+    if any(record.curve for record in records):
+        columns[layout.extra("steps")] = [len(record.curve) for record in records]
+    costs = [record.outcome and record.outcome.cost for record in records]
+    if any(cost is not None for cost in costs):
+        columns[layout.extra("cost")] = costs
+    elif layout.objectives.fidelity is not None:
+        columns[layout.extra("seconds")] = [record.seconds for record in records]
+    return columns
 
 
 def _as_columns(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
