@@ -1,5 +1,6 @@
 """Plots of a result, in the user's units, and a page that shows them all."""
 
+from spotlite.report.curves import plot_curves
 from spotlite.report.effects import (
     importance,
     plot_contour,
@@ -16,6 +17,7 @@ __all__ = [
     "plot_comparison",
     "plot_contour",
     "plot_convergence",
+    "plot_curves",
     "plot_failures",
     "plot_importance",
     "plot_leave_one_out",

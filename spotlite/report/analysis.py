@@ -9,12 +9,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.linalg
+from scipy.special import ndtr
 
 from spotlite._checks import one_of
 from spotlite._types import Array, Mask
 from spotlite.errors import NoFeasiblePoint, NotFittedError
 from spotlite.loop import Snapshot
-from spotlite.report.plot_model import PlotModel
+from spotlite.report.plot_model import PlotModel, RankModel
+from spotlite.search import SearchConfig
+from spotlite.search.curves.curve_model import CurveModel
 from spotlite.space import Domain, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
@@ -24,6 +27,8 @@ DRAWS = 1024
 #: If redrawing one variable leaves less than this share of the points feasible, the other variables
 #: are moved to restore feasibility.
 LEAST_FEASIBLE = 0.02
+#: If more than this share of the trials are pruned, the model is one of ranks.
+MOST_PRUNED = 0.1
 
 _cache: WeakKeyDictionary[Snapshot, Analysis] = WeakKeyDictionary()
 
@@ -38,11 +43,20 @@ class Analysis:
 
     Trials cluster near the optimum. The quadratic and additive terms of the search's kernel
     extrapolate from them to the rest of the space better than a Matérn kernel alone.
+
+    Pruning leaves only the good trials complete, and a model of those would call the whole space
+    good. A pruned trial has no result, but its curve gives an estimate of its rank. So a study with
+    many of them is modelled by the ranks of all trials, as in the search.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.space, self.name = snapshot.space, snapshot.objectives.names[0]
         trial_data = self._trial_data = snapshot.trial_data
+        pruned = int((trial_data.pruned & (trial_data.lengths > 0)).sum())
+        #: Whether the model predicts ranks in percent instead of results.
+        self.ranks = pruned > MOST_PRUNED * len(trial_data)
+        if self.ranks:
+            trial_data = CurveModel(trial_data, SearchConfig().pruning).impute(trial_data)
         X, y, *_ = data = trial_data.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")
@@ -54,8 +68,16 @@ class Analysis:
         self._ranked = np.vstack([*best, X[order]])
         self._active, self.domain = self.space.active(self._ranked), Domain(self.space)
         sample = data.best_and_sample(MOST_TRIALS)
-        self.y = snapshot.objectives.signs[0] * sample.y
-        self.model = PlotModel(self.space, sample._replace(y=self.y), snapshot.noisy)
+        self.model: PlotModel
+        if self.ranks:
+            self.name, self.sign = f"rank in {self.name} (%)", 1.0
+            self.y, self.model = 100 * ndtr(sample.y), RankModel(self.space, sample, noisy=True)
+            scores = trial_data.values[trial_data.ids == (snapshot.best and snapshot.best.id), 0]
+            self.best_value = 100 * ndtr(scores[0]) if snapshot.best else math.nan
+        else:
+            self.sign, self.best_value = snapshot.objectives.signs[0], snapshot.values[0]
+            self.y = self.sign * sample.y
+            self.model = PlotModel(self.space, sample._replace(y=self.y), snapshot.noisy)
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Analysis:
@@ -87,7 +109,7 @@ class Analysis:
         """Each variable's total Sobol index in the model's prediction, largest first.
 
         It is half the mean squared change when that variable alone is drawn again, over the
-        variance (Jansen's estimator). Only points that co_occur the known constraints count.
+        variance (Jansen's estimator). Only points that meet the known constraints count.
         """
         space, domain, rng = self.space, self.domain, np.random.default_rng(0)
         if domain.constrained:

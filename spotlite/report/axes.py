@@ -10,11 +10,12 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
-from spotlite.loop import Snapshot
+from spotlite.loop import Record, Snapshot
 from spotlite.space import Int, Variable
 from spotlite.space.levels import Levels
 
 TRIAL, BEST, FAILED, COLOURS = "0.55", "C1", "C3", "viridis"
+PRUNED, CHEAP = "C4", "C9"
 #: With more points than this, they are drawn as one image, which keeps a page small.
 MANY = 300
 MOST_TICKS = 24
@@ -71,8 +72,19 @@ def sweep(variable: Variable, points: int) -> tuple[Array, Array]:
 
 
 def eligible_ids(snapshot: Snapshot) -> set[int]:
-    """The ids of the trials that can be the best: complete, feasible and inside the space."""
+    """The ids of the trials that can be the best: complete, feasible, inside and not cheap."""
     return set(snapshot.trial_data.ids[snapshot.eligible].tolist())
+
+
+def by_kind(snapshot: Snapshot) -> dict[str, list[Record]]:
+    """The finished trials, by their name in legends. Only "complete" ones can be the best."""
+    data, eligible = snapshot.trial_data, eligible_ids(snapshot)
+    cheap = set(data.ids[data.cheap].tolist())
+    kinds: dict[str, list[Record]] = {"complete": [], "infeasible": [], "lower fidelity": []}
+    for record in snapshot.having("complete"):
+        other = "lower fidelity" if record.id in cheap else "infeasible"
+        kinds["complete" if record.id in eligible else other].append(record)
+    return kinds | {state: snapshot.having(state) for state in ("pruned", "failed")}
 
 
 def spans_decades(values: Array) -> bool:

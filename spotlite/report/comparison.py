@@ -8,7 +8,7 @@ from typing import Any
 
 from spotlite.loop import Result, Snapshot
 from spotlite.report import fronts, history
-from spotlite.report.page import best_trial
+from spotlite.report.page import best_trial, totals
 from spotlite.report.rendering import svg, write_page
 
 
@@ -23,7 +23,7 @@ def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, 
         for name in results
     ]
     rows = [
-        {"variant": name, "seed": seed, "evaluations": run.nfev, **best_trial(run)}
+        {"variant": name, "seed": seed, "evaluations": run.nfev, **_spent(run), **best_trial(run)}
         for (name, seed), run in runs.items()
     ]
     groups = {name: list(map(Result, group.values())) for name, group in results.items()}
@@ -38,6 +38,10 @@ def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, 
         variants=_columns(variants),
         runs=_columns(rows),
     )
+
+
+def _spent(run: Snapshot) -> dict[str, float]:
+    return {f"total {unit}": amount for unit, amount in totals(run).items()}
 
 
 def _scores(runs: dict[Any, Snapshot]) -> dict[Any, float]:

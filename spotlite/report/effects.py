@@ -16,6 +16,14 @@ from spotlite.space.levels import Levels
 
 #: A feasible region that is less than this share of a contour plot is drawn cell by cell.
 THIN = 0.1
+#: How each kind of trial is marked on a contour plot.
+MARKERS: dict[str, dict[str, Any]] = {
+    "complete": {"marker": ".", "color": "white", "zorder": 2.5},
+    "infeasible": {"marker": "o", "fillstyle": "none", "markersize": 5},
+    "lower fidelity": {"marker": "+", "markersize": 5, "markeredgecolor": axes.CHEAP},
+    "pruned": {"marker": "v", "markersize": 5, "color": "0.8", "markeredgewidth": 0.4},
+    "failed": {"marker": "x", "markeredgecolor": axes.FAILED},
+}
 
 
 def importance(result: Result) -> dict[str, float]:
@@ -71,7 +79,7 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
         ax.autoscale(axis="y")
     if snapshot.best:
         best = _codes(snapshot, name)[snapshot.best.id]
-        ax.plot(best, snapshot.values[0], "*", color=axes.BEST, markersize=12, zorder=3)
+        ax.plot(best, analysis.best_value, "*", color=axes.BEST, markersize=12, zorder=3)
     axes.show_variable(ax, "x", name, axis)
     axes.label(ax.yaxis, analysis.name)
     ax.grid(alpha=0.3)
@@ -84,6 +92,7 @@ def plot_contour(
     """Plot the model's mean over two variables, with the others at their best, and all trials.
 
     Constraints are shown as in `plot_slice`. Infeasible trials are hollow, and failed ones crosses.
+    Pruned trials are triangles, and those at a lower fidelity are plus signs.
 
     Parameters
     ----------
@@ -102,7 +111,7 @@ def plot_contour(
     X, shape = analysis.through_best({x: grid[0], y: grid[1]}), (len(ys), len(xs))
     allowed, predicted = analysis.domain.feasible(X), analysis.model.predict(X)
     mean, shown = np.ma.masked_array(predicted, ~allowed).reshape(shape), predicted[allowed]
-    colours = axes.COLOURS + "_r" * (snapshot.objectives.signs[0] > 0)  # good is bright
+    colours = axes.COLOURS + "_r" * (analysis.sign > 0)  # good is bright
     norm = None
     if scale := _log_scale(analysis, shown):
         warp = scale.get_transform()
@@ -122,19 +131,15 @@ def plot_contour(
     for k, row in enumerate((~allowed | analysis.likely_infeasible(X)).reshape(shape)):
         _hatch(ax, edges[0], row, *edges[1][k : k + 2])
     trials = np.array([_codes(snapshot, x), _codes(snapshot, y)])
-    eligible = axes.eligible_ids(snapshot)
-    others = [record.id for record in snapshot.having("complete") if record.id not in eligible]
-    failed = [record.id for record in snapshot.having("failed")]
     dots: dict[str, Any] = {"markeredgecolor": "0.2", "rasterized": snapshot.nfev > axes.MANY}
-    ax.plot(*trials[:, sorted(eligible)], ".", color="white", **dots)
-    if others:
-        ax.plot(*trials[:, others], "o", fillstyle="none", markersize=5, **dots)
-    if failed:
-        dots["markeredgecolor"] = axes.FAILED
-        ax.plot(*trials[:, failed], "x", **dots)
+    for kind, records in axes.by_kind(snapshot).items():
+        if records or kind == "complete":
+            places = trials[:, [record.id for record in records]]
+            ax.plot(*places, linestyle="", label=kind, **dots | MARKERS[kind])
     if snapshot.best:
         star = trials[:, snapshot.best.id]
-        ax.plot(*star, "*", color=axes.BEST, markeredgecolor="0.1", markersize=13, clip_on=False)
+        look: dict[str, Any] = {"markeredgecolor": "0.1", "markersize": 13, "zorder": 3}
+        ax.plot(*star, "*", color=axes.BEST, clip_on=False, **look)
     axes.show_variable(ax, "x", x, across)
     axes.show_variable(ax, "y", y, up)
     return ax
@@ -156,7 +161,7 @@ def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
         score = "R² of logs"
     explained = 1 - np.mean(((observed - predicted) / deviation(observed)) ** 2)
     ax.set_title(f"{score} = {explained:.2f}; the intervals cover {covered:.0%}", fontsize="medium")
-    axes.label(ax.xaxis, f"observed {analysis.name}")
+    axes.label(ax.xaxis, f"{'estimated' if analysis.ranks else 'observed'} {analysis.name}")
     axes.label(ax.yaxis, f"predicted {analysis.name}")
     ax.grid(alpha=0.3)
     return ax

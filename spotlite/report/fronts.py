@@ -41,7 +41,10 @@ def plot_pareto(
     values, eligible = (signs * trial_data.Y)[:, pair], snapshot.eligible
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(values) > axes.MANY}
     ax.plot(*values[eligible].T, "o", label="trial", **dots)
-    if (infeasible := ~eligible & ~np.isnan(values[:, 0])).any():
+    others = ~eligible & ~np.isnan(values[:, 0])
+    if (cheap := others & trial_data.cheap).any():
+        ax.plot(*values[cheap].T, "+", mec=axes.CHEAP, label="lower fidelity", **dots)
+    if (infeasible := others & ~cheap).any():
         ax.plot(*values[infeasible].T, "o", fillstyle="none", label="infeasible", **dots)
     means, stds = (signs * snapshot.front.means)[:, pair], snapshot.front.stds[:, pair]
     if trial_data.noisy:

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
 from spotlite.loop import FINISHED, Record, Result, Snapshot
-from spotlite.report import axes
+from spotlite.report import axes, spending
 from spotlite.report.fronts import hypervolumes
 from spotlite.space import Variable
 from spotlite.space.levels import Levels
@@ -23,11 +23,22 @@ from spotlite.space.levels import Levels
 MOST_COLUMNS, MOST_LINES = 12, 1000
 #: The height at which lines pass a variable that their trial lacks.
 INACTIVE = -0.12
+#: How the trials that cannot be the best are drawn, as dots and in parallel coordinates.
+OTHER_DOTS: dict[str, dict[str, Any]] = {
+    "infeasible": {"fillstyle": "none"},
+    "lower fidelity": {"color": axes.CHEAP, "marker": "+"},
+}
+OTHER_LINES: dict[str, dict[str, Any]] = {
+    "pruned": {"color": "0.6", "linewidth": 0.5, "alpha": 0.6},
+    "lower fidelity": {"color": axes.CHEAP, "linestyle": ":", "linewidth": 0.6, "alpha": 0.6},
+    "infeasible": {"color": "0.7", "linestyle": "--", "linewidth": 0.8},
+}
 
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """Plot each trial's value and the best so far. Failed trials are marked along the bottom.
+    """Plot each trial's value and the best so far, against the cost, the steps or the trials.
 
+    Failed and pruned trials have no value, and are marked along the bottom.
     With several objectives, it shows the hypervolume of the front so far.
 
     Parameters
@@ -39,32 +50,40 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     snapshot = Snapshot.of(result)
     if snapshot.multi_objective:
         return plot_comparison({"front so far": [result]}, ax)
-    ax, complete, failed = axes.or_new(ax), snapshot.having("complete"), snapshot.having("failed")
-    ids, values = np.array([record.id for record in complete]), _values(complete)
-    feasible = np.isin(ids, list(axes.eligible_ids(snapshot)))
-    dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(ids) > axes.MANY}
-    lines = ax.plot(ids[feasible], values[feasible], "o", label="trial", **dots)
-    if not feasible.all():
-        hollow = {**dots, "fillstyle": "none", "label": "infeasible"}
-        lines += ax.plot(ids[~feasible], values[~feasible], "o", **hollow)
+    ax, kinds, unit = axes.or_new(ax), axes.by_kind(snapshot), spending.common_unit([snapshot])
+    if unit == spending.EVALUATIONS:
+        shown, unit = snapshot.having("complete"), "trial"
+        places: Array = np.arange(float(len(snapshot.records)))
+    else:
+        shown, places = _in_finishing_order(snapshot), np.zeros(len(snapshot.records))
+        places[snapshot.trial_data.ids] = spending.spent(snapshot, unit)
+
+    def draw(kind: str, heights: Any, **style: Any) -> list[Line2D]:
+        x = places[[record.id for record in kinds[kind]]]
+        return ax.plot(x, heights, rasterized=len(x) > axes.MANY, **{"label": kind, **style})
+
+    dots: dict[str, Any] = {"color": axes.TRIAL, "marker": "o", "ms": 4, "linestyle": ""}
+    lines = draw("complete", _values(kinds["complete"]), **dots, label="trial")
+    for kind, style in OTHER_DOTS.items():
+        if kinds[kind]:
+            lines += draw(kind, _values(kinds[kind]), **dots | style)
     name = "best observed" if snapshot.noisy else "best so far"
-    lines += ax.step(ids, best_so_far(snapshot, complete), where="post", linewidth=2, label=name)
+    x, best = places[[record.id for record in shown]], best_so_far(snapshot, shown)
+    lines += ax.step(x, best, where="post", linewidth=2, label=name)
     if snapshot.noisy and snapshot.best:
         lines += [ax.axhline(result.value, color=axes.BEST, ls="--", label="model’s best")]
-    if failed:
-        along: dict[str, Any] = {
-            "transform": ax.get_xaxis_transform(),
-            "rasterized": len(failed) > axes.MANY,
-        }
-        bottom = [record.id for record in failed], [0.02] * len(failed)
-        lines += ax.plot(*bottom, "x", color=axes.FAILED, label="failed", **along)
-    _show_progress(ax, lines, snapshot, values, "trial")
+    edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linestyle": ""}
+    for kind, marker, colour in (("pruned", "|", axes.PRUNED), ("failed", "x", axes.FAILED)):
+        if kinds[kind]:
+            lines += draw(kind, [0.02] * len(kinds[kind]), marker=marker, color=colour, **edge)
+    _show_progress(ax, lines, snapshot, _values(snapshot.having("complete")), unit)
     return ax
 
 
 def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = None) -> Axes:
     """Plot the median best value of each group of runs, with a band between its quartiles.
 
+    It runs along the cost or the steps if all runs have them, and otherwise along the evaluations.
     With several objectives, the hypervolume takes the value's place.
 
     Parameters
@@ -78,22 +97,30 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
     if not (everything := [run for group in groups.values() for run in group]):
         raise ValueError("there are no results to compare")
     ax, shown, lines = axes.or_new(ax), [np.zeros(0)], []
+    unit = spending.common_unit(everything)
     if everything[0].multi_objective:
         progress = dict(zip(everything, hypervolumes(everything), strict=True))
     else:
-        progress = {run: best_so_far(run, run.having(*FINISHED)) for run in everything}
+        by_id = unit == spending.EVALUATIONS
+        progress = {
+            run: best_so_far(run, run.having(*FINISHED) if by_id else _in_finishing_order(run))
+            for run in everything
+        }
     for name, group in groups.items():
-        curves = [progress[run] for run in group if run.nfev]
-        length = max(map(len, curves), default=0)
-        # A run that has stopped keeps its best value.
-        table = np.array([np.pad(curve, (0, length - len(curve)), "edge") for curve in curves])
-        quartiles = np.percentile(table, [25, 50, 75], axis=0) if curves else np.zeros((3, 0))
-        counts = np.arange(1, length + 1)
+        totals = {run: spending.spent(run, unit) for run in group if run.nfev}
+        counts = np.unique(np.concatenate([np.zeros(0), *totals.values()]))
+        # A run has no value before its first trial, and keeps its best value once it has stopped.
+        table = [
+            np.append(np.nan, progress[run])[totals[run].searchsorted(counts, "right")]
+            for run in group
+            if run.nfev
+        ]
+        quartiles = np.percentile(table, [25, 50, 75], axis=0) if table else np.zeros((3, 0))
         lines += ax.step(counts, quartiles[1], where="post", label=axes.short(name))
         band: dict[str, Any] = {"color": lines[-1].get_color(), "alpha": 0.15, "linewidth": 0}
         ax.fill_between(counts, quartiles[0], quartiles[2], step="post", **band)
         shown.append(quartiles[np.isfinite(quartiles)])
-    _show_progress(ax, lines, everything[0], np.concatenate(shown), "evaluations")
+    _show_progress(ax, lines, everything[0], np.concatenate(shown), unit)
     return ax
 
 
@@ -101,15 +128,15 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     """Plot the complete trials in parallel coordinates, coloured by their results.
 
     Infeasible trials and those outside the space are grey and dashed, and not on the colour scale.
+    Neither are pruned trials (thin and grey) or those at a lower fidelity (dotted).
     Of a large study, it shows the first 12 variables and an even sample of 1,000 trials.
     """
     snapshot = Snapshot.of(result)
     ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.objectives.signs[0]
-    complete = sorted(snapshot.having("complete"), key=lambda record: sign * record.values[0])
-    eligible, stride = axes.eligible_ids(snapshot), len(complete) // MOST_LINES + 1
-    records = [record for record in complete if record.id in eligible][::stride]
+    kinds = axes.by_kind(snapshot)
+    stride = len(snapshot.having("complete", "pruned")) // MOST_LINES + 1
+    records = sorted(kinds["complete"], key=lambda record: sign * record.values[0])[::stride]
     records.reverse()  # the best is drawn last
-    others = [record for record in complete if record.id not in eligible][::stride]
     columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
     columns = columns[:MOST_COLUMNS]
 
@@ -121,9 +148,12 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
             return [[(-0.1, height), (0.1, height)] for [height] in heights]
         return [list(enumerate(row)) for row in heights if row]
 
-    if others:
-        grey: dict[str, Any] = {"color": "0.7", "linestyle": "--", "linewidth": 0.8}
-        ax.add_collection(LineCollection(paths(others), rasterized=len(others) > axes.MANY, **grey))
+    for kind, style in OTHER_LINES.items():
+        if others := kinds[kind][::stride]:
+            many = len(others) > axes.MANY
+            ax.add_collection(LineCollection(paths(others), rasterized=many, label=kind, **style))
+    if kinds["pruned"] or kinds["lower fidelity"]:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     values = _values(records)
     lines = LineCollection(
         paths(records),
@@ -171,6 +201,10 @@ def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
     return sign * np.fmin.accumulate(sign * np.array(values))
 
 
+def _in_finishing_order(snapshot: Snapshot) -> list[Record]:
+    return [snapshot.records[k] for k in snapshot.trial_data.ids]
+
+
 def _values(records: list[Record]) -> Array:
     return np.array([record.values[0] for record in records])
 
@@ -184,7 +218,7 @@ def _show_progress(
     ax.set_xlabel(along)
     name = "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
     axes.label(ax.yaxis, name)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=along not in ("cost", "seconds")))
     ax.grid(alpha=0.3)
     place: Any = "upper right" if minimizing else "lower right"
     legend = ax.legend(lines, [" "] * len(lines), loc=place)  # it would drop a name like _this

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from spotlite.errors import NotFittedError
 from spotlite.loop import Result, Snapshot, tables
-from spotlite.report import effects, fronts, history
+from spotlite.report import curves, effects, fronts, history, spending
 from spotlite.report.analysis import Analysis
 from spotlite.report.rendering import svg, write_page
 
@@ -33,6 +33,10 @@ def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "
         best=best_trial(snapshot),
         plots=_progress_plots(result),
         objectives={name: _effect_plots(part) for name, part in parts.items()},
+        unit=spending.common_unit([snapshot]),
+        fidelity=snapshot.objectives.fidelity,
+        cheap=int(snapshot.trial_data.cheap.sum()),
+        totals=totals(snapshot),
         front=_front(result),
         failures=history.failures(snapshot),
         grid=tables.as_grid(snapshot.records[-MOST_ROWS:], snapshot.space, snapshot.objectives),
@@ -47,6 +51,14 @@ def best_trial(snapshot: Snapshot) -> dict[str, Any]:
     grid = tables.as_grid([snapshot.best], snapshot.space, snapshot.objectives)
     cells = {name: cell for name, [cell] in grid.items() if name != "state" and cell is not None}
     return cells | snapshot.figures() if snapshot.noisy else cells
+
+
+def totals(snapshot: Snapshot) -> dict[str, float]:
+    """The steps and the cost of all finished trials, as far as the study has them."""
+    found: dict[str, float] = {"steps": snapshot.steps} if snapshot.steps else {}
+    if (unit := spending.common_unit([snapshot])) in ("cost", "seconds"):
+        found[unit] = snapshot.cost
+    return found
 
 
 def _front(result: Result) -> dict[str, list[Any]]:
@@ -73,8 +85,10 @@ def _progress_plots(result: Result) -> dict[str, list[Markup]]:
     }
 
 
-def _effect_plots(result: Result) -> dict[str, list[Markup]]:
+def _effect_plots(result: Result) -> dict[str, Any]:
     snapshot, draw, plots = Snapshot.of(result), partial(_draw, result), {}
+    if any(record.curve for record in snapshot.records if record.state != "discarded"):
+        plots["curves"] = [draw(curves.plot_curves, 9, 4)]
     if result.params is not None and snapshot.space.dimension > 1:
         plots["parallel"] = [draw(history.plot_parallel, 9, 4)]
     try:
@@ -86,6 +100,7 @@ def _effect_plots(result: Result) -> dict[str, list[Markup]]:
     pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)]
     del pairs[MOST_CONTOURS:]
     return plots | {
+        "ranks": Analysis.of(snapshot).ranks,
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],
         "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in shown],
         "contours": [draw(effects.plot_contour, 4.5, 3.5, x=x, y=y) for x, y in pairs],

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from spotlite._types import Array
 from spotlite.models.fitting.warps import Warp
@@ -67,3 +68,10 @@ class PlotModel:
         # Below the smallest result, the prediction approaches zero with a continuous slope.
         below = base * (base / (base - unit * np.minimum(t, -1e-16)))
         return self._sign * np.where(t < 0, below, above)
+
+
+class RankModel(PlotModel):
+    """A GP of the normal scores of ranks. It predicts ranks in percent, where 0 is the best."""
+
+    def _unwarp(self, t: Array) -> Array:
+        return 100 * ndtr(super()._unwarp(t))
