@@ -8,6 +8,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from spotlite.integrations.optuna import records
 from spotlite.integrations.optuna.ranges import Row
 from spotlite.integrations.optuna.spaces import InferredSpace
 from spotlite.integrations.optuna.synced import PROPOSAL, SyncedOptimizer, proposal_of
@@ -71,14 +72,11 @@ class Proposals:
         synced: SyncedOptimizer,
         options: dict[str, Any],
     ) -> _Proposal:
-        # Under a HyperbandPruner, `study.get_trials` would show the trials of one bracket only.
-        trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
-        others = [each for each in trials if each.number != trial.number]
+        others = [each for each in records.all_trials(study) if each.number != trial.number]
         space = InferredSpace([Row.of(each) for each in others], asked, _fixed(study, trial))
         if not space.variables:
             return _Proposal(space, {})
-        directions = [direction.name.lower() for direction in study.directions]
-        synced.update(space, others, {**options, "direction": directions})
+        synced.update(space, others, {**options, "direction": records.directions(study)})
         codes = synced.propose(trial.number, skip=self._concurrent(trial, others))
         shared = json.dumps(proposal_of(trial) | codes)
         study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, shared)

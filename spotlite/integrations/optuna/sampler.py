@@ -27,6 +27,7 @@ class SpotSampler(BaseSampler):
 
     A parameter gets a random value the first time that it appears, or in the first trial its
     middle. From then on it is modelled, with the condition that the trials show for it.
+    Pruned trials, under any pruner, inform the model through their intermediate values.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""An `Optimizer` that is kept in step with an Optuna study."""
+"""A spotlite study that is kept in step with an Optuna study."""
 
 import contextlib
 import json
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from spotlite._warnings import ignoring
-from spotlite.errors import OutsideSpaceWarning, SpaceExhausted
+from spotlite.errors import SpaceExhausted
+from spotlite.integrations.optuna import records
 from spotlite.integrations.optuna.ranges import Row
 from spotlite.integrations.optuna.spaces import InferredSpace
-from spotlite.loop import Optimizer, Outcome, Trial
+from spotlite.loop import Record
+from spotlite.loop.engine import Engine
+from spotlite.loop.study.claims import Owner
 from spotlite.space import Params, Space
 
 #: The system attribute in which a trial keeps its proposal, so that other workers can avoid it.
@@ -22,33 +24,33 @@ REACH = 1.0
 
 
 class SyncedOptimizer:
-    """The optimizer is rebuilt from all trials whenever the inferred space or the study changes."""
+    """Its engine is rebuilt from all trials whenever the inferred space or the study changes."""
 
     def __init__(self) -> None:
         self._shape: Any = None
-        self._pending: dict[int, Trial] = {}  # here and below, by Optuna's number
+        self._pending: dict[int, Record] = {}  # here and below, by Optuna's number
         self._told: dict[int, Any] = {}  # start times, which reveal a recreated study
 
     def update(
         self, inferred: InferredSpace, trials: Sequence[FrozenTrial], options: dict[str, Any]
     ) -> None:
         """Catch up with the study's other trials. `options` are those of `Optimizer`."""
-        complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-        limits = sorted({name for trial in complete for name in _constraints(trial)})
-        variables = inferred.variables
+        limits, variables = records.constraint_names(trials), inferred.variables
         described = [(key, each.describe(), each.when) for key, each in variables.items()]
         shape = described, limits, options["direction"]
         starts = {trial.number: trial.datetime_start for trial in trials}
         if shape != self._shape or not self._told.items() <= starts.items():
-            self._optimizer, self._space = Optimizer(variables, **options), Space(variables)
+            self._engine, self._space = Engine(variables, **options), Space(variables)
             self._shape, self._pending, self._told = shape, {}, {}
-        self._inferred, maximize = inferred, options["direction"] == ["maximize"]
-        with ignoring(OutsideSpaceWarning):
-            for trial in trials:
+        self._inferred, objectives = inferred, len(options["direction"])
+        study = self._engine.study
+        for trial in (each for each in trials if each.number not in self._told):
+            with study.transaction():
                 if trial.state == TrialState.RUNNING and trial.number not in self._pending:
                     self._add_running(trial)
-                elif trial.state.is_finished() and trial.number not in self._told:
-                    self._tell(trial, _outcome(trial, complete, limits, maximize))
+                elif trial.state.is_finished():
+                    if record := self._record(trial):
+                        study.write(records.finished(record, trial, limits, objectives))
                     self._told[trial.number] = trial.datetime_start
 
     def propose(self, number: int, skip: int = 0) -> Params:
@@ -56,35 +58,36 @@ class SyncedOptimizer:
 
         The first `skip` suggestions are left to workers that are computing theirs just now.
         """
-        if stale := self._pending.pop(number, None):
-            self._optimizer.discard(stale)
-        try:
-            *skipped, self._pending[number] = self._optimizer.ask(skip + 1)
-        except SpaceExhausted:
-            return {}
-        for trial in skipped:
-            self._optimizer.discard(trial)
-        return self._pending[number].params
+        with self._engine.study.transaction():
+            if stale := self._pending.pop(number, None):
+                self._engine.discard(stale.id)
+            try:
+                *skipped, self._pending[number] = self._engine.ask(skip + 1, Owner.this_process())
+            except SpaceExhausted:
+                return {}
+            for record in skipped:
+                self._engine.discard(record.id)
+        return self._space.params(self._pending[number].point)
 
     def _add_running(self, trial: FrozenTrial) -> None:
         """Make a running trial pending, once all of its params are known."""
         with contextlib.suppress(ValueError):
             if codes := self._inferred.codes(Row.of(trial), proposal_of(trial)):
-                self._optimizer.enqueue(codes)
-                self._pending[trial.number] = self._optimizer.ask()
+                self._engine.queue.add_point(self._space.point(codes))
+                [self._pending[trial.number]] = self._engine.ask(1, Owner.this_process())
 
-    def _tell(self, trial: FrozenTrial, outcome: Outcome | None) -> None:
+    def _record(self, trial: FrozenTrial) -> Record | None:
+        """The record for a finished trial: its pending one, or if it left that point a new one."""
         row, pending = Row.of(trial), self._pending.pop(trial.number, None)
-        params = self._params(row, proposal_of(trial))
-        if pending and pending.params == params:
-            self._optimizer.tell(pending, outcome)
-            return
-        if pending and self._was_out_of_range(pending.params, row):
-            self._optimizer.fail(pending, "it was outside a dependent range")
-        elif pending:
-            self._optimizer.discard(pending)
-        if params:
-            self._optimizer.add(params, outcome)
+        params, study = self._params(row, proposal_of(trial)), self._engine.study
+        if pending:
+            if (proposed := self._space.params(pending.point)) == params:
+                return pending
+            if self._was_out_of_range(proposed, row):
+                study.write(pending.with_failure("it was outside a dependent range"))
+            else:
+                self._engine.discard(pending.id)
+        return Record(len(study.trials), self._space.point(params)) if params else None
 
     def _params(self, row: Row, proposal: Params) -> Params | None:
         """A finished trial as a point, or None if it says nothing about the present space."""
@@ -111,26 +114,3 @@ class SyncedOptimizer:
 def proposal_of(trial: FrozenTrial) -> Params:
     """What a `SpotSampler` has proposed for the trial, if one has."""
     return json.loads(trial.system_attrs.get(PROPOSAL, "{}"))
-
-
-def _outcome(
-    trial: FrozenTrial, complete: Sequence[FrozenTrial], limits: list[str], maximize: bool
-) -> Outcome | None:
-    """None is a failure. A pruned trial counts as no better than the median."""
-    if trial.state == TrialState.COMPLETE:
-        told = _constraints(trial)
-        return Outcome(trial.values, constraints=[told.get(name, 0.0) for name in limits])
-    if trial.state == TrialState.FAIL or trial.last_step is None or limits:
-        return None
-    sign = -1 if maximize else 1
-    losses = np.array([sign * each.values[0] for each in complete])
-    loss = sign * trial.intermediate_values[trial.last_step]
-    if len(losses := losses[np.isfinite(losses)]):
-        loss = max(loss, np.median(losses))
-    return Outcome(sign * loss)
-
-
-def _constraints(trial: FrozenTrial) -> dict[str, float]:
-    """Before Optuna 5, they were a list among the system attributes."""
-    listed = enumerate(trial.system_attrs.get("constraints") or ())
-    return getattr(trial, "constraints", None) or {str(k): value for k, value in listed}

@@ -32,7 +32,7 @@ class Pinned(_Exact):
     def __init__(self, scale: Variable, fixed: float) -> None:
         self._scale, self._fixed = scale, fixed
         self.ordered, self.when = scale.ordered, None
-        # A space drops the coordinate of a variable of size 1. Every index is_valid for `fixed`.
+        # A space drops the coordinate of a variable of size 1. Every index stands for `fixed`.
         self.size = 2 if scale.ordered else scale.size
 
     def code(self, value: Any) -> float:
