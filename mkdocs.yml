@@ -47,6 +47,7 @@ nav:
   - Optimize:
       - optimizing.md
       - harder-problems.md
+      - early-stopping.md
       - workers.md
       - reports.md
       - adapters.md
