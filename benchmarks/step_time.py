@@ -1,7 +1,8 @@
 """Times `Optimizer.tell_step` beside Optuna's `report` with `should_prune` and its median pruner.
 
 Both get the same curves, in a study that already has so many finished trials. Only the calls that
-tell a step are timed. They include spotlite's fit of its stopping rule after each finished trial.
+tell a step are compared. spotlite fits its stopping rule once for each trial, in `ask`, so the time
+of that call is shown too. The points are enqueued, so that it includes no search.
 """
 
 import argparse
@@ -36,15 +37,18 @@ def timed(tell, curve, times):
 
 
 def spotlite_step(finished, trials, path):
+    """The mean time of a step, and the median time of `ask`."""
     optimizer, times = sl.Optimizer({"x": (0, 1)}, seed=0, storage=path), []
     for x, curve in curves(finished, seed=0):
         optimizer.add({"x": x}, curve[-1], steps=curve)
+    asks = []
     for x, curve in curves(trials, seed=1):
         optimizer.enqueue({"x": x})
-        trial = optimizer.ask()
+        start, trial = time.perf_counter(), optimizer.ask()
+        asks.append(time.perf_counter() - start)
         if timed(lambda _, value, trial=trial: optimizer.tell_step(trial, value), curve, times):
             optimizer.tell(trial, curve[-1])
-    return np.mean(times)
+    return np.array([np.mean(times), np.median(asks)])
 
 
 def optuna_step(finished, trials, path):
@@ -83,16 +87,17 @@ def main():
     parser.add_argument("--long", type=int, default=100_000, help="the steps of the long trial")
     arguments = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    print("| Storage | Finished trials | spotlite (ms) | Optuna (ms) | Optuna / spotlite |")
-    print("|---|---|---|---|---|")
+    print("| Storage | Trials | spotlite (ms) | Optuna (ms) | Optuna / spotlite | `ask` (ms) |")
+    print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for storage in ("memory", "SQLite"):
             for n in arguments.finished:
                 paths = [folder / f"{k}-{n}.db" if storage == "SQLite" else None for k in "ab"]
-                ours = 1e3 * spotlite_step(n, arguments.trials, paths[0])
+                ours, ask = 1e3 * spotlite_step(n, arguments.trials, paths[0])
                 theirs = 1e3 * optuna_step(n, arguments.trials, paths[1])
-                print(f"| {storage} | {n} | {ours:.3f} | {theirs:.3f} | {theirs / ours:.1f} |")
+                figures = f"{ours:.3f} | {theirs:.3f} | {theirs / ours:.1f} | {ask:.1f}"
+                print(f"| {storage} | {n} | {figures} |", flush=True)
         file = folder / "long.db"
         in_memory, stored = (1e6 * long_trial(arguments.long, path) for path in (None, file))
         print(

@@ -115,6 +115,7 @@ class Optimizer:
         count = 1 if n is None else whole_number("n", n, 1)
         with self._study.transaction():
             records = self._engine.ask(count, Owner.this_process())
+            self._steps.prepare(records)
             trials = [record.trial(self._space) for record in records]
         return trials[0] if n is None else trials
 

@@ -15,6 +15,9 @@ from spotlite.search import StoppingRule
 FIRST_STEPS = 1000
 #: Later steps are committed when the curve has grown by this factor, or after this many seconds.
 GROWTH, SECONDS = 1.1, 1.0
+#: A running trial gets a new stopping rule once this share of the finished trials is new to it.
+#: Fitting a rule costs as much as hundreds of steps, and a few more curves hardly change it.
+NEW_SHARE = 0.2
 
 
 @dataclass
@@ -22,7 +25,7 @@ class _Entry:
     record: Record  # as the study had it at the last commit
     recorder: StepRecorder  # with the steps since then too
     committed: float = 0.0  # the time of that commit
-    version: int = -1  # of the finished trials from which the recorder's rule was learned
+    version: int | None = None  # of the finished trials from which its rule was learned
 
     @property
     def is_due(self) -> bool:
@@ -32,13 +35,18 @@ class _Entry:
 
 
 class StepBuffer:
-    """Call its methods outside a transaction, because they open one only where it is needed."""
+    """Call `tell` and `flush` outside a transaction: they open one only where it is needed."""
 
     def __init__(
         self, study: Study, find: Callable[[Any], Record], rule: Callable[[Record], StoppingRule]
     ) -> None:
         self._study, self._find, self._rule = study, find, rule
         self._entries: dict[int, _Entry] = {}
+
+    def prepare(self, records: list[Record]) -> None:
+        """Give new trials their rules, whose curve model the search has often just fitted."""
+        for record in records if self._study.data.steps else ():
+            self._entry(record)
 
     def tell(self, trial: Any, value: Any) -> bool:
         """Record a step of a trial that `find` knows, and return whether the trial is to go on."""
@@ -91,11 +99,12 @@ class StepBuffer:
         return goes_on
 
     def _entry(self, record: Record) -> _Entry:
-        """The trial's entry with the latest rule. It is new if someone else changed the trial."""
+        """The trial's entry with a recent rule. It is new if someone else changed the trial."""
         study, entry = self._study, self._entries.get(record.id)
         if entry is None or entry.record != record:
             recorder = StepRecorder(study.objectives, StoppingRule(), record.curve)
             entry = self._entries[record.id] = _Entry(record, recorder)
-        if entry.version != study.data.version:
-            entry.recorder.rule, entry.version = self._rule(record), study.data.version
+        version, tolerated = study.data.version, NEW_SHARE * len(study.data.finished)
+        if entry.version is None or abs(version - entry.version) > tolerated:
+            entry.recorder.rule, entry.version = self._rule(record), version
         return entry
