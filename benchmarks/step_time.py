@@ -3,6 +3,9 @@
 Both get the same curves, in a study that already has so many finished trials. Only the calls that
 tell a step are compared. spotlite fits its stopping rule once for each trial, in `ask`, so the time
 of that call is shown too. The points are enqueued, so that it includes no search.
+
+Most timed trials are poor and are pruned early. Every fifth, or as --leader-every says, is the best
+so far and runs to its end.
 """
 
 import argparse
@@ -18,11 +21,12 @@ import spotlite as sl
 STEPS = 50
 
 
-def curves(count, seed):
+def curves(count, seed, leader_every=0):
     """Pairs of a setting and its noisy curve. Lower settings end better."""
     rng = np.random.default_rng(seed)
-    for x in rng.random(count).tolist():
-        yield x, (x + 1 / np.arange(1, STEPS + 1) + rng.normal(0, 0.02, STEPS)).tolist()
+    for k, x in enumerate(rng.random(count).tolist(), 1):
+        end = -0.1 * k if leader_every and k % leader_every == 0 else x
+        yield x, (end + 1 / np.arange(1, STEPS + 1) + rng.normal(0, 0.02, STEPS)).tolist()
 
 
 def timed(tell, curve, times):
@@ -42,7 +46,7 @@ def spotlite_step(finished, trials, path):
     for x, curve in curves(finished, seed=0):
         optimizer.add({"x": x}, curve[-1], steps=curve)
     asks = []
-    for x, curve in curves(trials, seed=1):
+    for x, curve in trials:
         optimizer.enqueue({"x": x})
         start, trial = time.perf_counter(), optimizer.ask()
         asks.append(time.perf_counter() - start)
@@ -56,7 +60,7 @@ def optuna_step(finished, trials, path):
     for _, curve in curves(finished, seed=0):
         steps = dict(enumerate(curve))
         study.add_trial(optuna.trial.create_trial(value=curve[-1], intermediate_values=steps))
-    for _, curve in curves(trials, seed=1):
+    for _, curve in trials:
         trial = study.ask()
 
         def tell(step, value, trial=trial):
@@ -85,7 +89,9 @@ def main():
     parser.add_argument("--finished", type=int, nargs="+", default=[0, 30, 1000])
     parser.add_argument("--trials", type=int, default=20, help="how many trials are timed")
     parser.add_argument("--long", type=int, default=100_000, help="the steps of the long trial")
+    parser.add_argument("--leader-every", type=int, default=5, metavar="K", help="0 for never")
     arguments = parser.parse_args()
+    trials = list(curves(arguments.trials, 1, arguments.leader_every))
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     print("| Storage | Trials | spotlite (ms) | Optuna (ms) | Optuna / spotlite | `ask` (ms) |")
     print("|---|---|---|---|---|---|")
@@ -94,8 +100,8 @@ def main():
         for storage in ("memory", "SQLite"):
             for n in arguments.finished:
                 paths = [folder / f"{k}-{n}.db" if storage == "SQLite" else None for k in "ab"]
-                ours, ask = 1e3 * spotlite_step(n, arguments.trials, paths[0])
-                theirs = 1e3 * optuna_step(n, arguments.trials, paths[1])
+                ours, ask = 1e3 * spotlite_step(n, trials, paths[0])
+                theirs = 1e3 * optuna_step(n, trials, paths[1])
                 figures = f"{ours:.3f} | {theirs:.3f} | {theirs / ours:.1f} | {ask:.1f}"
                 print(f"| {storage} | {n} | {figures} |", flush=True)
         file = folder / "long.db"

@@ -116,8 +116,8 @@ def _entries(data: Any) -> tuple[Any, ...]:
 
 
 def _one_or_several(name: str, data: Any) -> float | tuple[float, ...] | None:
-    if data is None:
-        return None
+    if data is None or type(data) is float:
+        return data
     numbers = tuple(_number(name, entry) for entry in _entries(data) or [data])
     return numbers[0] if len(numbers) == 1 else numbers
 
@@ -147,6 +147,8 @@ def _constraint(entry: Any) -> float | bool:
 
 
 def _gradient(data: Any) -> dict[str, float] | tuple[float, ...] | None:
+    if data is None:
+        return None
     if isinstance(data, Mapping):
         return {str(name): _number("each derivative", entry) for name, entry in data.items()}
     return tuple(_number("each derivative", entry) for entry in _entries(data)) or None
