@@ -12,6 +12,7 @@ k₁, k₂   `AdditiveARD` kernels of the other columns, each with its own param
 θ        a, log s, log c, log p, then the parameters of k₁ and those of k₂
 """
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -25,11 +26,16 @@ COUPLING = 4
 
 
 class MultiFidelity(Kernel):
+    """`start` is where a fit of the first four entries of θ begins."""
+
     cheap: AdditiveARD
     discrepancy: AdditiveARD
 
+    def __init__(self, start: Sequence[float]) -> None:
+        self.coupling_start = start
+
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
-        own = ([0, -3, -1, 0.5], [-4, -16, -12, -1.5], [4, 8, 14, 2])
+        own = (self.coupling_start, [-4, -16, -12, -1.5], [4, 8, 14, 2])
         inner = AdditiveARD().theta_range(X[:, :-1], factors[:-1])
         return ThetaRange(*(np.concatenate([a, b, b]) for a, b in zip(own, inner, strict=True)))
 

@@ -112,7 +112,17 @@ class Engine:
         """The rule for a pending trial, from the trials that have finished so far."""
         if not (self._prune and self.study.data.steps) or self.study.data.is_cheap(record.point):
             return StoppingRule()
-        return self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
+        rule = self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
+        return rule.sparing(self._last_steps(record))
+
+    def _last_steps(self, record: Record) -> list[Any]:
+        """The trial's values of any variable that, like `epochs`, gave the best trial's length."""
+        best, space = self.study.data.best, self.study.space
+        if best is None:
+            return []
+        length, params = len(best.curve), space.params(record.point)
+        numbers = {k: v for k, v in space.params(best.point).items() if isinstance(v, Integral)}
+        return [params.get(name) for name, value in numbers.items() if value == length]
 
     def record_steps(self, record: Record, curve: Curve) -> None:
         """Store a running trial's steps so far, unless it has ended or started again meanwhile."""

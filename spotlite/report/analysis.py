@@ -56,7 +56,7 @@ class Analysis:
         #: Whether the model predicts ranks in percent instead of results.
         self.ranks = pruned > MOST_PRUNED * len(trial_data)
         if self.ranks:
-            trial_data = CurveModel(trial_data, SearchConfig().pruning).impute(trial_data)
+            trial_data = CurveModel(trial_data, SearchConfig().pruning).as_scores(trial_data)
         X, y, *_ = data = trial_data.outputs[0]
         if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
             raise NotFittedError("a model needs three complete trials, with different results")

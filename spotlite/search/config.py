@@ -183,18 +183,24 @@ class PruningConfig:
     """The model of learning curves, and the rule that stops trials early."""
 
     min_finished: int = 2  # trials that run to their end before any is stopped
-    last_rung: float = 0.85  # no trial is stopped after this share of its steps
+    last_rung: float = 0.85  # no trial is stopped after this share of the longest one's steps
     #: The prior drift of ranks, 1 / ρ² − 1, for each factor e in steps, and more after step 1.
     drift: float = 0.2
     first_drift: float = 3.0
     drift_deviation: float = 1.2  # of the drift's logarithm
     max_compared: int = 40  # of the latest trials, from whose pairs a drift is estimated
+    #: A rung misleads if its ranks are so much likelier under `reversed_rho` than under the chain.
+    reversed_rho: float = -0.3
+    odds_against_reversal: float = 3.0
+    #: No trial is stopped at a rung whose correlation with the end is lower. It would teach the
+    #: search too little about its point.
+    min_correlation: float = 0.62
+    min_gap: float = 0.05  # behind a leader, as a share of what that leader went on to gain
+    catching_up: float = 0.8  # a trial goes on if its gap has shrunk to this share in one rung
     start_cost: float = 0.04  # of a new trial, as a share of a whole one
-    impatience: float = 1.0
-    catching_up: float = 0.0
-    grace: float = 0.0  # the probability that a trial may fail one checkpoint more
+    grace: float = 0.1  # the probability that a trial may fail a checkpoint and go on
     margin: float = 0.1  # by which a pruned trial's score stays above the best
-    variance_weight: float = 0.0  # an estimate of variance v has the weight 1 / (1 + this v)
+    variance_weight: float = 2.0  # an estimate of variance v weighs 1 / (1 + this v / (1 − v))
     max_front: int = 64  # trials of the Pareto front that a curve is compared with
     min_finished_for_constraints: int = 3
     #: A violation stops a trial if it is this many times the largest recovery seen so far.
@@ -213,9 +219,10 @@ class FidelityConfig:
     run_length: int = 12  # but on no more than so many
     min_share: float = 0.05  # of the top level's variance that a cheaper trial must remove
     top_weight: int = 8  # toward a refit, a trial at the top level counts as so many
-    min_compared: int = 6  # top-level trials before co-Kriging is compared with a plain GP
-    #: The prior deviations and typical steps of the coupling parameters of `MultiFidelity`.
-    deviations: tuple[float, ...] = (0.5, 3, 3, 0.7)
+    min_compared: int = 4  # top-level trials before co-Kriging is compared with a plain GP
+    #: The priors and typical steps of the parameters that couple the levels in `MultiFidelity`.
+    means: tuple[float, ...] = (0, -1.5, -1, 0.5)
+    deviations: tuple[float, ...] = (0.7, 1, 3, 0.7)
     steps: tuple[float, ...] = (0.1, 1, 1, 0.3)
 
 

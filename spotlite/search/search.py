@@ -54,9 +54,9 @@ class Search:
         """The rule for the running trial `number`."""
         if not trials.lengths.any():
             return StoppingRule()
-        # The grace is drawn from a geometric distribution, from a stream of its own.
-        grace = np.random.default_rng([seed, number, 1]).geometric(1 - self._config.pruning.grace)
-        return replace(self._curve_model(trials).rule, grace=int(grace) - 1)
+        # A grace of k or more has the probability p / k, so a few trials run to their end anyway.
+        grace = self._config.pruning.grace / (1 - np.random.default_rng([seed, number, 1]).random())
+        return replace(self._curve_model(trials).rule, grace=int(grace))
 
     def _prepare(self, trials: TrialData) -> None:
         """Find feasible points to draw from, if need be starting from those of the trials."""
@@ -114,8 +114,6 @@ class Search:
         constraints = self._domain.space.constraints
         labels = constraints.labels if constraints else []
         options = {"plain": self._options.plain, "noisy": trials.noisy, "constraints": labels}
-        if trials.pruned.any():  # the results are then normal scores
-            options["pruned"] = True
         if state.options not in (None, options):
             state.fits, state.schedule = {}, None
         state.options = options

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from spotlite._types import Array
@@ -30,49 +31,78 @@ class CurveModel:
             for k, y in enumerate(trials.Y.T)
         ]
 
-    def impute(self, trials: TrialData) -> TrialData:
+    def as_scores(self, trials: TrialData) -> TrialData:
         """The trials with normal scores as results, which are estimates for the pruned ones.
 
         An estimate weighs less the larger its variance is, and never beats the best real result.
-        Pruned trials can differ by orders of magnitude, so only their ranks are comparable.
         """
         if len(rows := self._rows) == 0:
             return trials
-        Y, C, variances = np.full(trials.Y.shape, np.nan), trials.C.copy(), np.zeros(len(trials))
-        pruned, usable = rows[trials.pruned[rows]], trials.usable
+        Y, variances = np.full(trials.Y.shape, np.nan), np.zeros(len(trials))
+        config, usable = self._config, trials.usable
         for k, chain in enumerate(self._chains):
-            Y[rows, k], variances[rows] = chain.means, chain.variances
+            Y[rows, k], variances[rows] = chain.means, np.maximum(variances[rows], chain.variances)
             Y[usable, k] = self._scores(k, trials.Y[usable, k])
             if usable.any():
-                Y[pruned, k] = np.maximum(Y[pruned, k], Y[usable, k].min() + self._config.margin)
-        last = (~np.isnan(trials.rungs[pruned, :, 0])).sum(axis=1) - 1
-        C[pruned] = np.nan_to_num(
-            trials.rungs[pruned, last, trials.objectives :] - self._drift[last]
-        )
-        weights = 1 / (1 + self._config.variance_weight * variances)
-        G, told = trials.G[:, :0], np.full(Y.shape, np.nan)  # they are not in the units of scores
-        return replace(trials, Y=Y, C=C, G=G, variances=told, weights=weights)
+                Y[~usable, k] = np.maximum(Y[~usable, k], Y[usable, k].min() + config.margin)
+        weights = 1 / (1 + config.variance_weight * variances / np.maximum(1 - variances, 1e-6))
+        unknown = np.full(Y.shape, np.nan)  # told variances are not in the units of scores
+        return replace(trials, Y=Y, C=self._constraints(), variances=unknown, weights=weights)
+
+    def impute(self, trials: TrialData) -> TrialData:
+        """The trials with their real results, and estimates in the same units for the pruned ones.
+
+        A score is turned into a result by interpolating between the finished trials.
+        """
+        scored = self.as_scores(trials)
+        if scored is trials or not (usable := trials.usable).any():
+            return scored
+        Y = trials.Y.copy()
+        for k, scores in enumerate(scored.Y.T):
+            z, y = np.sort(scores[usable]), np.sort(Y[usable, k])
+            slope = np.ptp(y) / np.ptp(z) if np.ptp(y) and np.ptp(z) else abs(y[0]) or 1
+            estimates = np.interp(scores, z, y) + slope * np.maximum(scores - z[-1], 0)
+            Y[trials.pruned, k] = np.where(np.isnan(scores), np.nan, estimates)[trials.pruned]
+        return replace(scored, Y=Y, variances=trials.variances)
+
+    def _constraints(self) -> Array:
+        """C, where a pruned trial has its last values less the usual improvement from there on.
+
+        If its steps have told none, it takes those of the nearest finished trial.
+        """
+        trials, C = self._trials, self._trials.C.copy()
+        pruned = self._rows[trials.pruned[self._rows]]
+        if C.size and len(pruned):
+            last = (~np.isnan(trials.rungs[pruned, :, 0])).sum(axis=1) - 1
+            known = np.isfinite(self._improvements)
+            usual = np.where(known, self._improvements, 0).sum(0) / np.maximum(known.sum(0), 1)
+            told = trials.rungs[pruned, last, trials.objectives :] - usual[last]
+            complete = np.flatnonzero(~np.isnan(trials.Y[:, 0]))
+            if len(complete):
+                nearest = complete[cdist(trials.X[pruned], trials.X[complete]).argmin(axis=1)]
+                told = np.where(np.isnan(told), trials.C[nearest], told)
+            C[pruned] = np.nan_to_num(told)
+        return C
 
     @cached_property
     def rule(self) -> StoppingRule:
         """It stops what is unlikely to reach the Pareto front, or to meet a measured constraint."""
-        trials, config = self._trials, self._config
+        trials, config, m = self._trials, self._config, self._trials.objectives
         if len(self._finishers) < config.min_finished:
             return StoppingRule()
         front = trials.front[-config.max_front :]
-        limits = np.stack(
-            [self._limits(k, trials.values[front, k]) for k in range(trials.objectives)], -1
-        )
-        checkpoints = {}
+        limits = np.stack([self._limits(k, trials.values[front, k]) for k in range(m)], axis=-1)
+        ends, checkpoints = trials.Y[front], {}
+        progress = np.abs(trials.rungs[front, 0, :m] - ends)  # of each leader, from start to end
         for r, stage in enumerate(self._chains[0].stages[:-1]):
-            leaders = np.fmax(trials.rungs[front, r, : trials.objectives], -np.inf)
-            leaders = np.where(
-                (trials.lengths[front] > stage.step)[:, None], leaders, trials.Y[front]
-            )
-            # A trial that is level with a leader's own curve is never stopped.
-            checkpoint = Checkpoint(np.maximum(limits[r], leaders), self._violations(r), leaders)
-            if stage.step not in trials.lengths[self._finishers]:  # it could be a trial's last step
-                checkpoints[stage.step] = checkpoint
+            if stage.step in trials.lengths[self._finishers]:
+                continue  # it could be the trial's last step
+            running = (trials.lengths[front] > stage.step)[:, None]
+            leaders = np.where(running, trials.rungs[front, r, :m], ends)
+            # A gap that is small beside what a leader went on to gain is no reason to stop.
+            limit = np.maximum(limits[r], leaders + config.min_gap * np.abs(leaders - ends))
+            limit = np.maximum(limit, ends)  # a leader may have overfitted and turned up again
+            checkpoints[stage.step] = Checkpoint(limit, self._violations(r), leaders, progress)
         return StoppingRule(checkpoints, catching_up=config.catching_up)
 
     def _limits(self, objective: int, targets: Array) -> Array:
@@ -83,7 +113,9 @@ class CurveModel:
         ends = np.unique([scores.min(), scores.max()])  # the limits between are interpolated
         table = np.array([stopping_scores(chain, end, self._config) for end in ends])
         pairs = zip(chain.stages, table.T, strict=False)
-        return np.array([stage.value_at(np.interp(scores, ends, at)) for stage, at in pairs])
+        limits = np.array([stage.value_at(np.interp(scores, ends, at)) for stage, at in pairs])
+        predictive = np.array([stage.predictive for stage in chain.stages[:-1]])
+        return np.where(predictive[:, None] < self._config.min_correlation, np.inf, limits)
 
     def _scores(self, objective: int, results: Array) -> Array:
         """The normal scores of results, also of those that came without a curve."""
@@ -102,12 +134,6 @@ class CurveModel:
         trials, rows = self._trials, self._finishers
         with np.errstate(invalid="ignore"):  # a constraint may be infinite
             return trials.rungs[rows, :, trials.objectives :] - trials.C[rows, None]
-
-    @property
-    def _drift(self) -> Array:
-        """The mean of `_improvements`, or zero where none is known."""
-        known = np.isfinite(self._improvements)
-        return np.where(known, self._improvements, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
 
     def _violations(self, rung: int) -> Array:
         """The violations that are too large to be made up for, judging by the finished curves."""

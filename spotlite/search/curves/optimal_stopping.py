@@ -30,7 +30,7 @@ def stopping_scores(chain: RankChain, target: float, config: PruningConfig) -> A
             loss = np.maximum.accumulate(rate * cost - gain)
             limits.append(float(np.interp(0, loss, SCORES)))
             gain, cost = gain * (loss < 0), cost * (loss < 0)
-        rate = config.impatience * float(fresh @ gain / (fresh @ cost + start))
+        rate = float(fresh @ gain / (fresh @ cost + start))
     return np.array(limits[::-1])
 
 

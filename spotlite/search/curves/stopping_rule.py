@@ -1,6 +1,7 @@
 """The rule that stops a running trial. It is plain data, so that any worker can apply it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from spotlite._types import Array
 from spotlite.search.data.rungs import smoothed
@@ -16,6 +17,8 @@ class Checkpoint:
     violations: Array
     #: (p, m). The curves of the front's trials at this rung.
     leaders: Array
+    #: (p, m). How far each of those curves moves in all. A larger gap is not made up for.
+    progress: Array
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class StoppingRule:
     grace: int = 0
     #: A trial whose gap to a leader has shrunk to this share since the last rung is catching up.
     catching_up: float = 0.0
+
+    def sparing(self, steps: list[Any]) -> Self:
+        """The rule without its checkpoints at these steps."""
+        return replace(
+            self, checkpoints={s: c for s, c in self.checkpoints.items() if s not in steps}
+        )
 
     def stops(self, curve: Array) -> bool:
         """Whether to stop after this curve, (steps, m + c), of values to be minimised."""
@@ -42,6 +51,7 @@ class StoppingRule:
             return True
         behind = now[:m] > checkpoint.limits
         if earlier := max((s for s in self.checkpoints if s < step), default=0):
-            gap = smoothed(curve, earlier)[:m] - self.checkpoints[earlier].leaders
-            behind &= now[:m] - checkpoint.leaders > self.catching_up * gap
+            gap = now[:m] - checkpoint.leaders
+            gap_before = smoothed(curve, earlier)[:m] - self.checkpoints[earlier].leaders
+            behind &= ~((gap <= self.catching_up * gap_before) & (gap <= checkpoint.progress))
         return bool(behind.all(axis=1).any())

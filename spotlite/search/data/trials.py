@@ -143,10 +143,13 @@ class TrialData:
         if not (self.noisy and self.usable.any()):
             return [OutputData(self.X, y, self.weights) for y in columns]
         told = [*self.variances.T, *np.full(self.C.T.shape, np.nan)]
-        pairs = zip(columns, told, strict=True)
-        return [
-            OutputData(self.X, *replicates.pool(*pair, self.firsts, self.usable)) for pair in pairs
-        ]
+        outputs = []
+        for column, variances in zip(columns, told, strict=True):
+            y, weights, noise = replicates.pool(column, variances, self.firsts, self.usable)
+            if self.weights is not None:
+                weights = self.weights * (1 if weights is None else weights)
+            outputs.append(OutputData(self.X, y, weights, noise))
+        return outputs
 
     @cached_property
     def outputs(self) -> list[OutputData]:

@@ -48,7 +48,8 @@ class GlobalStep:
         acquisition = self.acquisition.build(models, best, rng)
         maximizer = Maximizer(acquisition, domain, allowed, config, rng, effort)
         centre = trials.X[progress.trust_region.centre]
-        reach = config.reach + config.reach_growth * n / math.sqrt(space.dimension)
+        seen = n + len(trials.cheaper or ())
+        reach = config.reach + config.reach_growth * seen / math.sqrt(space.dimension)
         ranked = self.candidates.maximize(maximizer, trials, centre, reach)
         if progress.refining:
             ranked = np.vstack([maximizer.rank(self._untried_levels(trials, centre))[0], ranked])

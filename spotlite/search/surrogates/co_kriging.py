@@ -52,7 +52,11 @@ class CoKrigingGP(GlobalGP):
     def _kernel_and_prior(self) -> tuple[Kernel, Array, Array]:
         deviations, steps = (np.tile(p, 2) for p in ard_prior(self._config, len(self._factors) - 1))
         own = self._fidelity
-        return MultiFidelity(), np.append(own.deviations, deviations), np.append(own.steps, steps)
+        return (
+            MultiFidelity(own.means),
+            np.append(own.deviations, deviations),
+            np.append(own.steps, steps),
+        )
 
     def _sample(self, data: OutputData) -> OutputData:
         """Top-level trials are few and say the most, so they may fill half of the sample."""
