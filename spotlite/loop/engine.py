@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -82,6 +84,12 @@ class Engine:
         study.declare(declared if seed is None else {**declared, "seed": seed})
         with study.transaction(write=False):
             stored, stored_seed = study.note("problem"), study.note("seed")
+        if fidelity is None and (earlier_fidelity := (stored or {}).get("fidelity")):
+            warnings.warn(
+                f"the study was run with fidelity={earlier_fidelity!r}; "
+                "without that option, its cheap trials count as real ones and can be the best",
+                stacklevel=3,
+            )
         with study.transaction(write=bool(first or earlier) or None in (stored, stored_seed)):
             self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
             if stored_seed is None:
@@ -112,6 +120,8 @@ class Engine:
         """The rule for a pending trial, from the trials that have finished so far."""
         if not (self._prune and self.study.data.steps) or self.study.data.is_cheap(record.point):
             return StoppingRule()
+        if record.point in self.study.data.pruned_points and not self.study.objectives.noisy:
+            return StoppingRule()  # a pruned point is run again only to see how it ends
         rule = self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
         return rule.sparing(self._last_steps(record))
 
@@ -189,11 +199,27 @@ class Engine:
             )
         return record
 
+    def _only_pruned(self) -> list[Record]:
+        """The pruned trials whose points have not been run again.
+
+        Once a finite space is used up, the budget that pruning has saved goes to finishing them.
+        """
+        trials = [record for record in self.study.trials if record.state != "discarded"]
+        counts = Counter(record.point for record in trials)
+        pruned = (record for record in trials if record.state == "pruned")
+        return [r for r in pruned if counts[r.point] == 1 and not self.study.space.outside(r.point)]
+
     def _suggest(self, rounded: bool, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
         if budget != UNLIMITED:
             trial_data = replace(trial_data, budget=budget._replace(spent=trial_data.spent))
-        point = self._search.suggest(trial_data, state, self._seed, number, rounded)
+        try:
+            point = self._search.suggest(trial_data, state, self._seed, number, rounded)
+        except SpaceExhausted:
+            has_effort_left = budget.max_cost or budget.effort_used is not None
+            if not (has_effort_left and (unfinished := self._only_pruned())):
+                raise
+            point = max(unfinished, key=lambda record: len(record.curve)).point
         study.write_note("search", state.dump())
         return study.write(Record(number, point))

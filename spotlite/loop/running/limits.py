@@ -57,9 +57,11 @@ class Limits:
         budgets = self.max_evals, self.max_time, self.max_steps, self.max_cost
         return all(limit is None for limit in (*budgets, self.target, self.callback))
 
-    @property
-    def budget(self) -> Budget:
-        return Budget(self.max_evals, self.max_cost)
+    def budget(self, steps: int) -> Budget:
+        """What the search needs to know of the limits, after so many steps."""
+        used = ((steps, self.max_steps), (time.monotonic() - self.started, self.max_time))
+        shares = [amount / limit for amount, limit in used if limit]
+        return Budget(self.max_evals, self.max_cost, max(shares, default=None))
 
     def reached(self, snapshot: Snapshot) -> str | None:
         """The reason to stop, if there is one."""

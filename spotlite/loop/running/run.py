@@ -174,7 +174,7 @@ class _Loop:
         if len(study.data.finished) > finished:  # `take_over` failed a trial, so count again
             return None
         try:
-            return self._engine.ask(1, self._owner, self._limits.budget)[0]
+            return self._engine.ask(1, self._owner, self._limits.budget(self._study.data.steps))[0]
         except SpaceExhausted:
             self._reason = None if running else "exhausted"
             return None

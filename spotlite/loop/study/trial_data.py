@@ -32,6 +32,7 @@ class TrialDataBuilder:
         self._asked: dict[int, Point] = {}  # the point at which each trial was last pending
         self._backlog: list[Record] | None = None  # rows to append; None rebuilds them all
         self._has_gradients = False
+        self.pruned_points: set[Point] = set()  # at which a trial has ever been pruned
         self._rungs = 0  # that the longest curve has reached
         self.has_costs = False  # whether any has been told; otherwise seconds serve
         self.steps = 0  # of all finished trials
@@ -45,6 +46,8 @@ class TrialDataBuilder:
         if record.state in FINISHED:
             self.steps += len(record.curve)
             self._widen_for(record)
+        if record.state == "pruned":
+            self.pruned_points.add(record.point)
         self.version += bool(old) or record.state in FINISHED
         if record.state == "pending":
             self._asked[record.id] = record.point

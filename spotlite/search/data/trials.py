@@ -55,6 +55,8 @@ class Budget(NamedTuple):
 
     max_evals: int | None = None
     max_cost: float | None = None
+    #: With a limit on steps or on time, the larger share of those two that is used.
+    effort_used: float | None = None
     spent: float = 0.0  # the cost of the finished trials
 
     @property

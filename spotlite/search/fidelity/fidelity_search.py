@@ -14,7 +14,7 @@ import numpy as np
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite._warnings import ignoring
-from spotlite.errors import NumericalWarning
+from spotlite.errors import NoFeasiblePoint, NumericalWarning
 from spotlite.search.assembly import Options, Parts
 from spotlite.search.config import SearchConfig
 from spotlite.search.curves.stopping_rule import StoppingRule
@@ -62,6 +62,12 @@ class FidelitySearch(Search):
         """Only curves at the top level are compared."""
         return super().stopping_rule(self._levels.split(trials), seed, number)
 
+    def _prepare(self, trials: TrialData) -> None:
+        try:
+            super()._prepare(trials)
+        except NoFeasiblePoint as error:
+            raise NoFeasiblePoint(f"at the top of {self._options.fidelity!r}, {error}") from None
+
     def _is_designing(self, parts: Parts, trials: TrialData) -> bool:
         """The design runs at the top level only if no cheap trial has given a result."""
         no_model = not (trials.cheaper and trials.cheaper.usable.any())
@@ -79,9 +85,10 @@ class FidelitySearch(Search):
         filling, cheap = self._parts(top).space_filling, top.cheaper
         waiting = cheap.pending[:, -1] > 0
         count = len(cheap) + int(waiting.sum())
-        max_evals, max_cost, _ = trials.budget
+        max_evals, max_cost, effort_used, _ = trials.budget
         affordable = count < max(settings.budget_share * (max_evals or np.inf), 1)
         affordable &= cheap.spent < settings.budget_share * (max_cost or np.inf)
+        affordable &= (effort_used or 0) < settings.budget_share
         started = len(top) > 0 or not waiting.all()
         size = filling.size
         if started and top.usable.any() and cheap.usable.any():
@@ -89,6 +96,11 @@ class FidelitySearch(Search):
             ample = settings.design_cost * costs[TOP] / costs[CHEAPEST]
             size = int(max(size, min(ample, settings.design_per_variable * space.dimension)))
         seen = replace(cheap, X=cheap.X[:, :-1], planned=cheap.planned[:, :-1], pending=top.pending)
+        if effort_used is not None and not started:
+            # One trial may use up all steps or all time, so the first must be able to be the best.
+            yield from (
+                levels.at(space.decode(x), TOP) for X in filling.design(top, seed) for x in X
+            )
         if count < size and affordable and not self._is_last(trials) and space.dimension:
             blocks = [*replace(filling, size=size).design(seen, seed)] if not started else []
             blocks.append(filling.maximin(seen, np.random.default_rng([seed, number])))
@@ -127,7 +139,7 @@ class FidelitySearch(Search):
 
     def _is_last(self, trials: TrialData) -> bool:
         """Whether the budget ends with this trial. It should then be one that can be the best."""
-        max_evals, max_cost, spent = trials.budget
+        max_evals, max_cost, _, spent = trials.budget
         if max_evals and len(trials) + len(trials.pending) + 1 >= max_evals:
             return True
         return bool(max_cost and spent + self._levels.costs(trials)[TOP] >= max_cost)

@@ -208,6 +208,7 @@ def test_damaged_steps_are_refused(tmp_path, statement):
         sl.Optimizer(STUDIES["curves"][1], storage=path)
 
 
+@pytest.mark.filterwarnings("ignore:the study was run with fidelity")
 def test_fidelity_and_prune_can_change_on_resuming(tmp_path):
     space, path = {"x": (0, 1), "mesh": sl.Ordinal([1, 2, 4]), "n": sl.Int(1, 3)}, tmp_path / "s.db"
     previous = None

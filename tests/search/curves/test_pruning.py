@@ -43,9 +43,10 @@ def states(result):
 
 
 def test_orderly_curves_leave_the_budget_to_more_trials():
-    pruned, whole = run(orderly, steps=400), run(orderly, steps=400, prune=False)
+    design = {"steps": 400, "n_init": 200, "design": "sobol"}  # so that most trials are poor
+    pruned, whole = run(orderly, **design), run(orderly, prune=False, **design)
     assert whole.nfev == states(whole)["complete"] == 10
-    assert pruned.nfev > 14 and final(pruned.params) < final(whole.params)
+    assert pruned.nfev > 30 and final(pruned.params) < final(whole.params)
 
 
 @pytest.mark.parametrize("objective", [crossing, slow_winners, overfitting])
@@ -78,6 +79,22 @@ def test_no_trial_is_pruned_at_the_last_of_its_epochs():
         trials = run(train, SPACE | {"epochs": epochs}, steps=None, max_evals=30, seed=seed).trials
         pruned = trials.query("state == 'pruned'")
         assert len(pruned) and (pruned["steps"] < pruned["epochs"]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_finite_space_spends_what_is_left_on_its_pruned_points(seed):
+    def train(params):
+        end, start = {"a": (0.5, 0.2), "b": (0.6, 0.2), "c": (0.55, 0.2), "d": (0.1, 3)}[
+            params["o"]
+        ]
+        yield from end + start * np.exp(-8 * TIME)
+
+    result = run(train, {"o": sl.Factor(list("abcd"))}, seed=seed)
+    assert (result.params, result.reason, states(result)["complete"]) == (
+        {"o": "d"},
+        "exhausted",
+        4,
+    )
 
 
 def tell_curve(optimizer, params, curve):

@@ -19,7 +19,7 @@ def test_six_configurations_spend_their_budget_on_the_contenders():
     assert counts["b"] + counts["c"] > 150
     assert min(counts["b"], counts["c"]) > 15
     assert result.std == pytest.approx(0.7 / np.sqrt(counts["b"]), rel=0.3)
-    assert len(result._snapshot.evidence.outputs[0].y) == 6
+    assert len(result._snapshot.trial_data.outputs[0].y) == 6
 
 
 @pytest.mark.parametrize("told", [False, True])

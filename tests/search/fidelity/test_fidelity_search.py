@@ -49,6 +49,22 @@ def test_any_budget_ends_with_a_best_at_the_top(limit):
     assert run(biased, **limit).params["mesh"] == 64
 
 
+@pytest.mark.parametrize("limit", [{"max_steps": 5}, {"max_steps": 70}], ids=str)
+def test_so_does_a_budget_of_steps(limit):
+    assert run(stepping, **limit).params["mesh"] == 64
+
+
+def test_opening_the_study_without_its_fidelity_warns(tmp_path):
+    run(biased, max_evals=3, storage=tmp_path / "study.db")
+    with pytest.warns(UserWarning, match="was run with fidelity='mesh'"):
+        sl.Optimizer(SPACE, storage=tmp_path / "study.db")
+
+
+def test_constraints_that_exclude_the_top_level_are_named():
+    with pytest.raises(sl.NoFeasiblePoint, match=r"at the top of 'mesh'.*mesh <= 32"):
+        run(biased, {"mesh": MESH, "a": sl.Int(0, 1)}, max_evals=3, constraints="mesh <= 32")
+
+
 def test_a_level_that_always_fails_is_left_for_those_that_work():
     result = run(lambda p: biased(p) if p["mesh"] > 8 else None, max_evals=30)
     assert result.value < OPTIMUM + 0.01 and (result.trials["state"] == "failed").sum() < 10

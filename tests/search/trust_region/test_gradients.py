@@ -40,7 +40,7 @@ def test_the_search_sees_them_in_its_own_coordinates_and_sign():
     optimizer.add({"rate": 0.1, "kind": "a", "size": 3}, sl.Outcome(1, gradient=[2, 9, 9, 4]))
     optimizer.add({"rate": 0.2, "kind": "b"}, sl.Outcome(1, gradient={"rate": np.inf, "size": 1}))
     expected = [[np.nan] * 3, [-0.2 * np.log(1000), np.nan, -40], [np.nan] * 3]
-    assert_allclose(optimizer.result()._snapshot.evidence.G, expected)
+    assert_allclose(optimizer.result()._snapshot.trial_data.G, expected)
 
 
 def test_a_restart_changes_no_suggestion(tmp_path):
