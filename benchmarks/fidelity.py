@@ -19,6 +19,8 @@ from scipy.sparse.linalg import spsolve
 import spotlite as sl
 
 FLOOR = 1e-4
+#: Regret is recorded this many times for each unit of cost, which is one trial at the top level.
+TICKS = 10
 
 
 class Problem(NamedTuple):
@@ -145,13 +147,13 @@ def optimum_and_scale(name):
 
 @functools.cache
 def log_regrets(name, seed, ratio, config=None):
-    """After each whole unit of cost, which is one trial at the top. No `ratio` uses that alone."""
+    """Along the cost spent. Without a `ratio` of costs, the search uses the top level alone."""
     (function, d, levels), (optimum, scale) = PROBLEMS[name], optimum_and_scale(name)
     budget, space = 20 + 5 * d, {f"x{k}": (0, 1) for k in range(d)}
     options = {"max_evals": budget}
     if ratio:
         space["level"], options = sl.Int(1, levels), {"fidelity": "level", "max_cost": budget}
-    spent, regrets = 0.0, np.ones(budget)
+    spent, regrets = 0.0, np.ones(TICKS * budget)
 
     def objective(params):
         nonlocal spent
@@ -159,7 +161,7 @@ def log_regrets(name, seed, ratio, config=None):
         value, cost = function(np.array(list(params.values())), u), (ratio or 1) ** -u
         spent += cost
         if u == 0:
-            later = regrets[int(np.ceil(spent - 1e-9)) - 1 :]
+            later = regrets[int(np.ceil(TICKS * spent - 1e-9)) - 1 :]
             np.minimum(later, max((value - optimum) / scale, FLOOR), out=later)
         return sl.Outcome(value, cost=cost)
 
