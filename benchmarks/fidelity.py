@@ -171,7 +171,9 @@ def log_regrets(name, seed, ratio, config=None):
 
 def saving(ours, theirs):
     """Of two mean log regrets. It is below one if `ours` needs more cost, or never gets there."""
-    level = max(ours[-1], theirs[-1]) + 0.05  # the last 5% of regret are not waited for
+    level = theirs[-1] + 0.05  # the last 5% of regret are not waited for
+    if ours[-1] > level:  # the share of the budget in which they reach our final regret
+        return (np.argmax(theirs <= ours[-1]) + 1) / len(ours)
     return (np.argmax(theirs <= level) + 1) / (np.argmax(ours <= level) + 1)
 
 
