@@ -45,7 +45,10 @@ def score(runs, reference):
 def final_regrets(runs):
     """Return the mean final regret of each problem, with a column for each optimizer."""
     by_problem = log_regrets(runs)[100].groupby(["suite", "problem", "optimizer"], sort=False)
-    return np.exp(by_problem.mean()).unstack(sort=False)
+    means = np.exp(by_problem.mean())
+    # In pandas 2.2, unstack(sort=False) mixes up the cells, so the order is restored afterwards.
+    problems, optimizers = means.index.droplevel("optimizer"), means.index.unique("optimizer")
+    return means.unstack().reindex(index=problems.unique(), columns=optimizers)
 
 
 def _compare(ours, theirs):

@@ -120,7 +120,8 @@ class Engine:
         """The rule for a pending trial, from the trials that have finished so far."""
         if not (self._prune and self.study.data.steps) or self.study.data.is_cheap(record.point):
             return StoppingRule()
-        if record.point in self.study.data.pruned_points and not self.study.objectives.noisy:
+        reruns = self.study.space.size is not None and not self.study.objectives.noisy
+        if reruns and record.point in self.study.data.pruned_points:
             return StoppingRule()  # a pruned point is run again only to see how it ends
         rule = self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
         return rule.sparing(self._last_steps(record))

@@ -28,7 +28,7 @@ def plan(cli):
 
 
 def trials(cli):
-    return pd.read_csv(io.StringIO(cli("export", "c.toml").stdout))
+    return pd.read_csv(io.StringIO(cli("export", "c.toml").stdout), float_precision="round_trip")
 
 
 def test_a_round_through_a_spreadsheet(cli, plan):
