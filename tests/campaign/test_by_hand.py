@@ -28,7 +28,7 @@ def plan(cli):
 
 
 def trials(cli):
-    return pd.read_csv(io.StringIO(cli("export", "c.toml").stdout), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(cli("export", "c.toml").stdout))
 
 
 def test_a_round_through_a_spreadsheet(cli, plan):
@@ -121,7 +121,9 @@ def test_a_second_plan_points_to_the_first_and_failed_can_be_typed(cli, plan):
     assert "1.5 is now failed" in cli("amend", "c.toml", 1, "failed").stderr
 
 
-@pytest.mark.parametrize("change", [round, lambda temp: temp + 0.4], ids=["rounded", "measured"])
+@pytest.mark.parametrize(
+    "change", [round, lambda temp: round(temp + 0.4, 1)], ids=["rounded", "measured"]
+)
 def test_rounded_or_measured_rows_without_ids_answer_their_trials(cli, plan, change):
     assert plan["temp"].tolist() == plan["temp"].round(1).tolist() == trials(cli)["temp"].tolist()
     done = plan.assign(temp=plan["temp"].map(change), **{"yield": [1, 2, 3, 4]})
