@@ -23,7 +23,9 @@ import os, pathlib, time
 
 def wait(params=None):
     pathlib.Path(f"{os.getpid()}.began").touch()
-    time.sleep(600)
+    # A signal that arrives just before a sleep begins is handled only when that sleep ends.
+    for _ in range(6000):
+        time.sleep(0.1)
 
 if __name__ == "__main__":
     wait()
