@@ -3,7 +3,6 @@
 import os
 import secrets
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -15,7 +14,7 @@ from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.storage.sqlite import Storage
-from spotlite.loop.study import problem
+from spotlite.loop.study import problem, pruning
 from spotlite.loop.study.claims import Claims, Owner
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
@@ -124,16 +123,7 @@ class Engine:
         if reruns and record.point in self.study.data.pruned_points:
             return StoppingRule()  # a pruned point is run again only to see how it ends
         rule = self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
-        return rule.sparing(self._last_steps(record))
-
-    def _last_steps(self, record: Record) -> list[Any]:
-        """The trial's values of any variable that, like `epochs`, gave the best trial's length."""
-        best, space = self.study.data.best, self.study.space
-        if best is None:
-            return []
-        length, params = len(best.curve), space.params(record.point)
-        numbers = {k: v for k, v in space.params(best.point).items() if isinstance(v, Integral)}
-        return [params.get(name) for name, value in numbers.items() if value == length]
+        return rule.sparing(pruning.last_steps(self.study, record))
 
     def record_steps(self, record: Record, curve: Curve) -> None:
         """Store a running trial's steps so far, unless it has ended or started again meanwhile."""
@@ -200,16 +190,6 @@ class Engine:
             )
         return record
 
-    def _only_pruned(self) -> list[Record]:
-        """The pruned trials whose points have not been run again.
-
-        Once a finite space is used up, the budget that pruning has saved goes to finishing them.
-        """
-        trials = [record for record in self.study.trials if record.state != "discarded"]
-        counts = Counter(record.point for record in trials)
-        pruned = (record for record in trials if record.state == "pruned")
-        return [r for r in pruned if counts[r.point] == 1 and not self.study.space.outside(r.point)]
-
     def _suggest(self, rounded: bool, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
@@ -219,7 +199,7 @@ class Engine:
             point = self._search.suggest(trial_data, state, self._seed, number, rounded)
         except SpaceExhausted:
             has_effort_left = budget.max_cost or budget.effort_used is not None
-            if not (has_effort_left and (unfinished := self._only_pruned())):
+            if not (has_effort_left and (unfinished := pruning.only_pruned(study))):
                 raise
             point = max(unfinished, key=lambda record: len(record.curve)).point
         study.write_note("search", state.dump())

@@ -212,9 +212,13 @@ class FidelityConfig:
     """The choice among the levels of a fidelity variable. Costs are in trials at the top level."""
 
     levels: int = 5  # that are considered, if the variable has more
-    design_cost: float = 1.0  # spent on space-filling trials at the cheapest level,
-    design_per_variable: int = 10  # but on no more than so many for each variable
-    budget_share: float = 0.25  # and no more than this share of the budget
+    #: The opening searches the cheapest level. Its design has so many points for each variable,
+    design_per_variable: int = 5
+    opening_per_variable: int = 15  # and it has at most so many trials for each,
+    opening_extra: int = 10  # and so many more
+    opening_cost: float = 1.0  # that it may spend,
+    opening_share: float = 0.04  # or this share of `max_cost` while the top's cost is unknown
+    budget_share: float = 0.25  # the most that it may take of any limit
     run_cost: float = 1.0  # spent on cheaper trials between two at the top level,
     run_length: int = 12  # but on no more than so many
     min_share: float = 0.05  # of the top level's variance that a cheaper trial must remove

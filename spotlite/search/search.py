@@ -41,10 +41,7 @@ class Search:
             for X, may_repeat in self._proposals(trials, state, seed, number):
                 for point in map(space.decode, X):
                     point = round_point(space, point) if rounded else point
-                    new = may_repeat or trials.is_new(
-                        np.array(space.encode(point)), space.continuous
-                    )
-                    if new and not space.constraints.violated_by(point):
+                    if is_open(space, trials, point, may_repeat):
                         return point
         if domain.constrained and not domain.enumerable:
             raise SpaceExhausted("no feasible point was found that is not tried or pending")
@@ -117,6 +114,12 @@ class Search:
         if state.options not in (None, options):
             state.fits, state.schedule = {}, None
         state.options = options
+
+
+def is_open(space: Space, trials: TrialData, point: Point, may_repeat: bool = False) -> bool:
+    """Whether a point is feasible and, unless it `may_repeat`, neither tried nor pending."""
+    new = may_repeat or trials.is_new(np.array(space.encode(point)), space.continuous)
+    return new and not space.constraints.violated_by(point)
 
 
 def _least_repeated_first(grid: Array, trials: TrialData) -> Array:

@@ -9,8 +9,10 @@ import numpy as np
 
 from spotlite._checks import blaming
 from spotlite._types import Array
-from spotlite.search.data.trials import TrialData
-from spotlite.space import Float, Int, Ordinal, Point, Space
+from spotlite.search.data.trials import UNLIMITED, TrialData
+from spotlite.space import Float, Int, Ordinal, Point, Space, Variable
+
+CHEAPEST, TOP = 0, -1
 
 
 class FidelityLevels:
@@ -23,20 +25,26 @@ class FidelityLevels:
         self.codes = list(dict.fromkeys(map(variable.decode, np.linspace(*self._ends, count))))
         self.codes[0], self.codes[-1] = variable.decode(0.0), variable.decode(1.0)
         self.u = self._distance(np.array([variable.encode(code) for code in self.codes]))
-        top = variable.value(self.codes[-1])
-        constant = type(variable)(top, top) if isinstance(variable, Float | Int) else Ordinal([top])
-        variables = space.variables | {name: constant}
+        self.space, self.name = space, name
         with blaming(f"with fidelity={name!r}, the constraints must make sense at its top level"):
-            spec = list(variables.values()) if space.positional else variables
-            #: The space in which the variable is constant, and so has no coordinate.
-            self.top_space = Space(spec, space.constraints.given)
+            self.top_space = self.space_at(TOP)
+
+    def space_at(self, level: int) -> Space:
+        """The space in which the variable is constant, and so has no coordinate."""
+        variable, value = self._variable, self._variable.value(self.codes[level])
+        constant: Variable = Ordinal([value])
+        if isinstance(variable, Float | Int):
+            constant = type(variable)(value, value)
+        variables = self.space.variables | {self.name: constant}
+        spec = list(variables.values()) if self.space.positional else variables
+        return Space(spec, self.space.constraints.given)
 
     def at(self, point: Point, level: int) -> Point:
-        """A point of `top_space`, at one of the levels."""
+        """A point of any `space_at`, at one of the levels."""
         return (*point[: self._place], self.codes[level], *point[self._place + 1 :])
 
     def split(self, trials: TrialData) -> TrialData:
-        """The top-level trials in `top_space`, with the others as `cheaper`."""
+        """The top-level trials without the variable, and with the others as `cheaper`."""
         top, cheap = trials.take(~trials.cheap), trials.take(trials.cheap)
         cheaper = replace(
             cheap,
@@ -46,12 +54,17 @@ class FidelityLevels:
             G=cheap.G[:, :0],
             cheap=~cheap.cheap,
         )
-        names = ("X", "planned", "pending", "G") if top.G.shape[1] else ("X", "planned", "pending")
-        dropped = {name: np.delete(getattr(top, name), self._column, axis=1) for name in names}
-        return replace(top, **dropped, cheaper=cheaper)
+        return replace(self._without_variable(top), cheaper=cheaper)
+
+    def cheapest(self, trials: TrialData) -> TrialData:
+        """The trials at the cheapest level, as a study of their own."""
+        finished, pending = (self.with_u(X)[:, -1] > 0.99 for X in (trials.X, trials.pending))
+        kept = trials.take(finished)
+        kept = replace(kept, pending=kept.pending[pending], cheap=~kept.cheap, budget=UNLIMITED)
+        return self._without_variable(kept)
 
     def with_u(self, X: Array) -> Array:
-        """Coordinates of the whole space, as those of `top_space` followed by u."""
+        """Coordinates of the whole space, with u as the last in place of the variable."""
         u = self._distance(X[:, self._column])
         return np.column_stack([np.delete(X, self._column, axis=1), u])
 
@@ -64,6 +77,20 @@ class FidelityLevels:
         if len(seen) == 0:
             return np.ones(len(self.u))
         return np.exp(np.interp(self.u, seen, [np.median(logs[u == each]) for each in seen]))
+
+    def pending_at_top(self, trials: TrialData) -> bool:
+        return bool((self.with_u(trials.pending)[:, -1] == 0).any())
+
+    def is_last(self, trials: TrialData) -> bool:
+        """Whether the budget ends with this trial. It should then be one that can be the best."""
+        max_evals, max_cost, _, spent = trials.budget
+        if max_evals and len(trials) + len(trials.pending) + 1 >= max_evals:
+            return True
+        return bool(max_cost and spent + self.costs(trials)[TOP] >= max_cost)
+
+    def _without_variable(self, trials: TrialData) -> TrialData:
+        names = ["X", "planned", "pending", *["G"] * bool(trials.G.shape[1])]
+        return replace(trials, **{n: np.delete(getattr(trials, n), self._column, 1) for n in names})
 
     def _distance(self, coordinates: Array) -> Array:
         lowest, top = self._ends

@@ -1,6 +1,7 @@
 """Excludes points that are next to a failed trial or too close to a pending one."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -22,6 +23,11 @@ class MinimumDistance:
     trials: TrialData
     factors: Mask
     metric: Array
+
+    @classmethod
+    def isotropic(cls, trials: TrialData, factors: Mask, spacing: float) -> Self:
+        """The same `spacing` in all model coordinates."""
+        return cls(trials, factors, np.eye(len(factors)) / spacing)
 
     def __call__(self, X: Array) -> Mask:
         allowed, pending = nearer_to_success(self.trials, self.factors, X), self.trials.pending

@@ -38,6 +38,26 @@ def test_a_biased_level_is_corrected_for_and_never_the_best():
     assert result.reason == "max_cost" and "outside" not in result.message
 
 
+def test_the_first_trial_at_the_top_is_the_optimum_of_the_cheapest_level():
+    trials = run(biased, max_cost=40, callback=lambda result: result.feasible).trials
+    *cheap, top = trials.to_dict("records")
+    assert {row["mesh"] for row in cheap} == {8} and sum(row["cost"] for row in cheap) < 1.7
+    assert top["b"] == pytest.approx(0.2 + 0.1 * (1 - 1 / 64), abs=0.03)  # where it is lowest
+
+
+def test_without_a_budget_of_cost_the_top_level_is_priced_after_a_small_design():
+    optimizer = sl.Optimizer(SPACE, fidelity="mesh", seed=0)
+    for _ in range(6):
+        trial = optimizer.ask()
+        optimizer.tell(trial, biased(trial.params))
+    assert optimizer.result().trials["mesh"].tolist() == [8, 8, 8, 8, 64, 8]
+
+
+def test_constraints_may_exclude_the_cheapest_level():
+    trials = run(biased, max_evals=8, constraints="mesh >= 16").trials
+    assert len(trials) == 8 and trials["mesh"].min() >= 16
+
+
 def test_an_unrelated_level_is_abandoned():
     result = run(unrelated, max_cost=25)
     costs = result.trials.groupby(result.trials["mesh"] == 64)["cost"].sum()
