@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables.cell_values import PLAIN, normalized
+from spotlite.sheets.cell_values import PLAIN, normalized
 from spotlite.space import Factor, Float, Int, Ordinal, Variable
 
 

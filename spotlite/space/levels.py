@@ -10,7 +10,7 @@ import numpy as np
 
 from spotlite._checks import did_you_mean
 from spotlite._types import Array
-from spotlite.space.variable import Variable, check_when
+from spotlite.space.variable import NO_DEFAULT, Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -36,7 +36,13 @@ class Levels(Variable):
 
     size: int
 
-    def __init__(self, levels: Iterable[Any], *, when: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        levels: Iterable[Any],
+        *,
+        when: Mapping[str, Any] | None = None,
+        default: Any = NO_DEFAULT,
+    ) -> None:
         kind, self.when = type(self).__name__, check_when(when)
         if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
             raise TypeError(f"{kind} takes a list of levels in a fixed order, got {levels!r}")
@@ -60,6 +66,8 @@ class Levels(Variable):
         self.labels = [text if uses[text] == 1 else self.keys[k] for k, text in enumerate(plain)]
         numeric = ((k, level) for k, level in enumerate(self.levels) if _is_number(level))
         self._numbers = {k: np.asarray(level).item() for k, level in numeric}
+        if default is not NO_DEFAULT and (default is not None or "None" in self.keys):
+            self._set_default(default)
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):
@@ -152,7 +160,7 @@ class Ordinal(Levels):
     Parameters
     ----------
     levels : list
-    when : dict, optional
+    when, default : optional
         As for `Float`.
     """
 
@@ -165,7 +173,7 @@ class Factor(Levels):
     Parameters
     ----------
     levels : list
-    when : dict, optional
+    when, default : optional
         As for `Float`.
     """
 

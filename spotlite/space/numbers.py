@@ -50,6 +50,8 @@ class _Number(Variable):
             self.step = self._cast("step", self.step)
             steps = (_exact(self.high) - _exact(self.low)) / _exact(self.step)
             self.size = math.floor(steps + Fraction(1, 10**9) * isinstance(self.step, float)) + 1
+        if self.default is not None:
+            self._set_default(self.default)
 
     def code(self, value: Any) -> float:
         number = self._cast("the value", value)
@@ -100,6 +102,12 @@ class _Number(Variable):
     def decode(self, coordinate: float) -> float:
         if self.step is not None:
             return self._on_grid(int(self.indices(np.array(coordinate))))
+        if (
+            self.default is not None
+            and self.size is None
+            and coordinate == self.encode(self.default)
+        ):
+            return float(self.default)  # the logarithm and its inverse would change its last digit
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high
         return min(max(self.low + float(self._above_low(coordinate)), self.low), self.high)
@@ -110,7 +118,7 @@ class _Number(Variable):
             ends = np.where(coordinates <= 0, self.low, self.high)
             return np.where((coordinates > 0) & (coordinates < 1), inside, ends)
         numbers = float(self.low) + self.indices(coordinates) * float(self.step)
-        digits = max(_decimals(self.low), _decimals(self.step))
+        digits = max(_places(self.low), _places(self.step))
         return numbers.round(digits) if 0 < digits < 20 else numbers
 
     def unrounded(self, coordinates: Any) -> Any:
@@ -177,6 +185,8 @@ class Float(_Number):
     when : dict, optional
         Such as ``{"kernel": ["poly", "rbf"]}``. The variable is active, and in the params, only
         while each of those others is active and has one of the values.
+    default : float, optional
+        A value that is known to work. It is tried first, and early trials keep nearer to it.
     """
 
     low: float
@@ -185,6 +195,7 @@ class Float(_Number):
     log: bool = False
     step: float | None = None
     when: Mapping[str, Any] | None = field(default=None, repr=False)
+    default: float | None = field(default=None, repr=False)
 
 
 @dataclass
@@ -195,7 +206,7 @@ class Int(_Number):
 
     Parameters
     ----------
-    low, high, log, step, when
+    low, high, log, step, when, default
         As for `Float`, except that the bounds and the step are whole numbers.
     """
 
@@ -205,6 +216,7 @@ class Int(_Number):
     log: bool = False
     step: int = 1
     when: Mapping[str, Any] | None = field(default=None, repr=False)
+    default: int | None = field(default=None, repr=False)
 
     def _check(self) -> None:
         positive_number("step", self.step)
@@ -221,7 +233,8 @@ class Int(_Number):
         return int(number)
 
 
-def _decimals(number: float) -> int:
+def _places(number: float) -> int:
+    """The decimal place of the last digit that `repr` shows, which is negative for 1e+20."""
     return -int(Decimal(repr(number)).as_tuple().exponent)
 
 

@@ -23,8 +23,8 @@ def round_point(space: Space, point: Point) -> Point:
     for digits in range(DIGITS, 12):
         rounded, decimals = list(point), {}
         for k, variable in floats.items():
-            # A value at a bound is left as the user wrote it.
-            if variable.low < point[k] < variable.high:
+            # A bound or a default is left as the user wrote it.
+            if variable.low < point[k] < variable.high and point[k] != variable.default:
                 size = min(point[k] if variable.log else math.inf, variable.high - variable.low)
                 decimals[k] = digits - 1 - math.floor(math.log10(size))
                 short = round(point[k], decimals[k]) + 0.0  # adding zero turns -0.0 into 0.0

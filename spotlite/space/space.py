@@ -50,6 +50,10 @@ class Space:
         parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
+        #: The coordinate of each default, or NaN.
+        self.defaults = np.array(
+            [np.nan if a.default_code is None else a.encode(a.default_code) for a in self.axes]
+        )
         self._imputed = np.array([axis.imputed for axis in self.axes])
         self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
 
@@ -85,9 +89,9 @@ class Space:
         return math.prod(sizes.values())
 
     def point(self, params: Any) -> Point:
-        """Check a user's params, which may lie outside the bounds and may omit constants.
+        """Check a user's params, which may lie outside the bounds.
 
-        The value of an inactive variable is ignored.
+        They may omit constants and variables with a default. Inactive variables are ignored.
         """
         if self.positional and isinstance(params, Sequence | np.ndarray):
             if len(params) != len(self.variables):
@@ -101,6 +105,8 @@ class Space:
                 raise ValueError(f"unknown variable {name!r}{did_you_mean(name, self.variables)}")
 
         def code(name: str, variable: Variable) -> float:
+            if name not in params and variable.default_code is not None:
+                return variable.default_code
             if name not in params and variable.size != 1:
                 raise ValueError(f"params lacks the variable {name!r}")
             with blaming(f"variable {name!r}"):

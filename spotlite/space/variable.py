@@ -9,14 +9,27 @@ set point     the code that was aimed at, when a setting is told as it was measu
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
+from spotlite._checks import blaming
 from spotlite._types import Array
 
 #: A measured setting may miss its set point, or a bound, by this share of the variable's range.
 TOLERANCE = 0.01
+
+
+class _Unset(Enum):
+    NO_DEFAULT = "NO_DEFAULT"
+
+    def __repr__(self) -> str:
+        return self.value
+
+
+#: Marks a variable without a default, since None can be a level.
+NO_DEFAULT: Any = _Unset.NO_DEFAULT
 
 
 class Variable(ABC):
@@ -27,6 +40,9 @@ class Variable(ABC):
     ordered = True
     #: For each variable that this one depends on, the values under which it is active.
     when: Mapping[str, Any] | None
+    #: The value that is known to work, and its code.
+    default: Any = NO_DEFAULT
+    default_code: float | None = None
 
     @property
     def imputed(self) -> float:
@@ -88,6 +104,13 @@ class Variable(ABC):
         if self.ordered:
             return self.coordinates(self.indices(uniform))
         return np.floor(uniform * self.size)
+
+    def _set_default(self, default: Any) -> None:
+        """Raise ValueError unless the search could propose it."""
+        with blaming("default"):
+            if not self.contains(code := self.code(default)):
+                raise ValueError(f"{default!r} is outside the bounds, or not on the grid")
+        self.default, self.default_code = self.value(code), code
 
 
 def check_when(when: Any) -> Mapping[str, Any] | None:

@@ -15,7 +15,7 @@ from spotlite.campaign.config import Campaign, StudySpec, config_errors, load
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Outcome, Record, tables
-from spotlite.loop.tables.cell_values import read_constraint, read_number
+from spotlite.sheets.cell_values import read_constraint, read_number
 from spotlite.space.rounding import round_point
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]

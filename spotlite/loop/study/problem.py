@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,14 @@ def describe_whole(space: Space, objectives: Objectives, prune: bool) -> dict[st
         "constraints": constraints,
         "positional": space.positional,
         "levels": levels,
+        "defaults": defaults(space),
     }
+
+
+def defaults(space: Space) -> dict[str, Any]:
+    """The defaults, in the form of `dump_point`."""
+    codes = ((name, variable, variable.default_code) for name, variable in space.variables.items())
+    return {name: _dump_code(variable, code) for name, variable, code in codes if code is not None}
 
 
 def same_coordinates(stored: dict[str, Any] | None, present: dict[str, Any]) -> bool:
@@ -53,12 +61,21 @@ def same_coordinates(stored: dict[str, Any] | None, present: dict[str, Any]) -> 
     )
 
 
-def check_compatible(stored: dict[str, Any], present: dict[str, Any]) -> None:
-    """Raise `Mismatch` unless trials of the one problem can be read as trials of the other."""
+def check_compatible(
+    stored: dict[str, Any], present: dict[str, Any], added: Container[str]
+) -> None:
+    """Raise `Mismatch` unless trials of the one problem can be read as trials of the other.
+
+    `added` names the new variables that have a value for the earlier trials.
+    """
     old, new = stored["space"], present["space"]
     changes = [f"{name!r} was removed" for name in old if name not in new]
-    # A variable can be added if it is inactive in all trials, which `load_point` checks.
-    changes += [f"{n!r} was added" for n in new if n not in old and "when" not in new[n]]
+    # Without a default, a variable must be inactive in all trials, which `load_point` checks.
+    changes += [
+        f"{name!r} was added without a default, which would be its value in the earlier trials"
+        for name in new
+        if name not in old and name not in added and "when" not in new[name]
+    ]
     for name in (name for name in new if name in old):
         if old[name]["type"] != new[name]["type"]:
             changes.append(f"{name!r} changed from {old[name]['type']} to {new[name]['type']}")
@@ -77,17 +94,21 @@ def dump_point(space: Space, point: Point) -> dict[str, Any]:
     return {name: _dump_code(variable, code) for name, variable, code in space.parts(point)}
 
 
-def load_point(space: Space, stored: dict[str, Any]) -> Point:
-    """The inverse of `dump_point`. Raises `Mismatch`."""
+def load_point(space: Space, stored: dict[str, Any], added: dict[str, Any]) -> Point:
+    """The inverse of `dump_point`. Raises `Mismatch`.
+
+    `added` has the values of the variables that were added to the study after its first trials.
+    """
+    entries = added | stored
 
     def code(name: str, variable: Variable) -> float | None:
-        if name not in stored:
+        if name not in entries:
             # The first release left a variable inactive if its parent was off the grid.
-            parents = [(space.variables[each], stored[each]) for each in space.rules[name]]
+            parents = [(space.variables[each], entries[each]) for each in space.rules[name]]
             if any(not isinstance(v, Levels) and not v.contains(told) for v, told in parents):
                 return None
             raise Mismatch(f"{name!r} would be active in a trial that has no value for it")
-        entry = stored[name]
+        entry = entries[name]
         if not isinstance(variable, Levels):
             if entry <= 0 and getattr(variable, "log", False):
                 raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")

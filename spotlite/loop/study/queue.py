@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from spotlite._checks import blaming
-from spotlite.loop.study.problem import Mismatch, dump_point, load_point
+from spotlite.loop.study.problem import Mismatch, dump_point
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record
 from spotlite.space import Point, Space
@@ -44,15 +44,17 @@ class Queue:
 
     def add_initial(self, points: list[Point]) -> None:
         """Add those of the points that no earlier run has added."""
-        taken = self._study.note("initial", [])
-        unmatched = list(taken)
+        study, unmatched = self._study, []
+        for stored in (taken := study.note("initial", [])):
+            with contextlib.suppress(Mismatch):  # its level has been removed
+                unmatched.append(study.load_point(stored))
         for point in points:
-            if (stored := dump_point(self._study.space, point)) in unmatched:
-                unmatched.remove(stored)
+            if point in unmatched:
+                unmatched.remove(point)
             else:
-                self._study.space.check_inside(point, "initial: ")
+                study.space.check_inside(point, "initial: ")
                 self.add_point(point)
-                self._study.write_note("initial", taken := [*taken, stored])
+                study.write_note("initial", taken := [*taken, dump_point(study.space, point)])
 
     def pop(self) -> Record | None:
         """The next pending trial, if one is waiting.
@@ -69,7 +71,7 @@ class Queue:
                     return study.restart(record.id)
                 continue
             with contextlib.suppress(Mismatch):  # its level has been removed
-                if not study.space.outside(point := load_point(study.space, entry["params"])):
+                if not study.space.outside(point := study.load_point(entry["params"])):
                     return study.add(Record(0, point))
         return None
 

@@ -7,10 +7,10 @@ from typing import cast
 
 from spotlite.loop.storage.rows import LogRow, StepRow
 from spotlite.loop.study.outcome import Outcome
-from spotlite.loop.study.problem import dump_point, load_point
+from spotlite.loop.study.problem import dump_point
 from spotlite.loop.study.steps import NO_STEPS, Curve
 from spotlite.loop.study.trial import FINISHED, STATES, Record, State
-from spotlite.space import Space
+from spotlite.space import Point, Space
 
 
 def dump_record(space: Space, entry: int, record: Record) -> LogRow:
@@ -30,9 +30,8 @@ def dump_record(space: Space, entry: int, record: Record) -> LogRow:
     )
 
 
-def load_record(space: Space, objectives: int, row: LogRow, trials: list[Record]) -> Record:
-    """The record in a row. `trials` are the latest records before it."""
-    point = load_point(space, json.loads(row.params))
+def load_record(point: Point, objectives: int, row: LogRow, trials: list[Record]) -> Record:
+    """The record in a row whose params are `point`. `trials` are the latest records before it."""
     outcome = Outcome(**json.loads(row.outcome)) if row.outcome else None
     curve = _curve(row.steps or b"", objectives, row.step_constraints or 0)
     seconds, started, finished = (

@@ -15,7 +15,7 @@ from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.steps import NO_STEPS, Curve
 from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.loop.study.trial_data import TrialDataBuilder
-from spotlite.space import Space
+from spotlite.space import Point, Space
 from spotlite.space.measured import truly_outside
 
 
@@ -38,6 +38,8 @@ class Study:
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
         self._declared: dict[str, Any] = {}  # notes that wait for the first change
+        #: For each variable that was added later, its stored value in the trials that lack it.
+        self._added: dict[str, Any] = {}
         self._last_step_row = 0  # the number of the last one that was read from the file
         self.lock, self._depth = threading.RLock(), 0
         self._replay()
@@ -128,6 +130,10 @@ class Study:
                 stacklevel=stacklevel + 1,
             )
 
+    def load_point(self, stored: dict[str, Any]) -> Point:
+        """A point that `problem.dump_point` gave at any time. Raises `problem.Mismatch`."""
+        return problem.load_point(self.space, stored, self._added)
+
     def note(self, key: str, default: Any = None) -> Any:
         """A fresh copy of a note."""
         return json.loads(self._notes[key]) if key in self._notes else default
@@ -144,6 +150,8 @@ class Study:
             if key == "problem" and not problem.same_coordinates(self.note(key), value):
                 self.write_note("search", {})  # its state is in the old coordinates
             self.write_note(key, value)
+        if self._added:
+            self.write_note("added", self._added)
 
     def _savepoint(self) -> _Savepoint:
         return _Savepoint(len(self.log), dict(self._notes), dict(self.running))
@@ -184,12 +192,13 @@ class Study:
             for key, text in notes.items() - self._notes.items():
                 note = json.loads(text)
                 if key == "problem":
-                    problem.check_compatible(note, problem.describe(self.space, self.objectives))
+                    self._adopt(note, json.loads(notes.get("added", "{}")))
             objectives = len(self.objectives.names)
             for row in file.entries(len(self.log)):
                 if row.entry != len(self.log):
                     raise ValueError(f"entry {len(self.log)} of its log is missing")
-                record = serialization.load_record(self.space, objectives, row, self.trials)
+                point = self.load_point(json.loads(row.params))
+                record = serialization.load_record(point, objectives, row, self.trials)
                 self.check(record)
                 self._append(record)
             steps = file.steps(self._last_step_row)
@@ -203,6 +212,13 @@ class Study:
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"the study {path} is damaged: {error}") from None
         self._notes, self._last_step_row = notes, max(steps, default=self._last_step_row)
+
+    def _adopt(self, stored: dict[str, Any], added: dict[str, Any]) -> None:
+        """Check the stored problem. A variable keeps the default that it was first added with."""
+        defaults = problem.defaults(self.space)
+        new = {name: each for name, each in defaults.items() if name not in stored["space"]}
+        problem.check_compatible(stored, problem.describe(self.space, self.objectives), new)
+        self._added = new | added
 
     def _save(self, file: Transaction, before: _Savepoint) -> None:
         """Write the changes. A trial's new entry in the log replaces its rows of pending steps."""

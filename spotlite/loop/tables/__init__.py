@@ -2,7 +2,7 @@
 
 Reading has these steps, which `trial_reader` runs in order:
 
-1. `file_formats` and `xlsx` open a file as `raw_rows`, whose cells are not yet interpreted.
+1. `spotlite.sheets` opens a file as raw rows, whose cells are not yet interpreted.
 2. `header` finds the row of column names, and the study's columns in it.
 3. `notation` infers each column's decimal mark and the meaning of its percentages.
 4. `row_parser` reads each row's settings and results, with `cell_values` and `level_matching`.

@@ -8,8 +8,8 @@ from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
 from spotlite.loop.study.objectives import OWN_COLUMNS, Objectives
-from spotlite.loop.tables.cell_values import as_text, normalized
-from spotlite.loop.tables.raw_rows import Row
+from spotlite.sheets.cell_values import as_text, normalized
+from spotlite.sheets.raw_rows import Row
 from spotlite.space import Space
 
 PREFIX = "param_"
@@ -81,11 +81,15 @@ class Header:
         self.missing = [
             name for name, k in zip(objectives.names, values, strict=False) if k is None
         ]
-        self.missing += [
-            columns[name]
-            for name, variable in layout.space.variables.items()
-            if name not in self.variables and variable.size != 1 and not variable.when
-        ]
+        #: The variables that take their default, because the table has no column for them.
+        self.defaulted: list[str] = []
+        for name, variable in layout.space.variables.items():
+            if name in self.variables or variable.size == 1:
+                continue
+            if variable.default_code is not None and self.variables:
+                self.defaulted.append(name)
+            elif not variable.when:
+                self.missing.append(columns[name])
         self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
         self.variances = self._find_all(layout.variances)
         self.constraints = self._find_all(map(layout.constraint, itertools.count()))
@@ -114,14 +118,18 @@ class Header:
         """How many of the needed columns the row has."""
         return len(self.values) + len(self.variables)
 
+    @property
+    def unused(self) -> dict[str, int]:
+        """The named columns that are none of the layout's."""
+        return {name: k for k, name in enumerate(self.names) if name and k not in self._taken}
+
     def check(self) -> None:
         """Raise ValueError unless each needed column is there, once."""
         if self._repeated:
             raise ValueError(f"it has repeated column names: {self._repeated[0]!r}")
         if self.missing:
-            others = [name for k, name in enumerate(self.names) if name and k not in self._taken]
             listed = f"; its columns are {[name for name in self.names if name][:40]}"
-            hint = did_you_mean(self.missing[0], others) or listed
+            hint = did_you_mean(self.missing[0], self.unused) or listed
             raise ValueError(f"it has no column {self.missing[0]!r}{hint}")
 
     def _find(self, column: str) -> int | None:

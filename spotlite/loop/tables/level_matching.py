@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables import cell_values
-from spotlite.loop.tables.cell_values import as_text, is_blank, normalized, read_number
+from spotlite.sheets import cell_values
+from spotlite.sheets.cell_values import as_text, is_blank, normalized, read_number
 from spotlite.space.levels import Levels
 
 Time = datetime.datetime | datetime.timedelta

@@ -8,8 +8,8 @@ from numbers import Real
 from statistics import median_high
 from typing import Any
 
-from spotlite.loop.tables import cell_values
-from spotlite.loop.tables.cell_values import GROUPING
+from spotlite.sheets import cell_values
+from spotlite.sheets.cell_values import GROUPING
 from spotlite.space import Variable
 from spotlite.space.levels import Levels
 

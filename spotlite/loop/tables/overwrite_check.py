@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 from spotlite._warnings import ignoring
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.cell_values import as_text, is_blank, is_number, read_number
-from spotlite.loop.tables.file_formats import open_grids
 from spotlite.loop.tables.header import Layout, find_header
-from spotlite.loop.tables.raw_rows import Row
 from spotlite.loop.tables.trial_writer import as_grid
+from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
+from spotlite.sheets.file_formats import open_grids
+from spotlite.sheets.raw_rows import Row
 
 #: The parts of a workbook that hold nothing but one sheet's cells and their styles.
 _PLAIN_PARTS = re.compile(

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from spotlite._checks import is_missing
+from spotlite._checks import did_you_mean, is_missing
 from spotlite.errors import TableError
-from spotlite.loop.tables import cell_values, notation
-from spotlite.loop.tables.cell_values import is_blank, read_number
+from spotlite.loop.tables import notation
 from spotlite.loop.tables.header import Header
 from spotlite.loop.tables.level_matching import read_level
-from spotlite.loop.tables.raw_rows import Grid, Merge, Row
+from spotlite.sheets import cell_values
+from spotlite.sheets.cell_values import is_blank, read_number
+from spotlite.sheets.raw_rows import Grid, Merge, Row
 from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 
@@ -135,6 +136,12 @@ class RowParser:
     def _code(self, number: int, name: str) -> float:
         variable, column = self._space.variables[name], self.header.variables.get(name)
         if column is None:
+            if name in self.header.defaulted and variable.default_code is not None:
+                self.notes["default", name] = (
+                    f"{self._source} has no column {name!r}, so its rows take the default "
+                    f"{variable.default!r}{did_you_mean(name, self.header.unused)}"
+                )
+                return variable.default_code
             if variable.size != 1:
                 raise TableError(f"{self.place(number)}: it needs a column {name!r}")
             return variable.decode(0)

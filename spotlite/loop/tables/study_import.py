@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 from spotlite.errors import TableError
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import FINISHED, Record
-from spotlite.loop.tables.cell_values import read_number
 from spotlite.loop.tables.trial_reader import Entry
+from spotlite.sheets.cell_values import read_number
 from spotlite.space import Point, Space, measured
 
 #: A setting that differs by less than this share of its range was only rounded by a spreadsheet.

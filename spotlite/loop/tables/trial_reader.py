@@ -16,12 +16,12 @@ from spotlite.errors import TableError
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables import cell_values
-from spotlite.loop.tables.cell_values import is_blank, normalized, read_number
-from spotlite.loop.tables.file_formats import open_grids
 from spotlite.loop.tables.header import Header, Layout, find_header, header_score
-from spotlite.loop.tables.raw_rows import Grid, Row, frame_rows
 from spotlite.loop.tables.row_parser import RowParser
+from spotlite.sheets import cell_values
+from spotlite.sheets.cell_values import is_blank, normalized, read_number
+from spotlite.sheets.file_formats import open_grids
+from spotlite.sheets.raw_rows import Grid, Row, frame_rows
 from spotlite.space import Point, Space
 
 #: Rows in these states are skipped. A pruned trial has no result, at most the value of a step.

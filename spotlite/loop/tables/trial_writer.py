@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.cell_values import escape_formula
 from spotlite.loop.tables.header import Layout, continuation
-from spotlite.loop.tables.xlsx import escaped
+from spotlite.sheets.cell_values import escape_formula
+from spotlite.sheets.xlsx import escaped
 from spotlite.space import Space
 from spotlite.space.levels import Levels
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from spotlite._files import decode, read_bytes
 from spotlite._warnings import ignoring
-from spotlite.loop.tables.raw_rows import Grid, Row, limited
-from spotlite.loop.tables.xlsx import Workbook
+from spotlite.sheets.raw_rows import Grid, Row, limited
+from spotlite.sheets.xlsx import Workbook
 
 MEGABYTES = 100
 _LIMIT_LOCK = threading.Lock()

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from spotlite._checks import did_you_mean
-from spotlite.loop.tables.cell_values import Percentage, escape_formula
-from spotlite.loop.tables.raw_rows import Merge, TableTooLarge, limited
+from spotlite.sheets.cell_values import Percentage, escape_formula
+from spotlite.sheets.raw_rows import Merge, TableTooLarge, limited
 
 #: Limits against zip bombs: the unpacked size, and the compression ratio of a file above 10 MB.
 UNPACKED_MEGABYTES, MAX_RATIO = 400, 100

@@ -1,0 +1,1 @@
+"""Opens CSV, TSV and XLSX files, and parses single cells. It knows nothing of spaces or studies."""
