@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spotlite import __version__
-from spotlite.campaign.cli import by_hand, running, viewing
+from spotlite.campaign.cli import by_hand, init, running, viewing
 from spotlite.errors import OutsideSpaceWarning, SpotliteError
 
 BAD_INPUT = 2
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, commands in {
-    "Run": (running.init, running.run),
+    "Run": (init.init, running.run),
     "Look": (viewing.status, viewing.report, viewing.export),
     "Work by hand": (by_hand.ask, by_hand.tell, by_hand.amend, by_hand.discard, by_hand.retry),
 }.items():

@@ -1,57 +1,16 @@
-"""The commands that set up a campaign and run it."""
+"""The command that runs a campaign."""
 
 import contextlib
-import json
-import re
-import tomllib
-from importlib import resources
-from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from spotlite.campaign import studies, summary
 from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, say
 from spotlite.campaign.config import Campaign, StudySpec, load
-from spotlite.campaign.formats import FORMATS
-from spotlite.errors import ConfigError, SpotliteError, StorageError
+from spotlite.errors import SpotliteError
 from spotlite.loop import Snapshot, StopSignals
 
 INTERRUPTED = 130
-
-
-def init(
-    config: Annotated[
-        Path, typer.Argument(metavar="CONFIG", help="A .toml, .yaml or .json file, or a folder.")
-    ] = Path("spotlite.toml"),
-) -> None:
-    """Write a commented config and an objective, which run as they are."""
-    if config.is_dir() or not config.suffix:
-        config /= "spotlite.toml"
-    if (kind := FORMATS.get(config.suffix.lower())) is None:
-        raise ConfigError(f"{config}: a config's name must end in one of {', '.join(FORMATS)}")
-    if config.exists():
-        raise ConfigError(f"{config} exists already: name another file")
-    templates = resources.files("spotlite.campaign") / "templates"
-    text = (templates / f"config.{'yaml' if kind == 'YAML' else 'toml'}").read_text("utf-8")
-    source = (templates / "objective.py.txt").read_text("utf-8").encode()
-    script = config.with_name("objective.py")
-    while script.exists() and script.read_bytes() != source:  # the user's own
-        script = script.with_stem(f"example_{script.stem}")
-    text = text.replace("objective.py:", f"{script.name}:")
-    if config.stem == "spotlite" and (folder := config.parent.name).strip("."):
-        # By default, the configs of this name in two folders would share one study.
-        output = json.dumps(f"runs/{folder}", ensure_ascii=False)
-        text = re.sub(r'# (output ?[=:] )"?runs/example"?', lambda found: found[1] + output, text)
-    if kind == "JSON":
-        text = json.dumps(tomllib.loads(text), indent=2) + "\n"
-    try:
-        config.parent.mkdir(parents=True, exist_ok=True)
-        script.write_bytes(source)
-        config.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise StorageError(f"cannot write {error.filename}: {error.strerror}") from None
-    say(f"Wrote {config} and {script}. Next: spotlite run {config}")
 
 
 def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
