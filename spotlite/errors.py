@@ -69,3 +69,7 @@ class ConvergenceWarning(RuntimeWarning):
 
 class OutsideSpaceWarning(UserWarning):
     """A result lies outside the space. It informs the model, but is never the best."""
+
+
+class RelatedStudyWarning(UserWarning):
+    """The file of a related study is gone, so the study's own copy of it is used."""

@@ -11,11 +11,11 @@ from pydantic import ValidationError
 
 from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
-from spotlite.campaign.schema import Config, LevelsEntry, Settings
+from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
 from spotlite.loop import Objectives
 from spotlite.search import Options
-from spotlite.space import Space, Variable
+from spotlite.space import Factor, Space, Variable
 from spotlite.space.levels import Levels
 
 _EXPECTED = {
@@ -80,6 +80,19 @@ class Campaign:
                 specs.append(StudySpec(name, each, run.model_copy(update=changes), folder))
         return specs
 
+    def file(self, path: str) -> Path:
+        """A path in the config, which is relative to the config's folder."""
+        return self.folder / Path(path).expanduser()
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The tables and studies that the config names."""
+        paths = [getattr(entry, "descriptors", None) for entry in self.config.space.values()]
+        for settings in (self.config.run, *self.config.variants.values()):
+            entries = [settings.initial, *(settings.related or ())]
+            paths += [settings.candidates, *(e.table for e in entries if isinstance(e, TableEntry))]
+        return [self.file(path) for path in paths if path]
+
     def objectives_of(self, spec: StudySpec) -> Objectives:
         """The objectives of one study, whose variant may override `noisy` and `fidelity`."""
         return replace(self.objectives, noisy=spec.settings.noisy, fidelity=spec.settings.fidelity)
@@ -133,14 +146,23 @@ def _variables(path: Path, config: Config, written: dict[str, Any]) -> dict[str,
             if isinstance(entry, LevelsEntry):
                 spelling.check_distinct(entry.levels, written[name]["levels"])
             variables[name] = variable = entry.build()
-        if isinstance(variable, Levels):
+        if isinstance(variable, Levels) and isinstance(entry, LevelsEntry):
             for_function = config.objective.function is not None
             for note in spelling.label_levels(variable, written[name]["levels"], for_function):
                 warnings.warn(f"{path}: space.{name}: {note}", stacklevel=3)
+            with config_errors(path, f"space.{name}"):
+                _complete_levels(variable, entry, written[name], path.absolute().parent)
     for name, variable in variables.items():
         if variable.when:
             variable.when = spelling.as_levels(variable.when, written[name]["when"], variables)
     return variables
+
+
+def _complete_levels(variable: Levels, entry: LevelsEntry, written: Any, folder: Path) -> None:
+    if entry.default is not None or ("default" in written and "None" in variable.keys):
+        variable.set_default(spelling.as_level(variable, entry.default, written["default"]))
+    if entry.descriptors and isinstance(variable, Factor):
+        variable.set_descriptors(folder / Path(entry.descriptors).expanduser())
 
 
 @contextmanager

@@ -74,9 +74,10 @@ class FloatEntry(Entry):
     high: Number
     log: bool = False
     step: Number | None = None
+    default: Number | None = None
 
     def build(self) -> Variable:
-        return Float(self.low, self.high, log=self.log, step=self.step, when=self.when)
+        return Float(**self.model_dump(exclude={"type"}))
 
 
 class IntEntry(Entry):
@@ -85,16 +86,22 @@ class IntEntry(Entry):
     high: Whole
     log: bool = False
     step: Whole = 1
+    default: Whole | None = None
 
     def build(self) -> Variable:
-        return Int(self.low, self.high, log=self.log, step=self.step, when=self.when)
+        return Int(**self.model_dump(exclude={"type"}))
 
 
 class LevelsEntry(Entry):
     type: Literal["ordinal", "factor"]
     levels: list[Any]
+    default: Any = None
+    descriptors: str | None = Field(default=None, min_length=1)
 
     def build(self) -> Variable:
+        """Without its default and its descriptors, which name levels as the config spells them."""
+        if self.type == "ordinal" and self.descriptors:
+            raise ValueError("descriptors are for a factor: an ordinal's order says what is alike")
         return (Ordinal if self.type == "ordinal" else Factor)(self.levels, when=self.when)
 
 
@@ -131,10 +138,12 @@ def _kind_of_initial(entry: Any) -> str:
     return "<points>" if isinstance(entry, list) else "<table>"
 
 
+#: A path is accepted in place of a table's entry.
+AsTable = BeforeValidator(lambda entry: {"table": entry} if isinstance(entry, str) else entry)
 Initial = Annotated[
     Annotated[list[dict[str, Any]], Tag("<points>")] | Annotated[TableEntry, Tag("<table>")],
     Discriminator(_kind_of_initial),
-    BeforeValidator(lambda entry: {"table": entry} if isinstance(entry, str) else entry),
+    AsTable,
 ]
 
 
@@ -153,6 +162,8 @@ class Settings(Section):
     design: Annotated[Literal["sobol", "lhs"], Keyword] | None = None
     acquisition: Annotated[Literal["ei", "pi", "lcb", "mean", "thompson"], Keyword] | None = None
     initial: Initial | None = None
+    related: Annotated[list[Annotated[TableEntry, AsTable]], Listed] | None = None
+    candidates: str | None = Field(default=None, min_length=1)
     n_jobs: Whole | None = None
     timeout: Number | None = Field(default=None, gt=0)
     scheduler: str | None = Field(default=None, min_length=1)

@@ -64,17 +64,18 @@ def label_levels(variable: Levels, written: list[Any], for_function: bool) -> li
 
 def as_levels(values: Any, written: Any, variables: dict[str, Variable]) -> Any:
     """In a condition or a point, replace each value by the level that has the same spelling."""
+    return {name: as_level(variables.get(name), v, written[name]) for name, v in values.items()}
 
-    def level(variable: Variable | None, value: Any, text: Any) -> Any:
-        if not isinstance(variable, Levels):
-            return value
-        if isinstance(text, str) and text in variable.labels and text not in variable.keys:
-            return variable.levels[variable.labels.index(text)]
-        if isinstance(value, list) and value not in variable.levels:
-            return [level(variable, *pair) for pair in zip(value, text, strict=True)]
+
+def as_level(variable: Variable | None, value: Any, text: Any) -> Any:
+    """The level that is spelled as `text`, or else `value`. A list may name several."""
+    if not isinstance(variable, Levels):
         return value
-
-    return {name: level(variables.get(name), each, written[name]) for name, each in values.items()}
+    if isinstance(text, str) and text in variable.labels and text not in variable.keys:
+        return variable.levels[variable.labels.index(text)]
+    if isinstance(value, list) and value not in variable.levels:
+        return [as_level(variable, *pair) for pair in zip(value, text, strict=True)]
+    return value
 
 
 def _is_name(text: str, variable: Levels) -> bool:

@@ -12,7 +12,17 @@ from spotlite.campaign.config import Campaign, StudySpec, config_errors
 from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, ExecutorError
-from spotlite.loop import Engine, Limits, Objectives, Snapshot, Task, choose_workers, run, tables
+from spotlite.loop import (
+    Engine,
+    Limits,
+    Objectives,
+    RelatedFile,
+    Snapshot,
+    Task,
+    choose_workers,
+    run,
+    tables,
+)
 
 #: Seconds to wait for a Dask scheduler to answer.
 CONNECTING = 15
@@ -24,7 +34,7 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
     if isinstance(initial, TableEntry):
         with config_errors(campaign.path, "run.initial"):
             objectives = campaign.objectives.named(initial.value, "value")
-            path = campaign.folder / initial.table
+            path = campaign.file(initial.table)
             earlier = read_table(campaign, path, objectives, initial.sheet)
         initial = None
     with config_errors(campaign.path):
@@ -42,12 +52,18 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
             acquisition=settings.acquisition,
             fidelity=settings.fidelity,
             prune=settings.prune,
+            related=settings.related and [_related(campaign, each) for each in settings.related],
+            candidates=settings.candidates and campaign.file(settings.candidates),
         )
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
     with (study := engine.study).transaction(write=bool(earlier)):
         study.warn_if_outside(tables.add_once(study, earlier))
     return engine
+
+
+def _related(campaign: Campaign, entry: TableEntry) -> RelatedFile:
+    return RelatedFile(entry.table, campaign.file(entry.table), entry.value, entry.sheet)
 
 
 def read_table(
@@ -76,7 +92,10 @@ def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
         )
     for spec in {spec.variant: spec for spec in specs}.values():
         with config_errors(campaign.path, f"variants.{spec.variant}" if spec.variant else "run"):
-            _limits(spec).check(campaign.space, campaign.objectives_of(spec))
+            _limits(spec).check(
+                campaign.space, campaign.objectives_of(spec), bool(spec.settings.candidates)
+            )
+            _check_files(campaign, spec)
             if spec.settings.max_steps and objective.command and not objective.steps:
                 raise ValueError("max_steps needs a command that tells steps: set objective.steps")
         _task(campaign, spec)
@@ -87,6 +106,14 @@ def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
     with _executor(campaign, settings.scheduler) as executor:
         workers = choose_workers(task, settings.n_jobs, executor, settings.timeout)
         return run(open_engine(campaign, spec), workers, _limits(spec), settings.progress)
+
+
+def _check_files(campaign: Campaign, spec: StudySpec) -> None:
+    """A study that has begun has its own copy of the related ones."""
+    related = [] if spec.study.exists() else [each.table for each in spec.settings.related or ()]
+    for path in filter(None, (spec.settings.candidates, *related)):
+        if not campaign.file(path).exists():
+            raise ValueError(f"there is no file {campaign.file(path)}")
 
 
 def _limits(spec: StudySpec) -> Limits:

@@ -8,6 +8,7 @@ others are the internal interface: an `Engine` changes a study, `run` evaluates 
 from spotlite.loop import tables
 from spotlite.loop.engine import Engine
 from spotlite.loop.optimizer import Optimizer
+from spotlite.loop.related import RelatedFile
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.minimizing import maximize, minimize
@@ -21,5 +22,5 @@ from spotlite.loop.workers.base import UNBUFFERED
 from spotlite.loop.workers.signals import StopSignals, with_status
 
 __all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize", "tell_step"]
-__all__ += ["FINISHED", "Engine", "Objectives", "Record", "Snapshot", "tables"]
+__all__ += ["FINISHED", "Engine", "Objectives", "Record", "RelatedFile", "Snapshot", "tables"]
 __all__ += ["UNBUFFERED", "Limits", "StopSignals", "Task", "choose_workers", "run", "with_status"]

@@ -13,6 +13,7 @@ import numpy as np
 from spotlite._checks import whole_number
 from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
+from spotlite.loop.related import read_related
 from spotlite.loop.storage.sqlite import Storage
 from spotlite.loop.study import problem, pruning
 from spotlite.loop.study.claims import Claims, Owner
@@ -60,12 +61,19 @@ class Engine:
         acquisition: Any = None,
         fidelity: str | None = None,
         prune: bool = True,
+        related: Any = None,
+        candidates: Any = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
         space, objectives = Space(space, constraints), Objectives.of(direction, name, noisy)
         if not isinstance(prune, bool | np.bool_):
             raise TypeError(f"prune must be True or False, got {prune!r}")
         options = Options.check(space, n_init, design, surrogate, acquisition, fidelity)
+        if candidates is not None and fidelity is not None:
+            raise ValueError("candidates cannot be combined with fidelity, which varies every row")
+        if candidates is not None:
+            candidates = tables.read_candidates(candidates, space, objectives)
+            options = replace(options, pool=candidates.pool)
         kind = Search if fidelity is None else FidelitySearch
         self._search, self._prune = kind(space, options, _search_config or SearchConfig()), prune
         objectives = replace(objectives, fidelity=fidelity)
@@ -76,11 +84,18 @@ class Engine:
             first, earlier = [], tables.read(initial, space, objectives)
         else:
             first, earlier = check_initial(initial, space), []
+        if options.plain and not (related is None or (isinstance(related, list) and not related)):
+            other = "acquisition" if surrogate is None else "surrogate"
+            raise ValueError(f"related needs the default search, so leave {other} out")
+        if related is not None:
+            related = [each._asdict() for each in read_related(related, space, objectives, storage)]
 
         study = self.study = Study(space, objectives, None if storage is None else Storage(storage))
+        study.candidates = candidates
         self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
         declared: dict[str, Any] = {"problem": problem.describe_whole(space, objectives, prune)}
-        study.declare(declared if seed is None else {**declared, "seed": seed})
+        given = {"seed": seed, "related": related}
+        study.declare(declared | {key: each for key, each in given.items() if each is not None})
         with study.transaction(write=False):
             stored, stored_seed = study.note("problem"), study.note("seed")
         if fidelity is None and (earlier_fidelity := (stored or {}).get("fidelity")):
@@ -119,7 +134,8 @@ class Engine:
         """The rule for a pending trial, from the trials that have finished so far."""
         if not (self._prune and self.study.data.steps) or self.study.data.is_cheap(record.point):
             return StoppingRule()
-        reruns = self.study.space.size is not None and not self.study.objectives.noisy
+        finite = self.study.space.size is not None and not self.study.objectives.noisy
+        reruns = finite or self.study.candidates
         if reruns and record.point in self.study.data.pruned_points:
             return StoppingRule()  # a pruned point is run again only to see how it ends
         rule = self._search.stopping_rule(self.study.data.build(), self._seed, record.id)
@@ -193,6 +209,8 @@ class Engine:
     def _suggest(self, rounded: bool, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
+        if study.related:
+            trial_data = replace(trial_data, related=tuple(data for _, data in study.related))
         if budget != UNLIMITED:
             trial_data = replace(trial_data, budget=budget._replace(spent=trial_data.spent))
         try:

@@ -61,6 +61,13 @@ class Optimizer:
         value, or the last level of an `Ordinal`, is the real thing: only there can a trial be best.
     prune : bool
         Whether trials that tell their steps are stopped early. If not, the steps are only recorded.
+    related : list of paths, DataFrames or results, optional
+        Studies of other tasks, such as the same model on other data: study files, tables, `Result`
+        objects or Optuna studies. The search learns how far to trust each. A stored study keeps
+        a copy of them, and uses it until you give other ones or an empty list.
+    candidates : path or DataFrame, optional
+        A pool: only its rows are proposed, each at most once. It has a column for each variable,
+        and its other columns are carried into the tables of trials.
     """
 
     def __init__(
@@ -80,6 +87,8 @@ class Optimizer:
         acquisition: Any = None,
         fidelity: str | None = None,
         prune: bool = True,
+        related: Any = None,
+        candidates: Any = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
         self._engine = Engine(
@@ -97,6 +106,8 @@ class Optimizer:
             acquisition=acquisition,
             fidelity=fidelity,
             prune=prune,
+            related=related,
+            candidates=candidates,
             _search_config=_search_config,
         )
         self._study, self._space = self._engine.study, self._engine.study.space

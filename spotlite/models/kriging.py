@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -15,6 +15,8 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
+from spotlite.kernels.described import Described
+from spotlite.models.data.described_columns import with_descriptors
 from spotlite.models.data.inputs import Columns
 from spotlite.models.data.observations import Layout
 from spotlite.models.data.scaling import Scaling
@@ -59,6 +61,10 @@ class Kriging(Surrogate[KrigingFit]):
     var_type : list of {"num", "factor"}, optional
         The kind of each column. By default a DataFrame's text, category and bool columns are
         factors, and all others are numbers.
+    descriptors : dict, optional
+        From a factor's name or position to a path or a DataFrame, with a row of properties for each
+        level. Similar levels are then close, and a level without data can be predicted. θ gains an
+        entry for each property that is kept.
     theta : float or (d,) array, optional
         log₁₀ of each variable's weight in the distance, on the inputs as given.
     variance, nugget : float, optional
@@ -105,6 +111,7 @@ class Kriging(Surrogate[KrigingFit]):
     kernel: str | Kernel | Sequence[str | Kernel] = "matern52"
     _: KW_ONLY
     var_type: Sequence[str] | None = None
+    descriptors: Mapping[Any, Any] | None = None
     theta: ArrayLike | None = None
     variance: float | None = None
     nugget: float | None = None
@@ -146,7 +153,7 @@ class Kriging(Surrogate[KrigingFit]):
         integrals : list of (lower, upper, value), optional
             The integral over the box between two points, along the variables in which they differ.
         """
-        columns = Columns.of(X, self.var_type, type(self).__name__)
+        columns = self._columns(X)
         data, nugget = TrainingSet.of(columns, X, y, weights, gradients, integrals), self.nugget
         if noise is not None:
             data, nugget = data.with_noise(noise, self._extra_noise(), None)
@@ -189,7 +196,7 @@ class Kriging(Surrogate[KrigingFit]):
         mean is zero, and it uses the `theta` and the `variance` that were given.
         """
         if prior and not hasattr(self, "_fit"):
-            encoded = Columns.of(X, self.var_type, type(self).__name__).encode(X)
+            encoded = self._columns(X).encode(X)
             return self._draw(self._unfitted_prior, *encoded, size, seed)
         return self._draw(partial(self._fitted().joint, prior=prior), *self._encode(X), size, seed)
 
@@ -220,6 +227,18 @@ class Kriging(Surrogate[KrigingFit]):
         errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
         return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
 
+    def _columns(self, X: Any) -> Columns:
+        columns = Columns.of(X, self.var_type, type(self).__name__)
+        return with_descriptors(columns, self.descriptors, X)
+
+    def _kernels(self, layout: Layout, columns: Columns) -> list[Kernel]:
+        kernels = candidate_kernels(self.kernel, layout)
+        if not columns.descriptors:
+            return kernels
+        if layout.directions or layout.widths:
+            raise ValueError("descriptors cannot be combined with gradients or integrals")
+        return [Described(kernel, columns.descriptors) for kernel in kernels]
+
     def _best_fit(self, data: TrainingSet, nugget: float | None, known_noise: bool) -> KrigingFit:
         """Standardize the data, fit each candidate kernel to them, and keep the best."""
         choice, columns = SolverChoice.check(self.solver, self.threshold), data.columns
@@ -235,7 +254,7 @@ class Kriging(Surrogate[KrigingFit]):
         given = FitSettings.check(self.theta, self.variance, nugget, self.optimize, scaling.scale)
         fitted = given.fitted - {"nugget"} if known_noise else given.fitted
         given = replace(given, nugget=given.nugget and given.nugget / scaling.weight, fitted=fitted)
-        kernels = candidate_kernels(self.kernel, scaling.layout)
+        kernels = self._kernels(scaling.layout, columns)
         wrapped = [scaling.layout.wrap(kernel, scaling.projection) for kernel in kernels]
         problems = [given.likelihood(k, X, Y[:, -1], columns.factors, criterion) for k in wrapped]
         with Progress() as progress:
@@ -248,7 +267,7 @@ class Kriging(Surrogate[KrigingFit]):
 
     def _unfitted_prior(self, points: Array, columns: Columns) -> Gaussian:
         given = FitSettings.check(self.theta, self.variance, None, False, 1.0)
-        kernel = candidate_kernels(self.kernel, Layout())[0]
+        kernel = self._kernels(Layout(), columns)[0]
         _, [start] = given.likelihood(kernel, points, points[:, 0], columns.factors)
         spread = DenseCovariance.of_kernel(kernel.bind(start[:-1], columns.factors), points)
         return Gaussian(np.zeros(len(points)), math.sqrt(given.variance or 1.0), spread)

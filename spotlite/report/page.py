@@ -12,6 +12,7 @@ from spotlite.errors import NotFittedError
 from spotlite.loop import Result, Snapshot, tables
 from spotlite.report import curves, effects, fronts, history, spending
 from spotlite.report.analysis import Analysis
+from spotlite.report.related import trust_table
 from spotlite.report.rendering import svg, write_page
 
 MOST_SLICES, MOST_CONTOURS, MOST_PAIRS = 9, 3, 6
@@ -38,6 +39,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, title: str = "
         cheap=int(snapshot.trial_data.cheap.sum()),
         totals=totals(snapshot),
         front=_front(result),
+        related=trust_table(snapshot),
         failures=history.failures(snapshot),
         grid=tables.as_grid(snapshot.records[-MOST_ROWS:], snapshot.space, snapshot.objectives),
         hidden=max(len(snapshot.records) - MOST_ROWS, 0),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from spotlite._checks import one_of, whole_number
@@ -12,10 +13,16 @@ from spotlite.search.acquisition.formulas import THOMPSON, Formula, as_formula
 from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
 from spotlite.search.acquisition.improvement import ImprovementBuilder
 from spotlite.search.acquisition.per_cost import PerCostBuilder
+from spotlite.search.acquisition.prior import PriorBuilder
 from spotlite.search.config import Problem, SearchConfig
-from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, ParetoBox
+from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, Hints, ParetoBox
+from spotlite.search.optimize.pool_rows import PoolRows
+from spotlite.search.related.sources import Sources
+from spotlite.search.related.transfer_gp import TransferGP
+from spotlite.search.related.warm_start import WarmStart
 from spotlite.search.strategies.adaptive import AdaptiveStrategy
 from spotlite.search.strategies.base import Strategy
+from spotlite.search.strategies.first_points import Defaults, FirstPoints
 from spotlite.search.strategies.global_step import GlobalStep
 from spotlite.search.strategies.plain import PlainStrategy
 from spotlite.search.strategies.space_filling import SpaceFilling
@@ -24,7 +31,8 @@ from spotlite.search.strategies.thompson import ThompsonStrategy
 from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
 from spotlite.search.surrogates.co_kriging import CoKrigingGP
 from spotlite.search.surrogates.counts import Counts
-from spotlite.search.surrogates.global_gp import CostGP, FailureGP, GlobalGP
+from spotlite.search.surrogates.descriptor_gp import global_gp
+from spotlite.search.surrogates.global_gp import CostGP, FailureGP
 from spotlite.search.surrogates.gradient_gp import GradientGP
 from spotlite.search.surrogates.rank_gp import RankGP
 from spotlite.search.surrogates.user_model import UserModel, as_template
@@ -32,6 +40,7 @@ from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
 from spotlite.search.trust_region.gradient_gp import LocalGradientGP
 from spotlite.search.trust_region.local_gp import LocalGP
 from spotlite.space import Domain, Space, designs
+from spotlite.space.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Options:
     template: Any = None  # the unfitted surrogate of the plain loop
     acquisition: Any = None
     fidelity: str | None = None
+    pool: Pool | None = None
 
     @classmethod
     def check(
@@ -81,6 +91,7 @@ def check_fidelity(space: Space, name: Any) -> str | None:
 
 class Parts(NamedTuple):
     candidates: CandidateSpace
+    first_points: list[FirstPoints]
     space_filling: SpaceFilling
     strategy: Strategy
     repeats: bool  # whether a point may be tried again
@@ -88,24 +99,42 @@ class Parts(NamedTuple):
 
 
 def assemble(domain: Domain, problem: Problem, options: Options, config: SearchConfig) -> Parts:
-    config = config.for_problem(problem)
+    config, space = config.for_problem(problem), domain.space
     if options.plain:  # the textbook loop polishes under noise too
         config = replace(config, maximizer=replace(config.maximizer, polish=True))
-    box = ParetoBox if problem.objectives > 1 else Box
-    candidates = Grid(domain) if domain.enumerable else box(domain, config.maximizer)
-    fits = [config.objective_fit] * problem.objectives + [
-        config.constraint_fit
-    ] * problem.constraints
-    factors, co_kriging = domain.space.factors, []
+    sources = Sources(space.factors, config.related) if problem.related else None
+    warm_start = WarmStart(domain, sources, config.related) if sources else None
+    hints = warm_start.candidates if warm_start else None
+    candidates = _candidate_space(domain, problem, config, hints)
+    fits = [config.objective_fit] * problem.objectives
+    fits += [config.constraint_fit] * problem.constraints
+    co_kriging = []
     if options.fidelity:
-        co_kriging = [CoKrigingGP(factors, fit, k, config.fidelity) for k, fit in enumerate(fits)]
+        co_kriging = [CoKrigingGP(space.factors, f, k, config.fidelity) for k, f in enumerate(fits)]
     if options.plain:
         strategy = _plain_strategy(candidates, problem, options, config)
     else:
-        ordinary = (GlobalGP(factors, fit, k, config.without) for k, fit in enumerate(fits))
-        strategy = _adaptive_strategy(candidates, problem, config, [*(co_kriging or ordinary)])
+        ordinary = (global_gp(space, fit, k, config) for k, fit in enumerate(fits))
+        outputs: list[SurrogateBuilder] = [*(co_kriging or ordinary)]
+        strategy = _adaptive_strategy(candidates, problem, config, outputs, sources)
+    first: list[FirstPoints] = [Defaults(domain)] if space.has_defaults else []
     filling = _space_filling(domain, options, config)
-    return Parts(candidates, filling, strategy, problem.noisy, co_kriging)
+    if warm_start:
+        first.append(warm_start)
+        filling = replace(filling, size=options.n_init or config.related.first_trials)
+    return Parts(
+        candidates, first, filling, strategy, problem.noisy and not options.pool, co_kriging
+    )
+
+
+def _candidate_space(
+    domain: Domain, problem: Problem, config: SearchConfig, hints: Hints | None
+) -> CandidateSpace:
+    if isinstance(domain, Pool):
+        return PoolRows(domain, config.maximizer)
+    if domain.enumerable:
+        return Grid(domain)
+    return (ParetoBox if problem.objectives > 1 else Box)(domain, config.maximizer, hints)
 
 
 def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> SpaceFilling:
@@ -119,12 +148,18 @@ def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> Sp
 
 
 def _acquisition(
-    problem: Problem, config: SearchConfig, formula: Formula | None = None
+    problem: Problem,
+    config: SearchConfig,
+    formula: Formula | None = None,
+    prior: Space | None = None,
 ) -> AcquisitionBuilder:
+    """With a `prior`, it prefers the defaults of that space."""
     settings = config.acquisition
     gain: AcquisitionBuilder = ImprovementBuilder(settings, formula)
     if problem.objectives > 1:
         gain = HypervolumeBuilder(settings)
+    if prior and prior.has_defaults:
+        gain = PriorBuilder(gain, prior, config.prior)
     return FeasibilityBuilder(settings, PerCostBuilder(gain) if problem.cost_aware else gain)
 
 
@@ -137,6 +172,7 @@ def _adaptive_strategy(
     problem: Problem,
     config: SearchConfig,
     outputs: list[SurrogateBuilder],
+    sources: Sources | None,
 ) -> Strategy:
     domain, space = candidates.domain, candidates.domain.space
     sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
@@ -150,12 +186,15 @@ def _adaptive_strategy(
     if use_trust_region:
         trust_regions.append(LocalGP(space, config.trust_region, config.without))
     surrogates = _global_surrogates(space, problem, config, outputs, coarse=not use_trust_region)
-    acquisition = _acquisition(problem, config)
+    if sources:
+        transfer = partial(TransferGP, sources, space.factors, config.related)
+        objectives = [transfer(k, each) for k, each in enumerate(surrogates.objectives)]
+        surrogates = replace(surrogates, objectives=[*objectives])
     schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
     return AdaptiveStrategy(
         schedule(config.schedule, config.trust_region),
-        GlobalStep(candidates, surrogates, acquisition, config),
-        LocalStep(domain, acquisition, config),
+        GlobalStep(candidates, surrogates, _acquisition(problem, config, prior=space), config),
+        LocalStep(domain, _acquisition(problem, config), config),
         trust_regions,
     )
 
@@ -172,8 +211,12 @@ def _global_surrogates(
     single_level = not isinstance(ordinary, CoKrigingGP)  # the next two see no cheap trials
     if problem.gradients and single_level:
         outputs[0] = GradientGP(factors, config.gradients, ordinary)
+    described = max((len(each.levels) for each in space.descriptors.values()), default=0)
+    coarse = coarse and described <= config.descriptors.max_rank_levels
     if coarse and single_level and m == 1 and not problem.noisy:
-        outputs[0] = RankGP(factors, config.ranks, ordinary, outputs[0])
+        outputs[0] = RankGP(
+            space, config.ranks, config.descriptors.rank_share, ordinary, outputs[0]
+        )
     failure = FailureGP(factors, config.constraint_fit, without=without)
     return Surrogates(outputs[:m], outputs[m:], failure, _cost_model(space, problem, config))
 

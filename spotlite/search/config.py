@@ -15,6 +15,7 @@ class Problem(NamedTuple):
     noisy: bool
     gradients: bool
     cost_aware: bool = False  # whether the run has a budget of cost
+    related: bool = False  # whether there are related studies
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,10 @@ class MaximizerConfig:
     full_effort: int = 80
     min_effort: float = 0.2
     effort_factor: int = 1
+    #: A pool is scored whole up to `pool_rows` rows, or while rows × trials is below `pool_work`.
+    pool_rows: int = 10_000
+    pool_work: int = 2_000_000
+    pool_neighbours: int = 500  # of each finalist, which are scored too in a larger pool
 
 
 @dataclass(frozen=True)
@@ -231,6 +236,49 @@ class FidelityConfig:
 
 
 @dataclass(frozen=True)
+class PriorConfig:
+    """The prior that the variables' defaults put on the place of the optimum."""
+
+    beta: float = 3.0  # after n trials, the prior is raised to the power beta / n
+    deviation: float = 0.25
+    level_penalty: float = 1.0  # the log odds of a factor's default against any other level
+
+
+@dataclass(frozen=True)
+class DescriptorConfig:
+    """How much the descriptors of a factor count before the data have spoken."""
+
+    weight: float = 1.0  # of all of them together, where a variable has one
+    deviation: float = 2.0  # of the logarithm of each one's ARD weight
+    rank_share: float = 0.5  # of the distance between two levels, in the GP of ranks
+    #: With a factor of more levels, only the fitted GP is used, since it must select descriptors.
+    max_rank_levels: int = 32
+
+
+@dataclass(frozen=True)
+class RelatedConfig:
+    """The use of related studies, or sources. Variances are those of normal scores."""
+
+    fit: FitConfig = FitConfig(10, log_nugget=Normal(-2, 1.5, -9, 5, step=1))  # of a source's GP
+    ard_deviation: float = 0.7  # of the prior on its θ, in decades
+    ard_step: float = 0.25
+    best_trials: int = 8  # of each source, from which candidates are made
+    first_trials: int = 2  # that the sources choose alone, in place of the initial design
+    first_candidates: int = 450
+    mean_weight: float = 0.2  # of the mean over all sources, in the choice of the first trials
+    first_spacing: float = 0.2
+    #: The prior probabilities that a source agrees, is unrelated, or is reversed.
+    hypotheses: tuple[float, float, float] = (0.7, 0.2, 0.1)
+    full_signal: float = 0.3  # below this leave-one-out correlation, the first and last shrink
+    variance: float = 0.6  # of what the sources do not explain,
+    nugget: float = 0.15  # and of its noise
+    confidence: float = 0.36  # both are scaled by this in the acquisition, so that it exploits more
+    max_sources: int = 10  # with the largest weights, that make the prior mean
+    full_trust: float = 0.5  # below this largest weight, the ordinary GP takes ever more steps
+    half_life: float = 40  # the number of trials at which it takes half of them in any case
+
+
+@dataclass(frozen=True)
 class SearchConfig:
     """The search's tuning constants. An ablation passes a copy, made by `dataclasses.replace`.
 
@@ -266,6 +314,9 @@ class SearchConfig:
     maximizer: MaximizerConfig = MaximizerConfig()
     pruning: PruningConfig = PruningConfig()
     fidelity: FidelityConfig = FidelityConfig()
+    prior: PriorConfig = PriorConfig()
+    descriptors: DescriptorConfig = DescriptorConfig()
+    related: RelatedConfig = RelatedConfig()
 
     def for_problem(self, problem: Problem) -> Self:
         """The constants that suit noise and several objectives, where the problem has those."""

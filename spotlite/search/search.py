@@ -16,14 +16,13 @@ from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import RESOLUTION, TrialData
 from spotlite.search.state import SearchState
 from spotlite.space import Domain, Point, Space
-from spotlite.space.rounding import round_point
 
 
 class Search:
     """Its suggestions depend only on the trials, the state, the seed and the trial's number."""
 
     def __init__(self, space: Space, options: Options, config: SearchConfig) -> None:
-        self._domain, self._options, self._config = Domain(space), options, config
+        self._domain, self._options, self._config = options.pool or Domain(space), options, config
         self._assembled: tuple[Problem, Parts] | None = None
         self._curves: tuple[bytes, CurveModel] | None = None
 
@@ -39,13 +38,13 @@ class Search:
         with one_blas_thread, ignoring(NumericalWarning):  # jitter does a search no harm
             self._prepare(trials)
             for X, may_repeat in self._proposals(trials, state, seed, number):
-                for point in map(space.decode, X):
-                    point = round_point(space, point) if rounded else point
+                for point in domain.points(X, rounded):
                     if is_open(space, trials, point, may_repeat):
                         return point
         if domain.constrained and not domain.enumerable:
             raise SpaceExhausted("no feasible point was found that is not tried or pending")
-        raise SpaceExhausted("every point of the space has been tried or is pending")
+        what = "row of the candidates" if self._options.pool else "point of the space"
+        raise SpaceExhausted(f"every {what} has been tried or is pending")
 
     def stopping_rule(self, trials: TrialData, seed: int, number: int) -> StoppingRule:
         """The rule for the running trial `number`."""
@@ -79,6 +78,7 @@ class Search:
             trials.noisy,
             trials.G.size > 0,
             bool(trials.budget.max_cost),
+            bool(trials.related),
         )
         if self._assembled is None or self._assembled[0] != problem:
             self._assembled = problem, assemble(self._domain, problem, self._options, self._config)
@@ -93,6 +93,8 @@ class Search:
         """
         parts, rng = self._parts(trials), np.random.default_rng([seed, number])
         if self._domain.space.dimension:
+            for source in parts.first_points:
+                yield source.first_points(trials, rng), False
             if self._is_designing(parts, trials):
                 yield from ((X, False) for X in parts.space_filling.design(trials, seed))
             elif trials.informative:

@@ -4,14 +4,16 @@ Rejection sampling fails on a small region, so samples also come from a stored p
 feasible points (`population.py`). X holds model coordinates, (n, d).
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 from spotlite.space import population
 from spotlite.space.projection import Projector
-from spotlite.space.space import Space
+from spotlite.space.rounding import round_point
+from spotlite.space.space import Point, Space
 
 #: A finite space of up to this many points is enumerated.
 SMALL_GRID = 8192
@@ -46,6 +48,24 @@ class Domain(Projector):
         accepted = X[self.feasible(X)]
         members = self._population[rng.integers(len(self._population), size=count - len(accepted))]
         return np.vstack([accepted, population.random_walk(self, members, self._population, rng)])
+
+    def nearest(self, X: Array, held: Mask | bool = False) -> Array:
+        """Feasible points near those rows that have one. The `held` columns move last."""
+        X = self.space.snap(X)
+        for movable in (~np.asarray(held), True) if self.constrained else ():
+            if (out := ~self.feasible(X)).any():
+                moved = self.project_feasible(X[out], movable)
+                X[out] = np.where(self.feasible(moved)[:, None], moved, X[out])
+        return X[self.feasible(X)]
+
+    def admit(self, design: Array) -> Array:
+        """The points that stand for those of an initial design."""
+        return design[self.feasible(design)]
+
+    def points(self, X: Array, rounded: bool = False) -> Iterator[Point]:
+        """The point of each row. With `rounded`, it has digits that people can weigh or dial in."""
+        for point in map(self.space.decode, X):
+            yield round_point(self.space, point) if rounded else point
 
     def representatives(self, count: int, rng: np.random.Generator) -> Array:
         """A space-filling design of up to `count` feasible points. Call `prepare` first.

@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from spotlite._checks import did_you_mean
+from spotlite._checks import blaming, did_you_mean
 from spotlite._types import Array
+from spotlite.sheets.descriptors import Descriptors
 from spotlite.space.variable import NO_DEFAULT, Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -67,7 +68,7 @@ class Levels(Variable):
         numeric = ((k, level) for k, level in enumerate(self.levels) if _is_number(level))
         self._numbers = {k: np.asarray(level).item() for k, level in numeric}
         if default is not NO_DEFAULT and (default is not None or "None" in self.keys):
-            self._set_default(default)
+            self.set_default(default)
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):
@@ -133,6 +134,13 @@ class Levels(Variable):
                 shifts.append((share > 0, side * share))  # the neighbour on its side is preferred
         return max(shifts)[1] if shifts else 0.0
 
+    def between(self, number: float) -> float:
+        """The coordinate of a number that lies between the levels of an ordinal, or else NaN."""
+        if not (self.ordered and self._numbers):
+            return math.nan
+        numbers, positions = np.array(sorted((n, k) for k, n in self._numbers.items()), float).T
+        return float(np.interp(number, numbers, self.coordinates(positions), math.nan, math.nan))
+
     def decode(self, coordinate: float) -> int:
         return int(self.indices(np.array(coordinate)))
 
@@ -175,9 +183,32 @@ class Factor(Levels):
     levels : list
     when, default : optional
         As for `Float`.
+    descriptors : path or DataFrame, optional
+        Properties of the levels, such as those of ligands: a row for each level, named in the index
+        or the first column. A result for one level then says something about similar ones.
     """
 
     ordered = False
+
+    def __init__(
+        self,
+        levels: Iterable[Any],
+        *,
+        when: Mapping[str, Any] | None = None,
+        default: Any = NO_DEFAULT,
+        descriptors: Any = None,
+    ) -> None:
+        super().__init__(levels, when=when, default=default)
+        if descriptors is not None:
+            self.set_descriptors(descriptors)
+
+    def set_descriptors(self, table: Any) -> None:
+        with blaming("descriptors"):
+            self.descriptors = Descriptors.read(table, self.labels)
+
+    def describe(self) -> dict[str, Any]:
+        more = {"descriptors": len(self.descriptors.shares)} if self.descriptors else {}
+        return super().describe() | more
 
 
 def _decimals(number: float) -> int:

@@ -51,7 +51,7 @@ class _Number(Variable):
             steps = (_exact(self.high) - _exact(self.low)) / _exact(self.step)
             self.size = math.floor(steps + Fraction(1, 10**9) * isinstance(self.step, float)) + 1
         if self.default is not None:
-            self._set_default(self.default)
+            self.set_default(self.default)
 
     def code(self, value: Any) -> float:
         number = self._cast("the value", value)
@@ -102,11 +102,7 @@ class _Number(Variable):
     def decode(self, coordinate: float) -> float:
         if self.step is not None:
             return self._on_grid(int(self.indices(np.array(coordinate))))
-        if (
-            self.default is not None
-            and self.size is None
-            and coordinate == self.encode(self.default)
-        ):
+        if self.default is not None and coordinate == self.encode(self.default):
             return float(self.default)  # the logarithm and its inverse would change its last digit
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high

@@ -54,6 +54,8 @@ class Space:
         self.defaults = np.array(
             [np.nan if a.default_code is None else a.encode(a.default_code) for a in self.axes]
         )
+        self.has_defaults = not np.isnan(self.defaults).all()
+        self.descriptors = {k: a.descriptors for k, a in enumerate(self.axes) if a.descriptors}
         self._imputed = np.array([axis.imputed for axis in self.axes])
         self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
 

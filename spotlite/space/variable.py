@@ -16,6 +16,7 @@ import numpy as np
 
 from spotlite._checks import blaming
 from spotlite._types import Array
+from spotlite.sheets.descriptors import Descriptors
 
 #: A measured setting may miss its set point, or a bound, by this share of the variable's range.
 TOLERANCE = 0.01
@@ -43,6 +44,7 @@ class Variable(ABC):
     #: The value that is known to work, and its code.
     default: Any = NO_DEFAULT
     default_code: float | None = None
+    descriptors: Descriptors | None = None
 
     @property
     def imputed(self) -> float:
@@ -105,7 +107,7 @@ class Variable(ABC):
             return self.coordinates(self.indices(uniform))
         return np.floor(uniform * self.size)
 
-    def _set_default(self, default: Any) -> None:
+    def set_default(self, default: Any) -> None:
         """Raise ValueError unless the search could propose it."""
         with blaming("default"):
             if not self.contains(code := self.code(default)):

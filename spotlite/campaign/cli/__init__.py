@@ -9,7 +9,7 @@ import typer
 
 from spotlite import __version__
 from spotlite.campaign.cli import by_hand, init, running, viewing
-from spotlite.errors import OutsideSpaceWarning, SpotliteError
+from spotlite.errors import OutsideSpaceWarning, RelatedStudyWarning, SpotliteError
 
 BAD_INPUT = 2
 
@@ -50,7 +50,7 @@ def main() -> None:
     show_warning = warnings.showwarning
 
     def show_briefly(message: Warning | str, *details: object, **more: object) -> None:
-        if isinstance(message, OutsideSpaceWarning):
+        if isinstance(message, OutsideSpaceWarning | RelatedStudyWarning):
             print(f"warning: {message}", file=sys.stderr)
         else:
             show_warning(message, *details, **more)  # type: ignore[arg-type]

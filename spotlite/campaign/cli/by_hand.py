@@ -45,7 +45,7 @@ def ask(
         plan = tables.as_plan(records, campaign.space, campaign.objectives, measured, costs)
         outputs.write_table(plan, output)
     if not pending and len(records) < n:
-        say(f"The space has only {len(records)} points left.")
+        say(f"The {'pool' if study.candidates else 'space'} has only {len(records)} points left.")
     if not pending and (earlier := len(study.data.pending) - len(records)):
         say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
     if output:
@@ -156,6 +156,8 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
 def _waiting(engine: Engine) -> list[Record]:
     """The pending trials. Those that a script asked for have all digits, so they are rounded."""
     space, records = engine.study.space, engine.study.data.pending.values()
+    if engine.study.candidates:  # a pool's rows keep the digits of its table
+        return list(records)
     return [
         record._replace(point=round_point(space, record.point))
         if any(isinstance(code, float) and float(f"{code:.12g}") != code for code in record.point)

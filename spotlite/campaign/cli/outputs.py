@@ -14,7 +14,6 @@ from typing import Any
 from spotlite._files import is_report, replace_file
 from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import Campaign
-from spotlite.campaign.schema import TableEntry
 from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import Snapshot, tables
 from spotlite.loop.tables import overwrite_check
@@ -90,10 +89,7 @@ def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
 def _check_path(campaign: Campaign, output: Path) -> None:
     if output.is_dir():
         raise ConfigError(f"--output: {output} is a folder")
-    own_files = [campaign.path, *(spec.study for spec in campaign.specs())]
-    for settings in (campaign.config.run, *campaign.config.variants.values()):
-        if isinstance(settings.initial, TableEntry):
-            own_files.append(campaign.folder / settings.initial.table)
+    own_files = [campaign.path, *campaign.inputs, *(spec.study for spec in campaign.specs())]
     for own in own_files:
         # Where the file system ignores letter case, two paths that differ can name one file.
         is_alias = output.exists() and own.exists() and output.samefile(own)

@@ -7,6 +7,7 @@ from typing import Any
 from spotlite.campaign.from_table.columns import Column, Table, words
 from spotlite.loop.study.objectives import OWN_COLUMNS
 from spotlite.loop.tables.header import FOREIGN_PREFIXES
+from spotlite.loop.tables.row_states import FAILED, PLACEHOLDERS
 from spotlite.sheets.cell_values import as_text, is_number
 
 _IDS = {"id", "#", "no", "nr", "num", "number", "index", "row", "entry", "run", "trial"}
@@ -16,8 +17,8 @@ _NOTES = {"note", "comment", "remark", "observation", "description"}
 _NOTES |= {f"{word}s" for word in _NOTES} | {"bemerkung", "bemerkungen", "kommentar", "notiz"}
 _PEOPLE = {"operator", "chemist", "author", "user", "initials", "who"}
 #: Words by which a column shows that it tracks experiments.
-STATES = {"complete", "completed", "done", "ok", "success", "failed", "fail", "pending", "planned"}
-STATES |= {"running", "waiting", "tbd", "pruned", "discarded"}
+STATES = {"complete", "completed", "done", "ok", "success", "pruned", "discarded"}
+STATES |= {*FAILED, *PLACEHOLDERS}
 #: Columns that describe a result. The study reads those that it knows by their names.
 _ABOUT_RESULT = re.compile(r"error|cost|info|feasible|constraint_\d+|.+_variance", re.I)
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"

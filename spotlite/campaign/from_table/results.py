@@ -8,6 +8,7 @@ from spotlite.campaign.from_table.columns import Column, Table, is_amount, words
 from spotlite.campaign.from_table.left_out import STATES, is_export, reason_to_leave_out
 from spotlite.loop.study.objectives import OWN_COLUMNS
 from spotlite.loop.tables.header import FOREIGN_PREFIXES
+from spotlite.loop.tables.row_states import RUNNING
 from spotlite.sheets.cell_values import is_number, normalized
 
 _YIELD = ("yield", "ausbeute", "rendement", "rendimiento", "resa")
@@ -19,7 +20,7 @@ _MAXIMIZED = (
 _MINIMIZED = ("loss", "rmse", "mse", "mae", "regret", "impurity", "impurities")
 #: These name a result only as a whole heading, because "pH value" is a setting.
 _GENERAL = ("value", "result", "objective", "response", "outcome", "ergebnis", "wert")
-_NOT_FINAL = ("running", "pruned", "discarded")
+_NOT_FINAL = (*RUNNING, "pruned", "discarded")
 _SUMMARIES = ("total", "sum", "mean", "average", "avg", "median", "summe", "mittelwert")
 
 

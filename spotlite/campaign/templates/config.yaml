@@ -16,6 +16,7 @@ space:
   layers: {type: int, low: 1, high: 8}
   batch: {type: ordinal, levels: [16, 32, 64, 128]}   # levels with an order
   activation: {type: factor, levels: [relu, tanh]}    # levels without an order
+  # Any variable can have a value that is known to work, such as default: 0.01. It is tried first.
 
 run:
   max_evals: 30
@@ -29,4 +30,6 @@ run:
   # n_jobs: 4               # run this many trials at a time
   # timeout: 600            # kill a trial after this many seconds
   # initial: earlier.csv    # a table of earlier results, or a list of params to try first
+  # related: [old/study.db] # studies or tables of other tasks, to learn from
+  # candidates: stock.csv   # propose only the rows of this table
   # output: runs/example    # the folder for the results; by default runs/ plus this file's name

@@ -29,7 +29,7 @@ class Limits:
     _used: tuple[float, float] = (0, 0)  # of `max_steps` and `max_cost`, when last seen
     _free_trials: int = 0  # since that changed
 
-    def check(self, space: Space, objectives: Objectives) -> None:
+    def check(self, space: Space, objectives: Objectives, has_pool: bool) -> None:
         """Refuse bad limits, and a run without an end."""
         if self.max_evals is not None:
             whole_number("max_evals", self.max_evals, 1)
@@ -45,7 +45,7 @@ class Limits:
             finite_number("target", self.target)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
-        if self.none and (space.size is None or objectives.noisy):
+        if self.none and not has_pool and (space.size is None or objectives.noisy):
             raise ValueError(
                 "the run would never stop: give max_evals, max_time or target "
                 "(a timeout is for one trial)"
@@ -76,7 +76,8 @@ class Limits:
             return "max_cost"
         if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
             return "max_time"
-        if self.none and snapshot.noisy and snapshot.nfev >= (snapshot.space.size or 0):
+        repeats = snapshot.noisy and not snapshot.has_pool
+        if self.none and repeats and snapshot.nfev >= (snapshot.space.size or 0):
             return "exhausted"  # a told variance made the study noisy, so points would repeat
         return None
 

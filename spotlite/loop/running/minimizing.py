@@ -85,7 +85,7 @@ def minimize(
     limits = Limits(max_evals, max_time, target, callback, max_steps, max_cost)
     direction, noisy = options.get("direction", "minimize"), options.get("noisy", False)
     objectives = Objectives.of(direction, noisy=noisy)
-    limits.check(checked := Space(space), objectives)
+    limits.check(checked := Space(space), objectives, options.get("candidates") is not None)
     task = partial(_call, objective, checked.positional)
     workers = choose_workers(task, n_jobs, executor, timeout)
     return Result(run(Engine(space, **options), workers, limits, progress))

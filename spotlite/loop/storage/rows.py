@@ -21,6 +21,7 @@ class LogRow(NamedTuple):
     seconds: float | None = None
     steps: bytes | None = None
     step_constraints: int | None = None
+    details: str | None = None
 
 
 class StepRow(NamedTuple):

@@ -47,6 +47,7 @@ _MIGRATIONS = {
         "ALTER TABLE log ADD COLUMN seconds REAL",
         "ALTER TABLE log ADD COLUMN steps BLOB",
         "ALTER TABLE log ADD COLUMN step_constraints INTEGER",
+        "ALTER TABLE log ADD COLUMN details TEXT",
         # AUTOINCREMENT never reuses a deleted row's number, so readers can ask for the new rows.
         """CREATE TABLE pending_steps (
         entry INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -190,6 +191,14 @@ class Storage:
                 f"{FORMAT_VERSION}: upgrade spotlite"
             )
         return int(version)
+
+
+def is_database(path: Path) -> bool:
+    """Whether a file begins as every SQLite file does."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
 
 
 def as_uri(path: PurePath) -> str:

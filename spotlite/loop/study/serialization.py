@@ -27,6 +27,7 @@ def dump_record(space: Space, entry: int, record: Record) -> LogRow:
         record.seconds,
         record.curve.data or None,
         record.curve.constraints if record.curve else None,
+        json.dumps(record.details) if record.details else None,
     )
 
 
@@ -39,6 +40,8 @@ def load_record(point: Point, objectives: int, row: LogRow, trials: list[Record]
     )
     state = cast(State, row.state)
     record = Record(row.trial, point, state, outcome, row.error, curve, seconds, started, finished)
+    if row.details:
+        record = record._replace(details=dict(json.loads(row.details)))
     sound = state in STATES and 0 <= row.trial <= len(trials)
     if not sound or (state == "complete" and not record.values):
         raise ValueError(f"entry {row.entry} of its log makes no sense")

@@ -45,6 +45,8 @@ class Snapshot:
         self.steps = study.data.steps  # of all finished trials
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so needs no copy
         self._running = dict(study.running)
+        self.related = study.related
+        self.has_pool = study.candidates is not None
 
     @staticmethod
     def of(result: HasSnapshot) -> Snapshot:

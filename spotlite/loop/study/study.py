@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop.storage.sqlite import Storage, Transaction
 from spotlite.loop.study import gradients, problem, serialization
+from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.related import RelatedStudy
 from spotlite.loop.study.steps import NO_STEPS, Curve
 from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.loop.study.trial_data import TrialDataBuilder
+from spotlite.search.data.trials import RelatedData
 from spotlite.space import Point, Space
-from spotlite.space.measured import truly_outside
+from spotlite.space.measured import is_near, truly_outside
 
 
 class _Savepoint(NamedTuple):
@@ -32,6 +35,7 @@ class Study:
 
     #: Called with the id of each trial that this object creates, before that is committed.
     on_new_trial: Callable[[int], None] | None = None
+    candidates: Candidates | None = None
 
     def __init__(self, space: Space, objectives: Objectives, storage: Storage | None) -> None:
         self.space, self.objectives, self._storage = space, objectives, storage
@@ -40,6 +44,7 @@ class Study:
         self._declared: dict[str, Any] = {}  # notes that wait for the first change
         #: For each variable that was added later, its stored value in the trials that lack it.
         self._added: dict[str, Any] = {}
+        self._related: tuple[Any, list[tuple[RelatedStudy, RelatedData]]] = None, []  # a cache
         self._last_step_row = 0  # the number of the last one that was read from the file
         self.lock, self._depth = threading.RLock(), 0
         self._replay()
@@ -105,7 +110,7 @@ class Study:
             record = record._replace(started=time.time())
         if record.state in FINISHED and record.finished is None:
             record = record._replace(finished=time.time())
-        self._append(record)
+        self._append(record := self._with_details(record))
         return record
 
     def write_steps(self, trial: int, curve: Curve) -> Record:
@@ -130,6 +135,17 @@ class Study:
                 stacklevel=stacklevel + 1,
             )
 
+    @property
+    def related(self) -> list[tuple[RelatedStudy, RelatedData]]:
+        """The related studies: those that were declared, or else those that are stored."""
+        declared = self._declared.get("related")
+        source = self._notes.get("related") if declared is None else declared
+        if source != self._related[0]:
+            entries = json.loads(source) if isinstance(source, str) else source
+            studies = [RelatedStudy(**entry) for entry in entries or ()]
+            self._related = source, [(each, each.encode(self.space)) for each in studies]
+        return self._related[1]
+
     def load_point(self, stored: dict[str, Any]) -> Point:
         """A point that `problem.dump_point` gave at any time. Raises `problem.Mismatch`."""
         return problem.load_point(self.space, stored, self._added)
@@ -144,6 +160,16 @@ class Study:
     def declare(self, notes: dict[str, Any]) -> None:
         """Have the next change write these notes too, so that merely opening writes nothing."""
         self._declared = notes
+
+    def _with_details(self, record: Record) -> Record:
+        """With the other cells of its row in the pool. A trial keeps them once the row is gone."""
+        old = self.trials[record.id] if record.id < len(self.trials) else None
+        if old and old.point == record.point and old.details:
+            return record._replace(details=old.details)
+        details = self.candidates.details(record.point) if self.candidates else None
+        if not details and old and old.details and is_near(self.space, old.point, record.point):
+            details = old.details
+        return record if details == record.details else record._replace(details=details)
 
     def _write_declared(self) -> None:
         for key, value in self._declared.items():

@@ -50,6 +50,12 @@ class Trial:
     outcome: Outcome | None = field(default=None, repr=False)
     _point: Point | None = field(default=None, repr=False, compare=False)
     _curve: Curve = field(default=NO_STEPS, repr=False)
+    _details: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """If it is a row of `candidates`, that row's other cells, such as a name or a price."""
+        return dict(self._details or {})
 
     @property
     def steps(self) -> list[Any]:
@@ -74,6 +80,7 @@ class Record(NamedTuple):
     seconds: float | None = None  # that the evaluation took, if they were measured
     started: float | None = None  # when it was last handed out, in seconds since 1970
     finished: float | None = None  # when it first had a result, a failure or a decision to stop
+    details: dict[str, Any] | None = None  # the other cells of its row in a pool
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -94,9 +101,8 @@ class Record(NamedTuple):
         outcome = copy.deepcopy(self.outcome)
         value = outcome.value if outcome and self.values else None
         params = space.params(self.point)
-        return Trial(
-            self.id, params, self.state, value, self.error, outcome, self.point, self.curve
-        )
+        private = self.point, self.curve, self.details
+        return Trial(self.id, params, self.state, value, self.error, outcome, *private)
 
     def with_result(self, result: Any) -> Record:
         """A complete record, or a failed one if a value is not finite or a constraint is NaN."""

@@ -12,7 +12,9 @@ from spotlite.sheets.cell_values import as_text, normalized
 from spotlite.sheets.raw_rows import Row
 from spotlite.space import Space
 
-PREFIX = "param_"
+PREFIX, POOL_PREFIX = "param_", "pool_"
+#: The columns that a study's tables have only if it uses them.
+OTHER_COLUMNS = ("cost", "feasible", "info", "seconds", "seed", "steps", "variant")
 #: What Optuna and scikit-learn put before a variable's name.
 FOREIGN_PREFIXES = ("params_", "param_")
 #: Optuna exports all constraints as a list in this column, or each in a column with ":NAME" added.
@@ -27,6 +29,8 @@ class Layout:
 
     space: Space
     objectives: Objectives
+    results: bool = True  # whether a table that is read needs the columns of the results
+    partial: bool = False  # whether it may lack variables, as that of a related study may
 
     @property
     def variables(self) -> dict[str, str]:
@@ -52,6 +56,14 @@ class Layout:
         """The column for the variance of each result."""
         return [self.extra(f"{name}_variance") for name in self.objectives.names]
 
+    def carried(self, name: str) -> str:
+        """The column for one of a pool's, with a prefix if it looks like the study's own."""
+        own = (*OWN_COLUMNS, *OTHER_COLUMNS, *self.objectives.names, *self.variances)
+        taken = {*map(normalized, (*own, *self.space.variables, *self.variables.values()))}
+        while normalized(name).rstrip("_") in taken or re.fullmatch(r"(?i)constraint_\d+", name):
+            name = POOL_PREFIX + name
+        return name
+
     def constraint(self, index: int) -> str:
         """The column of a measured constraint."""
         return self.extra(f"constraint_{index}")
@@ -65,14 +77,14 @@ def continuation(column: str, part: int) -> str:
 class Header:
     """Where a layout's columns are in one row, which may or may not be the header."""
 
-    def __init__(self, row: Row, layout: Layout, results: bool = True) -> None:
+    def __init__(self, row: Row, layout: Layout) -> None:
         self.names = ["" if is_missing(cell) else as_text(cell) for cell in row]
         self._loose = [normalized(name) for name in self.names]
         self._repeated: list[str] = []
         self._taken: set[int] = set()
         columns, objectives = layout.variables, layout.objectives
         self._known = {*columns.values(), *objectives.names}
-        values = [self._find(name) for name in objectives.names if results]
+        values = [self._find(name) for name in objectives.names if layout.results]
         variables = {name: self._find(column) for name, column in columns.items()}
         for prefix in (*FOREIGN_PREFIXES, ""):  # The table may come from another tool.
             variables |= {n: self._find(prefix + n) for n, k in variables.items() if k is None}
@@ -84,7 +96,7 @@ class Header:
         #: The variables that take their default, because the table has no column for them.
         self.defaulted: list[str] = []
         for name, variable in layout.space.variables.items():
-            if name in self.variables or variable.size == 1:
+            if name in self.variables or variable.size == 1 or layout.partial:
                 continue
             if variable.default_code is not None and self.variables:
                 self.defaulted.append(name)
@@ -122,6 +134,12 @@ class Header:
     def unused(self) -> dict[str, int]:
         """The named columns that are none of the layout's."""
         return {name: k for k, name in enumerate(self.names) if name and k not in self._taken}
+
+    @property
+    def others(self) -> dict[str, int]:
+        """The named columns that are not those of variables."""
+        settings = self.variables.values()
+        return {name: k for k, name in enumerate(self.names) if name.strip() and k not in settings}
 
     def check(self) -> None:
         """Raise ValueError unless each needed column is there, once."""

@@ -1,7 +1,7 @@
 """Parses the settings and results in the rows below a header, each in its column's notation."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -25,8 +25,9 @@ class RowParser:
     def __init__(
         self, source: str, header: Header, rows: dict[int, Row], space: Space, grid: Grid | None
     ) -> None:
-        self._source, self._space = source, space
+        self.source, self._space = source, space
         self.header, self.rows, self.from_file = header, rows, grid is not None
+        self._first = next(iter(rows), None)
         #: The warnings to give once the whole table is read, with one message for each topic.
         self.notes: dict[object, str] = {}
         self._settings = {k: space.variables[name] for name, k in header.variables.items()}
@@ -51,7 +52,7 @@ class RowParser:
             if header_row in merge.rows:
                 if first in needed and any(self._is_numeric(k) for k in beside):
                     raise TableError(
-                        f"{self._source}: the heading {self.header.names[first]!r} is merged over "
+                        f"{self.source}: the heading {self.header.names[first]!r} is merged over "
                         f"several columns of numbers ({merge.name}); give each a name of its own"
                     )
                 continue
@@ -69,7 +70,7 @@ class RowParser:
 
     def place(self, number: int) -> str:
         """A row's name in messages."""
-        return f"{self._source}, row {number}"
+        return f"{self.source}, row {number}"
 
     def cell(self, number: int, column: int | None) -> Any:
         """A cell, with the later parts of a long text joined to it."""
@@ -106,39 +107,15 @@ class RowParser:
 
     def point(self, number: int) -> Point:
         """A row's settings. The cells of inactive variables may hold anything."""
-        return self._space.assemble(lambda name, _: self._code(number, name))
+        return self._space.assemble(lambda name, _: self.code(number, name))
 
-    def has_point(self, number: int) -> bool:
-        """Whether all of a row's settings can be read."""
-        try:
-            return bool(self.point(number))
-        except TableError:
-            return False
-
-    def is_second_header(self, number: int) -> bool:
-        """Whether this is the first row and has only words, such as units, in place of data."""
-        if number != next(iter(self.rows)):
-            return False
-        for k in (*self.header.values, *self._settings):
-            if is_blank(cell := self.cell(number, k)):
-                continue
-            if not isinstance(cell, str) or cell_values.error_hint(cell):
-                return False
-            if cell.strip(" +-−.,'")[:1].isdigit() and "/" not in cell:
-                return False
-        for name, k in self.header.variables.items():
-            with contextlib.suppress(TableError):
-                self._code(number, name)
-                if not is_blank(self.cell(number, k)):
-                    return False
-        return True
-
-    def _code(self, number: int, name: str) -> float:
+    def code(self, number: int, name: str) -> float:
+        """One setting of a row."""
         variable, column = self._space.variables[name], self.header.variables.get(name)
         if column is None:
             if name in self.header.defaulted and variable.default_code is not None:
                 self.notes["default", name] = (
-                    f"{self._source} has no column {name!r}, so its rows take the default "
+                    f"{self.source} has no column {name!r}, so its rows take the default "
                     f"{variable.default!r}{did_you_mean(name, self.header.unused)}"
                 )
                 return variable.default_code
@@ -149,6 +126,45 @@ class RowParser:
             return self.read(number, column, partial(read_level, variable, self.from_file))
         number_in = partial(self._number, column)
         return self.read(number, column, lambda cell, marks: variable.code(number_in(cell, marks)))
+
+    def has_plain_floats(self, name: str, cells: Sequence[Any]) -> bool:
+        """Whether `float` reads these cells of a variable's column as `code` would."""
+        if (column := self.header.variables.get(name)) is None or self._merged:
+            return False
+        if (kinds := set(map(type, cells))) != {str}:
+            return kinds <= {float, int}
+        return self._marks[column] == {"."} and all(map(cell_values.PLAIN.fullmatch, cells))
+
+    def is_filler(self, number: int, row: Row) -> bool:
+        """Whether a row is blank, repeats the header, or has units below it."""
+        if all(map(is_blank, row)) or list(row) == self.header.names:
+            return True
+        return self.from_file and self.is_second_header(number)
+
+    def has_point(self, number: int) -> bool:
+        """Whether all of a row's settings can be read."""
+        try:
+            return bool(self.point(number))
+        except TableError:
+            return False
+
+    def is_second_header(self, number: int) -> bool:
+        """Whether this is the first row and has only words, such as units, in place of data."""
+        if number != self._first:
+            return False
+        for k in (*self.header.values, *self._settings):
+            if is_blank(cell := self.cell(number, k)):
+                continue
+            if not isinstance(cell, str) or cell_values.error_hint(cell):
+                return False
+            if cell.strip(" +-−.,'")[:1].isdigit() and "/" not in cell:
+                return False
+        for name, k in self.header.variables.items():
+            with contextlib.suppress(TableError):
+                self.code(number, name)
+                if not is_blank(self.cell(number, k)):
+                    return False
+        return True
 
     def _number(self, column: int, cell: Any, marks: set[str]) -> float:
         """A number, or a percentage or truth value if the rest of its column makes that clear."""

@@ -45,6 +45,7 @@ def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) ->
         mixed = isinstance(variable, Levels) and len(kinds) > 1
         rounded = len(kinds) > 1 and any(type(v) is int and abs(v) > 2**53 for v in values)
         table[column] = pd.Series(values, dtype=object if mixed or rounded else None)
+    table |= {name: pd.Series(cells) for name, cells in _details(records, layout).items()}
     table["error"] = pd.Series([record.error for record in records], dtype=object)
     for name, cells in _extras(records, layout).items():
         table[name] = pd.Series(cells, dtype=object if name == layout.extra("info") else None)
@@ -66,6 +67,7 @@ def as_grid(
         "state": [record.state for record in records],
         **_results(records, objectives),
         **_settings(records, layout),
+        **_details(records, layout),
         "error": [record.error for record in records],
         **extras,
         **_effort(records, layout),
@@ -84,7 +86,8 @@ def as_plan(
     measured = [*objectives.names, *map(layout.constraint, range(constraints))]
     measured += [layout.extra("cost")] * costs
     blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
-    return {"trial": [record.id for record in records], **_settings(records, layout), **blanks}
+    settings = _settings(records, layout) | _details(records, layout)
+    return {"trial": [record.id for record in records], **settings, **blanks}
 
 
 def as_csv(grid: dict[str, list[Any]], delimiter: str = ",") -> bytes:
@@ -166,6 +169,13 @@ def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]
         variable, codes = layout.space.variables[name], [record.point[k] for record in records]
         columns[column] = [None if code is None else variable.cell(code) for code in codes]
     return columns
+
+
+def _details(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
+    """The further columns of the pool that the trials came from."""
+    rows = [record.details or {} for record in records]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {layout.carried(name): [row.get(name) for row in rows] for name in names}
 
 
 def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:

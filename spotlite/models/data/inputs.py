@@ -7,7 +7,7 @@ import datetime as dt
 import sys
 import warnings
 from collections.abc import Hashable, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Self
@@ -34,6 +34,8 @@ class Columns:
     codes: dict[int, dict[Hashable, int]]
     owner: str  # The name of the model's class, for error messages.
     kinds: tuple[str, ...] = ()  # Each column's kind of cell. Empty if all hold numbers.
+    #: By factor, a row for each level's code. Such a factor takes no other level.
+    descriptors: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, X: Any, var_type: Sequence[str] | None, owner: str) -> Self:
@@ -84,6 +86,11 @@ class Columns:
             if any(map(is_missing, levels)):
                 row = list(map(is_missing, cells)).index(True)
                 raise ValueError(f"X has a missing level in row {row}, column {k}")
+            if k in self.descriptors and len(levels) > len(self.codes[k]):
+                raise ValueError(
+                    f"the descriptors of column {self.names[k] if self.names else k!r} have no "
+                    f"row for the level {list(levels)[len(self.codes[k])]!r}"
+                )
         return _finite("X", coded), replace(self, codes=codes)
 
     def decode(self, points: Array) -> Any:

@@ -13,6 +13,7 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from spotlite._types import Array, Indices, Mask
 from spotlite.search.data import replicates
@@ -48,6 +49,23 @@ class OutputData(NamedTuple):
         weights = None if self.weights is None else self.weights[rows]
         gradients = None if self.gradients is None else self.gradients[rows]
         return OutputData(self.X[rows], self.y[rows], weights, self.noise, gradients)
+
+
+class RelatedData(NamedTuple):
+    """The trials of one related study."""
+
+    X: Array  # (n, d), NaN in the columns that it does not share
+    Y: Array  # (n, m), to be minimised; infinite without a result, NaN for an objective it lacks
+
+    @property
+    def shared(self) -> Mask:
+        """Which variables it has."""
+        return ~np.isnan(self.X[0])
+
+    def varies(self, objective: int) -> bool:
+        """Whether it has different results in that objective, and a variable to explain them."""
+        y = self.Y[:, objective]
+        return bool(self.shared.any() and y.min() < y.max())
 
 
 class Budget(NamedTuple):
@@ -92,6 +110,7 @@ class TrialData:
     weights: Array | None = None  # (n,), below one where a result is only an estimate
     #: Trials at a lower fidelity, with a further last column in X: see `MultiFidelity`.
     cheaper: TrialData | None = None
+    related: tuple[RelatedData, ...] = ()
 
     def __len__(self) -> int:
         return len(self.X)
@@ -257,6 +276,13 @@ def best_and_spread(y: Array, count: int) -> Indices:
     if len(order) <= count:
         return order
     return np.append(order[:best], order[np.linspace(best, len(y) - 1, count - best).astype(int)])
+
+
+def normal_scores(y: Array) -> Array:
+    """The quantiles of a standard normal distribution at the midranks of y."""
+    ordered = np.sort(y)
+    midranks = (ordered.searchsorted(y, "left") + ordered.searchsorted(y, "right")) / 2
+    return ndtri(midranks / len(y))
 
 
 def _penalty_threshold(y: Array) -> float:

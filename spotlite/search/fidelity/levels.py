@@ -4,6 +4,7 @@ u    the distance below the top level: 0 there, and 1 at the cheapest level
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,8 @@ class FidelityLevels:
             G=cheap.G[:, :0],
             cheap=~cheap.cheap,
         )
-        return replace(self._without_variable(top), cheaper=cheaper)
+        # Related studies guide the opening. After it, the cheap trials know more than they do.
+        return replace(self._without_variable(top), cheaper=cheaper, related=())
 
     def cheapest(self, trials: TrialData) -> TrialData:
         """The trials at the cheapest level, as a study of their own."""
@@ -90,7 +92,9 @@ class FidelityLevels:
 
     def _without_variable(self, trials: TrialData) -> TrialData:
         names = ["X", "planned", "pending", *["G"] * bool(trials.G.shape[1])]
-        return replace(trials, **{n: np.delete(getattr(trials, n), self._column, 1) for n in names})
+        narrow: dict[str, Any] = {n: np.delete(getattr(trials, n), self._column, 1) for n in names}
+        related = (each._replace(X=np.delete(each.X, self._column, 1)) for each in trials.related)
+        return replace(trials, **narrow, related=tuple(related))
 
     def _distance(self, coordinates: Array) -> Array:
         lowest, top = self._ends

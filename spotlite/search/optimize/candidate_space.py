@@ -1,9 +1,9 @@
 """The protocol of candidate spaces: where a trial may be, and how a global step searches there."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from spotlite.space import Domain
 
 #: A large finite space is enumerated in at most so many blocks of so many points.
 BLOCKS, BLOCK = 500, 4096
+#: Gives about so many further candidates, from knowledge other than the trials.
+Hints: TypeAlias = Callable[[TrialData, int, np.random.Generator], Array]
 
 
 class CandidateSpace(Protocol):
@@ -61,6 +63,7 @@ class Box:
 
     domain: Domain
     config: MaximizerConfig
+    hints: Hints | None = None
 
     def maximize(
         self, maximizer: Maximizer, trials: TrialData, centre: Array, reach: float
@@ -77,6 +80,7 @@ class Box:
             mutate(space, centre, count, rng),
             *([domain.sample(count // 2, rng)] if domain.constrained else []),
             *self._more_candidates(trials, count, rng),
+            *([self.hints(trials, count, rng)] if self.hints else []),
         ]
         repaired = domain.repair(np.vstack(candidates), centre, rng)
         return maximizer.refine(repaired, region, discrete=True, polish=self.config.polish)

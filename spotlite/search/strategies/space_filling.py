@@ -31,7 +31,7 @@ class SpaceFilling:
     def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         """The design's feasible points, and then points of the feasible region for the others."""
         X = self._unconstrained_design(np.random.default_rng(seed))
-        yield _not_yet_run(X[self.domain.feasible(X)], trials)
+        yield _not_yet_run(self.domain.admit(X), trials)
         if self.domain.constrained:
             X = self.domain.representatives(self.size, np.random.default_rng(seed))
             if len(X := _not_yet_run(X, trials)):

@@ -24,6 +24,7 @@ from spotlite.search.surrogates.counts import Counts
 from spotlite.search.surrogates.foreign_regressor import ForeignRegressor, gives_std
 from spotlite.search.surrogates.incremental import IncrementalModel
 from spotlite.search.surrogates.refit_schedule import has_grown
+from spotlite.sheets.descriptors import Descriptors
 from spotlite.space import Space
 
 
@@ -49,6 +50,8 @@ def as_template(choice: Any, space: Space) -> Kriging | RBF | Counts | ForeignRe
     """An unfitted model of the space's coordinates. The user's object is never changed."""
     if choice is None or isinstance(choice, Kriging | RBF | LaplaceKriging):
         model = copy.copy(choice or Kriging()).set_params(var_type=var_types(space.factors))
+        if isinstance(model, Kriging) and space.descriptors:
+            model.set_params(descriptors={k: _by_code(d) for k, d in space.descriptors.items()})
         if space.dimension:  # find bad settings now, and not after hours of initial design
             _try_out(copy.copy(model), space)
         if isinstance(model, LaplaceKriging):
@@ -90,11 +93,19 @@ def with_nugget(model: Kriging, noise: float) -> Kriging:
     return model.set_params(nugget=noise + (model.nugget or 0), optimize=sorted(fitted))
 
 
+def _by_code(descriptors: Descriptors) -> Descriptors:
+    """With coordinates as levels. The last one, −1, is that of an inactive factor."""
+    levels = [*range(len(descriptors.levels)), -1]
+    return descriptors._replace(levels=levels, values=np.pad(descriptors.values, [(0, 1), (0, 0)]))
+
+
 def _takes_gradients(model: Any) -> bool:
     """Whether its kernels and its solver can have them as data."""
     if not isinstance(model, Kriging) or getattr(model.solver, "name", model.solver) == "vecchia":
         return False
-    return all(map(takes_derivatives, candidate_kernels(model.kernel, Layout(directions=True))))
+    return not model.descriptors and all(
+        map(takes_derivatives, candidate_kernels(model.kernel, Layout(directions=True)))
+    )
 
 
 def _try_out(model: Kriging | RBF | LaplaceKriging, space: Space) -> None:

@@ -48,7 +48,7 @@ class LocalGP:
             return None
         columns, fits = np.flatnonzero(movable).tolist(), local.fits
         if local.columns != columns or len(fits) != len(names):
-            weights = (inverse_length_scales(state.fits[name])[movable] for name in names)
+            weights = (inverse_length_scales(state.fits[name])[columns] for name in names)
             fits = [LocalFitState(np.diag(each).tolist()) for each in weights]
         embedding = np.eye(len(centre))[:, movable]
         frame = embedding @ np.hstack([fit.metric for fit in fits]) / math.sqrt(len(fits))

@@ -1,0 +1,150 @@
+"""Reads the user's `related=`: study files, tables, results and Optuna studies."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from spotlite._checks import blaming, is_frame
+from spotlite.errors import RelatedStudyWarning
+from spotlite.loop.storage.sqlite import Storage, is_database
+from spotlite.loop.study import problem
+from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.related import RelatedStudy, sample_rows
+from spotlite.loop.study.snapshot import HasSnapshot, Snapshot
+from spotlite.loop.study.trial import FINISHED
+from spotlite.loop.tables.related_reader import RelatedTable
+from spotlite.space import Space
+
+
+class RelatedFile(NamedTuple):
+    """A file with the options that a config can give."""
+
+    name: str
+    path: Path
+    value: Sequence[str] | None = None
+    sheet: str | None = None
+
+
+class _Trials(NamedTuple):
+    """The finished trials of another study, in its own terms."""
+
+    params: Sequence[dict[str, Any]]  # in the form of `problem.dump_point`
+    values: list[Sequence[float]]  # empty for a trial without a result
+    objectives: Objectives
+
+
+def read_related(
+    related: Any, space: Space, objectives: Objectives, storage: Any
+) -> list[RelatedStudy]:
+    """A file that is gone is replaced by the copy in `storage`, with a warning."""
+    single = isinstance(related, str | Mapping | RelatedFile) or is_frame(related)
+    studies = []
+    for position, source in enumerate(
+        [related] if single or not isinstance(related, Iterable) else related
+    ):
+        if isinstance(source, str | os.PathLike):
+            source = RelatedFile(os.fspath(source), Path(source).expanduser())
+        name = source.name if isinstance(source, RelatedFile) else f"related[{position}]"
+        if isinstance(source, RelatedFile) and not source.path.exists():
+            studies.append(_stored_copy(name, position, storage))
+            continue
+        try:
+            trials = _read(source, name, space, objectives, storage)
+        except OSError as error:
+            raise ValueError(f"related: cannot read {name}: {error.strerror}") from None
+        with blaming(name):
+            studies.append(_as_related(name, trials, space, objectives))
+    return studies
+
+
+def _read(source: Any, name: str, space: Space, objectives: Objectives, storage: Any) -> _Trials:
+    if isinstance(source, HasSnapshot):
+        snapshot = Snapshot.of(source)
+        records = snapshot.having(*FINISHED)
+        params = [problem.dump_point(snapshot.space, record.point) for record in records]
+        return _Trials(params, [record.values for record in records], snapshot.objectives)
+    if hasattr(source, "trials_dataframe"):  # an Optuna study
+        theirs = Objectives.of([direction.name.lower() for direction in source.directions])
+        table = RelatedTable(source.trials_dataframe(), space, theirs, name)
+    elif is_frame(source):
+        table = RelatedTable(source, space, objectives, name)
+    elif not isinstance(source, RelatedFile):
+        raise TypeError(
+            f"{name} must be the path of a study or a table, a DataFrame or a Result, "
+            f"got {type(source).__name__}"
+        )
+    elif is_database(source.path):
+        if _exists(storage) and source.path.samefile(Path(storage).expanduser()):
+            raise ValueError(f"{name} is this study's own file: `related` is for other studies")
+        return _read_study(source.path)
+    else:
+        with blaming(name):
+            named = objectives.named(source.value, "value")
+        table = RelatedTable(source.path, space, named, name, source.sheet)
+    return _Trials(table, table.values, table.objectives)
+
+
+def _read_study(path: Path) -> _Trials:
+    with Storage(path).transaction(write=False) as file:
+        notes, latest = file.notes(), {row.trial: row for row in file.entries(0)}
+    stored, added = json.loads(notes.get("problem", "{}")), json.loads(notes.get("added", "{}"))
+    rows = [row for row in latest.values() if row.state in FINISHED]
+    values: list[Sequence[float]] = [
+        Outcome(**json.loads(row.outcome or "")).values if row.state == "complete" else ()
+        for row in rows
+    ]
+    objectives = Objectives.of(stored.get("direction", "minimize"), stored.get("names"))
+    return _Trials([added | json.loads(row.params) for row in rows], values, objectives)
+
+
+def _as_related(name: str, trials: _Trials, space: Space, objectives: Objectives) -> RelatedStudy:
+    signs = trials.objectives.signs
+    losses = [
+        None if k is None else [signs[k] * each[k] if each else None for each in trials.values]
+        for k in _match_objectives(trials.objectives.names, objectives.names)
+    ]
+    rows = sample_rows(losses).tolist()
+    params = [trials.params[row] for row in rows]
+    shared = [variable for variable in space.variables if any(variable in each for each in params)]
+    study = RelatedStudy(
+        name,
+        len(trials.values),
+        {variable: [each.get(variable) for each in params] for variable in shared},
+        [column and [column[row] for row in rows] for column in losses],
+    )
+    study.check(space)
+    return study
+
+
+def _match_objectives(theirs: Sequence[str], ours: Sequence[str]) -> Sequence[int | None]:
+    """For each of our objectives, the position of theirs: by name, or else by order."""
+    if set(theirs) & set(ours):
+        return [theirs.index(name) if name in theirs else None for name in ours]
+    if len(theirs) != len(ours):
+        raise ValueError(
+            f"its objectives {list(theirs)} cannot be matched with this study's, {list(ours)}: "
+            "give those that belong together the same name"
+        )
+    return range(len(ours))
+
+
+def _stored_copy(name: str, position: int, storage: Any) -> RelatedStudy:
+    """It is known by its name or, if its folder has moved, by its place and its file's name."""
+    stored: list[RelatedStudy] = []
+    if _exists(storage):
+        with Storage(storage).transaction(write=False) as file:
+            stored = [RelatedStudy(**e) for e in json.loads(file.notes().get("related", "[]"))]
+    moved = (each for each in stored[position:][:1] if Path(each.name).name == Path(name).name)
+    if (copy := next((each for each in stored if each.name == name), next(moved, None))) is None:
+        raise ValueError(f"related: there is no file {name}")
+    message = f"the related file {name} is gone, so the study goes on with its own copy of it"
+    warnings.warn(message, RelatedStudyWarning, stacklevel=5)
+    return copy
+
+
+def _exists(storage: Any) -> bool:
+    return isinstance(storage, str | os.PathLike) and Path(storage).expanduser().is_file()

@@ -1,0 +1,83 @@
+"""Reads the table of a related study, whose variables and levels may differ from this one's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from spotlite.errors import TableError
+from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.tables.header import Layout
+from spotlite.loop.tables.level_matching import read_level
+from spotlite.loop.tables.row_parser import RowParser
+from spotlite.loop.tables.row_states import row_state
+from spotlite.loop.tables.table_source import open_table
+from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
+from spotlite.space import Space
+from spotlite.space.levels import Levels
+
+
+class RelatedTable(Sequence[dict[str, Any]]):
+    """The settings of each finished row, in the form of `problem.dump_point`.
+
+    They are parsed on demand, since only a sample of a large table is kept. Raises `TableError`.
+    """
+
+    def __init__(
+        self, table: Any, space: Space, objectives: Objectives, name: str, sheet: str | None = None
+    ) -> None:
+        self._space = space
+        self._parser, self.objectives = _open(table, space, objectives, name, sheet)
+        states = {number: row_state(self._parser, number) for number in self._parser.rows}
+        self._rows = [number for number, state in states.items() if state]
+        #: The results of each row, or none if it has failed or was pruned.
+        self.values = [self._results(n) if states[n] == "complete" else () for n in self._rows]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        parser, number, settings = self._parser, self._rows[index], {}
+        for name, column in parser.header.variables.items():
+            if isinstance(variable := self._space.variables[name], Levels):
+                settings[name] = parser.read(number, column, partial(self._level, variable))
+            elif not is_blank(parser.cell(number, column)):
+                settings[name] = float(parser.number(number, column))
+        return settings
+
+    def _results(self, number: int) -> Sequence[float]:
+        values = [float(self._parser.number(number, k)) for k in self._parser.header.values]
+        return values if all(map(math.isfinite, values)) else ()
+
+    def _level(self, variable: Levels, cell: Any, marks: set[str]) -> Any:
+        """The level's key. An unknown level is kept too, in case it is added to the space."""
+        try:
+            return variable.keys[int(read_level(variable, self._parser.from_file, cell, marks))]
+        except ValueError:
+            if is_blank(cell):
+                return None
+            return float(read_number(cell, marks)) if is_number(cell) else repr(as_text(cell))
+
+
+def _open(
+    table: Any, space: Space, objectives: Objectives, name: str, sheet: str | None
+) -> tuple[RowParser, Objectives]:
+    """The results are in this study's columns, in those of an export, or in some of the former."""
+    count = len(objectives.names)
+    usual = [("value",)] if count == 1 else [_numbered(s, count) for s in ("value", "values")]
+    readings = [replace(objectives, names=names) for names in (objectives.names, *usual)]
+    if count > 1:
+        pairs = zip(objectives.directions, objectives.names, strict=True)
+        readings += [Objectives((direction,), (each,)) for direction, each in pairs]
+    errors = []
+    for reading in readings:
+        try:
+            return open_table(table, Layout(space, reading, partial=True), sheet, name), reading
+        except TableError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _numbered(stem: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{stem}_{k}" for k in range(count))

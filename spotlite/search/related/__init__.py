@@ -1,0 +1,1 @@
+"""Transfer learning: what the studies of other tasks say about this one."""

@@ -1,0 +1,90 @@
+"""A GP whose prior mean is what the related studies predict, each weighted by its `Trust`.
+
+Nothing else in it is fitted, so it works from the second trial on. As the study grows, or if no
+source proves related, steps use the ordinary model instead.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from spotlite._types import Array, Mask
+from spotlite.models import Kriging
+from spotlite.models.data.inputs import var_types
+from spotlite.models.fitting.warps import Warp
+from spotlite.search.config import RelatedConfig
+from spotlite.search.data.trials import TrialData, normal_scores
+from spotlite.search.related.sources import Source, Sources, predict
+from spotlite.search.related.trust import Trust, residual_theta
+from spotlite.search.state import SearchState
+from spotlite.search.surrogates.base import OutputModel, SurrogateBuilder
+
+
+@dataclass(frozen=True)
+class TransferGP:
+    """Each step draws between this model and `alternate`."""
+
+    sources: Sources
+    factors: Mask
+    config: RelatedConfig
+    output: int
+    alternate: SurrogateBuilder
+
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        config, data = self.config, trials.outputs[self.output]
+        draw = rng.random() * (1 + (len(data.y) / config.half_life) ** 2)
+        if draw < 1 and (sources := self.sources.of(trials, self.output)):
+            trust = Trust.of(sources, data, self.factors, config)
+            if draw < np.abs(trust.weights).max() / config.full_trust:
+                return self._model(trials, sources, trust.weights)
+        return self.alternate.build(trials, state, rng)
+
+    def _model(self, trials: TrialData, sources: list[Source], weights: Array) -> OutputModel:
+        config, (X, y, *_) = self.config, trials.outputs[self.output]
+        used = np.argsort(-np.abs(weights), kind="stable")[: config.max_sources]
+        mean = PriorMean([sources[k] for k in used], weights[used] / np.abs(weights[used]).sum())
+        warp = Warp(
+            float(y.min()), float(np.ptp(y) * np.std((y - y.min()) / (np.ptp(y) or 1))) or 1
+        )
+        # A hypervolume is measured in the objectives' own units, which ranks would lose.
+        t = normal_scores(y) if trials.objectives == 1 else warp(y)
+        held: dict[str, Any] = {
+            "theta": residual_theta(self.factors),
+            "variance": config.confidence * config.variance,
+            "nugget": config.confidence * config.nugget,
+        }
+        model = Kriging(var_type=var_types(self.factors), optimize=False, **held)
+        return OutputModel(WithPriorMean(model.fit(X, t - mean(X)), mean), warp, min_std=1e-8)
+
+
+@dataclass(frozen=True)
+class PriorMean:
+    sources: list[Source]
+    weights: Array
+
+    def __call__(self, X: Array) -> Array:
+        return predict(self.sources, X) @ self.weights
+
+
+@dataclass
+class WithPriorMean:
+    """A model of the residuals, as a model of the results."""
+
+    residuals: Kriging
+    mean: PriorMean
+
+    @property
+    def nugget_(self) -> float:
+        return self.residuals.nugget_
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        if not return_std:
+            return self.mean(X) + self.residuals.predict(X)
+        residual, std = self.residuals.predict(X, return_std=True)
+        return self.mean(X) + residual, std
+
+    def update(self, X: Array, y: Array) -> Self:
+        self.residuals = copy.copy(self.residuals).update(X, y - self.mean(X))
+        return self

@@ -1,0 +1,76 @@
+"""A pool: a list of the only points that may be proposed, such as the compounds that are in stock.
+
+It is held as arrays, so that a million rows need ordinary memory.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from spotlite._types import Array, Indices, Mask
+from spotlite.space.domain import Domain
+from spotlite.space.numbers import Float
+from spotlite.space.space import Point, Space
+
+#: Coordinates that differ by less than this are those of the same row.
+RESOLUTION = 1e-9
+#: `nearest` leaves out the later points if it would compute more distances than this.
+MAX_WORK = 50_000_000
+
+
+class Pool(Domain):
+    """Its `grid` has the coordinates of the rows, which are distinct and feasible."""
+
+    def __init__(self, space: Space, codes: Array, X: Array) -> None:
+        """`codes` is (rows, variables), with NaN for an inactive variable."""
+        super().__init__(space)
+        self.enumerable, self.constrained, self.has_equalities = True, False, False
+        self._codes, self.grid = codes, X
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def row_of(self, x: Array) -> int | None:
+        """The row at these coordinates, if there is one."""
+        order, keys = self._index
+        key, slack = x @ self._direction, RESOLUTION * self._direction.sum()
+        near = order[keys.searchsorted(key - slack) : keys.searchsorted(key + slack, "right")]
+        gaps = np.abs(self.grid[near] - x).max(axis=1, initial=0)
+        return int(near[gaps.argmin()]) if (gaps < RESOLUTION).any() else None
+
+    def points(self, X: Array, rounded: bool = False) -> Iterator[Point]:
+        """The rows at these coordinates, with the very numbers of the table: none is rounded."""
+        kinds = [float if isinstance(v, Float) else int for v in self.space.variables.values()]
+        for row in (row for row in map(self.row_of, X) if row is not None):
+            pairs = zip(kinds, self._codes[row], strict=True)
+            yield tuple(None if np.isnan(code) else kind(code) for kind, code in pairs)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return self.grid[rng.choice(len(self), min(count, len(self)), replace=False)]
+
+    def admit(self, design: Array) -> Array:
+        return self.nearest(design)
+
+    def nearest(self, X: Array, held: Mask | bool = False) -> Array:
+        """The row nearest to each point. The `held` columns count a hundred times as much."""
+        scales = np.where(held, 100.0, np.ones(self.space.dimension))
+        return self.grid[[self.neighbours(x, 1, scales)[0] for x in X[: MAX_WORK // len(self) + 1]]]
+
+    def neighbours(self, x: Array, count: int, scales: Array | None = None) -> Indices:
+        """The `count` rows nearest to x, in no order. Two levels of a factor are one apart."""
+        squares = np.zeros(len(self))
+        for k, column in enumerate(self.grid.T):
+            gaps = column != x[k] if self.space.factors[k] else (column - x[k]) ** 2
+            squares += gaps if scales is None else scales[k] ** 2 * gaps
+        return np.argpartition(squares, min(count, len(self)) - 1)[:count]
+
+    @cached_property
+    def _direction(self) -> Array:
+        return np.sqrt(np.arange(2, self.space.dimension + 2) + np.pi)
+
+    @cached_property
+    def _index(self) -> tuple[Indices, Array]:
+        """The rows, sorted by their projection on one direction, which hardly any two share."""
+        order = np.argsort(keys := self.grid @ self._direction, kind="stable")
+        return order, keys[order]
