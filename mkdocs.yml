@@ -48,6 +48,7 @@ nav:
       - optimizing.md
       - harder-problems.md
       - early-stopping.md
+      - prior-knowledge.md
       - workers.md
       - reports.md
       - adapters.md

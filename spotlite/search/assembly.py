@@ -25,7 +25,7 @@ from spotlite.search.strategies.base import Strategy
 from spotlite.search.strategies.first_points import Defaults, FirstPoints
 from spotlite.search.strategies.global_step import GlobalStep
 from spotlite.search.strategies.plain import PlainStrategy
-from spotlite.search.strategies.space_filling import SpaceFilling
+from spotlite.search.strategies.space_filling import PoolFilling, SpaceFilling
 from spotlite.search.strategies.step_schedule import ParetoSchedule, StepSchedule
 from spotlite.search.strategies.thompson import ThompsonStrategy
 from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
@@ -144,7 +144,9 @@ def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> Sp
         size = max(size, design.min_size)
     gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
     size = options.n_init or design.size_factor * size
-    return SpaceFilling(domain, design, size, options.design, gradient_trials)
+    return (PoolFilling if options.pool else SpaceFilling)(
+        domain, design, size, options.design, gradient_trials
+    )
 
 
 def _acquisition(

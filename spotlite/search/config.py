@@ -248,9 +248,9 @@ class PriorConfig:
 class DescriptorConfig:
     """How much the descriptors of a factor count before the data have spoken."""
 
-    weight: float = 1.0  # of all of them together, where a variable has one
+    weight: float = 0.4  # of all of them together, where a variable has one
     deviation: float = 2.0  # of the logarithm of each one's ARD weight
-    rank_share: float = 0.5  # of the distance between two levels, in the GP of ranks
+    rank_share: float = 0.25  # of the distance between two levels, in the GP of ranks
     #: With a factor of more levels, only the fitted GP is used, since it must select descriptors.
     max_rank_levels: int = 32
 
@@ -268,14 +268,14 @@ class RelatedConfig:
     mean_weight: float = 0.2  # of the mean over all sources, in the choice of the first trials
     first_spacing: float = 0.2
     #: The prior probabilities that a source agrees, is unrelated, or is reversed.
-    hypotheses: tuple[float, float, float] = (0.7, 0.2, 0.1)
+    hypotheses: tuple[float, float, float] = (0.6, 0.2, 0.2)
     full_signal: float = 0.3  # below this leave-one-out correlation, the first and last shrink
     variance: float = 0.6  # of what the sources do not explain,
     nugget: float = 0.15  # and of its noise
     confidence: float = 0.36  # both are scaled by this in the acquisition, so that it exploits more
     max_sources: int = 10  # with the largest weights, that make the prior mean
     full_trust: float = 0.5  # below this largest weight, the ordinary GP takes ever more steps
-    half_life: float = 40  # the number of trials at which it takes half of them in any case
+    half_life: float = 18  # the number of trials at which it takes half of them in any case
 
 
 @dataclass(frozen=True)

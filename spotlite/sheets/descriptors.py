@@ -52,7 +52,7 @@ class Descriptors(NamedTuple):
             return table
         readings = _readings(table)
         if labels is None:
-            names, rows = max(readings, key=lambda each: len(each[1][0]) if each[1] else 0)
+            names, rows = readings[0] if is_frame(table) else max(readings, key=_width)
             labels = list(dict.fromkeys(as_text(name) for name in names if not is_blank(name)))
         else:
             names, rows = max(readings, key=lambda each: sum(map(bool, _find(labels, each[0]))))
@@ -71,7 +71,7 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
     if is_frame(table):
         rows = list(frame_rows(table))
         by_index, by_column = (list(table.index), rows), _split(rows)
-        counted = table.index.name is None and table.index.dtype.kind in "iu"
+        counted = table.index.name is None and table.index.dtype.kind in "iu"  # as by default
         return [by_column, by_index] if counted else [by_index, by_column]
     if not isinstance(table, str | os.PathLike):
         raise TypeError(f"it must be a DataFrame or a file's path, got {type(table).__name__}")
@@ -88,6 +88,10 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
     if not readings:
         raise errors[0]
     return readings
+
+
+def _width(reading: tuple[Row, list[Row]]) -> int:
+    return len(reading[1][0]) if reading[1] else 0
 
 
 def _below_header(rows: list[Row]) -> list[Row]:

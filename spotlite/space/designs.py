@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlite._types import Array
+from spotlite._types import Array, Mask
 
 
 def sobol(points: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -20,3 +20,19 @@ def latin_hypercube(points: int, dimension: int, rng: np.random.Generator) -> Ar
 
 
 BY_NAME = {"sobol": sobol, "lhs": latin_hypercube}
+
+
+def representatives(X: Array, factors: Mask, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` rows of X: the one nearest to each k-means centre.
+
+    Unlike a maximin design, this keeps away from the boundary.
+    """
+    from scipy.cluster.vq import kmeans, vq
+
+    if len(X := np.unique(X, axis=0)) <= count:
+        return X
+    columns = zip(X.T, factors, strict=True)
+    encoded = [x[:, None] == np.unique(x) if f else x / (np.ptp(x) or 1) for x, f in columns]
+    features = np.column_stack(encoded).astype(float)  # factors are one-hot
+    centres = kmeans(features, count, iter=1, rng=rng)[0]
+    return X[vq(centres, features)[0]]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.space import population
+from spotlite.space import designs, population
 from spotlite.space.projection import Projector
 from spotlite.space.rounding import round_point
 from spotlite.space.space import Point, Space
@@ -58,32 +58,15 @@ class Domain(Projector):
                 X[out] = np.where(self.feasible(moved)[:, None], moved, X[out])
         return X[self.feasible(X)]
 
-    def admit(self, design: Array) -> Array:
-        """The points that stand for those of an initial design."""
-        return design[self.feasible(design)]
-
     def points(self, X: Array, rounded: bool = False) -> Iterator[Point]:
         """The point of each row. With `rounded`, it has digits that people can weigh or dial in."""
         for point in map(self.space.decode, X):
             yield round_point(self.space, point) if rounded else point
 
     def representatives(self, count: int, rng: np.random.Generator) -> Array:
-        """A space-filling design of up to `count` feasible points. Call `prepare` first.
-
-        It takes the member nearest to each k-means centre of the population. Unlike a maximin
-        design, this keeps away from the boundary.
-        """
-        from scipy.cluster.vq import kmeans, vq
-
+        """A space-filling design of up to `count` feasible points. Call `prepare` first."""
         assert self._population is not None
-        X = np.unique(self._population, axis=0)
-        if len(X) <= count:
-            return X
-        columns = zip(X.T, self.space.factors, strict=True)
-        encoded = [x[:, None] == np.unique(x) if f else x / (np.ptp(x) or 1) for x, f in columns]
-        features = np.column_stack(encoded).astype(float)  # factors are one-hot
-        centres = kmeans(features, count, iter=1, rng=rng)[0]
-        return X[vq(centres, features)[0]]
+        return designs.representatives(self._population, self.space.factors, count, rng)
 
     def repair(self, X: Array, centre: Array, rng: np.random.Generator) -> Array:
         """Replace each infeasible row by a point on the boundary, found by bisection.

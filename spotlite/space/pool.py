@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spotlite._types import Array, Indices, Mask
+from spotlite.space import designs
 from spotlite.space.domain import Domain
 from spotlite.space.numbers import Float
 from spotlite.space.space import Point, Space
@@ -17,6 +18,8 @@ from spotlite.space.space import Point, Space
 RESOLUTION = 1e-9
 #: `nearest` leaves out the later points if it would compute more distances than this.
 MAX_WORK = 50_000_000
+#: The number of rows from which an initial design is chosen.
+CLUSTERED = 2000
 
 
 class Pool(Domain):
@@ -49,8 +52,9 @@ class Pool(Domain):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.grid[rng.choice(len(self), min(count, len(self)), replace=False)]
 
-    def admit(self, design: Array) -> Array:
-        return self.nearest(design)
+    def representatives(self, count: int, rng: np.random.Generator) -> Array:
+        rows = self.sample(max(CLUSTERED, 2 * count), rng)
+        return designs.representatives(rows, self.space.factors, count, rng)
 
     def nearest(self, X: Array, held: Mask | bool = False) -> Array:
         """The row nearest to each point. The `held` columns count a hundred times as much."""

@@ -47,7 +47,13 @@ def meshes(p):
     return sl.Outcome((p["angle"] - 10) ** 2 + 16 / p["mesh"], cost=p["mesh"])
 
 
+def stocked(p):
+    return (p["x"] - 0.6) ** 2 + p["n"]
+
+
 STUDIES = {
+    # It was run on a pool and with a related study, and `n` was added after the third trial.
+    "stocked": (stocked, {"x": (0, 1), "n": sl.Int(0, 9, default=5)}, {}),
     "mixed": (mixed, MIXED, {}),
     "sloped": (sloped, [(-1, 2)] * 3, {}),
     "front": (front, [(0, 1), (-1, 1)], {"direction": ["minimize", "maximize"]}),
@@ -65,7 +71,8 @@ def histories(optimizer):
         outcome = trial.outcome and asdict(trial.outcome)
         if outcome and outcome["cost"] is None:
             del outcome["cost"]
-        return json.dumps([params, trial.state, trial.error, outcome, *trial.steps])
+        details = [trial.details] if trial.details else []
+        return json.dumps([params, trial.state, trial.error, outcome, *trial.steps, *details])
 
     return [list(map(told, optimizer.history(k))) for k in optimizer.result().trials["trial"]]
 

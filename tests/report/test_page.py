@@ -89,3 +89,17 @@ def test_a_notebook_shows_the_best_params_as_text(mixed):
     shown = mixed._repr_html_()
     assert "The best of 40 trials" in shown
     assert "<th>&lt;b&gt;kind</th>" in shown
+
+
+def test_related_studies_are_listed_with_their_trust_and_their_names_as_text(tmp_path):
+    rows = "".join(f"{k / 20},{(k / 20 - 0.3) ** 2}\n" for k in range(21))
+    (table := tmp_path / "<b>old.csv").write_text(f"x,value\n{rows}")
+    space = {"x": (0, 1), "y": (0, 1)}
+    result = sl.minimize(lambda p: (p["x"] - 0.3) ** 2, space, related=table, max_evals=8, seed=0)
+    report.write_report(result, tmp_path / "report.html")
+    listed = (
+        (tmp_path / "report.html").read_text("utf-8").split('id="trust"')[1].split("</table>")[0]
+    )
+    name, trials, shared, correlation, *chances = re.findall(r"<td[^>]*>(.*?)</td>", listed)
+    assert name.endswith("&lt;b&gt;old.csv") and (trials, shared) == ("21", "x")
+    assert float(correlation) > 0.8 and int(chances[0]) == max(map(int, chances))

@@ -77,7 +77,7 @@ def test_a_bad_table_is_refused(table, error, message):
 def test_the_kernel_mixes_the_mismatch_with_the_distance_of_the_descriptors():
     table, factors = np.array([[0.0, 1], [1, 1], [3, -1]]), np.array([False, True])
     X, theta = np.array([[0.1, 0], [0.5, 1], [0.5, 2], [0.9, 2]]), np.array([0.3, -1, 0.2, -0.4])
-    kernel = Described(sl.kernels.Gaussian(), {1: table})
+    kernel = Described(sl.kernels.Gauss(), {1: table})
     scaled = np.column_stack([X[:, 0], DEVIATION * table[X[:, 1].astype(int)]])
     D = pdist(scaled * 10 ** (theta[[0, 2, 3]] / 2)) ** 2 + 0.1 * pdist(X[:, 1:], "hamming")
     block = kernel.bind(theta, factors).linearize(X, X)

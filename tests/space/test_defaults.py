@@ -105,7 +105,7 @@ def test_an_added_variable_keeps_its_first_default_in_the_earlier_trials(tmp_pat
 
     run(4)
     with pytest.raises(WrongStudy, match="'b' was added without a default"):
-        run(5, b=sl.Int(0, 99))
+        sl.Optimizer({"a": (0, 1), "b": sl.Int(0, 99)}, storage=tmp_path / "s.db")
     trials = run(8, b=sl.Int(0, 99, default=7))
     assert trials["b"][:4].tolist() == [7] * 4 and trials["b"].nunique() > 1
     assert (trials["a"] == 0.25).sum() == 1

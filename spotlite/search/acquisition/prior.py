@@ -3,7 +3,7 @@
     score = log acquisition + (β / n) log π(x)
 
 π is a product over the variables that have a default: a Gaussian around it, or for a factor a
-higher probability of that level. Source: Hvarfner et al., "πBO", ICLR 2022.
+higher probability of that level.
 """
 
 from dataclasses import dataclass

@@ -31,7 +31,7 @@ class SpaceFilling:
     def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         """The design's feasible points, and then points of the feasible region for the others."""
         X = self._unconstrained_design(np.random.default_rng(seed))
-        yield _not_yet_run(self.domain.admit(X), trials)
+        yield _not_yet_run(X[self.domain.feasible(X)], trials)
         if self.domain.constrained:
             X = self.domain.representatives(self.size, np.random.default_rng(seed))
             if len(X := _not_yet_run(X, trials)):
@@ -61,6 +61,17 @@ class SpaceFilling:
         if trials.usable.any():
             crowding += ~nearer_to_success(trials, factors, X)
         return X[np.argsort(crowding, kind="stable")]
+
+
+class PoolFilling(SpaceFilling):
+    """A pool may fill only a small part of the box, so its default design follows its rows."""
+
+    def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
+        rng = np.random.default_rng(seed)
+        if self.method:
+            yield self.domain.nearest(self._unconstrained_design(rng))
+        else:
+            yield self.domain.representatives(self.size, rng)
 
 
 def _not_yet_run(design: Array, trials: TrialData) -> Array:

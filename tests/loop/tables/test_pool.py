@@ -36,7 +36,9 @@ def rows_of(frame):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"noisy": True}, {"acquisition": "thompson"}, {"acquisition": "lcb"}], ids=str
+    "options",
+    [{}, {"design": "lhs"}, {"noisy": True}, {"acquisition": "thompson"}, {"acquisition": "lcb"}],
+    ids=str,
 )
 def test_each_row_is_proposed_once_with_its_very_numbers_until_the_pool_runs_out(options):
     table = shelf(15)

@@ -1,7 +1,6 @@
 """`related=`: studies of other tasks."""
 
 import shutil
-import sqlite3
 import warnings
 from pathlib import Path
 
@@ -90,16 +89,10 @@ def test_an_optuna_study_and_its_export_are_read_with_their_pruned_trials(tmp_pa
 
 
 def test_a_study_of_the_first_release_is_read_and_left_as_it_is(tmp_path):
-    released = sorted((Path(__file__).parents[2] / "loop/released").rglob("*.db"))[0]
-    shutil.copy(released, path := tmp_path / "old.db")
-    with sqlite3.connect(path) as file:
-        space = pd.read_json(
-            pd.io.common.StringIO(
-                file.execute("SELECT value FROM notes WHERE key = 'problem'").fetchone()[0]
-            ),
-            typ="series",
-        )
-    print(space)
+    released = Path(__file__).parents[2] / "loop/released/format-1/sloped.db"  # of sum(x**4)
+    path = Path(shutil.copy(released, tmp_path))
+    first = run(path, 1, [(-1, 2)] * 3, lambda x: 0).x
+    assert np.abs(first).max() < 0.3 and path.read_bytes() == released.read_bytes()
 
 
 def test_the_search_learns_which_studies_to_trust():
@@ -108,6 +101,7 @@ def test_the_search_learns_which_studies_to_trust():
     table = trust(run([frame, shuffled, frame.assign(value=-frame["value"])], evals=20))
     chances = table[["agrees (%)", "unrelated (%)", "reversed (%)"]].to_numpy()
     assert chances.argmax(axis=1).tolist() == [0, 1, 2] and chances.sum(axis=1).min() >= 99
+    assert table["rank correlation"][0] == -table["rank correlation"][2] > 0.5
 
 
 @pytest.mark.parametrize("change", [np.negative, np.random.default_rng(1).permutation])
