@@ -72,4 +72,4 @@ class OutsideSpaceWarning(UserWarning):
 
 
 class RelatedStudyWarning(UserWarning):
-    """The file of a related study is gone, so the study's own copy of it is used."""
+    """A related study is used only in part, or from the study's own copy of a lost file."""

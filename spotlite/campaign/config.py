@@ -130,7 +130,7 @@ def load(path: Path) -> Campaign:
             points = settings.initial if isinstance(settings.initial, list) else []
             for k, params in enumerate(points):
                 points[k] = spelling.as_levels(params, section["initial"][k], variables)
-                space.point(points[k])
+                space.point(points[k], space.default_codes)
     with config_errors(path, "objective"):
         objectives = Objectives.of(config.objective.direction, config.objective.name)
     with config_errors(path, "run.output"):

@@ -21,6 +21,7 @@ from spotlite.loop import (
     Task,
     choose_workers,
     run,
+    stored_earlier_codes,
     tables,
 )
 
@@ -28,14 +29,18 @@ from spotlite.loop import (
 CONNECTING = 15
 
 
-def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
+def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> Engine:
     """Create or resume a study, and give it the initial points or results that it lacks."""
+    pool = spec.settings.candidates if with_pool else None
     settings, initial, earlier = spec.settings, spec.settings.initial, []
     if isinstance(initial, TableEntry):
         with config_errors(campaign.path, "run.initial"):
             objectives = campaign.objectives.named(initial.value, "value")
             path = campaign.file(initial.table)
-            earlier = read_table(campaign, path, objectives, initial.sheet)
+            fallback = campaign.space.default_codes | stored_earlier_codes(
+                spec.study, campaign.space
+            )
+            earlier = read_table(campaign, path, objectives, initial.sheet, fallback)
         initial = None
     with config_errors(campaign.path):
         engine = Engine(
@@ -53,7 +58,7 @@ def open_engine(campaign: Campaign, spec: StudySpec) -> Engine:
             fidelity=settings.fidelity,
             prune=settings.prune,
             related=settings.related and [_related(campaign, each) for each in settings.related],
-            candidates=settings.candidates and campaign.file(settings.candidates),
+            candidates=pool and campaign.file(pool),
         )
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
@@ -67,11 +72,15 @@ def _related(campaign: Campaign, entry: TableEntry) -> RelatedFile:
 
 
 def read_table(
-    campaign: Campaign, path: Path, objectives: Objectives, sheet: str | None
+    campaign: Campaign,
+    path: Path,
+    objectives: Objectives,
+    sheet: str | None,
+    fallback: dict[str, float],
 ) -> list[tables.Entry]:
     """Like `tables.read`, but a file that cannot be opened raises `ConfigError`."""
     try:
-        return tables.read(path, campaign.space, objectives, sheet)
+        return tables.read(path, campaign.space, objectives, sheet, fallback)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
 

@@ -16,6 +16,7 @@ from spotlite.loop.running.run import run
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.snapshot import Snapshot
+from spotlite.loop.study.study import stored_earlier_codes
 from spotlite.loop.study.trial import FINISHED, Record, Trial
 from spotlite.loop.workers import Task, choose_workers, tell_step
 from spotlite.loop.workers.base import UNBUFFERED
@@ -23,4 +24,5 @@ from spotlite.loop.workers.signals import StopSignals, with_status
 
 __all__ = ["Optimizer", "Outcome", "Result", "Trial", "maximize", "minimize", "tell_step"]
 __all__ += ["FINISHED", "Engine", "Objectives", "Record", "RelatedFile", "Snapshot", "tables"]
+__all__ += ["stored_earlier_codes"]
 __all__ += ["UNBUFFERED", "Limits", "StopSignals", "Task", "choose_workers", "run", "with_status"]

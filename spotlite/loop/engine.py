@@ -22,7 +22,7 @@ from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.steps import Curve
-from spotlite.loop.study.study import Study
+from spotlite.loop.study.study import Study, stored_earlier_codes
 from spotlite.loop.study.trial import Record, Trial
 from spotlite.search import (
     UNLIMITED,
@@ -80,24 +80,29 @@ class Engine:
         if acquisition is not None and len(objectives.names) > 1:
             raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)
+        fallback = space.default_codes | stored_earlier_codes(
+            None if initial is None else storage, space
+        )
         if tables.is_table(initial):
-            first, earlier = [], tables.read(initial, space, objectives)
+            first, earlier = [], tables.read(initial, space, objectives, fallback=fallback)
         else:
-            first, earlier = check_initial(initial, space), []
-        if options.plain and not (related is None or (isinstance(related, list) and not related)):
-            other = "acquisition" if surrogate is None else "surrogate"
-            raise ValueError(f"related needs the default search, so leave {other} out")
+            first, earlier = check_initial(initial, space, fallback), []
         if related is not None:
             related = [each._asdict() for each in read_related(related, space, objectives, storage)]
+        if related and options.plain:
+            other = "acquisition" if surrogate is None else "surrogate"
+            raise ValueError(f"related needs the default search, so leave {other} out")
 
-        study = self.study = Study(space, objectives, None if storage is None else Storage(storage))
-        study.candidates = candidates
+        file = None if storage is None else Storage(storage)
+        study = self.study = Study(space, objectives, file, candidates)
         self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
-        declared: dict[str, Any] = {"problem": problem.describe_whole(space, objectives, prune)}
-        given = {"seed": seed, "related": related}
-        study.declare(declared | {key: each for key, each in given.items() if each is not None})
+        whole = problem.describe_whole(space, objectives, prune, candidates is not None)
+        declared = {"problem": whole, "seed": seed, "related": related}
+        study.declare({key: note for key, note in declared.items() if note is not None})
         with study.transaction(write=False):
             stored, stored_seed = study.note("problem"), study.note("seed")
+        self._has_lost_pool = candidates is None and bool((stored or {}).get("pool"))
+        self._uses_related = not options.plain
         if fidelity is None and (earlier_fidelity := (stored or {}).get("fidelity")):
             warnings.warn(
                 f"the study was run with fidelity={earlier_fidelity!r}; "
@@ -108,7 +113,7 @@ class Engine:
             self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
             if stored_seed is None:
                 study.write_note("seed", self._seed)
-            if not problem.same_coordinates(stored, declared["problem"]):
+            if not problem.same_coordinates(stored, whole):
                 study.warn_if_outside(study.data.finished.values(), stacklevel=3)
             study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
             self.queue.add_initial(first)
@@ -209,7 +214,13 @@ class Engine:
     def _suggest(self, rounded: bool, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
-        if study.related:
+        if self._has_lost_pool:
+            self._has_lost_pool = False
+            warnings.warn(
+                "the study was run with candidates; without them, any point can be proposed",
+                stacklevel=4,
+            )
+        if study.related and self._uses_related:
             trial_data = replace(trial_data, related=tuple(data for _, data in study.related))
         if budget != UNLIMITED:
             trial_data = replace(trial_data, budget=budget._replace(spent=trial_data.spent))

@@ -184,7 +184,9 @@ class Optimizer:
         outcome, recorder.pruned = Outcome.of(value), bool(pruned)
         if outcome.cost is not None or outcome.info is not None:
             recorder.last = outcome
-        record = Record(0, self._space.point(params)).with_result(outcome)
+        record = Record(0, self._space.point(params, self._study.earlier_codes)).with_result(
+            outcome
+        )
         return self._add([record.with_steps(recorder)])[0]
 
     def add_table(
@@ -203,13 +205,14 @@ class Optimizer:
         sheet : str or int, optional
             A workbook's sheet, by name or counted from 0. Needed if several have the columns.
         """
-        rows = tables.read(table, self._space, self._study.objectives.named(value, "value"), sheet)
+        objectives = self._study.objectives.named(value, "value")
+        rows = tables.read(table, self._space, objectives, sheet, self._study.earlier_codes)
         return self._add([row.record for row in rows])
 
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
         with self._study.transaction():
-            point = self._space.point(params)
+            point = self._space.point(params, self._space.default_codes)
             if self._space.outside(point):  # a trial's measured settings stand for its set point
                 told = (record for record in self._study.trials if record.point == point)
                 point = next(map(self._study.data.set_point, told), point)

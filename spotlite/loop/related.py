@@ -7,14 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from spotlite._checks import blaming, is_frame
-from spotlite.errors import RelatedStudyWarning
+from spotlite.errors import RelatedStudyWarning, WrongStudy
 from spotlite.loop.storage.sqlite import Storage, is_database
 from spotlite.loop.study import problem
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.related import RelatedStudy, sample_rows
 from spotlite.loop.study.snapshot import HasSnapshot, Snapshot
+from spotlite.loop.study.study import stored_notes
 from spotlite.loop.study.trial import FINISHED
 from spotlite.loop.tables.related_reader import RelatedTable
 from spotlite.space import Space
@@ -33,8 +36,9 @@ class _Trials(NamedTuple):
     """The finished trials of another study, in its own terms."""
 
     params: Sequence[dict[str, Any]]  # in the form of `problem.dump_point`
-    values: list[Sequence[float]]  # empty for a trial without a result
+    values: Sequence[Sequence[float]]  # empty for a trial without a feasible result
     objectives: Objectives
+    cheap: Sequence[bool] = ()  # for each trial, whether it ran below the top fidelity
 
 
 def read_related(
@@ -66,9 +70,13 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
         snapshot = Snapshot.of(source)
         records = snapshot.having(*FINISHED)
         params = [problem.dump_point(snapshot.space, record.point) for record in records]
-        return _Trials(params, [record.values for record in records], snapshot.objectives)
+        values = [record.values if record.feasible else () for record in records]
+        stored = problem.describe(snapshot.space, snapshot.objectives)
+        cheap = _below_top(params, stored["space"], snapshot.objectives.fidelity)
+        return _Trials(params, values, snapshot.objectives, cheap)
     if hasattr(source, "trials_dataframe"):  # an Optuna study
-        theirs = Objectives.of([direction.name.lower() for direction in source.directions])
+        directions = [direction.name.lower() for direction in source.directions]
+        theirs = Objectives.of(directions, source.metric_names)
         table = RelatedTable(source.trials_dataframe(), space, theirs, name)
     elif is_frame(source):
         table = RelatedTable(source, space, objectives, name)
@@ -78,7 +86,8 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
             f"got {type(source).__name__}"
         )
     elif is_database(source.path):
-        if _exists(storage) and source.path.samefile(Path(storage).expanduser()):
+        own = Path(storage).expanduser() if isinstance(storage, str | os.PathLike) else None
+        if own and own.exists() and source.path.samefile(own):
             raise ValueError(f"{name} is this study's own file: `related` is for other studies")
         return _read_study(source.path)
     else:
@@ -89,24 +98,43 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
 
 
 def _read_study(path: Path) -> _Trials:
-    with Storage(path).transaction(write=False) as file:
-        notes, latest = file.notes(), {row.trial: row for row in file.entries(0)}
+    try:
+        with Storage(path).transaction(write=False) as file:
+            notes, latest = file.notes(), {row.trial: row for row in file.entries(0)}
+    except WrongStudy as error:
+        raise WrongStudy(f"{error}. If it is Optuna's, pass optuna.load_study(…) instead") from None
     stored, added = json.loads(notes.get("problem", "{}")), json.loads(notes.get("added", "{}"))
     rows = [row for row in latest.values() if row.state in FINISHED]
-    values: list[Sequence[float]] = [
-        Outcome(**json.loads(row.outcome or "")).values if row.state == "complete" else ()
-        for row in rows
-    ]
+    params = [added | json.loads(row.params) for row in rows]
+    outcomes = (r.state == "complete" and Outcome(**json.loads(r.outcome or "")) for r in rows)
+    values = [o.values if o and max(o.excess, default=0) <= 0 else () for o in outcomes]
     objectives = Objectives.of(stored.get("direction", "minimize"), stored.get("names"))
-    return _Trials([added | json.loads(row.params) for row in rows], values, objectives)
+    cheap = _below_top(params, stored.get("space", {}), stored.get("fidelity"))
+    return _Trials(params, values, objectives, cheap)
+
+
+def _below_top(params: list[dict[str, Any]], space: dict[str, Any], fidelity: Any) -> list[bool]:
+    if not (fidelity and params):
+        return []
+    settings = [each[fidelity] for each in params]
+    top = space[fidelity]["levels"][-1] if "levels" in space[fidelity] else max(settings)
+    return [setting != top for setting in settings]
+
+
+def _losses(trials: _Trials, objective: int) -> list[float | None]:
+    """The results of a lower fidelity may be biased, so they are shifted behind the real ones."""
+    sign = trials.objectives.signs[objective]
+    losses = np.array([sign * each[objective] if each else np.nan for each in trials.values])
+    if any(trials.cheap):
+        from scipy.stats import rankdata
+
+        losses = rankdata(losses, nan_policy="omit") + len(losses) * np.array(trials.cheap)
+    return [None if np.isnan(loss) else loss for loss in losses.tolist()]
 
 
 def _as_related(name: str, trials: _Trials, space: Space, objectives: Objectives) -> RelatedStudy:
-    signs = trials.objectives.signs
-    losses = [
-        None if k is None else [signs[k] * each[k] if each else None for each in trials.values]
-        for k in _match_objectives(trials.objectives.names, objectives.names)
-    ]
+    matches = _match_objectives(trials.objectives.names, objectives.names)
+    losses = [None if k is None else _losses(trials, k) for k in matches]
     rows = sample_rows(losses).tolist()
     params = [trials.params[row] for row in rows]
     shared = [variable for variable in space.variables if any(variable in each for each in params)]
@@ -117,6 +145,9 @@ def _as_related(name: str, trials: _Trials, space: Space, objectives: Objectives
         [column and [column[row] for row in rows] for column in losses],
     )
     study.check(space)
+    if unused := study.unused_variables(space):
+        message = f"{name}: {unused} are not used, since their values lie far from this study's"
+        warnings.warn(message, RelatedStudyWarning, stacklevel=5)
     return study
 
 
@@ -134,17 +165,10 @@ def _match_objectives(theirs: Sequence[str], ours: Sequence[str]) -> Sequence[in
 
 def _stored_copy(name: str, position: int, storage: Any) -> RelatedStudy:
     """It is known by its name or, if its folder has moved, by its place and its file's name."""
-    stored: list[RelatedStudy] = []
-    if _exists(storage):
-        with Storage(storage).transaction(write=False) as file:
-            stored = [RelatedStudy(**e) for e in json.loads(file.notes().get("related", "[]"))]
+    stored = [RelatedStudy(**e) for e in json.loads(stored_notes(storage).get("related", "[]"))]
     moved = (each for each in stored[position:][:1] if Path(each.name).name == Path(name).name)
     if (copy := next((each for each in stored if each.name == name), next(moved, None))) is None:
         raise ValueError(f"related: there is no file {name}")
     message = f"the related file {name} is gone, so the study goes on with its own copy of it"
     warnings.warn(message, RelatedStudyWarning, stacklevel=5)
     return copy
-
-
-def _exists(storage: Any) -> bool:
-    return isinstance(storage, str | os.PathLike) and Path(storage).expanduser().is_file()

@@ -269,10 +269,12 @@ class RelatedConfig:
     first_spacing: float = 0.2
     #: The prior probabilities that a source agrees, is unrelated, or is reversed.
     hypotheses: tuple[float, float, float] = (0.6, 0.2, 0.2)
-    full_signal: float = 0.3  # below this leave-one-out correlation, the first and last shrink
+    full_signal: float = 3.0  # below this `Source.signal`, the first and the last shrink
     variance: float = 0.6  # of what the sources do not explain,
     nugget: float = 0.15  # and of its noise
-    confidence: float = 0.36  # both are scaled by this in the acquisition, so that it exploits more
+    rho: float = 0.3  # the correlation with a source that agrees, among the trials of a search
+    independence: float = 0.5  # the share of an independent trial that each counts as there
+    confidence: float = 0.36  # scales variance and nugget in the acquisition, to exploit more
     max_sources: int = 10  # with the largest weights, that make the prior mean
     full_trust: float = 0.5  # below this largest weight, the ordinary GP takes ever more steps
     half_life: float = 18  # the number of trials at which it takes half of them in any case

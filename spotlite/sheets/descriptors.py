@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from spotlite._checks import did_you_mean, is_frame
+from spotlite._checks import did_you_mean, is_frame, is_missing
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite.sheets.cell_values import (
@@ -36,8 +36,8 @@ REDUNDANT = 0.98
 MAX_COLUMNS, LEVELS_PER_COLUMN = 64, 2
 #: Otherwise there is a principal component for every so many levels, within these bounds.
 LEVELS_PER_COMPONENT, COMPONENTS = 4, (4, 16)
-#: The number of rows at the top of a file that are searched for its header.
-HEADER_ROWS = 20
+#: The number of rows that show how a table writes its numbers, where a column does not.
+SAMPLE_ROWS = 20
 
 
 class Descriptors(NamedTuple):
@@ -46,19 +46,18 @@ class Descriptors(NamedTuple):
     shares: Array  # (k,), of the table's variance
 
     @classmethod
-    def read(cls, table: Any, labels: Sequence[str] | None = None) -> Self:
-        """The rows of the levels with these `labels`, or else all. Raises ValueError."""
-        if isinstance(table, cls):
-            return table
-        readings = _readings(table)
-        if labels is None:
-            names, rows = readings[0] if is_frame(table) else max(readings, key=_width)
-            labels = list(dict.fromkeys(as_text(name) for name in names if not is_blank(name)))
-        else:
-            names, rows = max(readings, key=lambda each: sum(map(bool, _find(labels, each[0]))))
+    def read(cls, table: Any, labels: Sequence[str], with_others: bool = False) -> Self:
+        """The rows of the levels with these `labels`, and on request the other rows."""
+        names, rows = max(_readings(table), key=lambda each: sum(map(bool, _find(labels, each[0]))))
+        if with_others:
+            taken = {row for places in _find(labels, names) for row in places}
+            others = (
+                as_text(n) for row, n in enumerate(names) if not (row in taken or is_blank(n))
+            )
+            labels = [*labels, *dict.fromkeys(others)]
         rows = _one_row_each(labels, names, rows)
         columns = itertools.zip_longest(*rows)
-        marks = number_marks(itertools.chain(*rows[:HEADER_ROWS]))
+        marks = number_marks(itertools.chain(*rows[:SAMPLE_ROWS]))
         numbers = np.hstack([np.zeros((len(rows), 0)), *(_numbers(c, marks) for c in columns)])
         if (standard := _standardized(numbers)).shape[1] == 0 and len(labels) > 1:
             raise ValueError("no column of the table tells the levels apart")
@@ -80,7 +79,9 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
         with open_grids(Path(table).expanduser(), None) as grids:
             for grid in grids:
                 try:
-                    readings.append(_split(_below_header(list(grid.rows()))))
+                    names, rows = _split(_below_header(list(grid.rows())))
+                    # The names may follow a column that numbers the rows.
+                    readings += [(names, rows), _split([row for row in rows if row])]
                 except ValueError as error:  # a wrong delimiter can give invalid CSV
                     errors.append(error)
     except OSError as error:
@@ -90,16 +91,11 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
     return readings
 
 
-def _width(reading: tuple[Row, list[Row]]) -> int:
-    return len(reading[1][0]) if reading[1] else 0
-
-
 def _below_header(rows: list[Row]) -> list[Row]:
-    """The header is the first row that is nearly full. Blank columns on the left are dropped."""
+    """A title above the header has only its first cell. Blank columns on the left are dropped."""
     filled = [[k for k, cell in enumerate(row) if not is_blank(cell)] for row in rows]
     margin = min((columns[0] for columns in filled if columns), default=0)
-    widest = max((columns[-1] for columns in filled[:HEADER_ROWS] if columns), default=0)
-    header = next((n for n, columns in enumerate(filled) if widest in columns), 0)
+    header = next((n for n, columns in enumerate(filled) if columns and columns[-1] > margin), 0)
     return [row[margin:] for row in rows[header + 1 :] if len(row) > margin]
 
 
@@ -111,7 +107,7 @@ def _find(labels: Sequence[str], names: Row) -> list[list[int]]:
     """The rows of each label: by its exact text, or else apart from case, spaces and notation."""
     exact: dict[str, list[int]] = {}
     loose: dict[Hashable, list[int]] = {}
-    for row, text in enumerate("None" if name is None else as_text(name) for name in names):
+    for row, text in enumerate("None" if is_missing(name) else as_text(name) for name in names):
         exact.setdefault(text, []).append(row)
         if text not in labels:
             loose.setdefault(_loosely(text), []).append(row)

@@ -16,6 +16,8 @@ from spotlite.space.space import Point, Space
 
 #: Coordinates that differ by less than this are those of the same row.
 RESOLUTION = 1e-9
+#: A trial whose coordinates miss a row's by less than this has only had its numbers rounded.
+ROUNDING = 1e-3
 #: `nearest` leaves out the later points if it would compute more distances than this.
 MAX_WORK = 50_000_000
 #: The number of rows from which an initial design is chosen.
@@ -34,20 +36,26 @@ class Pool(Domain):
     def __len__(self) -> int:
         return len(self._codes)
 
-    def row_of(self, x: Array) -> int | None:
+    def row_of(self, x: Array, tolerance: float = RESOLUTION) -> int | None:
         """The row at these coordinates, if there is one."""
         order, keys = self._index
-        key, slack = x @ self._direction, RESOLUTION * self._direction.sum()
+        key, slack = x @ self._direction, tolerance * self._direction.sum()
         near = order[keys.searchsorted(key - slack) : keys.searchsorted(key + slack, "right")]
         gaps = np.abs(self.grid[near] - x).max(axis=1, initial=0)
-        return int(near[gaps.argmin()]) if (gaps < RESOLUTION).any() else None
+        return int(near[gaps.argmin()]) if (gaps < tolerance).any() else None
+
+    def row_run(self, point: Point) -> int | None:
+        """The row that a trial at this point has used up, if any."""
+        return self.row_of(np.array(self.space.encode(point)), ROUNDING)
+
+    def point(self, row: int) -> Point:
+        kinds = (float if isinstance(v, Float) else int for v in self.space.variables.values())
+        pairs = zip(kinds, self._codes[row], strict=True)
+        return tuple(None if np.isnan(code) else kind(code) for kind, code in pairs)
 
     def points(self, X: Array, rounded: bool = False) -> Iterator[Point]:
         """The rows at these coordinates, with the very numbers of the table: none is rounded."""
-        kinds = [float if isinstance(v, Float) else int for v in self.space.variables.values()]
-        for row in (row for row in map(self.row_of, X) if row is not None):
-            pairs = zip(kinds, self._codes[row], strict=True)
-            yield tuple(None if np.isnan(code) else kind(code) for kind, code in pairs)
+        return (self.point(row) for row in map(self.row_of, X) if row is not None)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.grid[rng.choice(len(self), min(count, len(self)), replace=False)]

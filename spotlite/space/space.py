@@ -50,6 +50,8 @@ class Space:
         parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
+        codes = ((name, variable.default_code) for name, variable in self.variables.items())
+        self.default_codes = {name: code for name, code in codes if code is not None}
         #: The coordinate of each default, or NaN.
         self.defaults = np.array(
             [np.nan if a.default_code is None else a.encode(a.default_code) for a in self.axes]
@@ -90,10 +92,10 @@ class Space:
             return conditions.count_points(self.rules, sizes)
         return math.prod(sizes.values())
 
-    def point(self, params: Any) -> Point:
+    def point(self, params: Any, fallback: Mapping[str, float] = {}) -> Point:
         """Check a user's params, which may lie outside the bounds.
 
-        They may omit constants and variables with a default. Inactive variables are ignored.
+        They may omit constants, and variables with a code in `fallback`. Inactive ones are ignored.
         """
         if self.positional and isinstance(params, Sequence | np.ndarray):
             if len(params) != len(self.variables):
@@ -107,8 +109,8 @@ class Space:
                 raise ValueError(f"unknown variable {name!r}{did_you_mean(name, self.variables)}")
 
         def code(name: str, variable: Variable) -> float:
-            if name not in params and variable.default_code is not None:
-                return variable.default_code
+            if name not in params and name in fallback:
+                return fallback[name]
             if name not in params and variable.size != 1:
                 raise ValueError(f"params lacks the variable {name!r}")
             with blaming(f"variable {name!r}"):

@@ -87,3 +87,27 @@ def test_errors_name_the_key_or_the_file(cli, write, old, new, message):
     write(text=CONFIG.replace(old, new))
     assert message in cli("ask", "lab/c.toml", status=2).stderr
     assert not Path("runs").exists()
+
+
+def test_a_plan_from_before_a_variable_was_added_is_told_but_a_later_one_needs_its_column(
+    cli, write
+):
+    write()
+    table(cli("ask", "lab/c.toml")).assign(**{"yield": 1}).to_csv("old.csv", index=False)
+    added = CONFIG.replace("[run]", 'n = { type = "int", low = 0, high = 99, default = 7 }\n[run]')
+    write(text=added)
+    new = table(cli("ask", "lab/c.toml", "-n", 2)).drop(columns="n").assign(**{"yield": 2})
+    new.to_csv("new.csv", index=False)
+    write(text=added.replace("default = 7", "default = 8"))
+    cli("tell", "lab/c.toml", "old.csv")
+    assert "needs a column 'n'" in cli("tell", "lab/c.toml", "new.csv", status=2).stderr
+    assert table(cli("export", "lab/c.toml")).query("state == 'complete'")["n"].tolist() == ["7"]
+
+
+def test_results_are_told_and_amended_when_the_stock_is_used_up(cli, write):
+    write('candidates = "data/stock.csv"')
+    table(cli("ask", "lab/c.toml")).assign(**{"yield": 1}).to_csv("plan.csv", index=False)
+    Path("lab/data/stock.csv").write_text("name,t,lot,price\n")
+    assert "it has no rows" in cli("tell", "lab/c.toml", "plan.csv").stderr
+    cli("amend", "lab/c.toml", 0, 5)
+    assert table(cli("export", "lab/c.toml"))[["name", "yield"]].values.tolist() == [["B", "5.0"]]

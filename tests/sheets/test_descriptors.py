@@ -48,6 +48,8 @@ def test_every_form_of_the_table_gives_the_same(tmp_path):
     more.to_csv(tmp_path / "a.csv")
     more.rename(index=str.lower).to_csv(tmp_path / "b.csv", sep=";", decimal=",")
     (tmp_path / "c.csv").write_text("Ligands\n\n" + more.to_csv(index_label="ligand"))
+    more.reset_index().to_csv(tmp_path / "numbered.csv")
+    (tmp_path / "ragged.csv").write_text(more.to_csv()[1:-1] + ",checked")
     more.to_excel(tmp_path / "d.xlsx", startrow=2, startcol=1)
     for form in (more, more.reset_index(), *tmp_path.iterdir()):
         assert read(form, list(table.index)).values == pytest.approx(read(table).values)
@@ -100,6 +102,13 @@ def test_kriging_predicts_levels_that_it_has_no_data_for(solver):
     assert sl.Kriging().fit(X[:45], y[:45]).score(X[45:], y[45:]) < 0.4
     with pytest.raises(ValueError, match="column 'ligand' have no row for the level 'new'"):
         model.predict(pd.DataFrame({"x": [0.5], "ligand": ["new"]}))
+
+
+def test_none_and_positions_can_be_levels():
+    table = pd.DataFrame({"p": [1.0, 2, 3, 4]})
+    assert read(table.set_axis([None, "a", "b", "c"]), ["c", None]).values.tolist() == [[1], [-1]]
+    model = sl.Kriging(descriptors={0: table}).fit([[0], [1], [3]], [1, 2, 4])
+    assert model.predict([[2]]) == pytest.approx(3, abs=0.3)
 
 
 def test_kriging_takes_an_array_and_refuses_what_it_cannot_use():

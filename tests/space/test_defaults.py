@@ -48,7 +48,7 @@ def test_a_default_that_is_no_value_of_its_variable_is_refused_at_once(make):
 
 
 def test_none_is_no_default_unless_it_is_a_level():
-    assert not Space({"a": sl.Factor("a b".split(), default=None)}).has_defaults
+    assert not Space({"a": sl.Factor(["a", "b"], default=None)}).has_defaults
 
 
 def test_the_variables_without_a_default_give_way_to_a_constraint():
@@ -125,10 +125,29 @@ def test_pending_and_queued_trials_get_an_added_variable_too(tmp_path):
     assert after.ask().params == {"k": "y", "a": 0.1, "c": 0.3}
 
 
-def test_a_table_without_a_column_takes_the_default_and_says_so():
-    optimizer = sl.Optimizer({"a": (0, 1), "depth": SPACE["depth"]})
-    with pytest.warns(UserWarning, match="no column 'depth'.*default 3; did you mean 'dept'"):
-        [trial] = optimizer.add_table(pd.DataFrame({"a": [0.5], "dept": [9], "value": [1]}))
-    assert trial.params == {"a": 0.5, "depth": 3}
-    with pytest.raises(sl.TableError, match="no column 'rate'"):
-        sl.Optimizer(SPACE).add_table(pd.DataFrame({"value": [1]}))
+def test_initial_rows_without_a_variable_keep_the_default_that_they_first_got(tmp_path):
+    def trials(depth):
+        options = {
+            "initial": pd.DataFrame({"a": [0.5], "value": [1]}),
+            "storage": tmp_path / "s.db",
+        }
+        return sl.Optimizer({"a": (0, 1), "depth": depth}, **options).result().trials
+
+    with pytest.warns(UserWarning, match="initial has no column 'depth'.*default 3"):
+        assert trials(sl.Int(1, 12, default=3))["depth"].tolist() == [3]
+    for later in (sl.Int(1, 12, default=9), sl.Int(1, 12)):
+        assert trials(later)["depth"].tolist() == [3]
+
+
+def test_a_result_may_lack_only_a_variable_that_was_added(tmp_path):
+    space, table = {"a": (0, 1), "depth": SPACE["depth"]}, pd.DataFrame({"a": [0.5], "value": [1]})
+    with pytest.raises(sl.TableError, match="no column 'depth'"):
+        sl.Optimizer(space).add_table(table)
+    with pytest.raises(ValueError, match="lacks the variable 'depth'"):
+        sl.Optimizer(space).add({"a": 0.5}, 1)
+    with pytest.raises(sl.TableError, match="no column 'depth'"):
+        sl.Optimizer(space, candidates=table)
+    sl.Optimizer({"a": (0, 1)}, storage=tmp_path / "s.db").ask()
+    optimizer = sl.Optimizer(space, storage=tmp_path / "s.db")
+    assert optimizer.add_table(table)[0].params == optimizer.add({"a": 0.5}, 2).params
+    assert optimizer.result().trials["depth"].tolist() == [3, 3, 3]

@@ -14,7 +14,7 @@ from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant,
 from spotlite.campaign.config import Campaign, StudySpec, config_errors, load
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
-from spotlite.loop import Engine, Outcome, Record, tables
+from spotlite.loop import Engine, Outcome, Record, stored_earlier_codes, tables
 from spotlite.sheets.cell_values import read_constraint, read_number
 from spotlite.space.rounding import round_point
 
@@ -69,8 +69,15 @@ def tell(
     spec = campaign.spec(variant, seed)
     with config_errors(config):
         objectives = campaign.objectives.named(value or None, "--value")
-    entries = studies.read_table(campaign, file, objectives, sheet)
-    study = _open(campaign, spec).study
+    fallback = stored_earlier_codes(spec.study, campaign.space)
+    entries = studies.read_table(campaign, file, objectives, sheet, fallback)
+    try:
+        study = _open(campaign, spec).study
+    except ConfigError as error:
+        if not spec.settings.candidates:
+            raise
+        study = studies.open_engine(campaign, spec, with_pool=False).study  # it may be used up
+        say(f"warning: {error}. The results are recorded without the pool.")
     with study.transaction():
         merger = tables.merge(study, entries)
     study.warn_if_outside(new := [*merger.told, *merger.added])
@@ -148,7 +155,7 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
     """Open the study in one transaction, so that all corrections are made or none."""
     campaign = load(config)
     shared.require_study(campaign, [spec := campaign.spec(variant, seed)])
-    engine = studies.open_engine(campaign, spec)
+    engine = studies.open_engine(campaign, spec, with_pool=False)
     with config_errors(config), engine.study.transaction():
         yield engine
 

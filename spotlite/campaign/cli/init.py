@@ -90,7 +90,7 @@ def _count_trials(config: Path, content: bytes, table: Path, sheet: str | None) 
             cause = str(error).replace(f"{copy}: ", "")
             raise ConfigError(f"{table}: its columns make no valid config: {cause}") from None
     try:
-        return len(studies.read_table(campaign, table, campaign.objectives, sheet))
+        return len(studies.read_table(campaign, table, campaign.objectives, sheet, {}))
     except TableError as error:
         raise ConfigError(str(error)) from None
 

@@ -113,7 +113,9 @@ def _has_untold_results(
 ) -> bool:
     """Whether a plan has a result that the study lacks, or an export answers a pending trial."""
     try:
-        entries = tables.read(table, campaign.space, campaign.objectives)
+        entries = tables.read(
+            table, campaign.space, campaign.objectives, None, studies[0].earlier_codes
+        )
     except TableError as error:
         if kind == "export":
             return False

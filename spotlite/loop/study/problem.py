@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
     return {"direction": objectives.direction, "space": variables}
 
 
-def describe_whole(space: Space, objectives: Objectives, prune: bool) -> dict[str, Any]:
+def describe_whole(space: Space, objectives: Objectives, prune: bool, pool: bool) -> dict[str, Any]:
     """All that is needed to open a study without its script. A callable leaves only its name."""
     constraints = [
         each
@@ -44,14 +44,9 @@ def describe_whole(space: Space, objectives: Objectives, prune: bool) -> dict[st
         "constraints": constraints,
         "positional": space.positional,
         "levels": levels,
-        "defaults": defaults(space),
+        "defaults": dump_codes(space, space.default_codes),
+        "pool": pool,
     }
-
-
-def defaults(space: Space) -> dict[str, Any]:
-    """The defaults, in the form of `dump_point`."""
-    codes = ((name, variable, variable.default_code) for name, variable in space.variables.items())
-    return {name: _dump_code(variable, code) for name, variable, code in codes if code is not None}
 
 
 def same_coordinates(stored: dict[str, Any] | None, present: dict[str, Any]) -> bool:
@@ -94,6 +89,30 @@ def dump_point(space: Space, point: Point) -> dict[str, Any]:
     return {name: _dump_code(variable, code) for name, variable, code in space.parts(point)}
 
 
+def dump_codes(space: Space, codes: Mapping[str, float]) -> dict[str, Any]:
+    """Some variables' codes, in the form of `dump_point`."""
+    return {name: _dump_code(space.variables[name], code) for name, code in codes.items()}
+
+
+def added_variables(space: Space, notes: Mapping[str, str]) -> dict[str, Any]:
+    """For each variable that a study's first trials lack, their value, as in `dump_point`.
+
+    It is the default that the variable had when it was added, which may be now.
+    """
+    known = json.loads(notes["problem"])["space"] if "problem" in notes else space.variables
+    new = {name: code for name, code in space.default_codes.items() if name not in known}
+    return dump_codes(space, new) | json.loads(notes.get("added", "{}"))
+
+
+def load_codes(space: Space, stored: dict[str, Any]) -> dict[str, float]:
+    """The inverse of `dump_codes`, without what the space no longer has."""
+    codes = {}
+    for name in stored.keys() & space.variables.keys():
+        with contextlib.suppress(Mismatch):
+            codes[name] = _load_code(name, space.variables[name], stored[name])
+    return codes
+
+
 def load_point(space: Space, stored: dict[str, Any], added: dict[str, Any]) -> Point:
     """The inverse of `dump_point`. Raises `Mismatch`.
 
@@ -108,16 +127,7 @@ def load_point(space: Space, stored: dict[str, Any], added: dict[str, Any]) -> P
             if any(not isinstance(v, Levels) and not v.contains(told) for v, told in parents):
                 return None
             raise Mismatch(f"{name!r} would be active in a trial that has no value for it")
-        entry = entries[name]
-        if not isinstance(variable, Levels):
-            if entry <= 0 and getattr(variable, "log", False):
-                raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
-            return entry
-        key, number = entry if isinstance(entry, list) else (entry, None)
-        if key not in variable.keys:
-            raise Mismatch(f"{name!r} no longer has the level {key}, which a trial uses")
-        position = variable.keys.index(key)
-        return position if number is None else MeasuredLevel.of(position, number)
+        return _load_code(name, variable, entries[name])
 
     point = space.assemble(code)
     for name, each in zip(space.variables, point, strict=True) if space.conditional else ():
@@ -131,6 +141,18 @@ def _dump_code(variable: Variable, code: float) -> Any:
         return code
     key = variable.keys[int(code)]
     return [key, code.number] if isinstance(code, MeasuredLevel) else key
+
+
+def _load_code(name: str, variable: Variable, entry: Any) -> float:
+    if not isinstance(variable, Levels):
+        if entry <= 0 and getattr(variable, "log", False):
+            raise Mismatch(f"{name!r} is on a log scale, but a trial has {entry}")
+        return entry
+    key, number = entry if isinstance(entry, list) else (entry, None)
+    if key not in variable.keys:
+        raise Mismatch(f"{name!r} no longer has the level {key}, which a trial uses")
+    position = variable.keys.index(key)
+    return position if number is None else MeasuredLevel.of(position, number)
 
 
 def _json_levels(variable: Levels) -> dict[str, Any]:

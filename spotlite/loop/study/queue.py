@@ -11,7 +11,7 @@ from spotlite.loop.study.trial import Record
 from spotlite.space import Point, Space
 
 
-def check_initial(initial: Any, space: Space) -> list[Point]:
+def check_initial(initial: Any, space: Space, fallback: Mapping[str, float]) -> list[Point]:
     """The points of a user's list of params."""
     if isinstance(initial, Mapping) or not isinstance(initial, Iterable | None):
         raise TypeError(
@@ -20,7 +20,7 @@ def check_initial(initial: Any, space: Space) -> list[Point]:
     points = []
     for position, params in enumerate(() if initial is None else initial):
         with blaming(f"initial[{position}]"):
-            points.append(space.point(params))
+            points.append(space.point(params, fallback))
     return points
 
 

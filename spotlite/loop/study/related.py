@@ -47,6 +47,14 @@ class RelatedStudy(NamedTuple):
                 X[:, space.columns[name]], near = x, near & ~far
         return RelatedData(X[near], Y[near])
 
+    def unused_variables(self, space: Space) -> list[str]:
+        """Those that it varies too, but with other levels or, say, in another unit."""
+        shared = self.encode(space).shared
+        varied = (name for name, entries in self.settings.items() if len({*map(str, entries)}) > 1)
+        return [
+            name for name in varied if name in space.columns and not shared[space.columns[name]]
+        ]
+
     def check(self, space: Space) -> None:
         """Raise ValueError if nothing can be learned from it."""
         if len(_as_array(self.losses)) < MIN_TRIALS:
@@ -81,6 +89,10 @@ def _coordinate(variable: Variable, entry: Any) -> float:
     key, number = entry if isinstance(entry, list) else (entry, entry)
     if isinstance(variable, Levels) and key in variable.keys:
         return variable.encode(variable.keys.index(key))
+    if isinstance(variable, Levels) and isinstance(key, str):
+        alike = [k for k, each in enumerate(variable.keys) if each.casefold() == key.casefold()]
+        if len(alike) == 1:
+            return variable.encode(alike[0])
     try:
         number = float(number)
     except (TypeError, ValueError):

@@ -45,7 +45,7 @@ class Snapshot:
         self.steps = study.data.steps  # of all finished trials
         self._log, self._entries = study.log, len(study.log)  # a log only grows, so needs no copy
         self._running = dict(study.running)
-        self.related = study.related
+        self.related, self.earlier_codes = study.related, study.earlier_codes
         self.has_pool = study.candidates is not None
 
     @staticmethod
@@ -187,7 +187,11 @@ class Snapshot:
                     outcome=outcome, curve=record.curve and record.curve.only(objective)
                 )
             )
-        return Snapshot(study, self.surrogate, self.reason)
+        only = Snapshot(study, self.surrogate, self.reason)
+        only.related = [
+            (each, data._replace(Y=data.Y[:, [objective]])) for each, data in self.related
+        ]
+        return only
 
     @property
     def _feasible(self) -> Mask:

@@ -1,11 +1,13 @@
 """A study's state: an append-only log of trials and a few JSON notes, optionally kept in a file."""
 
 import json
+import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
@@ -35,9 +37,15 @@ class Study:
 
     #: Called with the id of each trial that this object creates, before that is committed.
     on_new_trial: Callable[[int], None] | None = None
-    candidates: Candidates | None = None
 
-    def __init__(self, space: Space, objectives: Objectives, storage: Storage | None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        objectives: Objectives,
+        storage: Storage | None,
+        candidates: Candidates | None = None,
+    ) -> None:
+        self.candidates = candidates
         self.space, self.objectives, self._storage = space, objectives, storage
         self.log: list[Record] = []
         self._notes: dict[str, str] = {}
@@ -146,6 +154,16 @@ class Study:
             self._related = source, [(each, each.encode(self.space)) for each in studies]
         return self._related[1]
 
+    @property
+    def earlier_codes(self) -> dict[str, float]:
+        """For each variable that was added later, its code in the trials that lack it."""
+        return problem.load_codes(self.space, self._added)
+
+    def keep_earlier_codes(self, codes: dict[str, float]) -> None:
+        """Note that imported trials lacked these variables, and were given those codes."""
+        self._added = problem.dump_codes(self.space, codes) | self._added
+        self.write_note("added", self._added)
+
     def load_point(self, stored: dict[str, Any]) -> Point:
         """A point that `problem.dump_point` gave at any time. Raises `problem.Mismatch`."""
         return problem.load_point(self.space, stored, self._added)
@@ -167,8 +185,8 @@ class Study:
         if old and old.point == record.point and old.details:
             return record._replace(details=old.details)
         details = self.candidates.details(record.point) if self.candidates else None
-        if not details and old and old.details and is_near(self.space, old.point, record.point):
-            details = old.details
+        if old is None or is_near(self.space, old.point, record.point):
+            details = details or (old or record).details
         return record if details == record.details else record._replace(details=details)
 
     def _write_declared(self) -> None:
@@ -208,7 +226,9 @@ class Study:
         self.trials: list[Record] = []  # the latest record of each
         #: The pending trials whose steps or start are newer than their last entry in the log.
         self.running: dict[int, Record] = {}
-        self.data = TrialDataBuilder(self.space, self.objectives)
+        self.data = TrialDataBuilder(
+            self.space, self.objectives, self.candidates.pool if self.candidates else None
+        )
         for record in self.log:
             self._apply(record)
 
@@ -217,8 +237,11 @@ class Study:
         try:
             for key, text in notes.items() - self._notes.items():
                 note = json.loads(text)
+                if key in ("problem", "added"):
+                    self._added = problem.added_variables(self.space, notes)
                 if key == "problem":
-                    self._adopt(note, json.loads(notes.get("added", "{}")))
+                    present = problem.describe(self.space, self.objectives)
+                    problem.check_compatible(note, present, self._added)
             objectives = len(self.objectives.names)
             for row in file.entries(len(self.log)):
                 if row.entry != len(self.log):
@@ -238,13 +261,6 @@ class Study:
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"the study {path} is damaged: {error}") from None
         self._notes, self._last_step_row = notes, max(steps, default=self._last_step_row)
-
-    def _adopt(self, stored: dict[str, Any], added: dict[str, Any]) -> None:
-        """Check the stored problem. A variable keeps the default that it was first added with."""
-        defaults = problem.defaults(self.space)
-        new = {name: each for name, each in defaults.items() if name not in stored["space"]}
-        problem.check_compatible(stored, problem.describe(self.space, self.objectives), new)
-        self._added = new | added
 
     def _save(self, file: Transaction, before: _Savepoint) -> None:
         """Write the changes. A trial's new entry in the log replaces its rows of pending steps."""
@@ -266,3 +282,20 @@ class Study:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, lock=threading.RLock(), _depth=0)
+
+
+def stored_notes(storage: Any) -> dict[str, str]:
+    """The notes of a study that is not open, or none if it has no file yet."""
+    path = Path(storage).expanduser() if isinstance(storage, str | os.PathLike) else None
+    if not (path and path.is_file() and path.stat().st_size):
+        return {}
+    with Storage(path).transaction(write=False) as file:
+        return file.notes()
+
+
+def stored_earlier_codes(storage: Any, space: Space) -> dict[str, float]:
+    """`Study.earlier_codes`, for a table that is checked before the study is opened."""
+    try:
+        return problem.load_codes(space, problem.added_variables(space, stored_notes(storage)))
+    except (KeyError, TypeError, json.JSONDecodeError):  # opening the study reports the damage
+        return {}

@@ -12,6 +12,7 @@ from spotlite.loop.study.trial import FINISHED, Record
 from spotlite.search import TrialData
 from spotlite.search.data.rungs import RUNGS, at_rungs
 from spotlite.space import Point, Space, measured
+from spotlite.space.pool import Pool
 
 #: Values are clipped to this magnitude, so that their differences cannot overflow.
 LARGEST = 1e300
@@ -24,7 +25,8 @@ class TrialDataBuilder:
     makes it rebuild all rows.
     """
 
-    def __init__(self, space: Space, objectives: Objectives) -> None:
+    def __init__(self, space: Space, objectives: Objectives, pool: Pool | None) -> None:
+        self._pool = pool
         self._space, self._objectives, self._signs = space, objectives, objectives.signs
         self.finished: dict[int, Record] = {}  # in the order in which they finished
         self.pending: dict[int, Record] = {}
@@ -86,7 +88,9 @@ class TrialDataBuilder:
         return next((len(record.excess) for record in others), None)
 
     def set_point(self, record: Record) -> Point:
-        """The point that a trial was meant to run at."""
+        """The point that a trial was meant to run at, or the row of the pool that it has run."""
+        if self._pool and (row := self._pool.row_run(record.point)) is not None:
+            return self._pool.point(row)
         space, asked = self._space, self._asked.get(record.id)
         if asked is None:
             return measured.corner_near(space, record.point) or measured.set_point(

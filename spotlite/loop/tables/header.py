@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
@@ -31,6 +31,8 @@ class Layout:
     objectives: Objectives
     results: bool = True  # whether a table that is read needs the columns of the results
     partial: bool = False  # whether it may lack variables, as that of a related study may
+    #: The codes that rows take for variables whose columns are missing.
+    fallback: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def variables(self) -> dict[str, str]:
@@ -56,13 +58,13 @@ class Layout:
         """The column for the variance of each result."""
         return [self.extra(f"{name}_variance") for name in self.objectives.names]
 
-    def carried(self, name: str) -> str:
+    def carried(self, name: str, besides: Container[str]) -> str:
         """The column for one of a pool's, with a prefix if it looks like the study's own."""
         own = (*OWN_COLUMNS, *OTHER_COLUMNS, *self.objectives.names, *self.variances)
         taken = {*map(normalized, (*own, *self.space.variables, *self.variables.values()))}
         while normalized(name).rstrip("_") in taken or re.fullmatch(r"(?i)constraint_\d+", name):
             name = POOL_PREFIX + name
-        return name
+        return self.carried(POOL_PREFIX + name, besides) if name in besides else name
 
     def constraint(self, index: int) -> str:
         """The column of a measured constraint."""
@@ -93,13 +95,13 @@ class Header:
         self.missing = [
             name for name, k in zip(objectives.names, values, strict=False) if k is None
         ]
-        #: The variables that take their default, because the table has no column for them.
-        self.defaulted: list[str] = []
+        #: The part of the layout's `fallback` that this table needs.
+        self.filled: dict[str, float] = {}
         for name, variable in layout.space.variables.items():
             if name in self.variables or variable.size == 1 or layout.partial:
                 continue
-            if variable.default_code is not None and self.variables:
-                self.defaulted.append(name)
+            if name in layout.fallback and self.variables:
+                self.filled[name] = layout.fallback[name]
             elif not variable.when:
                 self.missing.append(columns[name])
         self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
@@ -134,12 +136,6 @@ class Header:
     def unused(self) -> dict[str, int]:
         """The named columns that are none of the layout's."""
         return {name: k for k, name in enumerate(self.names) if name and k not in self._taken}
-
-    @property
-    def others(self) -> dict[str, int]:
-        """The named columns that are not those of variables."""
-        settings = self.variables.values()
-        return {name: k for k, name in enumerate(self.names) if name.strip() and k not in settings}
 
     def check(self) -> None:
         """Raise ValueError unless each needed column is there, once."""

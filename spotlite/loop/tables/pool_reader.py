@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spotlite._checks import is_frame
-from spotlite._types import Array, Indices, Mask
+from spotlite._types import Array, Indices
 from spotlite.errors import OutsideSpaceWarning, TableError
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.tables.header import Layout
 from spotlite.loop.tables.row_parser import RowParser
 from spotlite.loop.tables.table_source import is_table, parse_frame, stream_file
-from spotlite.sheets.cell_values import PLAIN, as_text, is_blank
+from spotlite.sheets.cell_values import PLAIN, is_blank, is_number
 from spotlite.sheets.raw_rows import MAX_ROWS, Row, frame_rows
 from spotlite.space import Float, Space, Variable
 from spotlite.space.levels import Levels
@@ -47,7 +47,8 @@ def read_candidates(table: Any, space: Space, objectives: Objectives) -> Candida
     layout = Layout(space, objectives, results=False)
     try:
         with _open(table, layout) as (parser, later):
-            blocks = [_read(parser, rows, space) for rows in itertools.chain([parser.rows], later)]
+            others, all_rows = _other_columns(parser), itertools.chain([parser.rows], later)
+            blocks = [_read(parser, rows, space, others) for rows in all_rows]
     except OSError as error:
         raise TableError(f"cannot read {os.fspath(table)}: {error.strerror}") from None
     codes, X = np.vstack([b.codes for b in blocks]), np.vstack([b.X for b in blocks])
@@ -61,11 +62,11 @@ def read_candidates(table: Any, space: Space, objectives: Objectives) -> Candida
         more = f", as are {len(left_out) - 1:,} more" * (len(left_out) > 1)
         message = f"{parser.place(left_out[0])} {reason}, so it is left out{more}"
         warnings.warn(message, OutsideSpaceWarning, stacklevel=4)
-    for note in parser.notes.values():
-        warnings.warn(note, stacklevel=4)
     rows = _first_of_each(X)
     columns = {n: np.concatenate([b.columns[n] for b in blocks])[rows] for n in blocks[0].columns}
-    return Candidates(Pool(space, codes[rows], np.asfortranarray(X[rows])), columns)
+    return Candidates(
+        Pool(space, codes[rows], np.asfortranarray(X[rows])), columns, parser.from_file
+    )
 
 
 @contextlib.contextmanager
@@ -84,7 +85,7 @@ def _open(table: Any, layout: Layout) -> Iterator[tuple[RowParser, Iterable[dict
     yield parse_frame(table.iloc[:BLOCK], layout, "candidates"), later
 
 
-def _read(parser: RowParser, rows: dict[int, Row], space: Space) -> _Block:
+def _read(parser: RowParser, rows: dict[int, Row], space: Space, others: dict[str, int]) -> _Block:
     parser.rows, header = rows, parser.header
     numbers = np.array([n for n, row in rows.items() if not parser.is_filler(n, row)], dtype=int)
     cells = _columns([rows[number] for number in numbers.tolist()], len(header.names))
@@ -101,8 +102,8 @@ def _read(parser: RowParser, rows: dict[int, Row], space: Space) -> _Block:
     if space.constraints and kept.any():
         by_name = dict(zip(space.variables, codes[kept].T, strict=True))
         kept[kept] = space.constraints.violation(by_name).max(axis=1) == 0
-    others = {n: _carried(cells[k], parser.from_file, kept) for n, k in header.others.items()}
-    return _Block(codes[kept], _coordinates(space, codes[kept], X[kept]), others, numbers[~kept])
+    carried = {n: np.fromiter(cells[k], object, len(kept))[kept] for n, k in others.items()}
+    return _Block(codes[kept], _coordinates(space, codes[kept], X[kept]), carried, numbers[~kept])
 
 
 def _columns(rows: list[Row], width: int) -> list[Sequence[Any]]:
@@ -153,18 +154,16 @@ def _coordinates(space: Space, codes: Array, known: Array | None = None) -> Arra
     return X
 
 
-def _carried(cells: Sequence[Any], from_file: bool, kept: Mask) -> Any:
-    return np.fromiter(map(_as_written, cells) if from_file else cells, object, len(cells))[kept]
-
-
-def _as_written(cell: Any) -> Any:
-    """A file's text becomes a number only if that is written the same: 12.5 does, and 007 not."""
-    if not isinstance(cell, str):
-        return as_text(cell) if hasattr(cell, "year") else cell
-    if len(cell) < 16 and PLAIN.fullmatch(cell) and cell[-1].isdigit():
-        number = int(cell) if cell.lstrip("+-").isdigit() else float(cell)
-        return number if str(number) == cell else cell
-    return as_text(cell) if cell.strip() else None
+def _other_columns(parser: RowParser) -> dict[str, int]:
+    """The columns that are no variables, under distinct names."""
+    names, others = list(parser.header.names), {}
+    first = (parser.cell(number, 0) for number in itertools.islice(parser.rows, 1))
+    if names and not names[0].strip() and not all(map(is_number, first)):
+        names[0] = "index"  # pandas writes the names of its rows without a heading
+    for k, name in enumerate(names):
+        if name.strip() and k not in parser.header.variables.values():
+            others[f"{name} ({k + 1})" if name in others else name] = k
+    return others
 
 
 def _first_of_each(X: Array) -> Indices:

@@ -64,20 +64,21 @@ def _open(
     table: Any, space: Space, objectives: Objectives, name: str, sheet: str | None
 ) -> tuple[RowParser, Objectives]:
     """The results are in this study's columns, in those of an export, or in some of the former."""
-    count = len(objectives.names)
-    usual = [("value",)] if count == 1 else [_numbered(s, count) for s in ("value", "values")]
-    readings = [replace(objectives, names=names) for names in (objectives.names, *usual)]
+    names, count = objectives.names, len(objectives.names)
+    stem = "value" if count == 1 else "values"  # Optuna's, which a metric's name may follow
+    usual = (
+        [["value"]] if count == 1 else [[f"{s}_{k}" for k in range(count)] for s in ("value", stem)]
+    )
+    options = [names, [f"{stem}_{name}" for name in names], *usual]
+    readings = [(objectives, tuple(columns)) for columns in options]
     if count > 1:
-        pairs = zip(objectives.directions, objectives.names, strict=True)
-        readings += [Objectives((direction,), (each,)) for direction, each in pairs]
+        pairs = zip(objectives.directions, names, strict=True)
+        readings += [(Objectives((direction,), (each,)), (each,)) for direction, each in pairs]
     errors = []
-    for reading in readings:
+    for reading, columns in readings:
         try:
-            return open_table(table, Layout(space, reading, partial=True), sheet, name), reading
+            layout = Layout(space, replace(reading, names=columns), partial=True)
+            return open_table(table, layout, sheet, name), reading
         except TableError as error:
             errors.append(error)
     raise errors[0]
-
-
-def _numbered(stem: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{stem}_{k}" for k in range(count))

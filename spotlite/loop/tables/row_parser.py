@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from spotlite._checks import did_you_mean, is_missing
+from spotlite._checks import is_missing
 from spotlite.errors import TableError
 from spotlite.loop.tables import notation
 from spotlite.loop.tables.header import Header
@@ -113,12 +113,8 @@ class RowParser:
         """One setting of a row."""
         variable, column = self._space.variables[name], self.header.variables.get(name)
         if column is None:
-            if name in self.header.defaulted and variable.default_code is not None:
-                self.notes["default", name] = (
-                    f"{self.source} has no column {name!r}, so its rows take the default "
-                    f"{variable.default!r}{did_you_mean(name, self.header.unused)}"
-                )
-                return variable.default_code
+            if name in self.header.filled:
+                return self.header.filled[name]
             if variable.size != 1:
                 raise TableError(f"{self.place(number)}: it needs a column {name!r}")
             return variable.decode(0)

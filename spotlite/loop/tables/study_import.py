@@ -1,6 +1,7 @@
 """Adds a table's rows to a study, within the caller's transaction. Known rows are skipped."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass, field
@@ -52,6 +53,12 @@ def not_yet_in(
 
 def add_once(study: Study, entries: list[Entry]) -> list[Record]:
     """Add the rows that the study lacks, as trials of their own."""
+    for name, code in entries[0].filled.items() if entries else ():
+        if name not in study.earlier_codes:
+            default = study.space.variables[name].value(code)
+            message = f"initial has no column {name!r}, so its rows take the default {default!r}"
+            warnings.warn(message, stacklevel=4)
+            study.keep_earlier_codes({name: code})
     new = not_yet_in(study.space, study.log, [entry.record for entry in entries])
     return [study.add(record) for record in new]
 
@@ -62,7 +69,7 @@ def merge(study: Study, entries: list[Entry]) -> ImportSummary:
     places: dict[int, str] = {}
     for record in study.log:
         history[record.id].append(record)
-    for place, cell, record in (entry for entry in entries if entry.trial is not None):
+    for place, cell, record, filled in (entry for entry in entries if entry.trial is not None):
         trial = _trial(study, place, cell)
         if trial.id in places:
             raise TableError(
@@ -70,6 +77,9 @@ def merge(study: Study, entries: list[Entry]) -> ImportSummary:
                 "for a repeat of it, leave the trial column blank"
             )
         places[trial.id] = place.rpartition(", ")[2]
+        for name, _, code in study.space.parts(trial.point):
+            if filled.get(name, code) != code:
+                raise TableError(f"{place}: trial {trial.id} needs a column {name!r}")
         if trial.state == "pending":
             _tell(study, trial, record, summary, place)
         elif any(_same(study.space, record, old) for old in history[trial.id]):

@@ -5,6 +5,7 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,17 +28,25 @@ class Entry(NamedTuple):
     place: str  # for messages
     trial: Any  # the cell in the column of ids, or None
     record: Record  # not yet numbered
+    filled: Mapping[str, float]  # the settings that its table has no columns for
 
 
 def read(
-    table: Any, space: Space, objectives: Objectives, sheet: str | int | None = None
+    table: Any,
+    space: Space,
+    objectives: Objectives,
+    sheet: str | int | None = None,
+    fallback: Mapping[str, float] = {},
 ) -> list[Entry]:
-    """The rows that have a result or are marked as failed. Raises `TableError`."""
+    """The rows that have a result or are marked as failed. Raises `TableError`.
+
+    A variable with a code in `fallback` needs no column.
+    """
     if not is_table(table):
         raise TypeError(f"table must be a DataFrame or a file's path, got {type(table).__name__}")
     if not isinstance(sheet, str | int | None):
         raise TypeError(f"sheet must be a name or a number, got {sheet!r}")
-    parser = open_table(table, Layout(space, objectives), sheet)
+    parser = open_table(table, Layout(space, objectives, fallback=fallback), sheet)
     by_row = {number: entry for number in parser.rows if (entry := _entry(parser, number))}
     for number, cost in _costs(parser, list(by_row), objectives).items():
         record = by_row[number].record
@@ -70,7 +79,9 @@ def _entry(parser: RowParser, number: int) -> Entry | None:
     record = Record(0, parser.point(number))
     record = (_failure if state == "failed" else _result)(parser, number, record)
     trial = parser.cell(number, parser.header.trial)
-    return Entry(parser.place(number), None if is_blank(trial) else trial, record)
+    return Entry(
+        parser.place(number), None if is_blank(trial) else trial, record, parser.header.filled
+    )
 
 
 def _result(parser: RowParser, number: int, record: Record) -> Record:

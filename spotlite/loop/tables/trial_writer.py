@@ -175,7 +175,10 @@ def _details(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
     """The further columns of the pool that the trials came from."""
     rows = [record.details or {} for record in records]
     names = dict.fromkeys(name for row in rows for name in row)
-    return {layout.carried(name): [row.get(name) for row in rows] for name in names}
+    columns: dict[str, list[Any]] = {}
+    for name in names:
+        columns[layout.carried(name, besides=columns)] = [row.get(name) for row in rows]
+    return columns
 
 
 def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spotlite._checks import blaming, did_you_mean, is_frame
+from spotlite._checks import blaming, did_you_mean, is_frame, is_missing
 from spotlite.models.data.inputs import NUMBERS, Columns
 from spotlite.sheets.cell_values import PLAIN
 from spotlite.sheets.descriptors import Descriptors
@@ -25,14 +25,23 @@ def with_descriptors(columns: Columns, descriptors: Any, X: Any) -> Columns:
     factors, codes, tables = columns.factors.copy(), dict(columns.codes), {}
     for key, table in descriptors.items():
         with blaming(f"descriptors[{key!r}]"):
-            k, found = _position(columns, key), Descriptors.read(table)
-        cells = (X.iloc[:, k] if is_frame(X) else np.asarray(X, dtype=object)[:, k]).tolist()
-        as_text = any(isinstance(cell, str) for cell in cells)
-        levels = (level if as_text else _as_number(level) for level in found.levels)
-        codes[k] = {level: code for code, level in enumerate(levels)}
+            k = _position(columns, key)
+            cells = X.iloc[:, k] if is_frame(X) else np.asarray(X, dtype=object)[:, k]
+            found = table if isinstance(table, Descriptors) else _read(table, cells.tolist())
+        codes[k] = {level: code for code, level in enumerate(found.levels)}
         factors[k], tables[k] = True, found.values
     kinds = tuple(NUMBERS if k in tables else kind for k, kind in enumerate(columns.kinds))
     return replace(columns, factors=factors, codes=codes, kinds=kinds, descriptors=tables)
+
+
+def _read(table: Any, cells: list[Any]) -> Descriptors:
+    """Its levels are those in `cells`, and then those of the table's other rows."""
+    seen = list(dict.fromkeys(cell for cell in cells if not is_missing(cell)))
+    found = Descriptors.read(table, list(map(str, seen)), with_others=True)
+    others = found.levels[len(seen) :]
+    if not any(isinstance(level, str) for level in seen):
+        others = list(map(_as_number, others))
+    return found._replace(levels=[*seen, *others])
 
 
 def _position(columns: Columns, key: Any) -> int:

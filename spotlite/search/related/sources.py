@@ -24,7 +24,7 @@ class Source(NamedTuple):
     model: Kriging  # of the shared columns
     shared: Mask
     best: Array  # its most promising trials, with NaN in the other columns
-    signal: float  # the correlation of its scores with their leave-one-out predictions
+    signal: float  # the correlation of its scores and their leave-one-out predictions, times √n
 
     @classmethod
     def fit(cls, position: int, data: OutputData, factors: Mask, config: RelatedConfig) -> Self:
@@ -41,7 +41,7 @@ class Source(NamedTuple):
         best = np.argsort(model.predict(own.X), kind="stable")[: config.best_trials]
         predicted = own.y - model.leave_one_out()[0]
         signal = float(np.corrcoef(own.y, predicted)[0, 1]) if np.ptp(predicted) else 0.0
-        return cls(position, model, shared, data.X[best], signal)
+        return cls(position, model, shared, data.X[best], signal * len(own.y) ** 0.5)
 
     def __call__(self, X: Array) -> Array:
         return self.model.predict(X[:, self.shared])

@@ -8,6 +8,10 @@ f    a GP for all that is particular to this task, with noise; c is a constant
 
 The three values of β are three hypotheses: the source agrees, it is unrelated, or it is reversed,
 as a table of accuracies is for a study of errors. Their probabilities follow by Bayes' rule.
+
+A smooth f can imitate any smooth g, so that model rejects the wrong sign but hardly ever confirms
+the right one. A second likelihood does: z and g as a bivariate normal with the correlation β ρ.
+Trials cluster, so each counts there as only a fraction of an independent one.
 """
 
 from typing import NamedTuple, Self
@@ -25,7 +29,8 @@ from spotlite.search.related.sources import Source, predict
 #: The prior variance of c. It is large, since the trials so far may all be good or all be poor.
 OFFSET_VARIANCE = 4.0
 SLOPES = np.array([[1], [0], [-1]])
-MIN_SIGNAL = 0.03
+#: A source's prior odds of being related fall with this power of its signal, down to a floor.
+SIGNAL_POWER, MIN_SIGNAL = 4, 0.2
 
 
 class Trust(NamedTuple):
@@ -41,22 +46,33 @@ class Trust(NamedTuple):
     ) -> Self:
         # A source that cannot predict its own trials is unlikely to predict ours.
         signals = np.clip([source.signal / config.full_signal for source in sources], MIN_SIGNAL, 1)
-        log_odds = np.log(config.hypotheses)[:, None] + np.abs(SLOPES) * np.log(signals)
+        log_odds = np.log(config.hypotheses)[:, None] + np.abs(SLOPES) * SIGNAL_POWER * np.log(signals)
         if len(data.y) > 1:
             X, y, *_ = data.best_and_sample(config.fit.max_points)
+            z, G = normal_scores(y), predict(sources, X)
             K = config.variance * Matern().bind(residual_theta(factors), factors).matrix(X)
-            root = np.linalg.cholesky(K + config.nugget * np.eye(len(X)) + OFFSET_VARIANCE)
-            z, G = (
-                solve_triangular(root, M, lower=True)
-                for M in (normal_scores(y), predict(sources, X))
-            )
-            log_odds += SLOPES * (z @ G) - SLOPES**2 * (G**2).sum(axis=0) / 2
+            log_odds += _by_gp(z, G, K + config.nugget * np.eye(len(X)) + OFFSET_VARIANCE)
+            log_odds += config.independence * (len(z) - 1) * _by_correlation(z, G, config.rho)
         return cls(*softmax(log_odds, axis=0))
 
     @property
     def weights(self) -> Array:
         """The posterior mean of each β."""
         return self.agrees - self.reversed
+
+
+def _by_gp(z: Array, G: Array, K: Array) -> Array:
+    """The log likelihood of each β for each source, up to a constant."""
+    root = np.linalg.cholesky(K)
+    z, G = (solve_triangular(root, M, lower=True) for M in (z, G))
+    return SLOPES * (z @ G) - SLOPES**2 * (G**2).sum(axis=0) / 2
+
+
+def _by_correlation(z: Array, G: Array, rho: float) -> Array:
+    """Likewise for one trial, from the sample correlation r of z with each source."""
+    z, G, rhos = z - z.mean(), G - G.mean(axis=0), rho * SLOPES
+    r = z @ G / np.maximum(np.linalg.norm(z) * np.linalg.norm(G, axis=0), 1e-12)
+    return -(np.log(1 - rhos**2) + (1 - 2 * rhos * r + rhos**2) / (1 - rhos**2)) / 2
 
 
 def residual_theta(factors: Mask) -> Array:

@@ -167,3 +167,27 @@ def test_a_million_rows_need_ordinary_memory():
     finally:
         tracemalloc.stop()
     assert peak < 500e6 and result.value < 0.01 and result.trials["name"].is_unique
+
+
+def test_a_trial_uses_up_the_row_that_was_run_also_if_its_numbers_are_rounded():
+    table = pd.DataFrame({"name": list("abcd"), "x": [0.5, 0.52, 0.54, 0.1234567]})
+    earlier = pd.DataFrame({"x": [0.1235], "value": [1]})
+    optimizer = sl.Optimizer({"x": sl.Float(0, 1, default=0.5)}, candidates=table, initial=earlier)
+    assert optimizer.tell(optimizer.ask(), 2, params={"x": 0.52}).details == {"name": "b"}
+    assert sorted(trial.details["name"] for trial in optimizer.ask(4)) == ["a", "c"]
+    assert optimizer.result().trials["name"][0] == "d"
+
+
+def test_going_on_without_the_pool_warns(tmp_path):
+    sl.minimize(loss, SPACE, candidates=shelf(), max_evals=2, storage=tmp_path / "s.db")
+    optimizer = sl.Optimizer(SPACE, storage=tmp_path / "s.db")
+    with pytest.warns(UserWarning, match="was run with candidates"):
+        optimizer.ask()
+
+
+def test_no_column_is_lost(tmp_path):
+    (path := tmp_path / "stock.csv").write_text(",a,note,note,cost,pool_cost\nA,0.5,b,c,1,2\n")
+    options = {"candidates": path, "direction": ["minimize"] * 2}
+    result = sl.minimize(lambda p: [1, 2], {"a": (0, 1)}, **options)
+    for trials in (result.trials, result.objective("value_0").trials):
+        assert trials.loc[0, "index":"pool_pool_cost"].tolist() == ["A", "b", "c", 1, 2]

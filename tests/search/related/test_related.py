@@ -8,7 +8,7 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
-from scipy.stats import multivariate_normal, norm, rankdata
+from scipy.stats import multivariate_normal, norm, rankdata, zscore
 from sklearn.gaussian_process.kernels import Matern
 
 import spotlite as sl
@@ -88,6 +88,42 @@ def test_an_optuna_study_and_its_export_are_read_with_their_pruned_trials(tmp_pa
     assert from_file.trials.equals(result.trials)
 
 
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize("names", [["loss"], ["time", "loss"]])
+def test_optunas_metric_names_say_which_objective_is_meant(names):
+    def objective(trial):
+        a = trial.suggest_float("a", 0, 1)
+        return [a, (a - 0.8) ** 2][-len(names) :]
+
+    sampler = optuna.samplers.RandomSampler(0)
+    study = optuna.create_study(directions=["minimize"] * len(names), sampler=sampler)
+    study.set_metric_names(names)
+    study.optimize(objective, n_trials=20)
+    first = sl.Optimizer({"a": (0, 1)}, name="loss", related=study, seed=0).ask()
+    assert first.params["a"] == pytest.approx(0.8, abs=0.1)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("flaw", ["cheap", "infeasible"])
+def test_cheap_and_infeasible_trials_rank_behind_the_real_ones(flaw, stored, tmp_path):
+    space = {"x": (0, 1), "mesh": sl.Ordinal([8, 64])}
+    old = sl.Optimizer(space, fidelity="mesh", storage=tmp_path / "old.db")
+    for x in np.linspace(0, 0.45, 12):
+        outcome = sl.Outcome((x - 0.2) ** 2, constraints=[flaw != "infeasible"])
+        old.add({"x": x, "mesh": 8 if flaw == "cheap" else 64}, outcome)
+    for x in np.linspace(0.55, 1, 6):
+        old.add({"x": x, "mesh": 64}, sl.Outcome(1 + (x - 0.8) ** 2, constraints=[True]))
+    related = tmp_path / "old.db" if stored else old.result()
+    assert 0.65 < sl.Optimizer({"x": (0, 1)}, related=related, seed=0).ask().params["x"] < 0.95
+
+
+def test_levels_match_in_any_case_and_a_variable_in_another_unit_is_named():
+    space = SPACE | {"kind": sl.Factor(["X", "Y", "Z"]), "c": (273, 274)}
+    with pytest.warns(sl.RelatedStudyWarning, match=r"\['c'\] are not used"):
+        first = sl.Optimizer(space, related=as_study(earlier()), seed=0).ask()
+    assert first.params["kind"] == "Z"
+
+
 def test_a_study_of_the_first_release_is_read_and_left_as_it_is(tmp_path):
     released = Path(__file__).parents[2] / "loop/released/format-1/sloped.db"  # of sum(x**4)
     path = Path(shutil.copy(released, tmp_path))
@@ -110,7 +146,7 @@ def test_a_misleading_study_does_not_keep_the_search_from_the_optimum(change):
     assert run([frame.assign(value=change(frame["value"]))], evals=40).value < 0.01
 
 
-def test_trust_is_the_posterior_of_three_gaussian_models():
+def test_trust_follows_from_the_gaussian_densities():
     rng, config, factors = np.random.default_rng(0), RelatedConfig(), np.zeros(2, dtype=bool)
     theirs, X = rng.random((40, 2)), rng.random((5, 2))
     source = Source.fit(0, OutputData(theirs, 3 * theirs[:, 0] - 1.5), factors, config)
@@ -118,7 +154,10 @@ def test_trust_is_the_posterior_of_three_gaussian_models():
     K = config.variance * Matern(0.5, nu=2.5)(X) + config.nugget * np.eye(5) + OFFSET_VARIANCE
     z = norm.ppf((rankdata(y) - 0.5) / 5)
     odds = [multivariate_normal(slope * source(X), K).pdf(z) for slope in (1, 0, -1)]
-    expected = np.multiply(odds, config.hypotheses)
+    pairs = zscore(np.column_stack([z, source(X)]))
+    rhos = config.rho * np.array([1, 0, -1])
+    joint = [multivariate_normal(cov=[[1, rho], [rho, 1]]).logpdf(pairs).mean() for rho in rhos]
+    expected = np.multiply(odds, config.hypotheses) * np.exp(joint) ** (4 * config.independence)
     found = Trust.of([source], OutputData(X, y), factors, config)
     assert np.ravel(found) == pytest.approx(expected / expected.sum())
 
