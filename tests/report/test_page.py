@@ -95,7 +95,9 @@ def test_related_studies_are_listed_with_their_trust_and_their_names_as_text(tmp
     rows = "".join(f"{k / 20},{(k / 20 - 0.3) ** 2}\n" for k in range(21))
     (table := tmp_path / "<b>old.csv").write_text(f"x,value\n{rows}")
     space = {"x": (0, 1), "y": (0, 1)}
-    result = sl.minimize(lambda p: (p["x"] - 0.3) ** 2, space, related=table, max_evals=8, seed=0)
+    result = sl.minimize(
+        lambda p: (p["x"] - 0.3) ** 2, space, related=table, max_evals=12, n_init=12, seed=0
+    )
     report.write_report(result, tmp_path / "report.html")
     listed = (
         (tmp_path / "report.html").read_text("utf-8").split('id="trust"')[1].split("</table>")[0]

@@ -6,6 +6,7 @@ source    a related study
 g(x)      a source's posterior mean. It is near zero everywhere if its results are only noise
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -46,6 +47,11 @@ class Source(NamedTuple):
     def __call__(self, X: Array) -> Array:
         return self.model.predict(X[:, self.shared])
 
+    def cautious(self, X: Array, sign: float = 1) -> Array:
+        """sign · g, plus up to one where the source has no trials and so only extrapolates."""
+        mean, std = self.model.predict(X[:, self.shared], return_std=True)
+        return sign * mean + std / math.sqrt(self.model.variance_)
+
 
 class Sources:
     """The models of the related studies. Each is fitted when it is first needed."""
@@ -68,8 +74,3 @@ class Sources:
             scores = OutputData(data.X, normal_scores(data.Y[:, objective]))
             self._fitted[key] = Source.fit(position, scores, self._factors, self._config)
         return self._fitted[key]
-
-
-def predict(sources: list[Source], X: Array) -> Array:
-    """g of each source, (n, sources)."""
-    return np.column_stack([source(X) for source in sources])

@@ -1,7 +1,7 @@
 """A GP whose prior mean is what the related studies predict, each weighted by its `Trust`.
 
-Nothing else in it is fitted, so it works from the second trial on. As the study grows, or if no
-source proves related, steps use the ordinary model instead.
+Its length scales come from them too. Nothing in it is fitted, so it works from the second trial
+on. As the study grows, or if no source proves related, steps use the ordinary model instead.
 """
 
 import copy
@@ -16,7 +16,7 @@ from spotlite.models.data.inputs import var_types
 from spotlite.models.fitting.warps import Warp
 from spotlite.search.config import RelatedConfig
 from spotlite.search.data.trials import TrialData, normal_scores
-from spotlite.search.related.sources import Source, Sources, predict
+from spotlite.search.related.sources import Source, Sources
 from spotlite.search.related.trust import Trust, residual_theta
 from spotlite.search.state import SearchState
 from spotlite.search.surrogates.base import OutputModel, SurrogateBuilder
@@ -45,13 +45,12 @@ class TransferGP:
         config, (X, y, *_) = self.config, trials.outputs[self.output]
         used = np.argsort(-np.abs(weights), kind="stable")[: config.max_sources]
         mean = PriorMean([sources[k] for k in used], weights[used] / np.abs(weights[used]).sum())
-        warp = Warp(
-            float(y.min()), float(np.ptp(y) * np.std((y - y.min()) / (np.ptp(y) or 1))) or 1
-        )
+        unit = Warp.of(y).spread  # dividing by it first keeps the squares finite
+        warp = Warp(float(y.min()), unit * float(np.std(y / unit)) or 1.0)
         # A hypervolume is measured in the objectives' own units, which ranks would lose.
         t = normal_scores(y) if trials.objectives == 1 else warp(y)
         held: dict[str, Any] = {
-            "theta": residual_theta(self.factors),
+            "theta": mean.theta(residual_theta(self.factors), config.ard_share),
             "variance": config.confidence * config.variance,
             "nugget": config.confidence * config.nugget,
         }
@@ -65,7 +64,15 @@ class PriorMean:
     weights: Array
 
     def __call__(self, X: Array) -> Array:
-        return predict(self.sources, X) @ self.weights
+        pairs = zip(self.sources, self.weights, strict=True)
+        return np.sum([abs(w) * source.cautious(X, np.sign(w)) for source, w in pairs], axis=0)
+
+    def theta(self, usual: Array, share: float) -> Array:
+        """A kernel's θ, in which the sources' ARD weights have that share."""
+        ard = np.tile(10**usual, (len(self.sources), 1))
+        for row, source in zip(ard, self.sources, strict=True):
+            row[source.shared] = 10**source.model.theta_
+        return np.log10(share * np.abs(self.weights) @ ard + (1 - share) * 10**usual)
 
 
 @dataclass

@@ -24,7 +24,7 @@ from spotlite._types import Array, Mask
 from spotlite.kernels import Matern
 from spotlite.search.config import RelatedConfig
 from spotlite.search.data.trials import OutputData, normal_scores
-from spotlite.search.related.sources import Source, predict
+from spotlite.search.related.sources import Source
 
 #: The prior variance of c. It is large, since the trials so far may all be good or all be poor.
 OFFSET_VARIANCE = 4.0
@@ -46,10 +46,12 @@ class Trust(NamedTuple):
     ) -> Self:
         # A source that cannot predict its own trials is unlikely to predict ours.
         signals = np.clip([source.signal / config.full_signal for source in sources], MIN_SIGNAL, 1)
-        log_odds = np.log(config.hypotheses)[:, None] + np.abs(SLOPES) * SIGNAL_POWER * np.log(signals)
+        log_odds = np.log(config.hypotheses)[:, None] + np.abs(SLOPES) * SIGNAL_POWER * np.log(
+            signals
+        )
         if len(data.y) > 1:
             X, y, *_ = data.best_and_sample(config.fit.max_points)
-            z, G = normal_scores(y), predict(sources, X)
+            z, G = normal_scores(y), np.column_stack([source(X) for source in sources])
             K = config.variance * Matern().bind(residual_theta(factors), factors).matrix(X)
             log_odds += _by_gp(z, G, K + config.nugget * np.eye(len(X)) + OFFSET_VARIANCE)
             log_odds += config.independence * (len(z) - 1) * _by_correlation(z, G, config.rho)

@@ -9,7 +9,7 @@ from spotlite._types import Array
 from spotlite.search.config import RelatedConfig
 from spotlite.search.data.trials import TrialData
 from spotlite.search.optimize.candidates import crossover, perturb
-from spotlite.search.related.sources import Sources, predict
+from spotlite.search.related.sources import Sources
 from spotlite.space import Domain
 
 
@@ -29,10 +29,10 @@ class WarmStart:
         if not (is_due and (sources := self.sources.of_all(trials))):
             return known[:0]
         X = self.domain.nearest(self.candidates(trials, config.first_candidates, rng))
-        G = predict(sources, X)
+        G, seen = (np.column_stack([s.cautious(P) for s in sources]) for P in (X, known))
         scores = G.mean(axis=1)
         if len(known):
-            best = np.minimum(G, predict(sources, known).min(axis=0))
+            best = np.minimum(G, seen.min(axis=0))
             scores = best.mean(axis=1) + config.mean_weight * scores
             scores[cdist(X, known).min(axis=1) < config.first_spacing] = np.inf
         return X[np.argsort(scores, kind="stable")]

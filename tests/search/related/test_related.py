@@ -134,7 +134,8 @@ def test_a_study_of_the_first_release_is_read_and_left_as_it_is(tmp_path):
 def test_the_search_learns_which_studies_to_trust():
     frame = earlier()
     shuffled = frame.assign(value=np.random.default_rng(1).permutation(frame["value"]))
-    table = trust(run([frame, shuffled, frame.assign(value=-frame["value"])], evals=20))
+    own = earlier(15, seed=2).assign(value=loss)  # trials near one point would say little
+    table = trust(run([frame, shuffled, frame.assign(value=-frame["value"])], 15, initial=own))
     chances = table[["agrees (%)", "unrelated (%)", "reversed (%)"]].to_numpy()
     assert chances.argmax(axis=1).tolist() == [0, 1, 2] and chances.sum(axis=1).min() >= 99
     assert table["rank correlation"][0] == -table["rank correlation"][2] > 0.5
