@@ -60,8 +60,7 @@ def read_related(
             trials = _read(source, name, space, objectives, storage)
         except OSError as error:
             raise ValueError(f"related: cannot read {name}: {error.strerror}") from None
-        with blaming(name):
-            studies.append(_as_related(name, trials, space, objectives))
+        studies.append(_as_related(name, trials, space, objectives))
     return studies
 
 
@@ -133,7 +132,8 @@ def _losses(trials: _Trials, objective: int) -> list[float | None]:
 
 
 def _as_related(name: str, trials: _Trials, space: Space, objectives: Objectives) -> RelatedStudy:
-    matches = _match_objectives(trials.objectives.names, objectives.names)
+    with blaming(name):
+        matches = _match_objectives(trials.objectives.names, objectives.names)
     losses = [None if k is None else _losses(trials, k) for k in matches]
     rows = sample_rows(losses).tolist()
     params = [trials.params[row] for row in rows]
@@ -144,7 +144,8 @@ def _as_related(name: str, trials: _Trials, space: Space, objectives: Objectives
         {variable: [each.get(variable) for each in params] for variable in shared},
         [column and [column[row] for row in rows] for column in losses],
     )
-    study.check(space)
+    with blaming(name):
+        study.check(space)
     if unused := study.unused_variables(space):
         message = f"{name}: {unused} are not used, since their values lie far from this study's"
         warnings.warn(message, RelatedStudyWarning, stacklevel=5)

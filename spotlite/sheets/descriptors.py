@@ -21,6 +21,7 @@ from spotlite.sheets.cell_values import (
     PLAIN,
     as_text,
     is_blank,
+    is_number,
     normalized,
     number_marks,
     percentage,
@@ -38,6 +39,8 @@ MAX_COLUMNS, LEVELS_PER_COLUMN = 64, 2
 LEVELS_PER_COMPONENT, COMPONENTS = 4, (4, 16)
 #: The number of rows that show how a table writes its numbers, where a column does not.
 SAMPLE_ROWS = 20
+#: The number of further columns in which the names of the rows are sought.
+NAME_COLUMNS = 5
 
 
 class Descriptors(NamedTuple):
@@ -69,9 +72,9 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
     """Ways to split the table into the names of its rows and their other cells, likeliest first."""
     if is_frame(table):
         rows = list(frame_rows(table))
-        by_index, by_column = (list(table.index), rows), _split(rows)
+        by_index, by_columns = (list(table.index), rows), _by_columns(rows)
         counted = table.index.name is None and table.index.dtype.kind in "iu"  # as by default
-        return [by_column, by_index] if counted else [by_index, by_column]
+        return [*by_columns, by_index] if counted else [by_index, *by_columns]
     if not isinstance(table, str | os.PathLike):
         raise TypeError(f"it must be a DataFrame or a file's path, got {type(table).__name__}")
     readings, errors = [], []
@@ -79,9 +82,7 @@ def _readings(table: Any) -> list[tuple[Row, list[Row]]]:
         with open_grids(Path(table).expanduser(), None) as grids:
             for grid in grids:
                 try:
-                    names, rows = _split(_below_header(list(grid.rows())))
-                    # The names may follow a column that numbers the rows.
-                    readings += [(names, rows), _split([row for row in rows if row])]
+                    readings += _by_columns(_below_header(list(grid.rows())))
                 except ValueError as error:  # a wrong delimiter can give invalid CSV
                     errors.append(error)
     except OSError as error:
@@ -99,8 +100,21 @@ def _below_header(rows: list[Row]) -> list[Row]:
     return [row[margin:] for row in rows[header + 1 :] if len(row) > margin]
 
 
-def _split(rows: list[Row]) -> tuple[Row, list[Row]]:
-    return [row[0] for row in rows], [row[1:] for row in rows]
+def _by_columns(rows: list[Row]) -> list[tuple[Row, list[Row]]]:
+    """The names are in the first column or, failing that, in another one that has text."""
+    first = rows[0] if rows else ()
+    texts = (k for k, cell in enumerate(first) if k and not (is_blank(cell) or is_number(cell)))
+    readings: list[tuple[Row, list[Row]]] = [([row[0] for row in rows], [row[1:] for row in rows])]
+    for k in itertools.islice(texts, NAME_COLUMNS):
+        skipped = int(_counts_rows(rows))
+        names = [row[k] if k < len(row) else None for row in rows]
+        readings.append((names, [[*row[skipped:k], *row[k + 1 :]] for row in rows]))
+    return readings
+
+
+def _counts_rows(rows: list[Row]) -> bool:
+    """Whether the first column only numbers the rows, as pandas writes it."""
+    return [str(row[0]) for row in rows] == list(map(str, range(len(rows))))
 
 
 def _find(labels: Sequence[str], names: Row) -> list[list[int]]:

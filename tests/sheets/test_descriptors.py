@@ -50,6 +50,7 @@ def test_every_form_of_the_table_gives_the_same(tmp_path):
     (tmp_path / "c.csv").write_text("Ligands\n\n" + more.to_csv(index_label="ligand"))
     more.reset_index().to_csv(tmp_path / "numbered.csv")
     (tmp_path / "ragged.csv").write_text(more.to_csv()[1:-1] + ",checked")
+    more.assign(name=more.index).to_csv(tmp_path / "last.csv", index=False)
     more.to_excel(tmp_path / "d.xlsx", startrow=2, startcol=1)
     for form in (more, more.reset_index(), *tmp_path.iterdir()):
         assert read(form, list(table.index)).values == pytest.approx(read(table).values)

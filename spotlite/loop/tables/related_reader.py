@@ -43,7 +43,8 @@ class RelatedTable(Sequence[dict[str, Any]]):
             if isinstance(variable := self._space.variables[name], Levels):
                 settings[name] = parser.read(number, column, partial(self._level, variable))
             elif not is_blank(parser.cell(number, column)):
-                settings[name] = float(parser.number(number, column))
+                setting = float(parser.number(number, column))
+                settings[name] = setting if math.isfinite(setting) else None
         return settings
 
     def _results(self, number: int) -> Sequence[float]:
