@@ -16,7 +16,7 @@ from spotlite.loop.running.run import run
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.snapshot import Snapshot
-from spotlite.loop.study.study import stored_earlier_codes
+from spotlite.loop.study.stored import stored_earlier_codes
 from spotlite.loop.study.trial import FINISHED, Record, Trial
 from spotlite.loop.workers import Task, choose_workers, tell_step
 from spotlite.loop.workers.base import UNBUFFERED

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spotlite._checks import whole_number
-from spotlite.errors import SpaceExhausted
+from spotlite.errors import Point, SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.related import read_related
 from spotlite.loop.storage.sqlite import Storage
@@ -22,7 +22,8 @@ from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.steps import Curve
-from spotlite.loop.study.study import Study, stored_earlier_codes
+from spotlite.loop.study.stored import stored_earlier_codes
+from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
 from spotlite.search import (
     UNLIMITED,
@@ -70,7 +71,7 @@ class Engine:
             raise TypeError(f"prune must be True or False, got {prune!r}")
         options = Options.check(space, n_init, design, surrogate, acquisition, fidelity)
         if candidates is not None and fidelity is not None:
-            raise ValueError("candidates cannot be combined with fidelity, which varies every row")
+            raise ValueError("candidates cannot be combined with fidelity: leave one of them out")
         if candidates is not None:
             candidates = tables.read_candidates(candidates, space, objectives)
             options = replace(options, pool=candidates.pool)
@@ -80,13 +81,7 @@ class Engine:
         if acquisition is not None and len(objectives.names) > 1:
             raise ValueError("acquisition scores one objective, so leave it out with several")
         seed = None if seed is None else whole_number("seed", seed, 0)
-        fallback = space.default_codes | stored_earlier_codes(
-            None if initial is None else storage, space
-        )
-        if tables.is_table(initial):
-            first, earlier = [], tables.read(initial, space, objectives, fallback=fallback)
-        else:
-            first, earlier = check_initial(initial, space, fallback), []
+        first, earlier = _read_initial(initial, space, objectives, storage)
         if related is not None:
             related = [each._asdict() for each in read_related(related, space, objectives, storage)]
         if related and options.plain:
@@ -233,3 +228,15 @@ class Engine:
             point = max(unfinished, key=lambda record: len(record.curve)).point
         study.write_note("search", state.dump())
         return study.write(Record(number, point))
+
+
+def _read_initial(
+    initial: Any, space: Space, objectives: Objectives, storage: Any
+) -> tuple[list[Point], list[tables.Entry]]:
+    """The points to try first, or else the earlier results."""
+    if initial is None:
+        return [], []
+    fallback = space.default_codes | stored_earlier_codes(storage, space)
+    if tables.is_table(initial):
+        return [], tables.read(initial, space, objectives, fallback=fallback)
+    return check_initial(initial, space, fallback), []

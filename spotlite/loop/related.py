@@ -17,7 +17,7 @@ from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.related import RelatedStudy, sample_rows
 from spotlite.loop.study.snapshot import HasSnapshot, Snapshot
-from spotlite.loop.study.study import stored_notes
+from spotlite.loop.study.stored import stored_notes
 from spotlite.loop.study.trial import FINISHED
 from spotlite.loop.tables.related_reader import RelatedTable
 from spotlite.space import Space

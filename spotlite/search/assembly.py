@@ -122,9 +122,8 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     if warm_start:
         first.append(warm_start)
         filling = replace(filling, size=options.n_init or config.related.first_trials)
-    return Parts(
-        candidates, first, filling, strategy, problem.noisy and not options.pool, co_kriging
-    )
+    repeats = problem.noisy and not options.pool
+    return Parts(candidates, first, filling, strategy, repeats, co_kriging)
 
 
 def _candidate_space(
@@ -144,9 +143,8 @@ def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> Sp
         size = max(size, design.min_size)
     gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
     size = options.n_init or design.size_factor * size
-    return (PoolFilling if options.pool else SpaceFilling)(
-        domain, design, size, options.design, gradient_trials
-    )
+    kind = PoolFilling if options.pool else SpaceFilling
+    return kind(domain, design, size, options.design, gradient_trials)
 
 
 def _acquisition(

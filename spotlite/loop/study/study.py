@@ -1,13 +1,11 @@
 """A study's state: an append-only log of trials and a few JSON notes, optionally kept in a file."""
 
 import json
-import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
@@ -282,20 +280,3 @@ class Study:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, lock=threading.RLock(), _depth=0)
-
-
-def stored_notes(storage: Any) -> dict[str, str]:
-    """The notes of a study that is not open, or none if it has no file yet."""
-    path = Path(storage).expanduser() if isinstance(storage, str | os.PathLike) else None
-    if not (path and path.is_file() and path.stat().st_size):
-        return {}
-    with Storage(path).transaction(write=False) as file:
-        return file.notes()
-
-
-def stored_earlier_codes(storage: Any, space: Space) -> dict[str, float]:
-    """`Study.earlier_codes`, for a table that is checked before the study is opened."""
-    try:
-        return problem.load_codes(space, problem.added_variables(space, stored_notes(storage)))
-    except (KeyError, TypeError, json.JSONDecodeError):  # opening the study reports the damage
-        return {}
