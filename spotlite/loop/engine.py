@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spotlite._checks import whole_number
-from spotlite.errors import Point, SpaceExhausted
+from spotlite.errors import SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.related import read_related
 from spotlite.loop.storage.sqlite import Storage
@@ -35,7 +35,7 @@ from spotlite.search import (
     SearchState,
     StoppingRule,
 )
-from spotlite.space import Space
+from spotlite.space import Point, Space
 
 
 class Engine:
