@@ -277,8 +277,8 @@ class RelatedConfig:
     confidence: float = 0.36  # scales variance and nugget in the acquisition, to exploit more
     ard_share: float = 0.7  # of the sources' ARD weights, in those of this study's GP
     max_sources: int = 10  # with the largest weights, that make the prior mean
-    full_trust: float = 0.1  # below this largest weight, the ordinary GP takes ever more steps
-    half_life: float = 25  # the number of trials at which it takes half of them in any case
+    full_trust: float = 0.5  # below this largest weight, the ordinary GP takes ever more steps
+    half_life: float = 18  # the number of trials at which it takes half of them in any case
 
 
 @dataclass(frozen=True)
