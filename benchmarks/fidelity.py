@@ -190,7 +190,7 @@ def compare(names, seeds, ratio, config=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", nargs=2, type=int, default=[20, 30], metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=[200, 220], metavar=("FIRST", "END"))
     parser.add_argument("--ratio", type=float, default=100, help="of the dearest and cheapest cost")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
