@@ -156,7 +156,7 @@ def test_the_whole_problem_and_each_lease_are_stored(tmp_path):
 
     levels = ["x", None, True, np.float32(0.5), [1, "b"], (1, 2), math.inf, math.sin]
     sl.Optimizer(
-        {"a": (0, 1), "mesh": sl.Ordinal([8, 16]), "c": sl.Factor(levels)},
+        {"a": (0, 1), "mesh": sl.Ordinal([8, 16], default=16), "c": sl.Factor(levels)},
         direction="maximize",
         name="yield",
         constraints=["a <= 0.9", positive],
@@ -178,6 +178,8 @@ def test_the_whole_problem_and_each_lease_are_stored(tmp_path):
         "prune": False,
         "constraints": ["a <= 0.9", {"callable": "positive"}],
         "positional": False,
+        "defaults": {"mesh": "16"},
+        "pool": False,
     }
     assert (lease["host"], lease["expires"]) == (socket.gethostname(), None)
 
