@@ -1,7 +1,8 @@
 """Numba decorators: cached on disk, single-threaded, and without the GIL.
 
 Numba's threading layers are not used, because they abort in a forked process. Compiled code may use
-helpers and constants only from its own folder, as only changes there invalidate the cache.
+helpers and constants only from its own folder and from those of the compiled functions that its
+module imports by name, as only changes there invalidate the cache.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: Whether NUMBA_DISABLE_JIT is set, as for debugging, so that compiled code runs as Python.
@@ -62,7 +64,9 @@ class _RobustCache(FunctionCache):  # type: ignore[misc]
         # Numba checks one source file, and writes its index before the code. A kill in between
         # would pair the new index with old code, so the file names include a checksum of the
         # sources.
-        name = f"{self._impl.filename_base}.{_checksum(Path(inspect.getfile(function)).parent):08x}"
+        helpers = (each.py_func for each in function.__globals__.values() if is_jitted(each))
+        folders = frozenset(Path(inspect.getfile(each)).parent for each in [function, *helpers])
+        name = f"{self._impl.filename_base}.{_checksum(folders):08x}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=None)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -84,8 +88,9 @@ class _RobustCache(FunctionCache):  # type: ignore[misc]
 
 
 @functools.cache
-def _checksum(package: Path) -> int:
-    sources = (path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
+def _checksum(folders: frozenset[Path]) -> int:
+    paths = sorted(path for folder in folders for path in folder.glob("*.py"))
+    sources = (path.read_bytes() for path in [Path(__file__), *paths])
     return zlib.crc32(b"".join([numba.__version__.encode(), *sources]))
 
 

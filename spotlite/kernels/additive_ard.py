@@ -17,13 +17,9 @@ from typing import Self
 
 import numpy as np
 
-from spotlite._jit import compiled, compiled_sum, inlined
-from spotlite._threads import over_rows
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, LazyBlock, ThetaRange
-from spotlite.kernels.elementary import NEGLIGIBLE
-from spotlite.kernels.matern_quadratic import MaternQuadratic
-from spotlite.kernels.profiles import matern52_at
+from spotlite.kernels import main_effects, matern_quadratic
+from spotlite.kernels.base import Block, Kernel, LazyBlock, ThetaRange, Triangles
 
 #: The number of entries of θ that come before the ARD weights.
 SHARED = 5
@@ -32,10 +28,11 @@ LEVEL_DISTANCE = 0.5
 
 
 class AdditiveARD(Kernel):
-    inner: MaternQuadratic
-    inverse_lengths: Array
+    sizes: Array  # of `matern_quadratic`
+    caps: Array
+    inverse_lengths: Array  # (d, 1)
     effect_sizes: Array
-    effect_scale: float
+    effect_rate: float
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         d = len(factors)
@@ -47,81 +44,52 @@ class AdditiveARD(Kernel):
     def bind(self, theta: Array, factors: Mask) -> Self:
         bound, sizes = super().bind(theta, factors), np.exp(theta)
         ard = sizes[SHARED:]
-        bound.inner = MaternQuadratic(sizes[:3], np.where(factors, LEVEL_DISTANCE**2 * ard, np.inf))
-        bound.inverse_lengths = np.sqrt(ard)
-        bound.effect_sizes, bound.effect_scale = sizes[3] * ard / len(factors), sizes[4]
+        bound.sizes, bound.caps = sizes[:3], np.where(factors, LEVEL_DISTANCE**2 * ard, np.inf)
+        bound.inverse_lengths = np.sqrt(ard)[:, None]
+        bound.effect_sizes = ard * (sizes[3] / len(factors))
+        bound.effect_rate = math.sqrt(5 * sizes[4])
         return bound
 
     def linearize(self, A: Array, B: Array) -> Block:
-        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-        left, right = (A - 0.5) * self.inverse_lengths, (Bt.T - 0.5) * self.inverse_lengths
-        values, gradients = self.inner.linearize(left, right)
-        sizes, scale = self.effect_sizes, self.effect_scale
+        return self._block(A, B, lower=False)
 
-        def add_effects(rows: slice) -> None:
-            _add_main_effects(A[rows], Bt, self.factors, sizes, scale, values[rows])
-
-        def effect_sums(weights: Array) -> Array:
-            sums = np.empty((3, *A.shape))
-            _main_effect_sums(A, Bt, self.factors, scale, np.ascontiguousarray(weights), sums)
-            return sums * sizes
-
-        def theta_gradient(weights: Array) -> Array:
-            _, by_ard, by_sizes = gradients(weights)
-            by_effects, _, by_effect_scale = effect_sums(weights).sum(axis=1)
-            by_shared = [*by_sizes, by_effects.sum(), scale * by_effect_scale.sum()]
-            return np.concatenate([by_shared, by_ard.sum(axis=0) + by_effects])
-
-        def input_gradient(weights: Array) -> Array:
-            by_effects = 2 * scale * effect_sums(weights)[1]
-            return gradients(weights)[0] * self.inverse_lengths + by_effects
-
-        over_rows(add_effects, len(A), A.size * len(B) // 2)  # An effect costs half a kernel entry.
-        return LazyBlock(values, theta_gradient, input_gradient)
+    def triangles(self, P: Array) -> Triangles:
+        if len(P) > 1:
+            return super().triangles(P)
+        return Triangles(*self._block(P[0], P[0], lower=True)[:2])
 
     def diagonal(self, X: Array) -> Array:
-        return self.inner.diagonal(self._ordered(X)) + self.effect_sizes.sum()
+        values = matern_quadratic.diagonal(self._scaled(X), self.caps, self.sizes)[0]
+        return values + self.effect_sizes.sum()
 
     def diagonal_gradient(self, X: Array) -> Array:
-        return self.inner.diagonal_gradient(self._ordered(X)) * self.inverse_lengths
+        by_scaled = matern_quadratic.diagonal(self._scaled(X), self.caps, self.sizes)[1]
+        return by_scaled * self.inverse_lengths.T
 
-    def _ordered(self, X: Array) -> Array:
-        return (X - 0.5) * (self.inverse_lengths * ~self.factors)
+    def _scaled(self, X: Array) -> Array:
+        return np.subtract(X.T, 0.5, order="C") * self.inverse_lengths
 
+    def _block(self, A: Array, B: Array, lower: bool) -> LazyBlock:
+        """With `lower`, the values are the lower triangle, in one row."""
+        factors, rate = self.factors, self.effect_rate
+        points = self._scaled(A), self._scaled(B), self.caps
+        tables = [main_effects.tabulate(np.ascontiguousarray(X), factors, rate) for X in (A, B)]
+        effects = tables[0], tables[1], factors, self.effect_sizes, lower
+        built = matern_quadratic.build(*points, self.sizes, lower)
+        main_effects.add(*effects, built[0])
 
-@inlined
-def _effect(gap: float, scale: float, factor: bool) -> tuple[float, float]:
-    inverse_lengths = -NEGLIGIBLE if factor else math.sqrt(5 * scale)
-    return matern52_at(min(abs(gap) * inverse_lengths, -NEGLIGIBLE))
+        def theta_gradient(weights: Array) -> Array:
+            by_entry, by_sizes = matern_quadratic.chain(self.sizes, built, weights.ravel())
+            by_distance, by_product = matern_quadratic.ard_gradient(*points, by_entry, lower)
+            by_effects, by_rate, _ = main_effects.gradients(*effects, weights.ravel())
+            shared = [by_distance.sum(), *by_sizes.tolist(), by_effects.sum(), by_rate / 2]
+            return np.concatenate([shared, by_distance + by_product + by_effects])
 
+        def input_gradient(weights: Array) -> Array:
+            by_entry = matern_quadratic.chain(self.sizes, built, weights.ravel())[0]
+            by_scaled = matern_quadratic.input_gradient(*points, by_entry, lower)
+            by_effects = main_effects.gradients(*effects, weights.ravel())[2]
+            return (by_scaled * self.inverse_lengths + rate * by_effects).T
 
-@compiled
-def _add_main_effects(
-    A: Array, Bt: Array, factors: Mask, sizes: Array, scale: float, out: Array
-) -> None:
-    """Add the main effects between the rows of A and the columns of Bt to `out`, (m, n)."""
-    d, n = Bt.shape
-    for i in range(A.shape[0]):
-        for k in range(d):
-            a, size, factor = A[i, k], sizes[k], factors[k]
-            for j in range(n):
-                out[i, j] += size * _effect(a - Bt[k, j], scale, factor)[0]
-
-
-@compiled_sum
-def _main_effect_sums(
-    A: Array, Bt: Array, factors: Mask, scale: float, weights: Array, out: Array
-) -> None:
-    """Write Σⱼ weightsᵢⱼ times m, m′ (a − b) and m′ (a − b)² into `out`, (3, m, d)."""
-    d, n = Bt.shape
-    for i in range(A.shape[0]):
-        for k in range(d):
-            a, factor = A[i, k], factors[k]
-            values = first = second = 0.0
-            for j in range(n):
-                gap = a - Bt[k, j]
-                value, slope = _effect(gap, scale, factor)
-                values += weights[i, j] * value
-                first += weights[i, j] * slope * gap
-                second += weights[i, j] * slope * gap * gap
-            out[0, i, k], out[1, i, k], out[2, i, k] = values, first, second
+        values = built[:1] if lower else built[0].reshape(len(A), len(B))
+        return LazyBlock(values, theta_gradient, input_gradient)

@@ -17,8 +17,8 @@ from typing import Self
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.kernels.base import Block, Kernel, LazyBlock, ThetaRange
-from spotlite.kernels.matern_quadratic import MaternQuadratic
+from spotlite.kernels import matern_quadratic
+from spotlite.kernels.base import Block, Kernel, LazyBlock, ThetaRange, Triangles
 
 #: The number of entries of θ that come before those of S.
 SHARED = 3
@@ -29,13 +29,14 @@ MAX_ROTATED_VARIABLES = 20
 class Mahalanobis(Kernel):
     """`frame` is (d, e): it maps the d columns to e directions, and has zero rows for factors."""
 
-    inner: MaternQuadratic
+    sizes: Array  # of `matern_quadratic`
     log_correction: Array  # S
     correction: Array  # T
     metric: Array  # frame T
 
     def __init__(self, origin: Array, frame: Array) -> None:
         self.origin, self.frame = origin, frame
+        self._caps = np.full(frame.shape[1], np.inf)
 
     def theta_range(self, X: Array, factors: Mask) -> ThetaRange:
         limit = np.full(len(_basis(self.frame.shape[1])), 0.9)
@@ -48,32 +49,49 @@ class Mahalanobis(Kernel):
         bound.correction = S + S @ S / 2
         bound.correction.ravel()[:: e + 1] += 1
         bound.metric = self.frame @ bound.correction
-        bound.inner = MaternQuadratic(np.exp(theta[:SHARED]), np.full(e, np.inf))
+        bound.sizes = np.exp(theta[:SHARED])
         return bound
 
     def linearize(self, A: Array, B: Array) -> Block:
-        values, gradients = self.inner.linearize(self.whiten(A), self.whiten(B))
-        S = self.log_correction
+        points = self._whiten(A), self._whiten(B), self._caps
+        built = matern_quadratic.build(*points, self.sizes, False)
 
         def theta_gradient(weights: Array) -> Array:
             if A is not B:
                 raise ValueError("the local kernel is fitted by the exact solver only")
-            by_z, _, by_sizes = gradients(weights + weights.T)  # z is in both arguments.
-            by_t = ((A - self.origin) @ self.frame).T @ by_z
-            by_s = by_t + (by_t @ S + S @ by_t) / 2
-            return np.concatenate([np.divide(by_sizes, 2), _basis(len(S)) @ by_s.ravel()])
+            folded = weights + np.triu(weights, 1).T
+            return self.triangles(A[None]).theta_gradient(folded[np.tri(len(A), dtype=bool)])
 
-        return LazyBlock(values, theta_gradient, lambda W: gradients(W)[0] @ self.metric.T)
+        def input_gradient(weights: Array) -> Array:
+            by_entry = matern_quadratic.chain(self.sizes, built, weights.ravel())[0]
+            return (self.metric @ matern_quadratic.input_gradient(*points, by_entry, False)).T
+
+        return LazyBlock(built[0].reshape(len(A), len(B)), theta_gradient, input_gradient)
+
+    def triangles(self, P: Array) -> Triangles:
+        [X], S = P, self.log_correction
+        points = (Z := self._whiten(X)), Z, self._caps
+        built = matern_quadratic.build(*points, self.sizes, True)
+
+        def theta_gradient(weights: Array) -> Array:
+            by_entry, by_sizes = matern_quadratic.chain(self.sizes, built, weights.ravel())
+            by_scale = matern_quadratic.ard_gradient(*points, by_entry, True)[0].sum()
+            by_t = matern_quadratic.input_gradient(*points, by_entry, True) @ (X - self.origin)
+            by_t = by_t @ self.frame
+            by_s = by_t + (by_t @ S + S @ by_t) / 2
+            return np.concatenate([[by_scale], by_sizes, _basis(len(S)) @ by_s.ravel()])
+
+        return Triangles(built[:1], theta_gradient)
 
     def diagonal(self, X: Array) -> Array:
-        return self.inner.diagonal(self.whiten(X))
+        return matern_quadratic.diagonal(self._whiten(X), self._caps, self.sizes)[0]
 
     def diagonal_gradient(self, X: Array) -> Array:
-        return self.inner.diagonal_gradient(self.whiten(X)) @ self.metric.T
+        return matern_quadratic.diagonal(self._whiten(X), self._caps, self.sizes)[1] @ self.metric.T
 
-    def whiten(self, X: Array) -> Array:
-        """The coordinates z of each point."""
-        return (X - self.origin) @ self.metric
+    def _whiten(self, X: Array) -> Array:
+        """The coordinates z, with a column for each point."""
+        return self.metric.T @ (X - self.origin).T
 
 
 @functools.cache

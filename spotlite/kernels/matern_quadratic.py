@@ -4,93 +4,117 @@
 
 Where the objective is nearly quadratic, the last two terms dominate, and minimizing the posterior
 mean amounts to a Newton step.
+
+At, Bt   points, transposed to (d, m) and (d, n), so that inner loops run over points
+sizes    (scale, linear, quadratic)
+caps     for a factor, the squared distance between any two levels; infinite for an ordered column
+lower    whether A is B and only the lower triangle is wanted. Entries are stored row by row
+built    (3, entries): the values, the Matérn part's slopes, and aᵀb
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from spotlite._jit import compiled, compiled_sum
+from spotlite._jit import compiled, compiled_sum, inlined
 from spotlite._types import Array
 from spotlite.kernels.profiles import matern52_at, radius
 
 
-class MaternQuadratic(NamedTuple):
-    sizes: Array  # (scale, linear, quadratic)
-    #: For a factor, the squared distance between any two levels; infinite for an ordered column.
-    caps: Array
-
-    def linearize(self, A: Array, B: Array) -> tuple[Array, Callable[[Array], tuple[Any, ...]]]:
-        """k(A, B), and a function from weights to the three gradients of `_gradients`."""
-        A, Bt = np.ascontiguousarray(A), np.ascontiguousarray(B.T)
-        built = np.empty((3, len(A), len(B)))
-        _build(A, Bt, self.caps, self.sizes, built)
-
-        def gradients(weights: Array) -> tuple[Array, Array, tuple[float, float, float]]:
-            out, weights = np.empty((2, *A.shape)), np.ascontiguousarray(weights)
-            by_sizes = _gradients(A, Bt, self.caps, self.sizes, built, weights, out)
-            return out[0], out[1], by_sizes
-
-        return built[0], gradients
-
-    def diagonal(self, A: Array) -> Array:
-        """k(a, a) for each row of A, whose factor columns must be zero."""
-        squares = np.vecdot(A, A)
-        return 1 + squares * (self.sizes[1] + self.sizes[2] * squares)
-
-    def diagonal_gradient(self, A: Array) -> Array:
-        """The gradient of k(a, a) for each row of A, whose factor columns must be zero."""
-        return A * (2 * self.sizes[1] + 4 * self.sizes[2] * np.vecdot(A, A))[:, None]
+@inlined
+def row_of(i: int, n: int, lower: bool) -> tuple[int, int]:
+    """Where row i starts among the entries, and its length."""
+    return (i * (i + 1) // 2, i + 1) if lower else (i * n, n)
 
 
 @compiled
-def _build(A: Array, Bt: Array, caps: Array, sizes: Array, out: Array) -> None:
-    """Write the values, the Matérn part's slopes and aᵀb into `out`, (3, m, n)."""
-    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
-    values, slopes, products = out[0], out[1], out[2]
-    for i in range(A.shape[0]):
-        for j in range(n):
-            values[i, j] = products[i, j] = 0.0
+def build(At: Array, Bt: Array, caps: Array, sizes: Array, lower: bool) -> Array:
+    (d, m), n, scale, linear, quadratic = At.shape, Bt.shape[1], sizes[0], sizes[1], sizes[2]
+    built = np.zeros((3, row_of(m, n, lower)[0]))
+    for i in range(m):
+        start, length = row_of(i, n, lower)
+        squares, products = built[0, start:], built[2, start:]
         for k in range(d):
-            a, cap = A[i, k], caps[k]
+            a, cap = At[k, i], caps[k]
             uncapped = a if cap == math.inf else 0.0
-            for j in range(n):
-                values[i, j] += min((a - Bt[k, j]) ** 2, cap)
-                products[i, j] += uncapped * Bt[k, j]
-        for j in range(n):
-            value, slopes[i, j] = matern52_at(radius(5 * scale * values[i, j]))
-            values[i, j] = value + products[i, j] * (linear + quadratic * products[i, j])
+            for j in range(length):
+                squares[j] += min((a - Bt[k, j]) ** 2, cap)
+                products[j] += uncapped * Bt[k, j]
+    values, slopes, products = built[0], built[1], built[2]
+    for j in range(len(values)):
+        value, slopes[j] = matern52_at(radius(5 * scale * values[j]))
+        values[j] = value + products[j] * (linear + quadratic * products[j])
+    return built
 
 
 @compiled_sum
-def _gradients(
-    A: Array, Bt: Array, caps: Array, sizes: Array, built: Array, weights: Array, out: Array
-) -> tuple[float, float, float]:
-    """Return the gradient of Σ weights ∘ k in the logarithms of the sizes, and write two more.
-
-    ``out[0]``, (m, d), receives the gradient in A. ``out[1]``, (m, d), receives each row's
-    contribution to the gradient in the logarithms of the columns' ARD weights.
-    """
-    (d, n), scale, linear, quadratic = Bt.shape, sizes[0], sizes[1], sizes[2]
-    slopes, products = built[1], built[2]
-    by_scale = by_linear = by_quadratic = 0.0
-    for i in range(A.shape[0]):
-        for j in range(n):
-            by_linear += weights[i, j] * products[i, j]
-            by_quadratic += weights[i, j] * products[i, j] ** 2
+def diagonal(At: Array, caps: Array, sizes: Array) -> tuple[Array, Array]:
+    """k(a, a) for each point, and its gradient, (m, d)."""
+    (d, m), linear, quadratic = At.shape, sizes[1], sizes[2]
+    values, gradient = np.empty(m), np.empty((m, d))
+    for i in range(m):
+        square = 0.0
         for k in range(d):
-            a, cap = A[i, k], caps[k]
-            first = second = polynomial = 0.0
-            for j in range(n):
-                gap, sloped = a - Bt[k, j], weights[i, j] * slopes[i, j]
-                first += sloped * gap
-                second += sloped * min(gap * gap, cap)
-                polynomial += weights[i, j] * (linear + 2 * quadratic * products[i, j]) * Bt[k, j]
-            if cap != math.inf:
-                first = polynomial = 0.0
-            out[0, i, k] = 2 * scale * first + polynomial
-            out[1, i, k] = scale * second + a * polynomial
-            by_scale += scale * second
-    return by_scale, linear * by_linear, quadratic * by_quadratic
+            gradient[i, k] = At[k, i] if caps[k] == math.inf else 0.0
+            square += gradient[i, k] ** 2
+        values[i] = 1 + square * (linear + quadratic * square)
+        for k in range(d):
+            gradient[i, k] *= 2 * linear + 4 * quadratic * square
+    return values, gradient
+
+
+@compiled_sum
+def chain(sizes: Array, built: Array, weights: Array) -> tuple[Array, Array]:
+    """The derivatives of Σ weights ∘ k, for the functions below.
+
+    The first, (2, entries), are those in each squared distance and in each aᵀb. The second are
+    those in the logarithms of the linear and the quadratic variance.
+    """
+    scale, linear, quadratic = sizes[0], sizes[1], sizes[2]
+    by_entry, by_sizes = np.empty((2, len(weights))), np.empty(2)
+    by_linear = by_quadratic = 0.0
+    for j in range(len(weights)):
+        weight, product = weights[j], built[2, j]
+        by_entry[0, j] = weight * scale * built[1, j]
+        by_entry[1, j] = weight * (linear + 2 * quadratic * product)
+        by_linear += weight * product
+        by_quadratic += weight * product * product
+    by_sizes[0], by_sizes[1] = linear * by_linear, quadratic * by_quadratic
+    return by_entry, by_sizes
+
+
+@compiled_sum
+def ard_gradient(At: Array, Bt: Array, caps: Array, by_entry: Array, lower: bool) -> Array:
+    """The gradient in the logarithm of each column's weight, (2, d): by distance, and by aᵀb."""
+    (d, m), n = At.shape, Bt.shape[1]
+    out = np.zeros((2, d))
+    for i in range(m):
+        start, length = row_of(i, n, lower)
+        by_square, by_product = by_entry[0, start:], by_entry[1, start:]
+        for k in range(d):
+            a, cap, squares, products = At[k, i], caps[k], 0.0, 0.0
+            for j in range(length):
+                squares += by_square[j] * min((a - Bt[k, j]) ** 2, cap)
+                products += by_product[j] * Bt[k, j]
+            out[0, k] += squares
+            out[1, k] += a * products if cap == math.inf else 0.0
+    return out
+
+
+@compiled_sum
+def input_gradient(At: Array, Bt: Array, caps: Array, by_entry: Array, lower: bool) -> Array:
+    """The gradient in A, (d, m). With `lower`, the points move in both arguments."""
+    (d, m), n = At.shape, Bt.shape[1]
+    out = np.zeros((d, m))
+    for i in range(m):
+        start, length = row_of(i, n, lower)
+        by_square, by_product = by_entry[0, start:], by_entry[1, start:]
+        for k in range(d):
+            if caps[k] == math.inf:
+                a, total = At[k, i], 0.0
+                for j in range(length):
+                    total += 2 * by_square[j] * (a - Bt[k, j]) + by_product[j] * Bt[k, j]
+                out[k, i] += total
+                for j in range(length if lower else 0):
+                    out[k, j] += 2 * by_square[j] * (Bt[k, j] - a) + by_product[j] * a
+    return out

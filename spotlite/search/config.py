@@ -42,7 +42,10 @@ class FitConfig:
 
     evaluations: int = 14  # of the likelihood in one fit
     restart_every: int = 8  # fits, since a warm start can be stuck at a local maximum
-    max_points: int = 160  # in a fit; the model itself has all trials
+    max_points: int = 160  # in a fit of the hyperparameters
+    #: Beyond `max_rows` trials the model has a subset, which is renewed after every `window`.
+    max_rows: int = 512
+    window: int = 96
     #: A refit is due when the trials have grown by `growth`, and from `late` on by `late_growth`.
     growth: float = 1.04
     late: int = 100

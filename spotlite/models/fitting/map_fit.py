@@ -18,11 +18,9 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.kernels.base import Kernel
-from spotlite.kernels.weighted import Weighted
-from spotlite.models.fitting.lbfgs import lbfgs
+from spotlite.models.fitting.projected_lbfgs import projected_lbfgs
 from spotlite.models.fitting.warps import Warp
-from spotlite.models.gp.process import Process
-from spotlite.solvers.exact import ExactPosterior
+from spotlite.models.gp.small_likelihood import SmallLikelihood, small_likelihood
 
 #: A cold start has some noise, because at none the gradient would never lead to it.
 COLD_LOG_NUGGET = -6.0
@@ -85,27 +83,27 @@ class LogPosterior:
     ) -> None:
         if ((y == y.min()) | (y == y.max())).all():
             prior = prior.unwarped()  # with only two values, the Jacobian has no upper bound
-        self._roots = np.ones((len(X), 1)) if weights is None else np.sqrt(weights)[:, None]
-        if weights is not None:
-            kernel, X = Weighted(kernel), np.hstack([X, self._roots])
+        self._weights = np.ones(len(X)) if weights is None else np.array(weights, dtype=float)
         self._kernel, self._factors, self._prior = kernel, factors, prior
         self._X, self._y, self._noise, self._units = X, y, noise, Warp.of(y)
         # Rounding errors grow with the largest prior variance, so the nugget's floor follows that.
-        self._outermost = X[[kernel.bind(prior.mean[LEADING:], factors).diagonal(X).argmax()]]
+        outermost = int(kernel.bind(prior.mean[LEADING:], factors).diagonal(X).argmax())
+        self._largest_entry = outermost * (outermost + 3) // 2
 
     def __call__(self, at: Array) -> tuple[float, Array]:
         """The density and its gradient."""
         t, t_gradient, jacobian, jacobian_gradient = self._warp(at).linearize(self._y)
-        process = self._process(at, t)
-        by_theta, by_nugget, by_variance = process.likelihood_gradient()
-        by_ratio = by_nugget * math.exp(at[0]) / process.posterior.nugget
-        by_data = process.exact.weights @ process.mix / -process.variance
-        by_warp = t_gradient @ (by_data * self._roots[:, 0]) + jacobian_gradient
+        triangle = self._kernel.bind(at[LEADING:], self._factors).triangles(self._X[None])
+        found = self._likelihood(at, triangle.values[0], t, gradient=True)
+        gradient = np.empty(len(at))
+        gradient[0] = found.by_ratio * math.exp(at[0])
+        gradient[1:LEADING] = t_gradient @ found.by_data + jacobian_gradient
+        gradient[LEADING:] = triangle.theta_gradient(found.by_entries[None])
         if self._noise:
-            by_ratio, by_warp[1] = by_ratio - by_variance, by_warp[1] - 2 * by_variance
+            gradient[0] -= found.by_log_variance
+            gradient[2] -= 2 * found.by_log_variance
         z = (at - self._prior.mean) / self._prior.deviation
-        gradient = np.concatenate([[by_ratio], by_warp, by_theta]) - z / self._prior.deviation
-        return process.log_likelihood + jacobian - float(z @ z) / 2, gradient
+        return found.value + jacobian - float(z @ z) / 2, gradient - z / self._prior.deviation
 
     def maximize(
         self, last: Hyperparameters | None, evaluations: int, restart_every: int
@@ -123,23 +121,22 @@ class LogPosterior:
         if fits % restart_every == 0:
             known = self._noise and math.log(self._noise) - 2 * math.log(self._units.spread)
             starts.append((np.append(known or COLD_LOG_NUGGET, prior.mean[1:]), 2 * evaluations))
-        ends = [lbfgs(self, at, prior.lower, prior.upper, n, 1e-3, prior.step) for at, n in starts]
+        box = prior.lower, prior.upper
+        ends = [projected_lbfgs(self, at, *box, n, 1e-3, prior.step) for at, n in starts]
         return self._hyperparameters(max(ends, key=lambda end: end[0])[1], fits + 1)
 
     def _hyperparameters(self, at: Array, fits: int) -> Hyperparameters:
         warp = self._warp(at)
-        process = self._process(at, warp(self._y))
-        nugget = float(process.posterior.nugget + process.posterior.jitter) * process.variance
-        theta = at[LEADING:].tolist()
-        return Hyperparameters(float(at[0]), warp, theta, process.variance, nugget, fits)
+        entries = self._kernel.bind(at[LEADING:], self._factors).triangles(self._X[None]).values[0]
+        found = self._likelihood(at, entries, warp(self._y), gradient=False)
+        theta, nugget = at[LEADING:].tolist(), found.ratio * found.variance
+        return Hyperparameters(float(at[0]), warp, theta, found.variance, nugget, fits)
 
     def _warp(self, at: Array) -> Warp:
         return Warp(self._units.base, self._units.spread, float(at[1]), float(at[2]))
 
-    def _process(self, at: Array, t: Array) -> Process:
-        kernel = self._kernel.bind(at[LEADING:], self._factors)
-        ratio = math.exp(at[0]) + 1e-14 * kernel.diagonal(self._outermost)[0]
-        Y = np.column_stack([np.ones(len(t)), t]) * self._roots  # a constant trend, and the data
-        unit = self._warp(at).unit
-        variance = self._noise and self._noise / unit / unit / math.exp(at[0])
-        return Process(ExactPosterior.of(kernel, self._X, Y, ratio, for_gradient=True), variance)
+    def _likelihood(self, at: Array, entries: Array, t: Array, gradient: bool) -> SmallLikelihood:
+        ratio, unit = math.exp(at[0]), self._warp(at).unit
+        variance = self._noise / unit / unit / ratio if self._noise else 0.0
+        ratio += 1e-14 * entries[self._largest_entry]
+        return small_likelihood(entries, t, self._weights, ratio, variance, gradient)

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from spotlite._jit import compiled
 from spotlite._types import Array
 
 
@@ -41,14 +42,8 @@ class Warp(NamedTuple):
 
     def linearize(self, y: Array) -> tuple[Array, Array, float, Array]:
         """t and Σ log dt/dy, each followed by its gradient in (power, log shift); y ≥ base."""
-        u, power = self._shifted(y), self.power if abs(self.power) > 1e-6 else 1e-6
-        logs, logs_slope = np.log1p(u), -u / (1 + u)
-        t = np.expm1(power * logs) / power
-        raised = 1 + power * t
-        t_gradient = np.array([(raised * logs - t) / power, raised * logs_slope])
-        jacobian = (power - 1) * logs.sum() - len(y) * self.log_shift
-        jacobian_gradient = np.array([logs.sum(), (power - 1) * logs_slope.sum() - len(y)])
-        return t, t_gradient, jacobian, jacobian_gradient
+        power = self.power if abs(self.power) > 1e-6 else 1e-6
+        return _linearize(np.array(y, dtype=float), self.base, self.unit, power, self.log_shift)
 
     @property
     def unit(self) -> float:
@@ -58,3 +53,19 @@ class Warp(NamedTuple):
     def _shifted(self, y: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.clip((y - self.base) / self.unit, -1e20, 1e20)
+
+
+@compiled
+def _linearize(
+    y: Array, base: float, unit: float, power: float, log_shift: float
+) -> tuple[Array, Array, float, Array]:
+    t, t_gradient, jacobian_gradient = np.empty(len(y)), np.empty((2, len(y))), np.zeros(2)
+    for i in range(len(y)):
+        u = min((y[i] - base) / unit, 1e20)
+        log, log_slope = math.log1p(u), -u / (1 + u)
+        t[i] = math.expm1(power * log) / power
+        raised = 1 + power * t[i]
+        t_gradient[0, i], t_gradient[1, i] = (raised * log - t[i]) / power, raised * log_slope
+        jacobian_gradient[0] += log
+        jacobian_gradient[1] += (power - 1) * log_slope - 1
+    return t, t_gradient, (power - 1) * jacobian_gradient[0] - len(y) * log_shift, jacobian_gradient

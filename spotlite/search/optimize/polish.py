@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from spotlite._types import Array, Mask
+from spotlite._jit import compiled
+from spotlite._types import Array, Indices, Mask
 from spotlite._warnings import ignoring
-from spotlite.models.fitting.lbfgs import lbfgs
+from spotlite.models.fitting.projected_lbfgs import projected_lbfgs
 from spotlite.search.acquisition.base import AcquisitionFunction
 from spotlite.search.config import MaximizerConfig
 from spotlite.search.optimize.region import Region
@@ -35,20 +36,34 @@ def polish_by_lbfgs(
     middles, axes = region.section(X, free)
     start: Array = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel().astype(float)
 
-    def place(flat: Array) -> Mask:
-        """Move X, and tell which coordinates did not have to be clipped."""
-        moved = middles + flat.reshape(middles.shape) @ axes
-        X[:, free] = placed = np.where(active, np.minimum(np.maximum(moved, 0), 1), X[:, free])
-        return active & (np.abs(moved - placed) < 1e-14)
+    columns, unclipped = np.flatnonzero(free), np.empty(middles.shape)
+    frame = np.ascontiguousarray(middles), np.ascontiguousarray(axes), columns
+    active = np.ascontiguousarray(active)
 
-    def total(flat: Array) -> tuple[float, Array]:
-        inside = place(flat)
+    def total(u: Array) -> tuple[float, Array]:
+        _place(u, *frame, active, X, unclipped)
         scores, gradient = acquisition.with_gradient(X)
-        return scores.sum() / unit, (gradient[:, free] * inside @ axes).ravel() / unit
+        return scores.sum() / unit, (gradient[:, columns] * unclipped @ axes).ravel() / unit
 
     lower, upper = np.minimum(start, -1), np.maximum(start, 1)
-    place(lbfgs(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1])
+    end = projected_lbfgs(total, start, lower, upper, evaluations, tolerance=1e-3, steps=0.2)[1]
+    _place(end, *frame, active, X, unclipped)
     return X
+
+
+@compiled
+def _place(
+    u: Array, middles: Array, axes: Array, columns: Indices, active: Mask, X: Array, unclipped: Array
+) -> None:
+    """Move the active `columns` of X to u. `unclipped` gets a one where they stay in the cube."""
+    for i in range(len(X)):
+        for k in range(len(columns)):
+            moved = middles[i, k]
+            for j in range(len(columns)):
+                moved += u[i * len(columns) + j] * axes[j, k]
+            unclipped[i, k] = active[i, k] and -1e-14 < moved < 1 + 1e-14
+            if active[i, k]:
+                X[i, columns[k]] = min(max(moved, 0.0), 1.0)
 
 
 def polish_by_sqp(

@@ -6,7 +6,7 @@ compared by leave-one-out cross-validation, and the better one is used.
 
 import numpy as np
 
-from spotlite._types import Array, Mask
+from spotlite._types import Array, Indices, Mask
 from spotlite.kernels.base import Kernel
 from spotlite.kernels.multi_fidelity import MultiFidelity
 from spotlite.search.config import FidelityConfig, FitConfig
@@ -44,7 +44,8 @@ class CoKrigingGP(GlobalGP):
         data = OutputData(X, np.append(cheap.y, top.y), None if uniform else weights, noise)
         size = len(cheap.y) + self._fidelity.top_weight * len(top.y)
         joint = self.fit(data, size, state.fit(f"fidelities {self._output}"))
-        if len(top.y) < self._fidelity.min_compared or not np.ptp(top.y):
+        subset = len(X) > self._config.max_rows  # may lack some of the top level's rows
+        if subset or len(top.y) < self._fidelity.min_compared or not np.ptp(top.y):
             return joint
         alone = self._top_only.build(trials, state, rng)
         return joint if _cross_validate(joint, top.y) >= _cross_validate(alone, top.y) else None
@@ -58,12 +59,12 @@ class CoKrigingGP(GlobalGP):
             np.append(own.steps, steps),
         )
 
-    def _sample(self, data: OutputData) -> OutputData:
+    def _rows(self, data: OutputData, count: int) -> Indices:
         """Top-level trials are few and say the most, so they may fill half of the sample."""
-        top, room = data.X[:, -1] == 0, self._config.max_points
+        top = data.X[:, -1] == 0
         tops, others = np.flatnonzero(top), np.flatnonzero(~top)
-        tops = tops[best_and_spread(data.y[tops], max(room // 2, room - len(others)))]
-        return data.take(np.append(tops, others[best_and_spread(data.y[others], room - len(tops))]))
+        tops = tops[best_and_spread(data.y[tops], max(count // 2, count - len(others)))]
+        return np.append(tops, others[best_and_spread(data.y[others], count - len(tops))])
 
 
 def _weights(data: OutputData, noise: float | None) -> Array:
@@ -77,8 +78,6 @@ def _cross_validate(output: OutputModel, y: Array) -> float:
 
     It is that of a Cauchy distribution, so that one surprise does not decide.
     """
-    if output.model.solver_ != "exact":
-        return np.inf
     residual, std = (each[-len(y) :] for each in output.model.leave_one_out())
     slopes = output.warp.invert(output.warp(y))[1]
     return -float(np.nansum(np.log(std * slopes) + np.log1p((residual / std) ** 2)))

@@ -1,21 +1,21 @@
-"""The global GP of one output: all trials, with ARD weights and a fitted output warp.
+"""The global GP of one output: with ARD weights and a fitted output warp.
 
 Between refits, the hyperparameters and the warp are held and the Cholesky factor is extended.
 """
 
 import numpy as np
 
-from spotlite._types import Array, Mask
+from spotlite._types import Array, Indices, Mask
 from spotlite.kernels.additive_ard import SHARED, AdditiveARD
 from spotlite.kernels.base import Kernel
-from spotlite.models.fitting.map_fit import LogPosterior
+from spotlite.models.fitting.map_fit import Hyperparameters, LogPosterior
 from spotlite.models.fitting.warps import Warp
 from spotlite.search.config import FitConfig
-from spotlite.search.data.trials import OutputData, TrialData
+from spotlite.search.data.trials import OutputData, TrialData, best_and_spread
 from spotlite.search.state import FitState, SearchState
 from spotlite.search.surrogates.base import OutputModel
 from spotlite.search.surrogates.incremental import IncrementalModel
-from spotlite.search.surrogates.map_gp import build_prior, held_kriging, switched_off
+from spotlite.search.surrogates.map_gp import build_prior, held_gp, held_kriging, switched_off
 from spotlite.search.surrogates.refit_schedule import is_refit_due
 
 
@@ -39,9 +39,9 @@ class GlobalGP:
         """The kernel, and the prior deviation and the typical step of each of its parameters."""
         return AdditiveARD(), *ard_prior(self._config, len(self._factors))
 
-    def _sample(self, data: OutputData) -> OutputData:
-        """The rows that the hyperparameters are fitted to."""
-        return data.best_and_sample(self._config.max_points)
+    def _rows(self, data: OutputData, count: int) -> Indices:
+        """Up to `count` rows that stand for all."""
+        return best_and_spread(data.y, count)
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         data = trials.outputs[self._output]
@@ -49,19 +49,43 @@ class GlobalGP:
 
     def fit(self, data: OutputData, trials: int, last: FitState) -> OutputModel:
         """The model of `data`, which stand for so many `trials`. A refit updates `last`."""
+        fit = self._hyperparameters(data, trials, last)
+        data, start = self._window(data, last.rows)
+        gp = held_gp(fit, self._kernel, self._factors)
+        model = self._cache.get(gp.fit, data._replace(y=fit.warp(data.y)), start, fit)
+        return OutputModel.of_kriging(model, fit.warp)
+
+    def fit_kriging(self, data: OutputData) -> OutputModel:
+        """A `Kriging` model of all the data, fitted afresh."""
+        fit = self._hyperparameters(data, len(data.y), FitState())
+        kriging = held_kriging(fit, self._kernel, self._factors)
+        return OutputModel.of_kriging(data._replace(y=fit.warp(data.y)).into(kriging.fit), fit.warp)
+
+    def _hyperparameters(self, data: OutputData, trials: int, last: FitState) -> Hyperparameters:
         config, prior = self._config, self._prior
         if is_refit_due(last, data.y, trials, config):
             if config.warp_above and np.ptp(data.y) < config.warp_above * Warp.of(data.y).spread:
                 prior = prior.unwarped()
-            X, y, weights, noise, _ = self._sample(data)
+            X, y, weights, noise, _ = data.take(self._rows(data, config.max_points))
             density = LogPosterior(self._kernel, self._factors, prior, X, y, weights, noise)
             fit = density.maximize(last.hyperparameters, config.evaluations, config.restart_every)
             last.hyperparameters, last.rows, last.trials = fit, len(data.y), trials
         assert last.hyperparameters
-        fit = last.hyperparameters
-        kriging = held_kriging(fit, self._kernel, self._factors)
-        model = self._cache.get(kriging.fit, data._replace(y=fit.warp(data.y)), last.rows, fit)
-        return OutputModel.of_kriging(model, fit.warp)
+        return last.hyperparameters
+
+    def _window(self, data: OutputData, fitted_rows: int) -> tuple[OutputData, int]:
+        """The rows in the model, and how many of them are factorized at once.
+
+        A large study is modelled by a subset of data, so that a step's cost stays bounded. The
+        subset is drawn again after every `window` trials, and the trials since then are appended.
+        """
+        config, n = self._config, len(data.y)
+        if n <= config.max_rows:
+            return data, fitted_rows
+        start = n - (n - config.max_rows) % config.window
+        older = self._rows(data.take(slice(start - config.window)), config.max_rows - config.window)
+        rows = np.append(np.sort(older), np.arange(start - config.window, n))
+        return data.take(rows), len(rows) - (n - start)
 
 
 class FailureGP(GlobalGP):

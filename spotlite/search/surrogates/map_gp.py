@@ -9,6 +9,7 @@ from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.models import Kriging
 from spotlite.models.data.inputs import var_types
 from spotlite.models.fitting.map_fit import LEADING, Hyperparameters, Prior
+from spotlite.models.gp.ordinary import OrdinaryKriging
 from spotlite.models.kriging import prefer_low_rank
 from spotlite.search.config import FitConfig
 
@@ -36,3 +37,8 @@ def held_kriging(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> Kriging
     """A model of warped results with these hyperparameters, ready for its data."""
     held: dict[str, Any] = {"theta": fit.theta, "variance": fit.variance, "nugget": fit.nugget}
     return prefer_low_rank(Kriging(kernel, var_type=var_types(factors), optimize=False, **held))
+
+
+def held_gp(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> OrdinaryKriging:
+    """The same model for the search's own steps, which need no checks and no other solver."""
+    return OrdinaryKriging(kernel.bind(np.array(fit.theta), factors), fit.variance, fit.nugget)

@@ -11,7 +11,6 @@ from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning
 from spotlite.search.config import FitConfig, SearchConfig
 from spotlite.search.data.trials import OutputData
-from spotlite.search.state import FitState
 from spotlite.search.surrogates.base import OutputModel
 from spotlite.search.surrogates.descriptor_gp import global_gp
 from spotlite.search.surrogates.user_model import fit_copy
@@ -22,5 +21,5 @@ def fit_study_model(space: Space, data: OutputData, kind: Any, **options: Any) -
     """`kind` is the `FitConfig` of a global GP, or a template whose `fit` gets the `options`."""
     with one_blas_thread, ignoring(NumericalWarning):
         if isinstance(kind, FitConfig):
-            return global_gp(space, kind, 0, SearchConfig()).fit(data, len(data.y), FitState())
+            return global_gp(space, kind, 0, SearchConfig()).fit_kriging(data)
         return OutputModel(fit_copy(kind, data.X, data.y, data.weights, data.noise, **options))

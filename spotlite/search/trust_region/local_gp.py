@@ -21,7 +21,7 @@ from spotlite.search.optimize.region import Region
 from spotlite.search.state import LocalFitState, SearchState, TrustRegionState
 from spotlite.search.surrogates.base import OutputModel, StepModels
 from spotlite.search.surrogates.global_gp import inverse_length_scales
-from spotlite.search.surrogates.map_gp import build_prior, held_kriging, switched_off
+from spotlite.search.surrogates.map_gp import build_prior, held_gp, switched_off
 from spotlite.search.trust_region.base import TrustRegion, movable_at, pending_and_failed
 from spotlite.space import Space
 
@@ -108,8 +108,8 @@ class LocalGP:
         distances = np.sort(np.linalg.norm((data.X - centre) @ frame, axis=1))
         kernel = Mahalanobis(centre, frame / (distances[len(distances) // 2] or 1.0))
         fit = self._hyperparameters(kernel, data, last.hyperparameters, interval)
-        model = data._replace(y=fit.warp(data.y)).into(held_kriging(fit, kernel, no_factors).fit)
-        kernel = kernel.bind(np.array(fit.theta), no_factors)
+        model = data._replace(y=fit.warp(data.y)).into(held_gp(fit, kernel, no_factors).fit)
+        kernel = model.kernel
         # The fitted correction is folded into the metric, so the next fit starts it from zero.
         last.hyperparameters = fit._replace(theta=fit.theta[:SHARED])
         directions, weights, _ = np.linalg.svd(metric @ kernel.correction)
