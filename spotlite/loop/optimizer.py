@@ -262,4 +262,5 @@ class Optimizer:
         with self._study.transaction():
             added = [self._study.add(record) for record in records]
             self._study.warn_if_outside(added, stacklevel=3)
+            self._study.data.keep_up()
         return [record.trial(self._space) for record in added]

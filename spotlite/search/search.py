@@ -13,8 +13,9 @@ from spotlite.search.assembly import Options, Parts, assemble
 from spotlite.search.config import Problem, SearchConfig
 from spotlite.search.curves.curve_model import CurveModel
 from spotlite.search.curves.stopping_rule import StoppingRule
-from spotlite.search.data.trials import RESOLUTION, TrialData
+from spotlite.search.data.trials import TrialData
 from spotlite.search.state import SearchState
+from spotlite.space.variable import RESOLUTION
 from spotlite.space import Domain, Point, Space
 
 

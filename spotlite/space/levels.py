@@ -146,7 +146,7 @@ class Levels(Variable):
 
     def indices(self, coordinates: Array) -> Array:
         scaled = np.floor(coordinates * self.size) if self.ordered else np.rint(coordinates)
-        return np.clip(scaled, 0, self.size - 1)
+        return np.minimum(np.maximum(scaled, 0), self.size - 1)  # several times as fast as np.clip
 
     codes = indices
 

@@ -13,9 +13,8 @@ from spotlite.space import designs
 from spotlite.space.domain import Domain
 from spotlite.space.numbers import Float
 from spotlite.space.space import Point, Space
+from spotlite.space.variable import RESOLUTION
 
-#: Coordinates that differ by less than this are those of the same row.
-RESOLUTION = 1e-9
 #: A trial whose coordinates miss a row's by less than this has only had its numbers rounded.
 ROUNDING = 1e-3
 #: `nearest` leaves out the later points if it would compute more distances than this.

@@ -20,6 +20,8 @@ from spotlite.sheets.descriptors import Descriptors
 
 #: A measured setting may miss its set point, or a bound, by this share of the variable's range.
 TOLERANCE = 0.01
+#: Points that are closer than this in every coordinate count as the same point.
+RESOLUTION = 1e-9
 
 
 class _Unset(Enum):

@@ -11,6 +11,7 @@ import secrets
 import socket
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import psutil
@@ -33,7 +34,7 @@ class Owner(NamedTuple):
 
     @classmethod
     def this_process(cls, run: str | None = None) -> Owner:
-        return cls(os.getpid(), psutil.Process().create_time(), psutil.boot_time(), run)
+        return cls(os.getpid(), *_start_times(os.getpid()), run)
 
     @property
     def alive(self) -> bool:
@@ -48,6 +49,12 @@ class Owner(NamedTuple):
         # On Linux, setting the clock shifts the boot time and all process start times equally.
         drift = min(abs(later), abs(later - (psutil.boot_time() - self.booted)))
         return drift < 1.5 and ended != psutil.STATUS_ZOMBIE
+
+
+@cache
+def _start_times(pid: int) -> tuple[float, float]:
+    """Those of this process and of the machine. A forked child has another `pid`."""
+    return psutil.Process(pid).create_time(), psutil.boot_time()
 
 
 @contextmanager

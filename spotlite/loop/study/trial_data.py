@@ -16,6 +16,8 @@ from spotlite.space.pool import Pool
 
 #: Values are clipped to this magnitude, so that their differences cannot overflow.
 LARGEST = 1e300
+#: The most added trials whose rows are left to the next suggestion.
+BACKLOG = 256
 
 
 class TrialDataBuilder:
@@ -104,6 +106,11 @@ class TrialDataBuilder:
         """The first trial with the best first value, among the feasible ones inside the space."""
         self._catch_up()
         return self._best
+
+    def keep_up(self) -> None:
+        """Build the rows of many added trials in between, so that no suggestion waits for all."""
+        if len(self.finished) - self._rows >= BACKLOG:
+            self._catch_up()
 
     def build(self) -> TrialData:
         """The trials so far. Its arrays are views, which later trials never overwrite."""

@@ -18,10 +18,8 @@ from scipy.special import ndtri
 from spotlite._types import Array, Indices, Mask
 from spotlite.search.data import replicates
 from spotlite.search.data.pareto import undominated
-from spotlite.space.variable import TOLERANCE
+from spotlite.space.variable import RESOLUTION, TOLERANCE
 
-#: Points that are closer than this in every coordinate count as the same point.
-RESOLUTION = 1e-9
 #: Values above a gap that is this many times the range of those below it are taken as penalties.
 PENALTY_GAP = 1e6
 
@@ -272,10 +270,14 @@ class TrialData:
 
 def best_and_spread(y: Array, count: int) -> Indices:
     """Up to `count` rows by rising y: a quarter are the lowest, and the rest are spread evenly."""
-    order, best = np.argsort(y, kind="stable"), count // 4
+    rows, best = np.arange(len(y)), count // 4
+    if len(y) > 16 * count:  # a sample is quicker to sort
+        rows = np.union1d(np.argpartition(y, best)[:best], rows[:: len(y) // (8 * count)])
+    order = rows[np.argsort(y[rows], kind="stable")]
     if len(order) <= count:
         return order
-    return np.append(order[:best], order[np.linspace(best, len(y) - 1, count - best).astype(int)])
+    spread = np.linspace(best, len(order) - 1, count - best).astype(int)
+    return np.append(order[:best], order[spread])
 
 
 def normal_scores(y: Array) -> Array:

@@ -1,5 +1,7 @@
 """Ways to generate valid candidates from known points: perturbation, mutation and crossover."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from spotlite._types import Array, Mask
@@ -33,18 +35,21 @@ def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> A
 
 def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -> Array:
     """x with one of the discrete `columns` changed: to any level, or by 1, 2, 4, … steps."""
-    moved = [np.zeros((0, len(x)))]
-    for k in np.flatnonzero(columns & space.active(x[None])[0]):
+    changed, coordinates = [], [np.zeros(0)]
+    for k in np.flatnonzero(columns & space.active(x[None])[0]).tolist():
         axis = space.axes[k]
-        assert axis.size
-        if axis.ordered:
-            jumps = 2.0 ** np.arange(axis.size.bit_length())
-            jumps = jumps[jumps <= longest]
-            indices = axis.indices(x[k]) + np.concatenate([jumps, -jumps])
-            indices = indices[(indices >= 0) & (indices < float(axis.size))]
-        else:
-            indices = np.delete(np.arange(float(axis.size)), int(x[k]))
-        block = np.tile(x, (len(indices), 1))
-        block[:, k] = axis.coordinates(indices)
-        moved.append(block)
-    return space.snap(np.vstack(moved)) if space.conditional else np.vstack(moved)
+        indices = _moves(axis.ordered, axis.size, float(axis.indices(x[k])), longest)
+        coordinates.append(axis.coordinates(indices))
+        changed += [k] * len(indices)
+    moved = x[None].repeat(len(changed), axis=0)
+    moved[np.arange(len(changed)), changed] = np.concatenate(coordinates)
+    return space.snap(moved) if space.conditional else moved
+
+
+@lru_cache(maxsize=512)
+def _moves(ordered: bool, size: int, index: float, longest: float) -> Array:
+    if not ordered:
+        return np.delete(np.arange(float(size)), int(index))
+    jumps = 2.0 ** np.arange(size.bit_length())
+    indices = index + np.concatenate([jumps[jumps <= longest], -jumps[jumps <= longest]])
+    return indices[(indices >= 0) & (indices < float(size))]

@@ -4,6 +4,7 @@ Discrete variables are refined by a local search, and floats by L-BFGS or SQP. E
 scored is valid and feasible, so nothing is rounded afterwards.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -59,17 +60,29 @@ class Maximizer:
 
     def _local_search(self, X: Array) -> Array:
         """Hill climbing: move each point to its best neighbour, one variable at a time."""
-        X, space = X.copy(), self.domain.space
-        for x in X[: 2 if self.domain.has_equalities else None]:  # a move costs far more there
-            for _ in range(2 * space.dimension):
-                options = neighbours(space, x, ~space.continuous)
-                if self.domain.has_equalities:
-                    options = self.domain.exchange(x, options, self.rng)
-                best = self.rank(np.vstack([x, options]))[0][:1]
-                if (best == x).all():
-                    break
-                x[:] = best
+        X, domain, space = X.copy(), self.domain, self.domain.space
+        moving = list(X[: 2 if domain.has_equalities else None])  # a move costs far more there
+        for _ in range(2 * space.dimension):
+            groups = [neighbours(space, x, ~space.continuous) for x in moving]
+            if domain.has_equalities:
+                groups = [domain.exchange(*pair, self.rng) for pair in zip(moving, groups, strict=True)]
+            groups = [np.vstack(pair) for pair in zip(moving, groups, strict=True)]
+            scores = self._scores(np.vstack(groups))  # one call for all points
+            still, ends = [], itertools.accumulate(map(len, groups))
+            for x, group, end in zip(moving, groups, ends, strict=True):
+                if (group[best := scores[end - len(group) : end].argmax()] != x).any():
+                    x[:] = group[best]
+                    still.append(x)
+            if not (moving := still):
+                break
         return X
+
+    def _scores(self, X: Array) -> Array:
+        """The score of each point, and −∞ for one that is not allowed."""
+        scores, allowed = np.full(len(X), -np.inf), self.allowed(X) & self.domain.feasible(X)
+        if allowed.any():
+            scores[allowed] = self.acquisition(X[allowed])
+        return scores
 
     def _polish(self, X: Array, region: Region, unit: float) -> Array:
         acquisition, domain, config = self.acquisition, self.domain, self.config

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.search.data.trials import RESOLUTION, TrialData
+from spotlite.search.data.trials import TrialData
+from spotlite.space.variable import RESOLUTION
 from spotlite.space import Domain
 
 
