@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from spotlite._checks import one_of, whole_number
 from spotlite.models import Kriging
 from spotlite.search.acquisition.base import AcquisitionBuilder
+from spotlite.search.acquisition.centre import CentreBuilder
 from spotlite.search.acquisition.feasibility import FeasibilityBuilder
 from spotlite.search.acquisition.formulas import THOMPSON, Formula, as_formula
 from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
@@ -17,6 +18,7 @@ from spotlite.search.acquisition.prior import PriorBuilder
 from spotlite.search.config import Problem, SearchConfig
 from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, Hints, ParetoBox
 from spotlite.search.optimize.pool_rows import PoolRows
+from spotlite.search.ranks.rank_gp import RankGP
 from spotlite.search.related.sources import Sources
 from spotlite.search.related.transfer_gp import TransferGP
 from spotlite.search.related.warm_start import WarmStart
@@ -25,6 +27,7 @@ from spotlite.search.strategies.base import Strategy
 from spotlite.search.strategies.first_points import Defaults, FirstPoints
 from spotlite.search.strategies.global_step import GlobalStep
 from spotlite.search.strategies.plain import PlainStrategy
+from spotlite.search.strategies.rank_step import RankStep
 from spotlite.search.strategies.space_filling import PoolFilling, SpaceFilling
 from spotlite.search.strategies.step_schedule import ParetoSchedule, StepSchedule
 from spotlite.search.strategies.thompson import ThompsonStrategy
@@ -34,7 +37,6 @@ from spotlite.search.surrogates.counts import Counts
 from spotlite.search.surrogates.descriptor_gp import global_gp
 from spotlite.search.surrogates.global_gp import CostGP, FailureGP
 from spotlite.search.surrogates.gradient_gp import GradientGP
-from spotlite.search.surrogates.rank_gp import RankGP
 from spotlite.search.surrogates.user_model import UserModel, as_template
 from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
 from spotlite.search.trust_region.gradient_gp import LocalGradientGP
@@ -108,7 +110,7 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     candidates = _candidate_space(domain, problem, config, hints)
     fits = [config.objective_fit] * problem.objectives
     fits += [config.constraint_fit] * problem.constraints
-    co_kriging = []
+    co_kriging, uses_ranks = [], _uses_ranks(space, problem, options, config)
     if options.fidelity:
         co_kriging = [CoKrigingGP(space.factors, f, k, config.fidelity) for k, f in enumerate(fits)]
     if options.plain:
@@ -116,9 +118,9 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     else:
         ordinary = (global_gp(space, fit, k, config) for k, fit in enumerate(fits))
         outputs: list[SurrogateBuilder] = [*(co_kriging or ordinary)]
-        strategy = _adaptive_strategy(candidates, problem, config, outputs, sources)
+        strategy = _adaptive_strategy(candidates, problem, config, outputs, sources, uses_ranks)
     first: list[FirstPoints] = [Defaults(domain)] if space.has_defaults else []
-    filling = _space_filling(domain, options, config)
+    filling = _space_filling(domain, options, config, uses_ranks)
     if warm_start:
         first.append(warm_start)
         filling = replace(filling, size=options.n_init or config.related.first_trials)
@@ -136,11 +138,15 @@ def _candidate_space(
     return (ParetoBox if problem.objectives > 1 else Box)(domain, config.maximizer, hints)
 
 
-def _space_filling(domain: Domain, options: Options, config: SearchConfig) -> SpaceFilling:
+def _space_filling(
+    domain: Domain, options: Options, config: SearchConfig, uses_ranks: bool
+) -> SpaceFilling:
     space, design = domain.space, config.design
     size = min(space.dimension, design.max_variables) + design.extra
     if options.plain or not space.continuous.any():
         size = max(size, design.min_size)
+    if uses_ranks:  # its priors make that model useful at once
+        size, design = config.ranks.design_size, replace(design, max_balanced_levels=0)
     gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
     size = options.n_init or design.size_factor * size
     kind = PoolFilling if options.pool else SpaceFilling
@@ -152,6 +158,7 @@ def _acquisition(
     config: SearchConfig,
     formula: Formula | None = None,
     prior: Space | None = None,
+    face_penalty: float = 0.0,
 ) -> AcquisitionBuilder:
     """With a `prior`, it prefers the defaults of that space."""
     settings = config.acquisition
@@ -160,6 +167,8 @@ def _acquisition(
         gain = HypervolumeBuilder(settings)
     if prior and prior.has_defaults:
         gain = PriorBuilder(gain, prior, config.prior)
+    if prior and face_penalty:
+        gain = CentreBuilder(gain, prior, face_penalty)
     return FeasibilityBuilder(settings, PerCostBuilder(gain) if problem.cost_aware else gain)
 
 
@@ -173,6 +182,7 @@ def _adaptive_strategy(
     config: SearchConfig,
     outputs: list[SurrogateBuilder],
     sources: Sources | None,
+    uses_ranks: bool,
 ) -> Strategy:
     domain, space = candidates.domain, candidates.domain.space
     sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
@@ -185,40 +195,53 @@ def _adaptive_strategy(
         trust_regions.append(LocalGradientGP(space, config.gradients))
     if use_trust_region:
         trust_regions.append(LocalGP(space, config.trust_region, config.without))
-    surrogates = _global_surrogates(space, problem, config, outputs, coarse=not use_trust_region)
-    if sources:
-        transfer = partial(TransferGP, sources, space.factors, config.related)
-        objectives = [transfer(k, each) for k, each in enumerate(surrogates.objectives)]
-        surrogates = replace(surrogates, objectives=[*objectives])
+    surrogates, rank_step = _global_surrogates(space, problem, config, outputs), None
+    if uses_ranks:
+        ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
+        rank_step = RankStep(
+            candidates,
+            _with_sources(ranks, sources, space, config),
+            _acquisition(problem, config, prior=space, face_penalty=config.ranks.face_penalty),
+            config.maximizer,
+            config.ranks.effort,
+        )
+    surrogates = _with_sources(surrogates, sources, space, config)
     schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
     return AdaptiveStrategy(
         schedule(config.schedule, config.trust_region),
         GlobalStep(candidates, surrogates, _acquisition(problem, config, prior=space), config),
         LocalStep(domain, _acquisition(problem, config), config),
         trust_regions,
+        rank_step,
     )
 
 
-def _global_surrogates(
-    space: Space,
-    problem: Problem,
-    config: SearchConfig,
-    outputs: list[SurrogateBuilder],
-    coarse: bool,
-) -> Surrogates:
-    factors, m, without = space.factors, problem.objectives, config.without
-    ordinary = outputs[0]
-    single_level = not isinstance(ordinary, CoKrigingGP)  # the next two see no cheap trials
-    if problem.gradients and single_level:
-        outputs[0] = GradientGP(factors, config.gradients, ordinary)
+def _uses_ranks(space: Space, problem: Problem, options: Options, config: SearchConfig) -> bool:
+    """Ranks lose the sizes that a front, a known noise, gradients and cheap levels are about."""
     described = max((len(each.levels) for each in space.descriptors.values()), default=0)
-    coarse = coarse and described <= config.descriptors.max_rank_levels
-    if coarse and single_level and m == 1 and not problem.noisy:
-        outputs[0] = RankGP(
-            space, config.ranks, config.descriptors.rank_share, ordinary, outputs[0]
-        )
-    failure = FailureGP(factors, config.constraint_fit, without=without)
+    needs_sizes = problem.objectives > 1 or problem.noisy or problem.gradients or options.fidelity
+    return not (options.plain or needs_sizes or described > config.descriptors.max_rank_levels)
+
+
+def _global_surrogates(
+    space: Space, problem: Problem, config: SearchConfig, outputs: list[SurrogateBuilder]
+) -> Surrogates:
+    factors, m = space.factors, problem.objectives
+    if problem.gradients and not isinstance(outputs[0], CoKrigingGP):  # it sees no cheap trials
+        outputs[0] = GradientGP(factors, config.gradients, outputs[0])
+    failure = FailureGP(factors, config.constraint_fit, without=config.without)
     return Surrogates(outputs[:m], outputs[m:], failure, _cost_model(space, problem, config))
+
+
+def _with_sources(
+    surrogates: Surrogates, sources: Sources | None, space: Space, config: SearchConfig
+) -> Surrogates:
+    if not sources:
+        return surrogates
+    transfer = partial(TransferGP, sources, space.factors, config.related)
+    return replace(
+        surrogates, objectives=[transfer(*each) for each in enumerate(surrogates.objectives)]
+    )
 
 
 def _plain_strategy(

@@ -63,14 +63,33 @@ class FitConfig:
 
 @dataclass(frozen=True)
 class RankConfig:
-    """The GP of the results' ranks, which is used on coarse grids. Nothing in it is fitted."""
+    """The GP of the results' ranks, in the symbols of `ranks/loops.py`, and its steps.
 
-    share: float = 0.75  # of the steps
-    max_trials: int = 200
-    level_distance: float = 0.47  # between two levels of a factor
-    range_distance: float = 1.1  # between the ends of an ordered variable
-    max_variables: int = 5  # beyond so many, the distances shrink in proportion
-    nugget: float = 0.05
+    The priors were chosen by an evolution strategy, for the lowest regret on real tasks.
+    """
+
+    number_weight: float = 3.1  # the prior median of w, times the number of variables
+    factor_weight: float = 2.7
+    weight_deviation: float = 0.85  # of log w
+    log_additive: tuple[float, float] = (0.4, 1.0)  # the mean and the deviation of log A
+    log_nugget: tuple[float, float] = (-3.3, 0.7)
+    roughness: float = 0.15
+    length: float = 0.75
+    mean_variance: float = 0.3
+    variance: tuple[float, float] = (3.0, 0.85)  # σ²'s prior counts as so many results of this size
+    #: The deviation is multiplied by inflation × (n / 20) ** growth, since ranks have no room to
+    #: show by how much a result beats the others.
+    inflation: float = 1.35
+    inflation_growth: float = 0.1
+    face_penalty: float = 0.15  # in log EI, for each variable at a bound
+    samples: int = 6
+    max_updates: int = 12  # of the Markov chain between two samples, and fewer beyond
+    full_effort: int = 40  # so many rows
+    max_rows: int = 128
+    effort: float = 0.3  # scales the number of candidates
+    design_size: int = 5
+    share: float = 1.0
+    start: float = 0
 
 
 @dataclass(frozen=True)

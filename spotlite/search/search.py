@@ -15,8 +15,8 @@ from spotlite.search.curves.curve_model import CurveModel
 from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import TrialData
 from spotlite.search.state import SearchState
-from spotlite.space.variable import RESOLUTION
 from spotlite.space import Domain, Point, Space
+from spotlite.space.variable import RESOLUTION
 
 
 class Search:
@@ -115,7 +115,7 @@ class Search:
         labels = constraints.labels if constraints else []
         options = {"plain": self._options.plain, "noisy": trials.noisy, "constraints": labels}
         if state.options not in (None, options):
-            state.fits, state.schedule = {}, None
+            state.fits, state.schedule, state.chain = {}, None, []
         state.options = options
 
 

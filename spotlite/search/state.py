@@ -67,6 +67,7 @@ class SearchState:
     options: dict[str, Any] | None = None  # those under which the rest was learned
     fits: dict[str, FitState] = field(default_factory=dict)  # by the model's name
     schedule: ScheduleState | None = None
+    chain: list[float] = field(default_factory=list)  # the last sample of the GP of ranks
     cheap: SearchState | None = None  # of the search at the cheapest fidelity
 
     def fit(self, name: object) -> FitState:
@@ -82,6 +83,7 @@ class SearchState:
             local_fits = [[fit.metric, fit.hyperparameters] for fit in region.fits]
             data["trust_region"] = [region.centre, region.columns, local_fits, region.radius]
             data["schedule"] = {key: getattr(schedule, key) for key in _SCHEDULE_KEYS}
+        data["chain"] = self.chain
         return data | ({"cheap": self.cheap.dump()} if self.cheap else {})
 
     @classmethod
@@ -91,9 +93,8 @@ class SearchState:
         if data["version"] > VERSION:
             return cls()
         fits = {k: FitState(_hyperparameters(h), *sizes) for k, (h, *sizes) in data["fits"].items()}
-        state = cls(
-            data["options"], fits, cheap=cls.load(data["cheap"]) if "cheap" in data else None
-        )
+        cheap = cls.load(data["cheap"]) if "cheap" in data else None
+        state = cls(data["options"], fits, chain=data.get("chain", []), cheap=cheap)
         if "schedule" in data:
             centre, columns, local, radius = data["trust_region"]
             local_fits = [LocalFitState(metric, _hyperparameters(h)) for metric, h in local]

@@ -215,6 +215,21 @@ class Space:
             snapped[:, k] = self.axes[k].coordinates(self.axes[k].indices(X[:, k]))
         return self._impute_inactive(snapped)
 
+    @cached_property
+    def spans(self) -> Array:
+        """The distance between the first and the last value of each ordered variable."""
+        return np.ptp(self._ends, axis=0)
+
+    def spanning(self, X: Array) -> Array:
+        """X, stretched so that those two values are 0 and 1. A grid's ends lie within its range."""
+        return (X - self._ends[0]) / self.spans
+
+    @cached_property
+    def _ends(self) -> Array:
+        unit = np.array([0.0, 1.0])
+        grids = ((a.ordered and a.size, a) for a in self.axes)
+        return np.transpose([a.coordinates(unit * (n - 1)) if n else unit for n, a in grids])
+
     def _impute_inactive(self, X: Array) -> Array:
         return np.where(self.active(X), X, self._imputed) if self.conditional else X
 

@@ -40,7 +40,7 @@ class Maximizer:
 
     def refine(self, candidates: Array, region: Region, discrete: bool, polish: bool) -> Array:
         """Refined copies of the best few candidates, and then all candidates, best first."""
-        space, count = self.domain.space, self.config.candidates
+        space, count = self.domain.space, round(self.effort * self.config.candidates)
         candidates, scores = self.rank(candidates)
         finalists = candidates[: max(round(self.effort * self.config.finalists), 2)]
         if len(finalists) == 0:
@@ -65,7 +65,9 @@ class Maximizer:
         for _ in range(2 * space.dimension):
             groups = [neighbours(space, x, ~space.continuous) for x in moving]
             if domain.has_equalities:
-                groups = [domain.exchange(*pair, self.rng) for pair in zip(moving, groups, strict=True)]
+                groups = [
+                    domain.exchange(*pair, self.rng) for pair in zip(moving, groups, strict=True)
+                ]
             groups = [np.vstack(pair) for pair in zip(moving, groups, strict=True)]
             scores = self._scores(np.vstack(groups))  # one call for all points
             still, ends = [], itertools.accumulate(map(len, groups))

@@ -53,7 +53,13 @@ def polish_by_lbfgs(
 
 @compiled
 def _place(
-    u: Array, middles: Array, axes: Array, columns: Indices, active: Mask, X: Array, unclipped: Array
+    u: Array,
+    middles: Array,
+    axes: Array,
+    columns: Indices,
+    active: Mask,
+    X: Array,
+    unclipped: Array,
 ) -> None:
     """Move the active `columns` of X to u. `unclipped` gets a one where they stay in the cube."""
     for i in range(len(X)):

@@ -12,6 +12,7 @@ from spotlite.search.data.trials import TrialData
 from spotlite.search.optimize.exclusion import MinimumDistance
 from spotlite.search.state import ScheduleState, SearchState, Step
 from spotlite.search.strategies.global_step import GlobalStep
+from spotlite.search.strategies.rank_step import RankStep
 from spotlite.search.strategies.step_schedule import StepSchedule
 from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
 
@@ -24,6 +25,7 @@ class AdaptiveStrategy:
     global_step: GlobalStep
     local_step: LocalStep
     trust_regions: list[TrustRegionBuilder]
+    rank_step: RankStep | None = None
 
     def rank(
         self, trials: TrialData, state: SearchState, number: int, rng: np.random.Generator
@@ -47,6 +49,10 @@ class AdaptiveStrategy:
         progress: ScheduleState,
         rng: np.random.Generator,
     ) -> tuple[Array, Step, MinimumDistance]:
+        if self.rank_step:
+            c = self.global_step.config.ranks
+            if len(trials) < c.start or rng.random() < c.share:
+                return self.rank_step.rank(trials, state, rng)
         for builder in self.trust_regions if self.schedule.draws_local(progress, rng) else ():
             if trust := builder.build(trials, state, progress.trust_region, rng):
                 return self.local_step.rank(trust, rng)

@@ -8,8 +8,8 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.search.data.trials import TrialData
-from spotlite.space.variable import RESOLUTION
 from spotlite.space import Domain
+from spotlite.space.variable import RESOLUTION
 
 
 class FirstPoints(Protocol):

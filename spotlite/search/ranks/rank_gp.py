@@ -1,0 +1,83 @@
+"""The model of the results' normal scores (a Gaussian copula), and its priors.
+
+Real results are capped, skewed, stepped, and huge where a run has diverged. Their ranks are none of
+these. The priors were fitted to the regret on real tasks: see `RankConfig`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spotlite._types import Array
+from spotlite.kernels.described import Described
+from spotlite.kernels.families import Matern
+from spotlite.search.config import DescriptorConfig, RankConfig
+from spotlite.search.data.trials import TrialData, best_and_spread, normal_scores
+from spotlite.search.ranks.ensemble import Ensemble, Specification
+from spotlite.search.state import SearchState
+from spotlite.search.surrogates.base import OutputModel
+from spotlite.space import Space
+
+
+@dataclass(frozen=True)
+class RankGP:
+    space: Space
+    config: RankConfig
+    descriptors: DescriptorConfig
+
+    def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
+        config, (X, y, weights, *_), model = self.config, trials.outputs[0], self._specification
+        rows = best_and_spread(y, config.max_rows)
+        weights = np.ones(len(rows)) if weights is None else weights[rows]
+        start = (
+            np.array(state.chain) if len(state.chain) == model.prior.shape[1] else model.prior[0]
+        )
+        inflation = config.inflation * (len(y) / 20) ** config.inflation_growth
+        draws = self._draws(len(rows), rng)
+        fitted = Ensemble(model, inflation).fit(
+            X[rows], normal_scores(y)[rows], weights, start, draws
+        )
+        state.chain = fitted.samples_[-1].tolist()
+        return OutputModel(fitted, min_std=1e-6)
+
+    def _draws(self, rows: int, rng: np.random.Generator) -> Array:
+        """The random numbers of the sampler. With many rows, each costs more and changes less."""
+        config, size = self.config, self._specification.prior.shape[1]
+        effort = min(size, config.max_updates) * min(config.full_effort / rows, 1) ** 2
+        shape = config.samples, math.ceil(effort)
+        turns = (rng.integers(size) + np.arange(math.prod(shape)).reshape(shape)) % size
+        return np.dstack([turns, rng.standard_normal(shape), -rng.standard_exponential(shape)])
+
+    @cached_property
+    def _specification(self) -> Specification:
+        config, space, described = self.config, self.space, self.space.descriptors
+        means = (
+            np.where(space.factors, config.factor_weight, config.number_weight) / space.dimension
+        )
+        deviations = np.full(space.dimension, config.weight_deviation)
+        if described:
+            share, columns = self.descriptors.rank_share, list(described)
+            shares = np.concatenate([each.shares for each in described.values()])
+            means[columns] *= 1 - share
+            # Two values of a descriptor are typically a fifth as far apart as two levels.
+            means = np.append(means, 5 * config.factor_weight / space.dimension * share * shares)
+            deviations = np.append(deviations, np.full(len(shares), config.weight_deviation))
+        prior = np.column_stack(
+            [[np.log(means), deviations], config.log_additive, config.log_nugget]
+        )
+        shape = [config.roughness, config.length**2, config.mean_variance, *config.variance]
+        factors = np.append(space.factors, np.zeros(len(means) - space.dimension, dtype=bool))
+        return Specification(self._features, factors, np.array(shape), np.ascontiguousarray(prior))
+
+    def _features(self, X: Array) -> Array:
+        """The variograms are valid only up to gaps of two, so far outliers are moved closer."""
+        F = np.where(
+            self.space.factors, X, np.minimum(np.maximum(self.space.spanning(X), -0.5), 1.5)
+        )
+        return self._described.extended(F) if self.space.descriptors else F
+
+    @cached_property
+    def _described(self) -> Described:
+        return Described(Matern(), {k: each.values for k, each in self.space.descriptors.items()})
