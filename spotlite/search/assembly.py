@@ -15,7 +15,7 @@ from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
 from spotlite.search.acquisition.improvement import ImprovementBuilder
 from spotlite.search.acquisition.per_cost import PerCostBuilder
 from spotlite.search.acquisition.prior import PriorBuilder
-from spotlite.search.config import Problem, SearchConfig
+from spotlite.search.config import FitConfig, Problem, SearchConfig
 from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, Hints, ParetoBox
 from spotlite.search.optimize.pool_rows import PoolRows
 from spotlite.search.ranks.rank_gp import RankGP
@@ -35,7 +35,7 @@ from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
 from spotlite.search.surrogates.co_kriging import CoKrigingGP
 from spotlite.search.surrogates.counts import Counts
 from spotlite.search.surrogates.descriptor_gp import global_gp
-from spotlite.search.surrogates.global_gp import CostGP, FailureGP
+from spotlite.search.surrogates.global_gp import CostGP, FailureGP, GlobalGP
 from spotlite.search.surrogates.gradient_gp import GradientGP
 from spotlite.search.surrogates.user_model import UserModel, as_template
 from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
@@ -108,16 +108,14 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     warm_start = WarmStart(domain, sources, config.related) if sources else None
     hints = warm_start.candidates if warm_start else None
     candidates = _candidate_space(domain, problem, config, hints)
-    fits = [config.objective_fit] * problem.objectives
-    fits += [config.constraint_fit] * problem.constraints
     co_kriging, uses_ranks = [], _uses_ranks(space, problem, options, config)
     if options.fidelity:
-        co_kriging = [CoKrigingGP(space.factors, f, k, config.fidelity) for k, f in enumerate(fits)]
+        fits = enumerate(_fit_configs(problem, config))
+        co_kriging = [CoKrigingGP(space.factors, fit, k, config.fidelity) for k, fit in fits]
     if options.plain:
         strategy = _plain_strategy(candidates, problem, options, config)
     else:
-        ordinary = (global_gp(space, fit, k, config) for k, fit in enumerate(fits))
-        outputs: list[SurrogateBuilder] = [*(co_kriging or ordinary)]
+        outputs: list[SurrogateBuilder] = [*(co_kriging or _global_gps(space, problem, config))]
         strategy = _adaptive_strategy(candidates, problem, config, outputs, sources, uses_ranks)
     first: list[FirstPoints] = [Defaults(domain)] if space.has_defaults else []
     filling = _space_filling(domain, options, config, uses_ranks)
@@ -126,6 +124,15 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
         filling = replace(filling, size=options.n_init or config.related.first_trials)
     repeats = problem.noisy and not options.pool
     return Parts(candidates, first, filling, strategy, repeats, co_kriging)
+
+
+def _fit_configs(problem: Problem, config: SearchConfig) -> list[FitConfig]:
+    objectives = [config.objective_fit] * problem.objectives
+    return objectives + [config.constraint_fit] * problem.constraints
+
+
+def _global_gps(space: Space, problem: Problem, config: SearchConfig) -> list[GlobalGP]:
+    return [global_gp(space, fit, k, config) for k, fit in enumerate(_fit_configs(problem, config))]
 
 
 def _candidate_space(
@@ -194,7 +201,8 @@ def _adaptive_strategy(
     if use_trust_region and problem.gradients and not (problem.noisy or problem.constraints):
         trust_regions.append(LocalGradientGP(space, config.gradients))
     if use_trust_region:
-        trust_regions.append(LocalGP(space, config.trust_region, config.without))
+        global_gps = _global_gps(space, problem, config)
+        trust_regions.append(LocalGP(space, config.trust_region, config.without, global_gps))
     surrogates, rank_step = _global_surrogates(space, problem, config, outputs), None
     if uses_ranks:
         ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
@@ -202,8 +210,7 @@ def _adaptive_strategy(
             candidates,
             _with_sources(ranks, sources, space, config),
             _acquisition(problem, config, prior=space, face_penalty=config.ranks.face_penalty),
-            config.maximizer,
-            config.ranks.effort,
+            config,
         )
     surrogates = _with_sources(surrogates, sources, space, config)
     schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
@@ -220,7 +227,8 @@ def _uses_ranks(space: Space, problem: Problem, options: Options, config: Search
     """Ranks lose the sizes that a front, a known noise, gradients and cheap levels are about."""
     described = max((len(each.levels) for each in space.descriptors.values()), default=0)
     needs_sizes = problem.objectives > 1 or problem.noisy or problem.gradients or options.fidelity
-    return not (options.plain or needs_sizes or described > config.descriptors.max_rank_levels)
+    selects_descriptors = described > config.descriptors.max_rank_levels
+    return not (options.plain or needs_sizes or selects_descriptors or "ranks" in config.without)
 
 
 def _global_surrogates(

@@ -68,28 +68,40 @@ class RankConfig:
     The priors were chosen by an evolution strategy, for the lowest regret on real tasks.
     """
 
-    number_weight: float = 3.1  # the prior median of w, times the number of variables
-    factor_weight: float = 2.7
-    weight_deviation: float = 0.85  # of log w
-    log_additive: tuple[float, float] = (0.4, 1.0)  # the mean and the deviation of log A
-    log_nugget: tuple[float, float] = (-3.3, 0.7)
-    roughness: float = 0.15
+    number_weight: float = 3.55  # the prior median of w, times the number of variables
+    factor_weight: float = 3.0
+    weight_deviation: float = 0.9  # of log w
+    log_additive: tuple[float, float] = (0.7, 1.0)  # the mean and the deviation of log A
+    log_nugget: tuple[float, float] = (-3.4, 0.4)
+    roughness: float = 0.2
     length: float = 0.75
+    mean: float = -0.2  # the prior mean of the scores
     mean_variance: float = 0.3
-    variance: tuple[float, float] = (3.0, 0.85)  # σ²'s prior counts as so many results of this size
+    variance: tuple[float, float] = (3.0, 0.7)  # σ²'s prior counts as so many results of this size
     #: The deviation is multiplied by inflation × (n / 20) ** growth, since ranks have no room to
     #: show by how much a result beats the others.
-    inflation: float = 1.35
+    inflation: float = 1.6
     inflation_growth: float = 0.1
-    face_penalty: float = 0.15  # in log EI, for each variable at a bound
+    luck: float = 0.5  # the share of the best score's lead over the model that is put down to luck
+    face_penalty: float = 0.17  # in log EI, for each variable at a bound
     samples: int = 6
     max_updates: int = 12  # of the Markov chain between two samples, and fewer beyond
     full_effort: int = 40  # so many rows
     max_rows: int = 128
     effort: float = 0.3  # scales the number of candidates
     design_size: int = 5
-    share: float = 1.0
-    start: float = 0
+
+
+@dataclass(frozen=True)
+class RoughnessConfig:
+    """The share of the global steps that follow the GP of ranks."""
+
+    min_results: int = 12  # with fewer, it takes all steps
+    #: Its share falls to zero as the median result's distance from the best one rises through
+    #: so many `decades` above the spread of the `best` few.
+    best: int = 4
+    decades: tuple[float, float] = (1.0, 1.7)
+    long_study: tuple[float, float] = (40, 200)  # it also falls to zero between so many trials
 
 
 @dataclass(frozen=True)
@@ -152,6 +164,9 @@ class ScheduleConfig:
     """The choice between local and global steps. Gains are shares of the first results' spread."""
 
     local_share: tuple[float, float] = (0.5, 0.85)  # bounded, so that neither model falls behind
+    #: On a rough function, local steps lose their share as their rate of success falls through
+    repaying: tuple[float, float] = (0.15, 0.35)  # this range,
+    least_kept: float = 0.2  # but for so much of it
     learning_rate: float = 0.15  # of the running rates of success
     min_reward: float = 0.02  # above zero, so that the two rates stay comparable
     negligible_gain: float = 1e-13
@@ -312,8 +327,8 @@ class SearchConfig:
     local steps         ``trust_region.start`` and ``late_start`` to infinity
     the fitted metric   the last of ``trust_region.fit.kernel_deviations`` to 1e-6
     a term of the GPs   ``without`` to include "warp", "quadratic" or "main_effects"
+    ranks               ``without`` to include "ranks"
     the noise discount  ``acquisition.noise_discount`` to 0
-    ranks               ``ranks.share`` to 0
     leaving a basin     ``schedule.patience`` to infinity
     """
 
@@ -332,6 +347,7 @@ class SearchConfig:
     user_model_growth: float = 1.08  # of the trials, after which a user's `Kriging` is refitted
     without: frozenset[str] = frozenset()
     ranks: RankConfig = RankConfig()
+    roughness: RoughnessConfig = RoughnessConfig()
     gradients: GradientConfig = GradientConfig()
     trust_region: TrustRegionConfig = TrustRegionConfig()
     schedule: ScheduleConfig = ScheduleConfig()

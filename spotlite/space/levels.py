@@ -142,7 +142,8 @@ class Levels(Variable):
         return float(np.interp(number, numbers, self.coordinates(positions), math.nan, math.nan))
 
     def decode(self, coordinate: float) -> int:
-        return int(self.indices(np.array(coordinate)))
+        scaled = math.floor(coordinate * self.size) if self.ordered else round(coordinate)
+        return min(max(scaled, 0), self.size - 1)
 
     def indices(self, coordinates: Array) -> Array:
         scaled = np.floor(coordinates * self.size) if self.ordered else np.rint(coordinates)

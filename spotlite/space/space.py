@@ -47,6 +47,7 @@ class Space:
         self.dimension = len(self.axes)
         self.factors = np.array([not axis.ordered for axis in self.axes], dtype=bool)
         self.continuous = np.array([axis.size is None for axis in self.axes], dtype=bool)
+        self._discrete = np.flatnonzero(~self.continuous).tolist()
         parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
@@ -204,14 +205,14 @@ class Space:
     def from_uniform(self, U: Array) -> Array:
         """Coordinates of valid points, from points in the unit cube."""
         X = U.copy()
-        for k in np.flatnonzero(~self.continuous):
+        for k in self._discrete:
             X[:, k] = self.axes[k].from_uniform(U[:, k])
         return self._impute_inactive(X)
 
     def snap(self, X: Array) -> Array:
         """The coordinates of the nearest valid points."""
-        snapped = np.clip(X, 0, 1)
-        for k in np.flatnonzero(~self.continuous):
+        snapped = np.minimum(np.maximum(X, 0.0), 1.0)
+        for k in self._discrete:
             snapped[:, k] = self.axes[k].coordinates(self.axes[k].indices(X[:, k]))
         return self._impute_inactive(snapped)
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from spotlite.search.acquisition.base import FormulaOfModel
 from spotlite.search.acquisition.fantasies import with_fantasies
-from spotlite.search.acquisition.formulas import Formula, log_augmented_improvement
+from spotlite.search.acquisition.formulas import (
+    Formula,
+    log_augmented_improvement,
+    log_expected_improvement,
+)
 from spotlite.search.config import AcquisitionConfig
 from spotlite.search.surrogates.base import StepModels
 
@@ -25,4 +29,5 @@ class ImprovementBuilder:
         if self.formula:
             return FormulaOfModel(output, self.formula, best, logarithmic=False)
         noise = self.config.noise_discount * output.model.nugget_
-        return FormulaOfModel(output, partial(log_augmented_improvement, noise=noise), best)
+        augmented = partial(log_augmented_improvement, noise=noise)
+        return FormulaOfModel(output, augmented if noise else log_expected_improvement, best)

@@ -13,7 +13,7 @@ def perturb(
 ) -> Array:
     """Gaussian steps from `centre`, with log-uniform sizes from 0.6% to 60% of `axes`."""
     steps = 2 * 10 ** rng.uniform(-2.5, -0.5, (count, 1)) * rng.standard_normal((count, len(axes)))
-    return space.snap(np.where(space.structural, centre, centre + np.clip(steps, -1, 1) @ axes))
+    return space.snap(np.where(space.structural, centre, centre + steps.clip(-1, 1) @ axes))
 
 
 def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) -> Array:

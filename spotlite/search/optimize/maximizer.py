@@ -40,23 +40,30 @@ class Maximizer:
 
     def refine(self, candidates: Array, region: Region, discrete: bool, polish: bool) -> Array:
         """Refined copies of the best few candidates, and then all candidates, best first."""
-        space, count = self.domain.space, round(self.effort * self.config.candidates)
+        space = self.domain.space
         candidates, scores = self.rank(candidates)
         finalists = candidates[: max(round(self.effort * self.config.finalists), 2)]
         if len(finalists) == 0:
             return candidates
-        if discrete and not space.continuous.all():
+        discrete, polish = discrete and not space.continuous.all(), polish and space.size is None
+        if polish and not self.acquisition.differentiable:
+            finalists = np.vstack([finalists, self._nearby(finalists, region, discrete)])
+        elif discrete:
             finalists = self._local_search(finalists)
-        polish = polish and bool(space.continuous.any())
         if polish and self.acquisition.differentiable:
             unit = 1.0 if self.acquisition.logarithmic else _score_scale(scores)
             finalists = np.vstack([finalists, self._polish(finalists, region, unit)])
-        elif polish:
-            nearby = np.vstack(
-                [perturb(space, x, region.axes / 4, count, self.rng) for x in finalists]
-            )
-            finalists = np.vstack([finalists, self.domain.repair(nearby, finalists[0], self.rng)])
         return np.vstack([self.rank(finalists)[0], candidates])
+
+    def _nearby(self, X: Array, region: Region, discrete: bool) -> Array:
+        """Random steps from each point, and from its neighbours in the discrete variables."""
+        space, count = self.domain.space, round(self.effort * self.config.candidates) * len(X)
+        starts = X.repeat(count // len(X), axis=0)
+        if discrete:
+            others = np.vstack([neighbours(space, x, ~space.continuous) for x in X])
+            starts = np.vstack([starts, self.rng.permutation(others)[:count]])
+        nearby = perturb(space, starts, region.axes / 4, len(starts), self.rng)
+        return self.domain.repair(nearby, X[0], self.rng)
 
     def _local_search(self, X: Array) -> Array:
         """Hill climbing: move each point to its best neighbour, one variable at a time."""

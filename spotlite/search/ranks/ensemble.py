@@ -23,6 +23,7 @@ class Specification(NamedTuple):
 
     features: Callable[[Array], Array]  # the d columns that the kernel sees, from a trial's X
     factors: Mask  # (d,)
+    mean: float  # of the scores
     shape: Array
     prior: Array  # (2, d + 2), the mean and the deviation of each entry of h
 
@@ -41,6 +42,7 @@ class Ensemble:
     def fit(self, X: Array, t: Array, weights: Array, start: Array, draws: Array) -> Self:
         """Sample the hyperparameters from `start` on. `draws` are those of `loops.sample`."""
         model = self._specification
+        t = t - model.mean
         delta = model.variograms(F := model.features(X), F)
         self.samples_ = loops.sample(delta, t, weights, model.shape, model.prior, start, draws)
         self._ard = np.exp(self.samples_[:, :-2])
@@ -51,7 +53,7 @@ class Ensemble:
         """Add results, with the samples and their variances as they are."""
         model, weights = self._specification, np.append(self._weights, np.ones(len(y)))
         F = np.vstack([self._F, model.features(X)])
-        self._condition(F, np.append(self._t, y), weights, model.variograms(F, F))
+        self._condition(F, np.append(self._t, y - model.mean), weights, model.variograms(F, F))
         return self
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
@@ -62,6 +64,7 @@ class Ensemble:
             moments[:, rows] = loops.predict(
                 D, self.samples_, self._R, self._variances, model.shape
             )
+        moments[0] += model.mean
         return (moments[0], self._inflation * np.sqrt(moments[1])) if return_std else moments[0]
 
     def _condition(self, F: Array, t: Array, weights: Array, delta: Array) -> Array:

@@ -69,7 +69,9 @@ class RankGP:
         )
         shape = [config.roughness, config.length**2, config.mean_variance, *config.variance]
         factors = np.append(space.factors, np.zeros(len(means) - space.dimension, dtype=bool))
-        return Specification(self._features, factors, np.array(shape), np.ascontiguousarray(prior))
+        return Specification(
+            self._features, factors, config.mean, np.array(shape), np.ascontiguousarray(prior)
+        )
 
     def _features(self, X: Array) -> Array:
         """The variograms are valid only up to gaps of two, so far outliers are moved closer."""

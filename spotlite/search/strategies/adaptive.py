@@ -49,13 +49,13 @@ class AdaptiveStrategy:
         progress: ScheduleState,
         rng: np.random.Generator,
     ) -> tuple[Array, Step, MinimumDistance]:
-        if self.rank_step:
-            c = self.global_step.config.ranks
-            if len(trials) < c.start or rng.random() < c.share:
-                return self.rank_step.rank(trials, state, rng)
-        for builder in self.trust_regions if self.schedule.draws_local(progress, rng) else ():
+        roughness = self.rank_step.share(trials) if self.rank_step else 0.0
+        is_local = self.schedule.draws_local(progress, roughness, rng)
+        for builder in self.trust_regions if is_local else ():
             if trust := builder.build(trials, state, progress.trust_region, rng):
                 return self.local_step.rank(trust, rng)
+        if self.rank_step and rng.random() < roughness:
+            return self.rank_step.rank(trials, state, rng)
         return self.global_step.rank(
             trials, state, progress, self.schedule.converged(progress), rng
         )

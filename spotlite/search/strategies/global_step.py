@@ -43,7 +43,7 @@ class GlobalStep:
             lowest = trials.losses[trials.best]
             ends = models.objectives[0].warp(np.array([lowest, lowest + spread(progress, trials)]))
             best -= self.config.acquisition.margin * float(np.ptp(ends))
-        allowed = MinimumDistance.isotropic(trials, space.factors, config.spacing)
+        allowed = MinimumDistance.isotropic(trials, space, config.spacing)
         effort = min(max(config.full_effort / n, config.min_effort), 1.0) * config.effort_factor
         acquisition = self.acquisition.build(models, best, rng)
         maximizer = Maximizer(acquisition, domain, allowed, config, rng, effort)

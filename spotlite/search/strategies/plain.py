@@ -33,7 +33,7 @@ class PlainStrategy:
         models = self.surrogates.build(trials, state, np.flatnonzero(trials.feasible), rng)
         best = models.lowest_mean if self.best_from_mean else float(trials.losses[trials.best])
         acquisition = self.acquisition.build(models, best, rng)
-        spaced = MinimumDistance.isotropic(trials, space.factors, self.config.spacing)
+        spaced = MinimumDistance.isotropic(trials, space, self.config.spacing)
 
         def maximize(function: AcquisitionFunction, likely: AcquisitionFunction | None) -> Array:
             def allowed(X: Array) -> Mask:

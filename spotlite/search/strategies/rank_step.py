@@ -6,13 +6,17 @@ import numpy as np
 
 from spotlite._types import Array
 from spotlite.search.acquisition.base import AcquisitionBuilder
-from spotlite.search.config import MaximizerConfig
+from spotlite.search.config import SearchConfig
 from spotlite.search.data.trials import TrialData, normal_scores
 from spotlite.search.optimize.candidate_space import CandidateSpace
 from spotlite.search.optimize.exclusion import MinimumDistance
 from spotlite.search.optimize.maximizer import Maximizer
 from spotlite.search.state import SearchState, Step
+from spotlite.search.strategies.roughness import roughness
 from spotlite.search.surrogates.base import Surrogates
+
+#: The best trials among which the lowest posterior mean is sought.
+INCUMBENTS = 8
 
 
 @dataclass(frozen=True)
@@ -20,18 +24,23 @@ class RankStep:
     candidates: CandidateSpace
     surrogates: Surrogates
     acquisition: AcquisitionBuilder
-    config: MaximizerConfig
-    effort: float
+    config: SearchConfig
+
+    def share(self, trials: TrialData) -> float:
+        """How many of the global steps should be of this kind."""
+        return roughness(trials, self.config.roughness)
 
     def rank(
         self, trials: TrialData, state: SearchState, rng: np.random.Generator
     ) -> tuple[Array, Step, MinimumDistance]:
         """Points, best first, with the record of the step and the spacing that it kept."""
-        domain, feasible = self.candidates.domain, trials.feasible
-        models = self.surrogates.build(trials, state, np.flatnonzero(feasible), rng)
+        domain, feasible, config = self.candidates.domain, trials.feasible, self.config.maximizer
+        models = self.surrogates.build(trials, state, trials.best_rows(INCUMBENTS), rng)
         best = normal_scores(trials.outputs[0].y)[feasible[trials.modelled]].min(initial=np.inf)
-        allowed = MinimumDistance.isotropic(trials, domain.space.factors, self.config.spacing)
+        if feasible.any():
+            best += self.config.ranks.luck * (models.lowest_mean - best)
+        allowed = MinimumDistance.isotropic(trials, domain.space, config.spacing)
         acquisition = self.acquisition.build(models, best, rng)
-        maximizer = Maximizer(acquisition, domain, allowed, self.config, rng, self.effort)
+        maximizer = Maximizer(acquisition, domain, allowed, config, rng, self.config.ranks.effort)
         ranked = self.candidates.maximize(maximizer, trials, trials.X[trials.best], reach=1.0)
         return ranked, Step(local=False), allowed

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spotlite.models.fitting.warps import Warp
 from spotlite.search.config import ScheduleConfig, TrustRegionConfig
 from spotlite.search.data.trials import TrialData
 from spotlite.search.state import ScheduleState, TrustRegionState
+from spotlite.search.strategies.roughness import ramp
 from spotlite.search.trust_region.base import resize
 
 
@@ -23,10 +25,12 @@ class StepSchedule:
     def converged(self, state: ScheduleState) -> bool:
         return state.stalled >= self.config.patience
 
-    def draws_local(self, state: ScheduleState, rng: np.random.Generator) -> bool:
-        least, most = self.config.local_share
+    def draws_local(self, state: ScheduleState, roughness: float, rng: np.random.Generator) -> bool:
+        """On a rough function, local steps keep their share only as long as they succeed."""
+        config, (least, most) = self.config, self.config.local_share
         share = state.local_success / (state.local_success + state.global_success)
-        return not self.converged(state) and rng.random() < min(max(share, least), most)
+        kept = max(1 - roughness, ramp(state.local_success, *config.repaying), config.least_kept)
+        return not self.converged(state) and rng.random() < kept * min(max(share, least), most)
 
     def review(self, state: ScheduleState, trials: TrialData, rng: np.random.Generator) -> None:
         """Learn from the results that have arrived since the last suggestion."""
@@ -72,5 +76,5 @@ class ParetoSchedule(StepSchedule):
 def spread(state: ScheduleState, trials: TrialData) -> float:
     """The scale of the objective: how far the first results typically lie above their best."""
     y = trials.outputs[0].y
-    y = y[: state.first_rows] if np.ptp(y[: state.first_rows]) else y
-    return float(np.median(y[y > y.min()]) - y.min()) if np.ptp(y) else 1.0
+    first = y[: state.first_rows]
+    return Warp.of(first if first.min() < first.max() else y).spread

@@ -26,7 +26,7 @@ class ThompsonStrategy:
     ) -> Array:
         domain, space = self.candidates.domain, self.candidates.domain.space
         models = self.surrogates.build(trials, state, np.flatnonzero(trials.feasible), rng)
-        spaced = MinimumDistance.isotropic(trials, space.factors, self.config.spacing)
+        spaced = MinimumDistance.isotropic(trials, space, self.config.spacing)
         X = self.candidates.draw(trials.X[trials.best], self.config.thompson_candidates, rng)
         X = np.unique(X[spaced(X) & domain.feasible(X)], axis=0)
         outputs = models.objectives + models.constraints

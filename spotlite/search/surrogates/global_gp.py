@@ -61,6 +61,12 @@ class GlobalGP:
         kriging = held_kriging(fit, self._kernel, self._factors)
         return OutputModel.of_kriging(data._replace(y=fit.warp(data.y)).into(kriging.fit), fit.warp)
 
+    def inverse_length_scales(self, trials: TrialData, state: SearchState) -> Array:
+        """That of each variable, over the largest of them."""
+        data, last = trials.outputs[self._output], state.fit(self._output)
+        logs = np.array(self._hyperparameters(data, int(trials.usable.sum()), last).theta[SHARED:])
+        return np.exp((logs - logs.max()) / 2)
+
     def _hyperparameters(self, data: OutputData, trials: int, last: FitState) -> Hyperparameters:
         config, prior = self._config, self._prior
         if is_refit_due(last, data.y, trials, config):
@@ -109,10 +115,3 @@ def ard_prior(config: FitConfig, dimension: int) -> tuple[Array, Array]:
     """The prior deviation and the typical step of each parameter of an `AdditiveARD` kernel."""
     counts = [1] * SHARED + [dimension]
     return np.repeat(config.kernel_deviations, counts), np.repeat(config.kernel_steps, counts)
-
-
-def inverse_length_scales(last: FitState) -> Array:
-    """The inverse length scale of each variable in a global GP, over the largest of them."""
-    assert last.hyperparameters
-    logs = np.array(last.hyperparameters.theta[SHARED:])
-    return np.exp((logs - logs.max()) / 2)

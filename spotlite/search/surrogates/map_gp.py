@@ -30,7 +30,7 @@ def switched_off(without: frozenset[str]) -> dict[int, float]:
         "quadratic": {LEADING + 1: -30.0, LEADING + 2: -30.0},
         "main_effects": {LEADING + 3: -30.0},
     }
-    return {place: value for name in without for place, value in entries[name].items()}
+    return {place: value for name in without for place, value in entries.get(name, {}).items()}
 
 
 def held_kriging(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> Kriging:

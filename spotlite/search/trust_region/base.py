@@ -54,7 +54,7 @@ class LocalStep:
         domain, region, metric = self.domain, trust.region, trust.metric
         # A batch spreads widely while the model spans much of the space, and closely later on.
         spacing = np.clip(1 / np.linalg.norm(metric), *self.config.trust_region.spacing_bounds)
-        allowed = MinimumDistance(trust.models.trials, domain.space.factors, metric / spacing)
+        allowed = MinimumDistance(trust.models.trials, domain.space, metric / spacing)
         acquisition = self.acquisition.build(trust.models, trust.best, rng)
         maximizer = Maximizer(acquisition, domain, allowed, self.config.maximizer, rng)
         candidates = domain.repair(self._candidates(trust, rng), region.middle, rng)

@@ -20,7 +20,7 @@ from spotlite.search.data.trials import OutputData, TrialData
 from spotlite.search.optimize.region import Region
 from spotlite.search.state import LocalFitState, SearchState, TrustRegionState
 from spotlite.search.surrogates.base import OutputModel, StepModels
-from spotlite.search.surrogates.global_gp import inverse_length_scales
+from spotlite.search.surrogates.global_gp import GlobalGP
 from spotlite.search.surrogates.map_gp import build_prior, held_gp, switched_off
 from spotlite.search.trust_region.base import TrustRegion, movable_at, pending_and_failed
 from spotlite.space import Space
@@ -31,6 +31,7 @@ class LocalGP:
     space: Space
     config: TrustRegionConfig
     without: frozenset[str]
+    global_gps: list[GlobalGP]  # one for each output
 
     def build(
         self,
@@ -41,14 +42,12 @@ class LocalGP:
     ) -> TrustRegion | None:
         config, centre = self.config, trials.X[local.centre]
         start = config.start or 3 * min(self.space.dimension, config.start_variables) + 2
-        names = [str(k) for k in range(len(trials.outputs))]
-        ready = len(trials) >= start and all(name in state.fits for name in names)
-        movable = movable_at(self.space, centre)
+        ready, movable = len(trials) >= start, movable_at(self.space, centre)
         if not (ready and trials.inside[local.centre] and (d := int(movable.sum()))):
             return None
         columns, fits = np.flatnonzero(movable).tolist(), local.fits
-        if local.columns != columns or len(fits) != len(names):
-            weights = (inverse_length_scales(state.fits[name])[columns] for name in names)
+        if local.columns != columns or len(fits) != len(self.global_gps):
+            weights = (gp.inverse_length_scales(trials, state)[columns] for gp in self.global_gps)
             fits = [LocalFitState(np.diag(each).tolist()) for each in weights]
         embedding = np.eye(len(centre))[:, movable]
         frame = embedding @ np.hstack([fit.metric for fit in fits]) / math.sqrt(len(fits))
