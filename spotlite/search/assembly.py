@@ -16,7 +16,14 @@ from spotlite.search.acquisition.improvement import ImprovementBuilder
 from spotlite.search.acquisition.per_cost import PerCostBuilder
 from spotlite.search.acquisition.prior import PriorBuilder
 from spotlite.search.config import FitConfig, Problem, SearchConfig
-from spotlite.search.optimize.candidate_space import Box, CandidateSpace, Grid, Hints, ParetoBox
+from spotlite.search.optimize.candidate_space import (
+    Box,
+    CandidateSpace,
+    EvolvedBox,
+    Grid,
+    Hints,
+    ParetoBox,
+)
 from spotlite.search.optimize.pool_rows import PoolRows
 from spotlite.search.ranks.rank_gp import RankGP
 from spotlite.search.related.sources import Sources
@@ -145,6 +152,19 @@ def _candidate_space(
     return (ParetoBox if problem.objectives > 1 else Box)(domain, config.maximizer, hints)
 
 
+def _for_ranks(
+    candidates: CandidateSpace, config: SearchConfig, hints: Hints | None
+) -> CandidateSpace:
+    """A score from the GP of ranks costs several times more, so only small grids are scored whole."""
+    domain = candidates.domain
+    is_small = domain.enumerable and len(domain.grid) <= config.ranks.max_grid
+    return (
+        candidates
+        if is_small or isinstance(domain, Pool)
+        else EvolvedBox(domain, config.maximizer, hints)
+    )
+
+
 def _space_filling(
     domain: Domain, options: Options, config: SearchConfig, uses_ranks: bool
 ) -> SpaceFilling:
@@ -207,7 +227,11 @@ def _adaptive_strategy(
     if uses_ranks:
         ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
         rank_step = RankStep(
-            candidates,
+            _for_ranks(
+                candidates,
+                config,
+                sources and WarmStart(domain, sources, config.related).candidates,
+            ),
             _with_sources(ranks, sources, space, config),
             _acquisition(problem, config, prior=space, face_penalty=config.ranks.face_penalty),
             config,

@@ -89,6 +89,7 @@ class RankConfig:
     full_effort: int = 40  # so many rows
     max_rows: int = 128
     effort: float = 0.3  # scales the number of candidates
+    max_grid: int = 300  # points of a finite space that is scored whole
     design_size: int = 5
 
 
@@ -201,6 +202,8 @@ class MaximizerConfig:
     candidates: int = 150  # of each kind
     thompson_candidates: int = 250  # of each kind; a joint draw costs the cube of their number
     finalists: int = 4
+    generations: int = 2  # of the evolution strategy, which keeps so many
+    parents: int = 6
     polish: bool = True  # whether the finalists of a global step are refined in their floats
     polish_evaluations: int = 12
     sqp_iterations: int = 4

@@ -48,6 +48,8 @@ class Space:
         self.factors = np.array([not axis.ordered for axis in self.axes], dtype=bool)
         self.continuous = np.array([axis.size is None for axis in self.axes], dtype=bool)
         self._discrete = np.flatnonzero(~self.continuous).tolist()
+        #: The length of each coordinate's range: 1, or a factor's number of levels.
+        self.widths = np.array([1 if axis.ordered else axis.size for axis in self.axes])
         parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)

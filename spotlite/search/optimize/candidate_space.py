@@ -10,7 +10,7 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.search.config import MaximizerConfig
 from spotlite.search.data.trials import TrialData
-from spotlite.search.optimize.candidates import crossover, mutate, perturb
+from spotlite.search.optimize.candidates import crossover, mutate, offspring, perturb
 from spotlite.search.optimize.maximizer import Maximizer
 from spotlite.search.optimize.region import Region
 from spotlite.space import Domain
@@ -76,10 +76,8 @@ class Box:
         count = round(maximizer.effort * self.config.candidates)
         candidates = [
             space.from_uniform(rng.uniform(lower, upper, (count, space.dimension))),
-            perturb(space, centre, region.axes, count, rng),
-            mutate(space, centre, count, rng),
+            *self._near(trials, centre, region, count, rng),
             *([domain.sample(count // 2, rng)] if domain.constrained else []),
-            *self._more_candidates(trials, count, rng),
             *([self.hints(trials, count, rng)] if self.hints else []),
         ]
         repaired = domain.repair(np.vstack(candidates), centre, rng)
@@ -95,17 +93,34 @@ class Box:
         blocks = itertools.islice(self.domain.space.enumerate_blocks(BLOCK), BLOCKS)
         return (X[self.domain.feasible(X)] for X in blocks)
 
-    def _more_candidates(
-        self, trials: TrialData, count: int, rng: np.random.Generator
+    def _near(
+        self, trials: TrialData, centre: Array, region: Region, count: int, rng: np.random.Generator
     ) -> list[Array]:
-        return []
+        """Candidates that are made from good trials."""
+        space = self.domain.space
+        return [perturb(space, centre, region.axes, count, rng), mutate(space, centre, count, rng)]
 
 
 class ParetoBox(Box):
     """For several objectives, it also tries points between the trials of the Pareto front."""
 
-    def _more_candidates(
-        self, trials: TrialData, count: int, rng: np.random.Generator
+    def _near(
+        self, trials: TrialData, centre: Array, region: Region, count: int, rng: np.random.Generator
     ) -> list[Array]:
-        parents = trials.X[trials.front]
-        return [crossover(self.domain.space, parents, count, rng)] if len(parents) else []
+        near, parents = super()._near(trials, centre, region, count, rng), trials.X[trials.front]
+        return [*near, crossover(self.domain.space, parents, count, rng)] if len(parents) else near
+
+
+class EvolvedBox(Box):
+    """For a model without a gradient, it begins with variations of the best trials."""
+
+    def _near(
+        self, trials: TrialData, centre: Array, region: Region, count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        rows = trials.best_rows(self.config.parents)
+        parents = (
+            trials.X[rows[np.argsort(trials.losses[rows], kind="stable")]]
+            if len(rows)
+            else centre[None]
+        )
+        return [offspring(self.domain.space, parents, 2 * count, rng)]

@@ -25,6 +25,27 @@ def mutate(space: Space, centre: Array, count: int, rng: np.random.Generator) ->
     return space.snap(np.where(redrawn, space.from_uniform(rng.random((count, d))), centre))
 
 
+def offspring(space: Space, parents: Array, count: int, rng: np.random.Generator) -> Array:
+    """Variations of `parents`, mostly of the first ones, in few variables or in many.
+
+    A number takes a Gaussian step of 1% to 40% of its range, or is drawn afresh like a level.
+    """
+    d, (parent, rate, size, first) = space.dimension, rng.random((4, count, 1))
+    X, (chosen, kind, fresh) = (
+        parents[(len(parents) * parent[:, 0] ** 2).astype(int)],
+        rng.random((3, count, d)),
+    )
+    forced = np.arange(d) == (first * d).astype(int)
+    changed = forced | (chosen < rate**2)
+    redrawn = np.where(
+        forced, ~space.continuous | (kind < 0.3), changed & space.factors & (kind < 0.4)
+    )
+    if space.conditional:
+        redrawn |= ~space.active(X)  # in case the change activates them
+    steps = 0.4 * 40 ** -(size**2) * rng.standard_normal((count, d)) * (changed & ~space.factors)
+    return space.snap(np.where(redrawn, fresh * space.widths - space.factors / 2, X + steps))
+
+
 def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> Array:
     """Valid points on the lines through pairs of rows, and a little beyond."""
     one, other = X[rng.integers(len(X), size=(2, count))]

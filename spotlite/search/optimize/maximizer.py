@@ -1,7 +1,8 @@
 """Maximises an acquisition function from candidates: score all, and refine the best few.
 
-Discrete variables are refined by a local search, and floats by L-BFGS or SQP. Every point that is
-scored is valid and feasible, so nothing is rounded afterwards.
+Discrete variables are refined by a local search, and floats by L-BFGS or SQP. Without a gradient,
+an evolution strategy refines both. Every point that is scored is valid and feasible, so nothing is
+rounded afterwards.
 """
 
 import itertools
@@ -14,7 +15,7 @@ from spotlite._types import Array, Mask
 from spotlite.search.acquisition.base import AcquisitionFunction
 from spotlite.search.acquisition.feasibility import FeasibilityWeighted
 from spotlite.search.config import MaximizerConfig
-from spotlite.search.optimize.candidates import neighbours, perturb
+from spotlite.search.optimize.candidates import neighbours, offspring
 from spotlite.search.optimize.polish import polish_by_lbfgs, polish_by_sqp
 from spotlite.search.optimize.region import Region
 from spotlite.space import Domain
@@ -45,25 +46,25 @@ class Maximizer:
         finalists = candidates[: max(round(self.effort * self.config.finalists), 2)]
         if len(finalists) == 0:
             return candidates
-        discrete, polish = discrete and not space.continuous.all(), polish and space.size is None
-        if polish and not self.acquisition.differentiable:
-            finalists = np.vstack([finalists, self._nearby(finalists, region, discrete)])
-        elif discrete:
+        if not self.acquisition.differentiable:
+            return self._evolve(candidates, scores)
+        if discrete and not space.continuous.all():
             finalists = self._local_search(finalists)
-        if polish and self.acquisition.differentiable:
+        if polish and space.continuous.any():
             unit = 1.0 if self.acquisition.logarithmic else _score_scale(scores)
             finalists = np.vstack([finalists, self._polish(finalists, region, unit)])
         return np.vstack([self.rank(finalists)[0], candidates])
 
-    def _nearby(self, X: Array, region: Region, discrete: bool) -> Array:
-        """Random steps from each point, and from its neighbours in the discrete variables."""
-        space, count = self.domain.space, round(self.effort * self.config.candidates) * len(X)
-        starts = X.repeat(count // len(X), axis=0)
-        if discrete:
-            others = np.vstack([neighbours(space, x, ~space.continuous) for x in X])
-            starts = np.vstack([starts, self.rng.permutation(others)[:count]])
-        nearby = perturb(space, starts, region.axes / 4, len(starts), self.rng)
-        return self.domain.repair(nearby, X[0], self.rng)
+    def _evolve(self, X: Array, scores: Array) -> Array:
+        """An evolution strategy that keeps its best points, for a score without a gradient."""
+        domain, config = self.domain, self.config
+        for _ in range(config.generations):
+            count = round(self.effort * config.candidates)
+            children = offspring(domain.space, X[: config.parents], count, self.rng)
+            children, their_scores = self.rank(domain.repair(children, X[0], self.rng))
+            order = np.argsort(-(scores := np.append(scores, their_scores)), kind="stable")
+            X, scores = np.vstack([X, children])[order], scores[order]
+        return X
 
     def _local_search(self, X: Array) -> Array:
         """Hill climbing: move each point to its best neighbour, one variable at a time."""
