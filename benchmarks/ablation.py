@@ -44,7 +44,7 @@ ABLATIONS = {
     "warp": ("bbob5", replace(DEFAULT, without=frozenset({"warp"}))),
     "noise_discount": ("noisy5", changed("acquisition", noise_discount=0)),
     "main_effects": ("classic", replace(DEFAULT, without=frozenset({"main_effects"}))),
-    "ranks": ("hpo", changed("ranks", share=0)),
+    "ranks": ("hpo", replace(DEFAULT, without=frozenset({"ranks"}))),
     "leaving_basins": ("deceptive", changed("schedule", patience=math.inf)),
 }
 

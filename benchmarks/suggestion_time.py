@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 from common import peak_gigabytes, seconds
@@ -105,6 +106,32 @@ def suggestions():
         )
 
 
+def slowest_ask(size=100_000, asked_share=0.1):
+    """Grow one study, and time each `ask`. The first 2,000 trials are all asked for."""
+    import spotlite as sl
+
+    time_trials(*spotlite_study(30), 40)
+    optimizer, times = sl.Optimizer([(-10, 10)] * DIMENSION, seed=0), []
+    for number, (params, value) in enumerate(random_results(size)):
+        if number >= 2000 and number % round(1 / asked_share):
+            optimizer.add(params, value)
+            continue
+        start = time.perf_counter()
+        trial = optimizer.ask()
+        times.append(time.perf_counter() - start)
+        optimizer.tell(trial, objective(trial.params))
+    return np.median(times), max(times), peak_gigabytes()
+
+
+def growth():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        median, slowest, peak = pool.submit(slowest_ask).result()
+    print(
+        f"growing to 100,000 trials: the median ask takes {median * 1e3:.1f} ms, and the slowest "
+        f"{slowest * 1e3:.0f} ms, which is {slowest / median:.1f}×; {peak:.2f} GB"
+    )
+
+
 def start_up():
     def run(program, **variables):
         command = [sys.executable, "-c", program]
@@ -114,8 +141,8 @@ def start_up():
     with tempfile.TemporaryDirectory() as cache:
         # The first run finds Numba's cache empty, and fills it for the later ones.
         for name, repeats in (("cold", 1), ("warm", 3)):
-            time = seconds(lambda: run(START_SPOTLITE, NUMBA_CACHE_DIR=cache), repeats)
-            print(f"{name} start: {time:.2f} s; Optuna {peer:.2f} s; {peer / time:.1f}×")
+            ours = seconds(lambda: run(START_SPOTLITE, NUMBA_CACHE_DIR=cache), repeats)
+            print(f"{name} start: {ours:.2f} s; Optuna {peer:.2f} s; {peer / ours:.1f}×")
 
 
 def all_cores():
@@ -128,7 +155,7 @@ def all_cores():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, suggestions, all_cores)}
+    parts = {part.__name__: part for part in (start_up, suggestions, growth, all_cores)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     for name in parser.parse_args().parts:

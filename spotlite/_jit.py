@@ -30,7 +30,10 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_sum(function: Function) -> Function:
-    """Like `compiled`, but sums may be reordered so that they can be vectorised."""
+    """Like `compiled`, but sums may be reordered so that they can be vectorised.
+
+    `math.isfinite` is then always true, because it is compiled as x − x == 0.
+    """
     return _compile(function, {"contract", "reassoc", "nsz"})
 
 

@@ -55,3 +55,18 @@ def test_derivatives_match_finite_differences(kernel, theta):
     assert_allclose(bound.diagonal_gradient(Q), differences(bound.diagonal, Q), atol=1e-6)
     assert_allclose(bound.diagonal(X), bound.matrix(X).diagonal())
     assert np.linalg.eigvalsh(bound.matrix(X)).min() > 0
+
+
+@each
+def test_the_triangle_is_that_of_the_matrix_and_has_the_same_gradient(kernel, theta):
+    bound, lower = kernel.bind(theta, FACTORS), np.tri(len(X), dtype=bool)
+    triangle, weights = bound.triangles(X[None]), RNG.normal(size=lower.sum())
+    by_theta = differences(lambda t: weights @ kernel.bind(t, FACTORS).matrix(X)[lower], theta)
+    assert_allclose(triangle.values, [bound.matrix(X)[lower]])
+    assert_allclose(triangle.theta_gradient(weights[None]), by_theta, atol=1e-6)
+
+
+def test_main_effects_stay_positive_definite_far_outside_the_cube():
+    far = np.vstack([X, [[30, 0, 1], [31, 0.1, 1], [-90, 0, 2]]])
+    matrix = AdditiveARD().bind(np.array([0, -30, -30, 3, 8, 0, 0, 0]), FACTORS).matrix(far)
+    assert np.linalg.eigvalsh(matrix).min() > 0

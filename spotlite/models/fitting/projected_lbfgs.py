@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from spotlite._jit import compiled_sum, inlined
+from spotlite._jit import compiled, compiled_sum, inlined
 from spotlite._types import Array
 from spotlite.errors import FactorizationError
 from spotlite.models.fitting.lbfgs import Objective
@@ -52,7 +52,7 @@ def projected_lbfgs(
     return best
 
 
-@compiled_sum
+@compiled
 def _advance(work: Array, scalars: Array, value: float, gradient: Array, tolerance: float) -> bool:
     """Take the objective at the trial point, and write the next one. False ends the run."""
     trial, x, g, steps = work[TRIAL], work[X], work[GRADIENT], work[STEPS]

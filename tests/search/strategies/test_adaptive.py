@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import spotlite as sl
+from spotlite.linalg.cholesky import Cholesky
+from spotlite.search.config import FitConfig, SearchConfig
 
 pytestmark = pytest.mark.slow
 
@@ -93,15 +95,15 @@ def test_a_finished_basin_is_left_for_a_narrower_and_deeper_one():
     assert regret(wells, [(0, 1)] * 2, 120) < -2
 
 
-@pytest.mark.parametrize("rows", [1900, 1995])
-def test_the_global_model_grows_its_factor_and_switches_solver(rows, monkeypatch):
-    solvers, update = [], sl.Kriging.update
+@pytest.mark.parametrize("rows", [300, 500, 1995])
+def test_the_global_model_grows_its_factor_and_stays_bounded(rows, monkeypatch):
+    sizes, extend, fit = [], Cholesky.extend, FitConfig()
 
-    def spy(model, *arrays, **more):
-        solvers.append(update(model, *arrays, **more).solver_)
-        return model
+    def spy(factor, cross, corner):
+        sizes.append(factor.size + len(corner))
+        return extend(factor, cross, corner)
 
-    monkeypatch.setattr(sl.Kriging, "update", spy)
+    monkeypatch.setattr(Cholesky, "extend", spy)
     optimizer = sl.Optimizer(BOX, seed=0)
     for x in np.random.default_rng(0).uniform(-5, 5, (rows, 4)):
         optimizer.add(x, valley(x))
@@ -109,5 +111,14 @@ def test_the_global_model_grows_its_factor_and_switches_solver(rows, monkeypatch
     for _ in range(30):
         trial = optimizer.ask()
         optimizer.tell(trial, valley(trial.x))
-    assert (solvers[0], solvers[-1]) == ("exact", "pivoted" if rows + 30 > 2000 else "exact")
+    assert min(rows, fit.max_rows) < max(sizes) < fit.max_rows + fit.window
     assert optimizer.result().value < before / 100
+
+
+def test_a_restart_changes_nothing_in_a_study_that_is_modelled_by_a_subset(tmp_path):
+    fit = FitConfig(max_rows=24, window=8)
+    options = {"seed": 0, "_search_config": SearchConfig(objective_fit=fit)}
+    whole = sl.minimize(valley, BOX, max_evals=70, **options)
+    for trials in (27, 41, 58, 70):
+        resumed = sl.minimize(valley, BOX, max_evals=trials, storage=tmp_path / "s.db", **options)
+    assert resumed.trials.value.tolist() == whole.trials.value.tolist()
