@@ -128,7 +128,9 @@ def assemble(domain: Domain, problem: Problem, options: Options, config: SearchC
     filling = _space_filling(domain, options, config, uses_ranks)
     if warm_start:
         first.append(warm_start)
-        filling = replace(filling, size=options.n_init or config.related.first_trials)
+        filling = replace(
+            filling, size=options.n_init or config.related.first_trials, short_size=None
+        )
     repeats = problem.noisy and not options.pool
     return Parts(candidates, first, filling, strategy, repeats, co_kriging)
 
@@ -172,12 +174,11 @@ def _space_filling(
     size = min(space.dimension, design.max_variables) + design.extra
     if options.plain or not space.continuous.any():
         size = max(size, design.min_size)
-    if uses_ranks:  # its priors make that model useful at once
-        size, design = config.ranks.design_size, replace(design, max_balanced_levels=0)
     gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
     size = options.n_init or design.size_factor * size
     kind = PoolFilling if options.pool else SpaceFilling
-    return kind(domain, design, size, options.design, gradient_trials)
+    short = min(design.short_size, size) if uses_ranks and not options.n_init else None
+    return kind(domain, design, size, options.design, gradient_trials, short)
 
 
 def _acquisition(

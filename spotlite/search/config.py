@@ -28,6 +28,7 @@ class DesignConfig:
     #: The smallest design with `surrogate=` or `acquisition=`, or if no variable is continuous.
     min_size: int = 8
     size_factor: int = 1
+    short_size: int = 5  # after so many the GP of ranks takes over, as its priors need few results
     margin: float = 0.2  # from the faces of the box, where a point says little about the rest
     max_balanced_levels: int = 16  # each value of a variable with so few gets its share of points
     gradient_trials: int = 6  # this many complete gradients end the design early
@@ -82,7 +83,6 @@ class RankConfig:
     #: show by how much a result beats the others.
     inflation: float = 1.6
     inflation_growth: float = 0.1
-    luck: float = 0.5  # the share of the best score's lead over the model that is put down to luck
     face_penalty: float = 0.17  # in log EI, for each variable at a bound
     samples: int = 6
     max_updates: int = 12  # of the Markov chain between two samples, and fewer beyond
@@ -90,7 +90,6 @@ class RankConfig:
     max_rows: int = 128
     effort: float = 0.3  # scales the number of candidates
     max_grid: int = 300  # points of a finite space that is scored whole
-    design_size: int = 5
 
 
 @dataclass(frozen=True)

@@ -231,7 +231,8 @@ class Space:
     def _ends(self) -> Array:
         unit = np.array([0.0, 1.0])
         grids = ((a.ordered and a.size, a) for a in self.axes)
-        return np.transpose([a.coordinates(unit * (n - 1)) if n else unit for n, a in grids])
+        ends = (a.coordinates(unit * (n - 1)) if n else unit for n, a in grids)
+        return np.transpose([each if each[0] < each[1] else unit for each in ends])  # or it is held
 
     def _impute_inactive(self, X: Array) -> Array:
         return np.where(self.active(X), X, self._imputed) if self.conditional else X

@@ -47,8 +47,10 @@ class Opening:
         size = self._config.fidelity.design_per_variable * self._variables
         n_init = self._options.n_init or size + self._config.design.extra
         options = replace(self._options, n_init=n_init, fidelity=None)
+        # Its design is large enough for the other GPs, whose local steps tell when it is done.
+        config = replace(self._config, without=self._config.without | {"ranks"})
         with suppress(ValueError):
-            return Search(self._levels.space_at(CHEAPEST), options, self._config)
+            return Search(self._levels.space_at(CHEAPEST), options, config)
         return None
 
     def _goes_on(

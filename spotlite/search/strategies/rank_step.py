@@ -7,7 +7,7 @@ import numpy as np
 from spotlite._types import Array
 from spotlite.search.acquisition.base import AcquisitionBuilder
 from spotlite.search.config import SearchConfig
-from spotlite.search.data.trials import TrialData, normal_scores
+from spotlite.search.data.trials import TrialData
 from spotlite.search.optimize.candidate_space import CandidateSpace
 from spotlite.search.optimize.exclusion import MinimumDistance
 from spotlite.search.optimize.maximizer import Maximizer
@@ -34,13 +34,10 @@ class RankStep:
         self, trials: TrialData, state: SearchState, rng: np.random.Generator
     ) -> tuple[Array, Step, MinimumDistance]:
         """Points, best first, with the record of the step and the spacing that it kept."""
-        domain, feasible, config = self.candidates.domain, trials.feasible, self.config.maximizer
+        domain, config = self.candidates.domain, self.config.maximizer
         models = self.surrogates.build(trials, state, trials.best_rows(INCUMBENTS), rng)
-        best = normal_scores(trials.outputs[0].y)[feasible[trials.modelled]].min(initial=np.inf)
-        if feasible.any():
-            best += self.config.ranks.luck * (models.lowest_mean - best)
         allowed = MinimumDistance.isotropic(trials, domain.space, config.spacing)
-        acquisition = self.acquisition.build(models, best, rng)
+        acquisition = self.acquisition.build(models, models.lowest_mean, rng)
         maximizer = Maximizer(acquisition, domain, allowed, config, rng, self.config.ranks.effort)
         ranked = self.candidates.maximize(maximizer, trials, trials.X[trials.best], reach=1.0)
         return ranked, Step(local=False), allowed

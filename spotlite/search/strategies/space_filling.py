@@ -1,7 +1,7 @@
 """Points that are chosen without a model: the initial design, and maximin steps after it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,14 +21,24 @@ class SpaceFilling:
     size: int  # of the initial design
     method: str | None  # a name in `designs.BY_NAME`, or None for the default design
     gradient_trials: float  # so many complete gradients end the design early
+    #: A smaller design that comes first. If its results allow a model, the design ends there.
+    short_size: int | None = None
 
     def is_designing(self, trials: TrialData) -> bool:
         """Whether the next trial belongs to the initial design."""
-        if len(trials) + len(trials.pending) >= self.size:
+        size = self.short_size if self.short_size and trials.informative else self.size
+        if len(trials) + len(trials.pending) >= size:
             return False
         return not trials.G.size or np.isfinite(trials.G.sum(axis=1)).sum() < self.gradient_trials
 
     def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
+        """Blocks of points, in order of preference."""
+        if self.short_size and len(trials) + len(trials.pending) < self.short_size:
+            inner = replace(self.config, max_balanced_levels=0)
+            yield from replace(self, config=inner, size=self.short_size)._design(trials, seed)
+        yield from self._design(trials, seed)
+
+    def _design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         """The design's feasible points, and then points of the feasible region for the others."""
         X = self._unconstrained_design(np.random.default_rng(seed))
         yield _not_yet_run(X[self.domain.feasible(X)], trials)
@@ -66,7 +76,7 @@ class SpaceFilling:
 class PoolFilling(SpaceFilling):
     """A pool may fill only a small part of the box, so its default design follows its rows."""
 
-    def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
+    def _design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         rng = np.random.default_rng(seed)
         if self.method:
             yield self.domain.nearest(self._unconstrained_design(rng))
