@@ -3,11 +3,11 @@
 `assembly.py` puts the parts together, and `config.py` has their constants.
 """
 
-from spotlite.search.assembly import Options
 from spotlite.search.config import SearchConfig
 from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import UNLIMITED, Budget, TrialData
 from spotlite.search.fidelity.fidelity_search import FidelitySearch
+from spotlite.search.options import Options
 from spotlite.search.search import Search
 from spotlite.search.state import SearchState
 

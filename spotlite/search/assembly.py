@@ -1,11 +1,9 @@
 """Puts the search together. Only here do the problem and the user's options choose its parts."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
-from spotlite._checks import one_of, whole_number
 from spotlite.models import Kriging
 from spotlite.search.acquisition.base import AcquisitionBuilder
 from spotlite.search.acquisition.centre import CentreBuilder
@@ -15,16 +13,16 @@ from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
 from spotlite.search.acquisition.improvement import ImprovementBuilder
 from spotlite.search.acquisition.per_cost import PerCostBuilder
 from spotlite.search.acquisition.prior import PriorBuilder
-from spotlite.search.config import FitConfig, Problem, SearchConfig
+from spotlite.search.config import Problem, SearchConfig
 from spotlite.search.optimize.candidate_space import (
     Box,
     CandidateSpace,
     EvolvedBox,
     Grid,
-    Hints,
     ParetoBox,
 )
 from spotlite.search.optimize.pool_rows import PoolRows
+from spotlite.search.options import Options
 from spotlite.search.ranks.rank_gp import RankGP
 from spotlite.search.related.sources import Sources
 from spotlite.search.related.transfer_gp import TransferGP
@@ -48,54 +46,8 @@ from spotlite.search.surrogates.user_model import UserModel, as_template
 from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
 from spotlite.search.trust_region.gradient_gp import LocalGradientGP
 from spotlite.search.trust_region.local_gp import LocalGP
-from spotlite.space import Domain, Space, designs
+from spotlite.space import Domain
 from spotlite.space.pool import Pool
-
-
-@dataclass(frozen=True)
-class Options:
-    """The user's choices. `surrogate=` or `acquisition=` selects `PlainStrategy`."""
-
-    n_init: int | None = None
-    design: str | None = None
-    template: Any = None  # the unfitted surrogate of the plain loop
-    acquisition: Any = None
-    fidelity: str | None = None
-    pool: Pool | None = None
-
-    @classmethod
-    def check(
-        cls, space: Space, n_init: Any, design: Any, surrogate: Any, acquisition: Any, fidelity: Any
-    ) -> Self:
-        design = design if design is None else one_of("design", design, designs.BY_NAME)
-        n_init = n_init if n_init is None else whole_number("n_init", n_init, 1)
-        if surrogate is None and acquisition is None:
-            return cls(n_init, design, fidelity=check_fidelity(space, fidelity))
-        if fidelity is not None:
-            other = "acquisition" if surrogate is None else "surrogate"
-            raise ValueError(f"fidelity needs the default search, so leave {other} out")
-        template = as_template(surrogate, space)
-        acquisition = "ei" if acquisition is None else acquisition
-        if acquisition == THOMPSON and not hasattr(template, "sample"):
-            raise ValueError("acquisition 'thompson' needs a Kriging or RBF model as the surrogate")
-        as_formula(acquisition)  # refuses an unknown one
-        return cls(n_init, design, template, acquisition)
-
-    @property
-    def plain(self) -> bool:
-        return self.template is not None
-
-
-def check_fidelity(space: Space, name: Any) -> str | None:
-    """The name of a variable that can be the fidelity, or None."""
-    if name is None:
-        return None
-    variable = space.variables[one_of("fidelity", name, space.variables)]
-    if not variable.ordered or variable.size == 1:
-        raise ValueError(f"fidelity: {name!r} must be a Float, Int or Ordinal with several values")
-    if variable.when or any(name in rule for rule in space.rules.values()):
-        raise ValueError(f"fidelity: {name!r} cannot take part in a condition (when=)")
-    return str(name)
 
 
 class Parts(NamedTuple):
@@ -108,193 +60,152 @@ class Parts(NamedTuple):
 
 
 def assemble(domain: Domain, problem: Problem, options: Options, config: SearchConfig) -> Parts:
-    config, space = config.for_problem(problem), domain.space
+    config = config.for_problem(problem)
     if options.plain:  # the textbook loop polishes under noise too
         config = replace(config, maximizer=replace(config.maximizer, polish=True))
-    sources = Sources(space.factors, config.related) if problem.related else None
-    warm_start = WarmStart(domain, sources, config.related) if sources else None
-    hints = warm_start.candidates if warm_start else None
-    candidates = _candidate_space(domain, problem, config, hints)
-    co_kriging, uses_ranks = [], _uses_ranks(space, problem, options, config)
-    if options.fidelity:
-        fits = enumerate(_fit_configs(problem, config))
-        co_kriging = [CoKrigingGP(space.factors, fit, k, config.fidelity) for k, fit in fits]
-    if options.plain:
-        strategy = _plain_strategy(candidates, problem, options, config)
-    else:
-        outputs: list[SurrogateBuilder] = [*(co_kriging or _global_gps(space, problem, config))]
-        strategy = _adaptive_strategy(candidates, problem, config, outputs, sources, uses_ranks)
-    first: list[FirstPoints] = [Defaults(domain)] if space.has_defaults else []
-    filling = _space_filling(domain, options, config, uses_ranks)
-    if warm_start:
-        first.append(warm_start)
-        filling = replace(
-            filling, size=options.n_init or config.related.first_trials, short_size=None
+    return _Assembly(domain, problem, options, config).parts()
+
+
+class _Assembly:
+    def __init__(
+        self, domain: Domain, problem: Problem, options: Options, config: SearchConfig
+    ) -> None:
+        self.domain, self.space = domain, domain.space
+        self.problem, self.options, self.config = problem, options, config
+        self.sources = Sources(self.space.factors, config.related) if problem.related else None
+        self.warm_start = WarmStart(domain, self.sources, config.related) if self.sources else None
+        self.fits = [config.objective_fit] * problem.objectives
+        self.fits += [config.constraint_fit] * problem.constraints
+
+    def parts(self) -> Parts:
+        space, options, config = self.space, self.options, self.config
+        with_levels = enumerate(self.fits if options.fidelity else [])
+        co_kriging = [CoKrigingGP(space.factors, fit, k, config.fidelity) for k, fit in with_levels]
+        candidates = self._candidate_space(ParetoBox if self.problem.objectives > 1 else Box)
+        strategy = (
+            self._plain(candidates) if options.plain else self._adaptive(candidates, co_kriging)
         )
-    repeats = problem.noisy and not options.pool
-    return Parts(candidates, first, filling, strategy, repeats, co_kriging)
+        first: list[FirstPoints] = [Defaults(self.domain)] if space.has_defaults else []
+        first += [self.warm_start] if self.warm_start else []
+        repeats = self.problem.noisy and not options.pool
+        return Parts(candidates, first, self._space_filling(), strategy, repeats, co_kriging)
 
+    @property
+    def _uses_ranks(self) -> bool:
+        """Ranks lose the sizes that a front, a known noise, gradients and cheap levels need."""
+        problem, options, config = self.problem, self.options, self.config
+        needs_sizes = (
+            problem.objectives > 1 or problem.noisy or problem.gradients or options.fidelity
+        )
+        described = max((len(each.levels) for each in self.space.descriptors.values()), default=0)
+        selects_descriptors = described > config.descriptors.max_rank_levels
+        return not (
+            options.plain or needs_sizes or selects_descriptors or "ranks" in config.without
+        )
 
-def _fit_configs(problem: Problem, config: SearchConfig) -> list[FitConfig]:
-    objectives = [config.objective_fit] * problem.objectives
-    return objectives + [config.constraint_fit] * problem.constraints
+    def _candidate_space(self, box: type[Box], max_grid: float = math.inf) -> CandidateSpace:
+        domain, config = self.domain, self.config.maximizer
+        if isinstance(domain, Pool):
+            return PoolRows(domain, config)
+        if domain.enumerable and len(domain.grid) <= max_grid:
+            return Grid(domain)
+        return box(domain, config, self.warm_start.candidates if self.warm_start else None)
 
+    def _space_filling(self) -> SpaceFilling:
+        space, options, design = self.space, self.options, self.config.design
+        size = min(space.dimension, design.max_variables) + design.extra
+        if options.plain or not space.continuous.any():
+            size = max(size, design.min_size)
+        given = options.n_init or (self.warm_start and self.config.related.first_trials)
+        size = given or design.size_factor * size
+        short = min(design.short_size, size) if self._uses_ranks and not given else None
+        gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
+        kind = PoolFilling if options.pool else SpaceFilling
+        return kind(self.domain, design, size, options.design, gradient_trials, short)
 
-def _global_gps(space: Space, problem: Problem, config: SearchConfig) -> list[GlobalGP]:
-    return [global_gp(space, fit, k, config) for k, fit in enumerate(_fit_configs(problem, config))]
-
-
-def _candidate_space(
-    domain: Domain, problem: Problem, config: SearchConfig, hints: Hints | None
-) -> CandidateSpace:
-    if isinstance(domain, Pool):
-        return PoolRows(domain, config.maximizer)
-    if domain.enumerable:
-        return Grid(domain)
-    return (ParetoBox if problem.objectives > 1 else Box)(domain, config.maximizer, hints)
-
-
-def _for_ranks(
-    candidates: CandidateSpace, config: SearchConfig, hints: Hints | None
-) -> CandidateSpace:
-    """A score from the GP of ranks costs several times more, so only small grids are scored whole."""
-    domain = candidates.domain
-    is_small = domain.enumerable and len(domain.grid) <= config.ranks.max_grid
-    return (
-        candidates
-        if is_small or isinstance(domain, Pool)
-        else EvolvedBox(domain, config.maximizer, hints)
-    )
-
-
-def _space_filling(
-    domain: Domain, options: Options, config: SearchConfig, uses_ranks: bool
-) -> SpaceFilling:
-    space, design = domain.space, config.design
-    size = min(space.dimension, design.max_variables) + design.extra
-    if options.plain or not space.continuous.any():
-        size = max(size, design.min_size)
-    gradient_trials = math.inf if options.n_init or options.plain else design.gradient_trials
-    size = options.n_init or design.size_factor * size
-    kind = PoolFilling if options.pool else SpaceFilling
-    short = min(design.short_size, size) if uses_ranks and not options.n_init else None
-    return kind(domain, design, size, options.design, gradient_trials, short)
-
-
-def _acquisition(
-    problem: Problem,
-    config: SearchConfig,
-    formula: Formula | None = None,
-    prior: Space | None = None,
-    face_penalty: float = 0.0,
-) -> AcquisitionBuilder:
-    """With a `prior`, it prefers the defaults of that space."""
-    settings = config.acquisition
-    gain: AcquisitionBuilder = ImprovementBuilder(settings, formula)
-    if problem.objectives > 1:
-        gain = HypervolumeBuilder(settings)
-    if prior and prior.has_defaults:
-        gain = PriorBuilder(gain, prior, config.prior)
-    if prior and face_penalty:
-        gain = CentreBuilder(gain, prior, face_penalty)
-    return FeasibilityBuilder(settings, PerCostBuilder(gain) if problem.cost_aware else gain)
-
-
-def _cost_model(space: Space, problem: Problem, config: SearchConfig) -> CostGP | None:
-    return CostGP(space.factors, config.cost_fit) if problem.cost_aware else None
-
-
-def _adaptive_strategy(
-    candidates: CandidateSpace,
-    problem: Problem,
-    config: SearchConfig,
-    outputs: list[SurrogateBuilder],
-    sources: Sources | None,
-    uses_ranks: bool,
-) -> Strategy:
-    domain, space = candidates.domain, candidates.domain.space
-    sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
-    # A trust region needs a space that is not scored whole, and a variable with many values.
-    use_trust_region = (
-        not domain.enumerable and max(sizes, default=0) >= config.trust_region.min_levels
-    )
-    trust_regions: list[TrustRegionBuilder] = []
-    if use_trust_region and problem.gradients and not (problem.noisy or problem.constraints):
-        trust_regions.append(LocalGradientGP(space, config.gradients))
-    if use_trust_region:
-        global_gps = _global_gps(space, problem, config)
-        trust_regions.append(LocalGP(space, config.trust_region, config.without, global_gps))
-    surrogates, rank_step = _global_surrogates(space, problem, config, outputs), None
-    if uses_ranks:
-        ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
-        rank_step = RankStep(
-            _for_ranks(
-                candidates,
-                config,
-                sources and WarmStart(domain, sources, config.related).candidates,
+    def _adaptive(self, candidates: CandidateSpace, co_kriging: list[CoKrigingGP]) -> Strategy:
+        problem, config, m = self.problem, self.config, self.problem.objectives
+        outputs: list[SurrogateBuilder] = [*(co_kriging or self._global_gps())]
+        if problem.gradients and not co_kriging:  # it would see no cheap trials
+            outputs[0] = GradientGP(self.space.factors, config.gradients, outputs[0])
+        failure = FailureGP(self.space.factors, config.constraint_fit, without=config.without)
+        surrogates = Surrogates(outputs[:m], outputs[m:], failure, self._cost_model())
+        gain = self._gain()
+        return AdaptiveStrategy(
+            (ParetoSchedule if m > 1 else StepSchedule)(config.schedule, config.trust_region),
+            GlobalStep(
+                candidates, self._related(surrogates), self._weighted(self._prior(gain)), config
             ),
-            _with_sources(ranks, sources, space, config),
-            _acquisition(problem, config, prior=space, face_penalty=config.ranks.face_penalty),
-            config,
+            LocalStep(self.domain, self._weighted(gain), config),
+            self._trust_regions(),
+            self._rank_step(surrogates) if self._uses_ranks else None,
         )
-    surrogates = _with_sources(surrogates, sources, space, config)
-    schedule = ParetoSchedule if problem.objectives > 1 else StepSchedule
-    return AdaptiveStrategy(
-        schedule(config.schedule, config.trust_region),
-        GlobalStep(candidates, surrogates, _acquisition(problem, config, prior=space), config),
-        LocalStep(domain, _acquisition(problem, config), config),
-        trust_regions,
-        rank_step,
-    )
 
+    def _rank_step(self, surrogates: Surrogates) -> RankStep:
+        space, config = self.space, self.config
+        ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
+        gain = CentreBuilder(self._prior(self._gain()), space, config.ranks.face_penalty)
+        candidates = self._candidate_space(EvolvedBox, config.ranks.max_grid)
+        return RankStep(candidates, self._related(ranks), self._weighted(gain), config)
 
-def _uses_ranks(space: Space, problem: Problem, options: Options, config: SearchConfig) -> bool:
-    """Ranks lose the sizes that a front, a known noise, gradients and cheap levels are about."""
-    described = max((len(each.levels) for each in space.descriptors.values()), default=0)
-    needs_sizes = problem.objectives > 1 or problem.noisy or problem.gradients or options.fidelity
-    selects_descriptors = described > config.descriptors.max_rank_levels
-    return not (options.plain or needs_sizes or selects_descriptors or "ranks" in config.without)
+    def _trust_regions(self) -> list[TrustRegionBuilder]:
+        """A trust region needs a space that is not scored whole, and a variable of many values."""
+        space, problem, config = self.space, self.problem, self.config
+        sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
+        if self.domain.enumerable or max(sizes, default=0) < config.trust_region.min_levels:
+            return []
+        local = LocalGP(space, config.trust_region, config.without, self._global_gps())
+        if problem.gradients and not (problem.noisy or problem.constraints):
+            return [LocalGradientGP(space, config.gradients), local]
+        return [local]
 
+    def _plain(self, candidates: CandidateSpace) -> Strategy:
+        problem, options, config = self.problem, self.options, self.config
+        template, m = options.template, problem.objectives
+        counts = isinstance(template, Counts)  # a constraint is no count, so it gets a `Kriging`
+        for_constraints = as_template(None, self.space) if counts else template
+        weightable = options.acquisition in ("ei", "pi")  # by a probability, or by a cost
+        growth = config.user_model_growth if isinstance(template, Kriging) else 1.0
+        surrogates = Surrogates(
+            [UserModel(template, k, growth) for k in range(m)],
+            [UserModel(for_constraints, m + k, growth) for k in range(problem.constraints)],
+            log_cost=self._cost_model() if weightable else None,
+        )
+        if options.acquisition == THOMPSON:
+            return ThompsonStrategy(candidates, surrogates, config.maximizer)
+        acquisition = self._weighted(self._gain(as_formula(options.acquisition)), weightable)
+        best_from_mean = problem.noisy or counts
+        return PlainStrategy(
+            candidates, surrogates, acquisition, config.maximizer, best_from_mean, weightable
+        )
 
-def _global_surrogates(
-    space: Space, problem: Problem, config: SearchConfig, outputs: list[SurrogateBuilder]
-) -> Surrogates:
-    factors, m = space.factors, problem.objectives
-    if problem.gradients and not isinstance(outputs[0], CoKrigingGP):  # it sees no cheap trials
-        outputs[0] = GradientGP(factors, config.gradients, outputs[0])
-    failure = FailureGP(factors, config.constraint_fit, without=config.without)
-    return Surrogates(outputs[:m], outputs[m:], failure, _cost_model(space, problem, config))
+    def _global_gps(self) -> list[GlobalGP]:
+        return [global_gp(self.space, fit, k, self.config) for k, fit in enumerate(self.fits)]
 
+    def _cost_model(self) -> CostGP | None:
+        return CostGP(self.space.factors, self.config.cost_fit) if self.problem.cost_aware else None
 
-def _with_sources(
-    surrogates: Surrogates, sources: Sources | None, space: Space, config: SearchConfig
-) -> Surrogates:
-    if not sources:
-        return surrogates
-    transfer = partial(TransferGP, sources, space.factors, config.related)
-    return replace(
-        surrogates, objectives=[transfer(*each) for each in enumerate(surrogates.objectives)]
-    )
+    def _related(self, surrogates: Surrogates) -> Surrogates:
+        """With the related studies as each objective's prior mean."""
+        if not self.sources:
+            return surrogates
+        shared, own = (self.sources, self.space.factors, self.config.related), surrogates.objectives
+        return replace(
+            surrogates, objectives=[TransferGP(*shared, *each) for each in enumerate(own)]
+        )
 
+    def _gain(self, formula: Formula | None = None) -> AcquisitionBuilder:
+        if self.problem.objectives > 1:
+            return HypervolumeBuilder(self.config.acquisition)
+        return ImprovementBuilder(self.config.acquisition, formula)
 
-def _plain_strategy(
-    candidates: CandidateSpace, problem: Problem, options: Options, config: SearchConfig
-) -> Strategy:
-    template, m = options.template, problem.objectives
-    counts = isinstance(template, Counts)  # a constraint is no count, so it gets a `Kriging`
-    for_constraints = as_template(None, candidates.domain.space) if counts else template
-    weightable = options.acquisition in ("ei", "pi")  # by a probability, or by a cost
-    problem = problem._replace(cost_aware=problem.cost_aware and weightable)
-    growth = config.user_model_growth if isinstance(template, Kriging) else 1.0
-    surrogates = Surrogates(
-        [UserModel(template, k, growth) for k in range(m)],
-        [UserModel(for_constraints, m + k, growth) for k in range(problem.constraints)],
-        log_cost=_cost_model(candidates.domain.space, problem, config),
-    )
-    if options.acquisition == THOMPSON:
-        return ThompsonStrategy(candidates, surrogates, config.maximizer)
-    acquisition = _acquisition(problem, config, as_formula(options.acquisition))
-    best_from_mean = problem.noisy or counts
-    return PlainStrategy(
-        candidates, surrogates, acquisition, config.maximizer, best_from_mean, weightable
-    )
+    def _prior(self, gain: AcquisitionBuilder) -> AcquisitionBuilder:
+        """Prefers the variables' defaults."""
+        return (
+            PriorBuilder(gain, self.space, self.config.prior) if self.space.has_defaults else gain
+        )
+
+    def _weighted(self, gain: AcquisitionBuilder, by_cost: bool = True) -> AcquisitionBuilder:
+        """Times the probability of feasibility, and per cost if the run has a budget of that."""
+        gain = PerCostBuilder(gain) if by_cost and self.problem.cost_aware else gain
+        return FeasibilityBuilder(self.config.acquisition, gain)

@@ -9,11 +9,12 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite._warnings import ignoring
 from spotlite.errors import NumericalWarning, SpaceExhausted
-from spotlite.search.assembly import Options, Parts, assemble
+from spotlite.search.assembly import Parts, assemble
 from spotlite.search.config import Problem, SearchConfig
 from spotlite.search.curves.curve_model import CurveModel
 from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import TrialData
+from spotlite.search.options import Options
 from spotlite.search.state import SearchState
 from spotlite.space import Domain, Point, Space
 from spotlite.space.variable import RESOLUTION

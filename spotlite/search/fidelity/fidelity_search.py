@@ -13,13 +13,14 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array
 from spotlite._warnings import ignoring
 from spotlite.errors import NoFeasiblePoint, NumericalWarning
-from spotlite.search.assembly import Options, Parts
+from spotlite.search.assembly import Parts
 from spotlite.search.config import SearchConfig
 from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import TrialData
 from spotlite.search.fidelity.levels import TOP, FidelityLevels
 from spotlite.search.fidelity.opening import Opening
 from spotlite.search.optimize.exclusion import nearer_to_success
+from spotlite.search.options import Options
 from spotlite.search.search import Search, is_open
 from spotlite.search.state import SearchState
 from spotlite.search.surrogates.base import OutputModel

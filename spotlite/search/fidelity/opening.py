@@ -11,10 +11,10 @@ from dataclasses import replace
 from functools import cached_property
 
 from spotlite.errors import NoFeasiblePoint, SpaceExhausted
-from spotlite.search.assembly import Options
 from spotlite.search.config import SearchConfig
 from spotlite.search.data.trials import TrialData
 from spotlite.search.fidelity.levels import CHEAPEST, TOP, FidelityLevels
+from spotlite.search.options import Options
 from spotlite.search.search import Search
 from spotlite.search.state import SearchState
 from spotlite.space import Point

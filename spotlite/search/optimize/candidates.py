@@ -30,20 +30,17 @@ def offspring(space: Space, parents: Array, count: int, rng: np.random.Generator
 
     A number takes a Gaussian step of 1% to 40% of its range, or is drawn afresh like a level.
     """
-    d, (parent, rate, size, first) = space.dimension, rng.random((4, count, 1))
-    X, (chosen, kind, fresh) = (
-        parents[(len(parents) * parent[:, 0] ** 2).astype(int)],
-        rng.random((3, count, d)),
-    )
+    d, factors = space.dimension, space.factors
+    parent, rate, size, first = rng.random((4, count, 1))
+    chosen, kind, fresh = rng.random((3, count, d))
+    X = parents[(len(parents) * parent[:, 0] ** 2).astype(int)]
     forced = np.arange(d) == (first * d).astype(int)
     changed = forced | (chosen < rate**2)
-    redrawn = np.where(
-        forced, ~space.continuous | (kind < 0.3), changed & space.factors & (kind < 0.4)
-    )
+    redrawn = (forced & (~space.continuous | (kind < 0.3))) | (changed & factors & (kind < 0.4))
     if space.conditional:
         redrawn |= ~space.active(X)  # in case the change activates them
-    steps = 0.4 * 40 ** -(size**2) * rng.standard_normal((count, d)) * (changed & ~space.factors)
-    return space.snap(np.where(redrawn, fresh * space.widths - space.factors / 2, X + steps))
+    steps = 0.4 * 40 ** -(size**2) * rng.standard_normal((count, d)) * (changed & ~factors)
+    return space.snap(np.where(redrawn, fresh * space.widths - factors / 2, X + steps))
 
 
 def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> Array:

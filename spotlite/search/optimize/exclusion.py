@@ -1,4 +1,4 @@
-"""Excludes points that were tried, are next to a failed trial, or are too close to a pending one."""
+"""Excludes points that were tried, are next to a failed trial, or are close to a pending one."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,7 @@ class MinimumDistance:
     """Accepts points at least one away from every pending trial, measured in ``X @ metric``.
 
     Without that, a model that is sure of its optimum would put a whole batch on one spot. Points
-    whose nearest finished trial failed are refused too, and in a finite space those that were tried.
+    whose nearest finished trial failed are refused too, and so are the tried ones of a finite space.
     """
 
     trials: TrialData

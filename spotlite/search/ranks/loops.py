@@ -9,7 +9,7 @@ integrated out.
 δₖ       a variogram of variable k alone, from 0 to about 1. All samples share it
 h        the hyperparameters: each log wₖ, then log A, and the log of the nugget over 1 + A
 R        (n, n + 1): the Cholesky factor of the kernel matrix, and then the whitened scores
-shape    (the rough share of δ, its squared length scale, c, and the weight and the value of σ²'s prior)
+shape    δ's rough share and squared length scale, c, and the weight and the value of σ²'s prior
 """
 
 import math

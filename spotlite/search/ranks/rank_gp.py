@@ -6,13 +6,12 @@ these. The priors were fitted to the regret on real tasks: see `RankConfig`.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from spotlite._types import Array
-from spotlite.kernels.described import Described
-from spotlite.kernels.families import Matern
+from spotlite.kernels.described import scaled_tables, with_descriptors
 from spotlite.search.config import DescriptorConfig, RankConfig
 from spotlite.search.data.trials import TrialData, best_and_spread, normal_scores
 from spotlite.search.ranks.ensemble import Ensemble, Specification
@@ -31,14 +30,10 @@ class RankGP:
         config, (X, y, weights, *_), model = self.config, trials.outputs[0], self._specification
         rows = best_and_spread(y, config.max_rows)
         weights = np.ones(len(rows)) if weights is None else weights[rows]
-        start = (
-            np.array(state.chain) if len(state.chain) == model.prior.shape[1] else model.prior[0]
-        )
+        start = state.chain if len(state.chain) == model.prior.shape[1] else model.prior[0]
+        t, draws = normal_scores(y)[rows], self._draws(len(rows), rng)
         inflation = config.inflation * (len(y) / 20) ** config.inflation_growth
-        draws = self._draws(len(rows), rng)
-        fitted = Ensemble(model, inflation).fit(
-            X[rows], normal_scores(y)[rows], weights, start, draws
-        )
+        fitted = Ensemble(model, inflation).fit(X[rows], t, weights, np.array(start), draws)
         state.chain = fitted.samples_[-1].tolist()
         return OutputModel(fitted, min_std=1e-6)
 
@@ -52,34 +47,29 @@ class RankGP:
 
     @cached_property
     def _specification(self) -> Specification:
-        config, space, described = self.config, self.space, self.space.descriptors
-        means = (
-            np.where(space.factors, config.factor_weight, config.number_weight) / space.dimension
+        config, space, weights = self.config, self.space, self._typical_weights()
+        of_weights = [np.log(weights), np.full(len(weights), config.weight_deviation)]
+        prior = np.column_stack([of_weights, config.log_additive, config.log_nugget])
+        shape = np.array(
+            [config.roughness, config.length**2, config.mean_variance, *config.variance]
         )
-        deviations = np.full(space.dimension, config.weight_deviation)
-        if described:
-            share, columns = self.descriptors.rank_share, list(described)
-            shares = np.concatenate([each.shares for each in described.values()])
-            means[columns] *= 1 - share
-            # Two values of a descriptor are typically a fifth as far apart as two levels.
-            means = np.append(means, 5 * config.factor_weight / space.dimension * share * shares)
-            deviations = np.append(deviations, np.full(len(shares), config.weight_deviation))
-        prior = np.column_stack(
-            [[np.log(means), deviations], config.log_additive, config.log_nugget]
-        )
-        shape = [config.roughness, config.length**2, config.mean_variance, *config.variance]
-        factors = np.append(space.factors, np.zeros(len(means) - space.dimension, dtype=bool))
-        return Specification(
-            self._features, factors, config.mean, np.array(shape), np.ascontiguousarray(prior)
-        )
+        factors = np.append(space.factors, np.zeros(len(weights) - space.dimension, dtype=bool))
+        tables = scaled_tables({k: each.values for k, each in space.descriptors.items()})
+        return Specification(partial(_features, space, tables), factors, config.mean, shape, prior)
 
-    def _features(self, X: Array) -> Array:
-        """The variograms are valid only up to gaps of two, so far outliers are moved closer."""
-        F = np.where(
-            self.space.factors, X, np.minimum(np.maximum(self.space.spanning(X), -0.5), 1.5)
+    def _typical_weights(self) -> Array:
+        """The prior median of w for each variable, and then for each descriptor."""
+        config, space, share = self.config, self.space, self.descriptors.rank_share
+        weights = np.where(space.factors, config.factor_weight, config.number_weight)
+        weights[list(space.descriptors)] *= 1 - share
+        # Two values of a descriptor are typically a fifth as far apart as two levels.
+        described = (
+            5 * config.factor_weight * share * d.shares for d in space.descriptors.values()
         )
-        return self._described.extended(F) if self.space.descriptors else F
+        return np.concatenate([weights, *described]) / space.dimension
 
-    @cached_property
-    def _described(self) -> Described:
-        return Described(Matern(), {k: each.values for k, each in self.space.descriptors.items()})
+
+def _features(space: Space, tables: dict[int, Array], X: Array) -> Array:
+    """The variograms are valid only up to gaps of two, so far outliers are moved closer."""
+    F = np.where(space.factors, X, np.minimum(np.maximum(space.spanning(X), -0.5), 1.5))
+    return with_descriptors(F, tables) if tables else F

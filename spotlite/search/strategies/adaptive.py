@@ -1,6 +1,7 @@
 """The default strategy: global steps find basins, and trust-region steps descend into them.
 
-The models of both kinds of step see every trial, whichever step proposed it.
+At first, and as long as the objective looks rough, the global steps follow a GP of the ranks. The
+models of all kinds of step see every trial, whichever step proposed it.
 """
 
 from dataclasses import dataclass
@@ -56,6 +57,5 @@ class AdaptiveStrategy:
                 return self.local_step.rank(trust, rng)
         if self.rank_step and rng.random() < roughness:
             return self.rank_step.rank(trials, state, rng)
-        return self.global_step.rank(
-            trials, state, progress, self.schedule.converged(progress), rng
-        )
+        converged = self.schedule.converged(progress)
+        return self.global_step.rank(trials, state, progress, converged, rng)
