@@ -22,7 +22,7 @@ class MinimumDistance:
     """Accepts points at least one away from every pending trial, measured in ``X @ metric``.
 
     Without that, a model that is sure of its optimum would put a whole batch on one spot. Points
-    whose nearest finished trial failed are refused too, and so are the tried ones of a finite space.
+    whose nearest finished trial failed are refused too, as are the tried ones of a finite space.
     """
 
     trials: TrialData
