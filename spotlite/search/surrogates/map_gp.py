@@ -9,7 +9,7 @@ from spotlite.kernels.base import Kernel, ThetaRange
 from spotlite.models import Kriging
 from spotlite.models.data.inputs import var_types
 from spotlite.models.fitting.map_fit import LEADING, Hyperparameters, Prior
-from spotlite.models.gp.ordinary import OrdinaryKriging
+from spotlite.models.gp.ordinary import Bound, OrdinaryKriging
 from spotlite.models.kriging import prefer_low_rank
 from spotlite.search.config import FitConfig
 
@@ -39,6 +39,6 @@ def held_kriging(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> Kriging
     return prefer_low_rank(Kriging(kernel, var_type=var_types(factors), optimize=False, **held))
 
 
-def held_gp(fit: Hyperparameters, kernel: Kernel, factors: Mask) -> OrdinaryKriging:
+def held_gp(fit: Hyperparameters, kernel: Bound, factors: Mask) -> OrdinaryKriging[Bound]:
     """The same model for the search's own steps, which need no checks and no other solver."""
     return OrdinaryKriging(kernel.bind(np.array(fit.theta), factors), fit.variance, fit.nugget)
