@@ -120,7 +120,7 @@ class Optimizer:
     def ask(self, n: int | None = None) -> Trial | list[Trial]:
         """Return the next trial, or a list of `n` trials to evaluate as a batch.
 
-        Each costs tens of milliseconds. The list is shorter if a finite space runs out. With no
+        Each costs a few milliseconds. The list is shorter if a finite space runs out. With no
         point left, it raises `SpaceExhausted`.
         """
         count = 1 if n is None else whole_number("n", n, 1)

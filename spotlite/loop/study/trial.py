@@ -98,7 +98,9 @@ class Record(NamedTuple):
         return bool(self.values) and all(each <= 0 for each in self.excess)
 
     def trial(self, space: Space) -> Trial:
-        outcome = copy.deepcopy(self.outcome)
+        outcome = self.outcome
+        if outcome and (outcome.info is not None or outcome.gradient):  # the rest is immutable
+            outcome = copy.deepcopy(outcome)
         value = outcome.value if outcome and self.values else None
         params = space.params(self.point)
         private = self.point, self.curve, self.details

@@ -73,9 +73,8 @@ class Maximizer:
         for _ in range(2 * space.dimension):
             groups = [neighbours(space, x, ~space.continuous) for x in moving]
             if domain.has_equalities:
-                groups = [
-                    domain.exchange(*pair, self.rng) for pair in zip(moving, groups, strict=True)
-                ]
+                pairs = zip(moving, groups, strict=True)
+                groups = [domain.exchange(x, group, self.rng) for x, group in pairs]
             groups = [np.vstack(pair) for pair in zip(moving, groups, strict=True)]
             scores = self._scores(np.vstack(groups))  # one call for all points
             still, ends = [], itertools.accumulate(map(len, groups))

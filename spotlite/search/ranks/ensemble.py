@@ -1,4 +1,4 @@
-"""A mixture of GPs, one for each posterior sample of the hyperparameters (Snoek et al. 2012).
+"""A mixture of GPs, one for each posterior sample of the hyperparameters.
 
 A few dozen results do not determine the weight of each variable. A single best fit would drop
 variables that matter, whereas the samples stay in doubt until the data decide. The symbols are
