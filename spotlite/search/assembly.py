@@ -137,7 +137,7 @@ class _Assembly:
                 candidates, self._related(surrogates), self._weighted(self._prior(gain)), config
             ),
             LocalStep(self.domain, self._weighted(gain), config),
-            self._trust_regions(),
+            self._trust_regions([each.top_only for each in co_kriging] or self._global_gps()),
             self._rank_step(surrogates) if self._uses_ranks else None,
         )
 
@@ -148,13 +148,13 @@ class _Assembly:
         candidates = self._candidate_space(EvolvedBox, config.ranks.max_grid)
         return RankStep(candidates, self._related(ranks), self._weighted(gain), config)
 
-    def _trust_regions(self) -> list[TrustRegionBuilder]:
+    def _trust_regions(self, global_gps: list[GlobalGP]) -> list[TrustRegionBuilder]:
         """A trust region needs a space that is not scored whole, and a variable of many values."""
         space, problem, config = self.space, self.problem, self.config
         sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
         if self.domain.enumerable or max(sizes, default=0) < config.trust_region.min_levels:
             return []
-        local = LocalGP(space, config.trust_region, config.without, self._global_gps())
+        local = LocalGP(space, config.trust_region, config.without, global_gps)
         if problem.gradients and not (problem.noisy or problem.constraints):
             return [LocalGradientGP(space, config.gradients), local]
         return [local]

@@ -24,6 +24,8 @@ from spotlite.models.gp.small_likelihood import SmallLikelihood, small_likelihoo
 
 #: A cold start has some noise, because at none the gradient would never lead to it.
 COLD_LOG_NUGGET = -6.0
+#: A known noise counts as at most this, in warped units, so that no variance overflows.
+LARGEST_NOISE = 1e100
 #: The entries of the vector before θ.
 LEADING = 3
 
@@ -137,6 +139,6 @@ class LogPosterior:
 
     def _likelihood(self, at: Array, entries: Array, t: Array, gradient: bool) -> SmallLikelihood:
         ratio, unit = math.exp(at[0]), self._warp(at).unit
-        variance = self._noise / unit / unit / ratio if self._noise else 0.0
+        variance = min(self._noise / unit / unit, LARGEST_NOISE) / ratio if self._noise else 0.0
         ratio += 1e-14 * entries[self._largest_entry]
         return small_likelihood(entries, t, self._weights, ratio, variance, gradient)

@@ -21,12 +21,12 @@ class CoKrigingGP(GlobalGP):
     def __init__(
         self, factors: Mask, config: FitConfig, output: int, fidelity: FidelityConfig
     ) -> None:
-        self._fidelity, self._top_only = fidelity, GlobalGP(factors, config, output)
+        self._fidelity, self.top_only = fidelity, GlobalGP(factors, config, output)
         super().__init__(np.append(factors, False), config, output)
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         if (joint := self.joint(trials, state, rng)) is None:
-            return self._top_only.build(trials, state, rng)
+            return self.top_only.build(trials, state, rng)
         d = trials.X.shape[1]
         return joint._replace(model=Projected(joint.model, np.zeros(d), np.eye(d, d + 1)))
 
@@ -47,7 +47,7 @@ class CoKrigingGP(GlobalGP):
         subset = len(X) > self._config.max_rows  # may lack some of the top level's rows
         if subset or len(top.y) < self._fidelity.min_compared or not np.ptp(top.y):
             return joint
-        alone = self._top_only.build(trials, state, rng)
+        alone = self.top_only.build(trials, state, rng)
         return joint if _cross_validate(joint, top.y) >= _cross_validate(alone, top.y) else None
 
     def _kernel_and_prior(self) -> tuple[Kernel, Array, Array]:

@@ -45,12 +45,22 @@ class GlobalGP:
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         data = trials.outputs[self._output]
-        return self.fit(data, int(trials.usable.sum()), state.fit(self._output))
+        # A constraint's model must be right where the objective is good.
+        key = trials.outputs[self._output if self._output < trials.objectives else 0].y
+        return self.fit(data, int(trials.usable.sum()), state.fit(self._output), key)
 
-    def fit(self, data: OutputData, trials: int, last: FitState) -> OutputModel:
-        """The model of `data`, which stand for so many `trials`. A refit updates `last`."""
+    def fit(
+        self, data: OutputData, trials: int, last: FitState, key: Array | None = None
+    ) -> OutputModel:
+        """The model of `data`, which stand for so many `trials`. A refit updates `last`.
+
+        A subset of the data has the rows with the lowest `key`, which is y by default.
+        """
         fit = self._hyperparameters(data, trials, last)
-        data, start = self._window(data, last.rows)
+        start = last.rows
+        if len(data.y) > self._config.max_rows:
+            rows, start = self._subset(data if key is None else data._replace(y=key))
+            data = data.take(rows)
         gp = held_gp(fit, self._kernel, self._factors)
         model = self._cache.get(gp.fit, data._replace(y=fit.warp(data.y)), start, fit)
         return OutputModel.of_kriging(model, fit.warp)
@@ -79,19 +89,17 @@ class GlobalGP:
         assert last.hyperparameters
         return last.hyperparameters
 
-    def _window(self, data: OutputData, fitted_rows: int) -> tuple[OutputData, int]:
+    def _subset(self, data: OutputData) -> tuple[Indices, int]:
         """The rows in the model, and how many of them are factorized at once.
 
         A large study is modelled by a subset of data, so that a step's cost stays bounded. The
         subset is drawn again after every `window` trials, and the trials since then are appended.
         """
         config, n = self._config, len(data.y)
-        if n <= config.max_rows:
-            return data, fitted_rows
         start = n - (n - config.max_rows) % config.window
         older = self._rows(data.take(slice(start - config.window)), config.max_rows - config.window)
         rows = np.append(np.sort(older), np.arange(start - config.window, n))
-        return data.take(rows), len(rows) - (n - start)
+        return rows, len(rows) - (n - start)
 
 
 class FailureGP(GlobalGP):

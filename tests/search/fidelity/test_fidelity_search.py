@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import spotlite as sl
@@ -145,3 +146,17 @@ def test_a_batch_has_distinct_trials_also_before_any_result():
 def test_what_cannot_work_is_refused_by_name(space, options, message):
     with pytest.raises(ValueError, match=message):
         sl.Optimizer(space, **{"fidelity": "mesh"} | options)
+
+
+@pytest.mark.slow
+def test_local_steps_work_beside_a_factor_with_descriptors():
+    table = pd.DataFrame({"u": [1, 2, 3, 4], "v": [0, 5, 1, 2]}, index=list("abcd"))
+    space = {"kind": sl.Factor(list("abcd"), descriptors=table), "x": (0, 1), "mesh": sl.Int(1, 9)}
+
+    def simulate(p):
+        value = (p["kind"] != "c") + (p["x"] - 0.3) ** 2 + 0.1 / p["mesh"]
+        return sl.Outcome(value, cost=p["mesh"])
+
+    for seed in range(3):
+        result = sl.minimize(simulate, space, fidelity="mesh", max_evals=60, seed=seed)
+        assert result.value == pytest.approx(0.1 / 9, abs=1e-4)

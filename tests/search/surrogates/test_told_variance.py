@@ -82,3 +82,12 @@ def test_repeated_counts_with_variances_stay_counts():
     optimizer.add([0.0], sl.Outcome(1, variance=3.0))
     assert 0 <= optimizer.ask().x[0] <= 1
     assert 0 < optimizer.result().value < 3
+
+
+@pytest.mark.parametrize("scale", [1e-160, 1e-300])
+def test_results_that_vanish_beside_their_noise_do_not_overflow(scale):
+    optimizer = sl.Optimizer([(0, 1)] * 2, seed=0)
+    for _ in range(14):
+        trial = optimizer.ask()
+        optimizer.tell(trial, sl.Outcome(scale * trial.x.sum(), variance=0.01))
+    assert 0 <= optimizer.ask().x.min() <= 1
