@@ -335,7 +335,8 @@ class SearchConfig:
     """
 
     design: DesignConfig = DesignConfig()
-    objective_fit: FitConfig = FitConfig()
+    #: Local steps see all trials, so without noise the global GP needs fewer.
+    objective_fit: FitConfig = FitConfig(max_rows=320, window=64)
     #: One more noisy result says little, and a warp would make an even noise uneven.
     noisy_fit: FitConfig = FitConfig(
         12, growth=1.22, warp_above=300, log_nugget=Normal(-3, 2.5, -25, 3, step=2)

@@ -13,10 +13,12 @@ def sobol(points: int, dimension: int, rng: np.random.Generator) -> Array:
 
 
 def latin_hypercube(points: int, dimension: int, rng: np.random.Generator) -> Array:
-    """One point in each of `points` equal slices of every variable."""
-    from scipy.stats import qmc
+    """One point in each of `points` equal slices of every variable.
 
-    return qmc.LatinHypercube(dimension, rng=rng).random(points)
+    The default design uses it, and SciPy's would make the first `ask` wait for `scipy.stats`.
+    """
+    slices = rng.permuted(np.tile(np.arange(points), (dimension, 1)), axis=1).T
+    return (slices + rng.random((points, dimension))) / points
 
 
 BY_NAME = {"sobol": sobol, "lhs": latin_hypercube}

@@ -145,7 +145,7 @@ class TrialDataBuilder:
             backlog = list(self.finished.values())
         if (needed := self._rows + len(backlog)) > len(self._columns["ids"]):
             columns = self._columns.items()
-            self._columns = {k: np.resize(c, (2 * needed, *c.shape[1:])) for k, c in columns}
+            self._columns = {k: _enlarged(c[: self._rows], 2 * needed) for k, c in columns}
         for row, record in enumerate(backlog, self._rows):
             self._write(row, record)
         self._rows, self._backlog = needed, []
@@ -184,3 +184,10 @@ class TrialDataBuilder:
         better = self._best is None or losses[0] < signs[0] * self._best.values[0]
         if better and inside and not cheap and record.feasible:
             self._best = record
+
+
+def _enlarged(column: Any, rows: int) -> Any:
+    """A copy with room for more rows, whose memory is not touched until they are written."""
+    larger = np.empty((rows, *column.shape[1:]), column.dtype)
+    larger[: len(column)] = column
+    return larger

@@ -56,11 +56,19 @@ def log_augmented_improvement(mean: Array, std: Array, best: float, noise: float
 
     The factor is near zero where a trial would show only noise, and is one without noise.
     """
-    score, by_mean, by_std = log_expected_improvement(mean, std, best)
-    total = std * std + noise
-    root = np.sqrt(noise / total)
-    discount = np.log(std * std / total / (1 + root))  # log(1 − root), without cancellation
-    return score + discount, by_mean, by_std + root * (1 + root) / std
+    scores, std = np.empty((3, len(mean))), np.ascontiguousarray(std)
+    _log_expected_improvement((best - mean) / std, std, scores)
+    _discount(std, noise, scores)
+    return scores[0], scores[1], scores[2]
+
+
+@compiled
+def _discount(std: Array, noise: float, out: Array) -> None:
+    for i in range(len(std)):
+        total = std[i] ** 2 + noise
+        root = math.sqrt(noise / total)
+        out[0, i] += np.log(std[i] ** 2 / total / (1 + root))  # log(1 − root), without cancellation
+        out[2, i] += root * (1 + root) / std[i]
 
 
 def log_probability_of_improvement(mean: Array, std: Array, best: float) -> Scores:

@@ -52,12 +52,13 @@ class SpaceFilling:
         return self._furthest_first(self.domain.sample(self.config.filling_candidates, rng), trials)
 
     def _unconstrained_design(self, rng: np.random.Generator) -> Array:
-        """By default the centre and an inner Sobol design, with balanced coarse variables."""
+        """By default the centre and an inner Latin hypercube, with balanced coarse variables."""
         space, config = self.domain.space, self.config
         shape = self.size, space.dimension
         if self.method:
             return space.from_uniform(designs.BY_NAME[self.method](*shape, rng))
-        inner = config.margin + (1 - 2 * config.margin) * designs.sobol(*shape, rng)[:-1]
+        inner = designs.latin_hypercube(self.size - 1, space.dimension, rng)
+        inner = config.margin + (1 - 2 * config.margin) * inner
         inner = np.vstack([np.full(shape[1], 0.5), inner])
         few = config.max_balanced_levels
         coarse = [not axis.ordered or (axis.size or np.inf) <= few for axis in space.axes]

@@ -95,9 +95,9 @@ def test_a_finished_basin_is_left_for_a_narrower_and_deeper_one():
     assert regret(wells, [(0, 1)] * 2, 120) < -2
 
 
-@pytest.mark.parametrize("rows", [300, 500, 1995])
+@pytest.mark.parametrize("rows", [250, 310, 1995])
 def test_the_global_model_grows_its_factor_and_stays_bounded(rows, monkeypatch):
-    sizes, extend, fit = [], Cholesky.extend, FitConfig()
+    sizes, extend, fit = [], Cholesky.extend, SearchConfig().objective_fit
 
     def spy(factor, cross, corner):
         sizes.append(factor.size + len(corner))
