@@ -83,6 +83,8 @@ class RankConfig:
     #: show by how much a result beats the others.
     inflation: float = 1.6
     inflation_growth: float = 0.1
+    #: A pruned trial's weight is meant for a fitted nugget. This one is small, so it needs more.
+    estimate_noise: float = 8
     face_penalty: float = 0.17  # in log EI, for each variable at a bound
     samples: int = 6
     max_updates: int = 12  # of the Markov chain between two samples, and fewer beyond

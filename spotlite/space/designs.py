@@ -13,10 +13,14 @@ def sobol(points: int, dimension: int, rng: np.random.Generator) -> Array:
 
 
 def latin_hypercube(points: int, dimension: int, rng: np.random.Generator) -> Array:
-    """One point in each of `points` equal slices of every variable.
+    """One point in each of `points` equal slices of every variable."""
+    from scipy.stats import qmc
 
-    The default design uses it, and SciPy's would make the first `ask` wait for `scipy.stats`.
-    """
+    return qmc.LatinHypercube(dimension, rng=rng).random(points)
+
+
+def stratified(points: int, dimension: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube too, for which the first `ask` need not wait until `scipy.stats` loads."""
     slices = rng.permuted(np.tile(np.arange(points), (dimension, 1)), axis=1).T
     return (slices + rng.random((points, dimension))) / points
 

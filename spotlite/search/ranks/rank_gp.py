@@ -29,7 +29,8 @@ class RankGP:
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         config, (X, y, weights, *_), model = self.config, trials.outputs[0], self._specification
         rows = best_and_spread(y, config.max_rows)
-        weights = np.ones(len(rows)) if weights is None else weights[rows]
+        doubt = np.zeros(len(rows)) if weights is None else 1 / weights[rows] - 1
+        weights = 1 / (1 + config.estimate_noise * doubt)
         start = state.chain if len(state.chain) == model.prior.shape[1] else model.prior[0]
         t, draws = normal_scores(y)[rows], self._draws(len(rows), rng)
         inflation = config.inflation * (len(y) / 20) ** config.inflation_growth

@@ -23,6 +23,7 @@ class SpaceFilling:
     gradient_trials: float  # so many complete gradients end the design early
     #: A smaller design that comes first. If its results allow a model, the design ends there.
     short_size: int | None = None
+    is_short: bool = False  # whether this is that design
 
     def is_designing(self, trials: TrialData) -> bool:
         """Whether the next trial belongs to the initial design."""
@@ -34,8 +35,7 @@ class SpaceFilling:
     def design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         """Blocks of points, in order of preference."""
         if self.short_size and len(trials) + len(trials.pending) < self.short_size:
-            inner = replace(self.config, max_balanced_levels=0)
-            yield from replace(self, config=inner, size=self.short_size)._design(trials, seed)
+            yield from replace(self, size=self.short_size, is_short=True)._design(trials, seed)
         yield from self._design(trials, seed)
 
     def _design(self, trials: TrialData, seed: int) -> Iterator[Array]:
@@ -52,17 +52,21 @@ class SpaceFilling:
         return self._furthest_first(self.domain.sample(self.config.filling_candidates, rng), trials)
 
     def _unconstrained_design(self, rng: np.random.Generator) -> Array:
-        """By default the centre and an inner Latin hypercube, with balanced coarse variables."""
+        """By default the centre and an inner design, with balanced factors and coarse variables."""
         space, config = self.domain.space, self.config
         shape = self.size, space.dimension
         if self.method:
             return space.from_uniform(designs.BY_NAME[self.method](*shape, rng))
-        inner = designs.latin_hypercube(self.size - 1, space.dimension, rng)
-        inner = config.margin + (1 - 2 * config.margin) * inner
+        if self.is_short:  # too few points to reach the ends of an ordered variable
+            spread, few = designs.stratified(self.size - 1, space.dimension, rng), 0
+            balanced = designs.stratified(*shape, rng)
+        else:
+            spread, few = designs.sobol(*shape, rng)[:-1], config.max_balanced_levels
+            balanced = designs.latin_hypercube(*shape, rng)
+        inner = config.margin + (1 - 2 * config.margin) * spread
         inner = np.vstack([np.full(shape[1], 0.5), inner])
-        few = config.max_balanced_levels
         coarse = [not axis.ordered or (axis.size or np.inf) <= few for axis in space.axes]
-        return space.from_uniform(np.where(coarse, designs.latin_hypercube(*shape, rng), inner))
+        return space.from_uniform(np.where(coarse, balanced, inner))
 
     def _furthest_first(self, X: Array, trials: TrialData) -> Array:
         """The points by their distance from all trials, with those next to a failure last."""

@@ -30,7 +30,7 @@ def roughness_after(objective, trials, seed):
     [
         (bowl, 0),
         (lambda x: 1e5 * (1 + x[1]) if x[0] > 0.6 else bowl(x), 0),
-        (lambda x: bowl(x) + 0.1 * np.sin(1e7 * x @ [1, 2, 3]), 1),
+        (lambda x: bowl(x) + 0.1 * np.random.default_rng(x.view(np.uint64)).normal(), 1),
         (lambda x: np.floor(10 * bowl(x)), 1),
     ],
     ids=["smooth", "smooth where it does not diverge", "noisy", "stepped"],
