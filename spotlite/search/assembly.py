@@ -92,11 +92,10 @@ class _Assembly:
 
     @property
     def _uses_ranks(self) -> bool:
-        """Ranks lose the sizes that a front, a known noise, gradients and cheap levels need."""
+        """Ranks lose the sizes that fronts, limits, a known noise, gradients and fidelity need."""
         problem, options, config = self.problem, self.options, self.config
-        needs_sizes = (
-            problem.objectives > 1 or problem.noisy or problem.gradients or options.fidelity
-        )
+        is_simple = problem.objectives == 1 and not (problem.constraints or problem.noisy)
+        needs_sizes = not is_simple or problem.gradients or options.fidelity
         described = max((len(each.levels) for each in self.space.descriptors.values()), default=0)
         selects_descriptors = described > config.descriptors.max_rank_levels
         return not (
