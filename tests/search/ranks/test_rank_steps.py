@@ -55,23 +55,21 @@ def test_the_first_steps_depend_only_on_the_order_of_the_results():
     assert_allclose(plain.filter(like="x"), warped.filter(like="x"))
 
 
-def test_ten_trials_in_eight_variables_end_better_with_ranks_than_without():
-    def mean_log_regret(config):
-        values = []
-        for seed in range(20):
-            optimum = np.random.default_rng(seed).uniform(0.1, 0.9, 8)
-            result = sl.minimize(
-                lambda x, at=optimum: np.abs(x - at) @ 0.4 ** np.arange(8),
-                [(0, 1)] * 8,
-                max_evals=10,
-                seed=seed,
-                _search_config=config,
-            )
-            values.append(result.value)
-        return np.log(values).mean()
+@pytest.mark.parametrize(
+    ("without", "constraints", "design"), [((), (), 5), (["ranks"], (), 10), ((), [-1], 10)]
+)
+def test_the_results_steer_the_search_after_the_design(without, constraints, design):
+    def points(sign):
+        result = sl.minimize(
+            lambda x: sl.Outcome(sign * x @ np.arange(8), constraints=constraints),
+            [(0, 1)] * 8,
+            max_evals=11,
+            seed=0,
+            _search_config=replace(CONFIG, without=frozenset(without)),
+        )
+        return result.trials.filter(regex=r"^x\d").to_numpy()
 
-    without = replace(CONFIG, without=frozenset({"ranks"}))
-    assert mean_log_regret(CONFIG) < mean_log_regret(without) - 0.1
+    assert (points(1) == points(-1)).all(axis=1).sum() == design
 
 
 def test_a_result_far_outside_the_bounds_does_no_harm():
