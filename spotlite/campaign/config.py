@@ -13,7 +13,7 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
-from spotlite.loop import Objectives
+from spotlite.loop import Objectives, tables
 from spotlite.search import Options
 from spotlite.space import Factor, Space, Variable
 from spotlite.space.levels import Levels
@@ -79,6 +79,14 @@ class Campaign:
                 folder = self.output / (name or "") / (f"seed-{each}" if run.seeds else "")
                 specs.append(StudySpec(name, each, run.model_copy(update=changes), folder))
         return specs
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each column that has one."""
+        columns = tables.Layout(self.space, self.objectives).variables
+        units = {columns[name]: entry.unit for name, entry in self.config.space.items()}
+        units |= zip(self.objectives.names, self.config.objective.unit or (), strict=False)
+        return {column: unit for column, unit in units.items() if unit}
 
     def file(self, path: str) -> Path:
         """A path in the config, which is relative to the config's folder."""

@@ -19,6 +19,8 @@ from spotlite._checks import did_you_mean
 from spotlite.sheets.cell_values import PLAIN, normalized
 from spotlite.space import Factor, Float, Int, Ordinal, Variable
 
+LONGEST_UNIT = 40
+
 
 def _unquoted(entry: Any) -> Any:
     """Accept a number in quotes for a key that takes only numbers."""
@@ -66,6 +68,7 @@ class Section(BaseModel):
 
 class Entry(Section):
     when: dict[str, Any] | None = None
+    unit: str | None = Field(default=None, max_length=LONGEST_UNIT)
 
 
 class FloatEntry(Entry):
@@ -77,7 +80,7 @@ class FloatEntry(Entry):
     default: Number | None = None
 
     def build(self) -> Variable:
-        return Float(**self.model_dump(exclude={"type"}))
+        return Float(**self.model_dump(exclude={"type", "unit"}))
 
 
 class IntEntry(Entry):
@@ -89,7 +92,7 @@ class IntEntry(Entry):
     default: Whole | None = None
 
     def build(self) -> Variable:
-        return Int(**self.model_dump(exclude={"type"}))
+        return Int(**self.model_dump(exclude={"type", "unit"}))
 
 
 class LevelsEntry(Entry):
@@ -110,6 +113,7 @@ class ObjectiveSection(Section):
     command: list[str] | None = Field(default=None, min_length=1)
     steps: bool = False
     name: Annotated[list[str], Listed] | None = None
+    unit: Annotated[list[Annotated[str, Field(max_length=LONGEST_UNIT)]], Listed] | None = None
     direction: Annotated[list[Annotated[Literal["minimize", "maximize"], Keyword]], Listed] = [
         "minimize"
     ]
@@ -125,6 +129,8 @@ class ObjectiveSection(Section):
     def _allow_one_kind(self) -> Self:
         if self.function is not None and self.command is not None:
             raise ValueError("give a function or a command, not both")
+        if self.unit and len(self.unit) != len(self.direction):
+            raise ValueError(f'unit needs {len(self.direction)} entries, with "" for none')
         return self
 
 

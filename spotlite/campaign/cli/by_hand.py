@@ -1,6 +1,6 @@
-"""The commands for experiments that people run, and for corrections."""
+"""The commands that record the results of experiments that people run, and correct them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,48 +9,14 @@ from typing import Annotated
 import typer
 
 from spotlite.campaign import studies
-from spotlite.campaign.cli import outputs, shared
-from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
-from spotlite.campaign.config import Campaign, StudySpec, config_errors, load
-from spotlite.campaign.summary import shown
+from spotlite.campaign.cli import shared
+from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, open_study, say, trial_ids
+from spotlite.campaign.config import config_errors, load
 from spotlite.errors import ConfigError
-from spotlite.loop import Engine, Outcome, Record, stored_earlier_codes, tables
+from spotlite.loop import Engine, Outcome, stored_earlier_codes, tables
 from spotlite.sheets.cell_values import read_constraint, read_number
-from spotlite.space.rounding import round_point
 
 Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' ids.")]
-
-
-def ask(
-    config: ConfigPath,
-    n: Annotated[int, typer.Option("-n", metavar="N", min=1, help="How many experiments.")] = 1,
-    output: TableOutput = None,
-    pending: Annotated[
-        bool, typer.Option("--pending", help="List the trials that wait for a result, and no new.")
-    ] = False,
-    variant: Variant = None,
-    seed: Seed = None,
-) -> None:
-    """Print the next experiments as CSV, with a blank column for their results."""
-    campaign = load(config)
-    spec = campaign.spec(variant, seed)
-    outputs.check_table(campaign, output)
-    engine = _open(campaign, spec)
-    study = engine.study
-    with study.transaction():  # if the plan cannot be written, nothing was asked
-        outputs.make_room(campaign, output, [engine.snapshot()])
-        records = _waiting(engine) if pending else engine.ask(n, owner=None)
-        measured = study.data.constraints() or 0
-        costs = study.data.has_costs or study.objectives.fidelity is not None
-        plan = tables.as_plan(records, campaign.space, campaign.objectives, measured, costs)
-        outputs.write_table(plan, output)
-    if not pending and len(records) < n:
-        say(f"The {'pool' if study.candidates else 'space'} has only {len(records)} points left.")
-    if not pending and (earlier := len(study.data.pending) - len(records)):
-        say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
-    if output:
-        say(f"Wrote {_ids(records)} to {output}. Fill in the results, and then:")
-        say(f"  spotlite tell {config} {output}")
 
 
 def tell(
@@ -72,7 +38,7 @@ def tell(
     fallback = stored_earlier_codes(spec.study, campaign.space)
     entries = studies.read_table(campaign, file, objectives, sheet, fallback)
     try:
-        study = _open(campaign, spec).study
+        study = open_study(campaign, spec).study
     except ConfigError as error:
         if not spec.settings.candidates:
             raise
@@ -81,14 +47,14 @@ def tell(
     with study.transaction():
         merger = tables.merge(study, entries)
     study.warn_if_outside(new := [*merger.told, *merger.added])
-    say(f"Recorded {_ids(new)}." if new else "There is no new result.")
+    say(f"Recorded {trial_ids(new)}." if new else "There is no new result.")
     for records, text in (
         (merger.changed, "With settings other than those asked for"),
         ([record for record in new if record.state == "failed"], "Failed"),
         (list(study.data.pending.values()), "Still pending"),
     ):
         if records:
-            say(f"{text}: {_ids(records)}.")
+            say(f"{text}: {trial_ids(records)}.")
     if merger.known:
         say(f"Passed over {merger.known} row{'s' * (merger.known > 1)} that the study had already.")
 
@@ -126,7 +92,7 @@ def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: S
     """Withdraw trials, such as cancelled experiments. The model forgets them."""
     with _correcting(config, variant, seed) as engine:
         discarded = [engine.discard(trial) for trial in trials]
-    say(f"Discarded {_ids(discarded)}.")
+    say(f"Discarded {trial_ids(discarded)}.")
 
 
 def retry(
@@ -147,7 +113,7 @@ def retry(
         lost = [r.id for r in failures if not study.space.outside(study.data.set_point(r))]
         numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
         queued = [engine.retry(trial) for trial in numbers]
-    say(f"Queued {_ids(queued)}.")
+    say(f"Queued {trial_ids(queued)}.")
 
 
 @contextmanager
@@ -158,31 +124,3 @@ def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator
     engine = studies.open_engine(campaign, spec, with_pool=False)
     with config_errors(config), engine.study.transaction():
         yield engine
-
-
-def _waiting(engine: Engine) -> list[Record]:
-    """The pending trials. Those that a script asked for have all digits, so they are rounded."""
-    space, records = engine.study.space, engine.study.data.pending.values()
-    if engine.study.candidates:  # a pool's rows keep the digits of its table
-        return list(records)
-    return [
-        record._replace(point=round_point(space, record.point))
-        if any(isinstance(code, float) and float(f"{code:.12g}") != code for code in record.point)
-        else record
-        for record in records
-    ]
-
-
-def _open(campaign: Campaign, spec: StudySpec) -> Engine:
-    """Open the study, and say if it is new, which may mean that the user is in the wrong folder."""
-    is_new = not spec.study.exists()
-    engine = studies.open_engine(campaign, spec)
-    if is_new:
-        say(f"Started a new study in {shown(spec.study)}.")
-    return engine
-
-
-def _ids(records: Sequence[Record]) -> str:
-    if not 0 < len(records) <= 12:
-        return f"{len(records) or 'no'} trials"
-    return f"trial{'s' * (len(records) > 1)} {', '.join(str(record.id) for record in records)}"

@@ -1,14 +1,17 @@
 """The arguments that several commands take, and what they share."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from spotlite.campaign import studies
 from spotlite.campaign.config import Campaign, StudySpec
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
+from spotlite.loop import Engine, Record
 
 ConfigPath = Annotated[
     Path, typer.Argument(metavar="CONFIG", help="The campaign's TOML, YAML or JSON file.")
@@ -31,3 +34,18 @@ def require_study(campaign: Campaign, specs: list[StudySpec]) -> None:
         raise ConfigError(
             f"{campaign.path}: run.output: there is no study at {shown(specs[0].study)} yet"
         )
+
+
+def open_study(campaign: Campaign, spec: StudySpec) -> Engine:
+    """Open the study, and say if it is new, which may mean that the user is in the wrong folder."""
+    is_new = not spec.study.exists()
+    engine = studies.open_engine(campaign, spec)
+    if is_new:
+        say(f"Started a new study in {shown(spec.study)}.")
+    return engine
+
+
+def trial_ids(records: Sequence[Record]) -> str:
+    if not 0 < len(records) <= 12:
+        return f"{len(records) or 'no'} trials"
+    return f"trial{'s' * (len(records) > 1)} {', '.join(str(record.id) for record in records)}"

@@ -1,4 +1,4 @@
-"""Writes trials as a DataFrame, as CSV or as a workbook. Text never becomes a formula."""
+"""Writes trials as a DataFrame, as a grid of cells or as CSV. Text never becomes a formula."""
 
 from __future__ import annotations
 
@@ -11,17 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.header import Layout, continuation
+from spotlite.loop.tables.header import Layout
 from spotlite.sheets.cell_values import escape_formula
-from spotlite.sheets.xlsx import escaped
 from spotlite.space import Space
 from spotlite.space.levels import Levels
 
 if TYPE_CHECKING:
     import pandas as pd
-
-#: A workbook's cell holds 32,767 UTF-16 units, and a spreadsheet keeps 15 digits of an integer.
-LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
 
 
 def as_frame(records: Sequence[Record], space: Space, objectives: Objectives) -> pd.DataFrame:
@@ -95,59 +91,14 @@ def as_csv(grid: dict[str, list[Any]], delimiter: str = ",") -> bytes:
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows(
         [escape_formula(cell) if isinstance(cell, str) else cell for cell in row]
-        for row in _rows(grid)
+        for row in as_rows(grid)
     )
     return text.getvalue().encode(errors="replace")
 
 
-def as_workbook(grid: dict[str, list[Any]]) -> bytes:
-    """An XLSX file. Each cell is stored with its type, so text needs no leading apostrophe."""
-    import openpyxl
-
-    book, data = openpyxl.Workbook(), io.BytesIO()
-    sheet = book.active
-    sheet.title, sheet.freeze_panes = "trials", "A2"
-    for row, cells in enumerate(_rows(_with_continuations(grid)), 1):
-        for column, value in enumerate(cells, 1):
-            _fill(sheet.cell(row, column), value)
-    for cell in sheet[1]:
-        sheet.column_dimensions[cell.column_letter].width = min(max(len(cell.value) + 2, 14), 80)
-    book.save(data)
-    return data.getvalue()
-
-
-def _fill(cell: Any, value: Any) -> None:
-    """Set the stored text itself, since openpyxl would round to 16 digits and cut escaped text."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        cell.value = value
-    elif isinstance(value, float) and math.isfinite(value):
-        cell._value, cell.data_type = repr(float(value)), "n"
-    elif isinstance(value, int) and abs(value) <= LARGEST_INTEGER:
-        cell.value = value
-    else:
-        text = str(value)
-        cell._value, cell.data_type, cell.quotePrefix = (
-            escaped(text),
-            "s",
-            escape_formula(text) != text,
-        )
-
-
-def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """The grid with extra columns that continue any text that is too long for one cell."""
-    columns: dict[str, list[Any]] = {}
-    for name, cells in grid.items():
-        parts = [_parts(cell) for cell in cells]
-        more = range(2, max(map(len, parts), default=1) + 1)
-        columns |= _as_columns([name, *(continuation(name, part) for part in more)], parts)
-    return columns
-
-
-def _parts(cell: Any) -> tuple[Any, ...]:
-    if not isinstance(cell, str) or not cell:
-        return (cell,)
-    size = LONGEST_CELL if max(cell) <= "\uffff" else LONGEST_CELL // 2
-    return tuple(cell[start : start + size] for start in range(0, len(cell), size))
+def as_rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
+    """The header, and then each row."""
+    return [tuple(grid), *zip(*grid.values(), strict=True)]
 
 
 def _as_json(info: Any) -> str:
@@ -155,12 +106,8 @@ def _as_json(info: Any) -> str:
     return json.dumps(info, ensure_ascii=False).encode(errors="backslashreplace").decode()
 
 
-def _rows(grid: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
-    return [tuple(grid), *zip(*grid.values(), strict=True)]
-
-
 def _results(records: Sequence[Record], objectives: Objectives) -> dict[str, list[Any]]:
-    return _as_columns(objectives.names, [record.values for record in records])
+    return as_columns(objectives.names, [record.values for record in records])
 
 
 def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
@@ -187,10 +134,10 @@ def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
     constraints = [outcome.constraints if outcome else () for outcome in outcomes]
     names = [layout.constraint(k) for k in range(max(map(len, constraints), default=0))]
     columns = {
-        **_as_columns(
+        **as_columns(
             layout.variances, [outcome.variances if outcome else () for outcome in outcomes]
         ),
-        **_as_columns(names, constraints),
+        **as_columns(names, constraints),
         layout.extra("feasible"): [r.feasible if r.values and names else None for r in records],
         layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
     }
@@ -210,7 +157,7 @@ def _effort(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
     return columns
 
 
-def _as_columns(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
+def as_columns(names: Sequence[str], rows: list[tuple[Any, ...]]) -> dict[str, list[Any]]:
     return {
         name: [row[k] if k < len(row) else None for row in rows] for k, name in enumerate(names)
     }

@@ -1,0 +1,63 @@
+"""Writes a grid of cells as an XLSX file. Text never becomes a formula."""
+
+import io
+import math
+from typing import Any
+
+from spotlite.loop.tables.header import continuation
+from spotlite.loop.tables.trial_writer import as_columns, as_rows
+from spotlite.sheets.cell_values import escape_formula
+from spotlite.sheets.xlsx import escaped
+
+#: A workbook's cell holds 32,767 UTF-16 units, and a spreadsheet keeps 15 digits of an integer.
+LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
+
+
+def as_workbook(grid: dict[str, list[Any]]) -> bytes:
+    """An XLSX file. Each cell is stored with its type, so text needs no leading apostrophe."""
+    import openpyxl
+
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "trials", "A2"
+    for row, cells in enumerate(as_rows(_with_continuations(grid)), 1):
+        for column, value in enumerate(cells, 1):
+            _fill(sheet.cell(row, column), value)
+    for cell in sheet[1]:
+        sheet.column_dimensions[cell.column_letter].width = min(max(len(cell.value) + 2, 14), 80)
+    book.save(data)
+    return data.getvalue()
+
+
+def _fill(cell: Any, value: Any) -> None:
+    """Set the stored text itself, since openpyxl would round to 16 digits and cut escaped text."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        cell.value = value
+    elif isinstance(value, float) and math.isfinite(value):
+        cell._value, cell.data_type = repr(float(value)), "n"
+    elif isinstance(value, int) and abs(value) <= LARGEST_INTEGER:
+        cell.value = value
+    else:
+        text = str(value)
+        cell._value, cell.data_type, cell.quotePrefix = (
+            escaped(text),
+            "s",
+            escape_formula(text) != text,
+        )
+
+
+def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The grid with extra columns that continue any text that is too long for one cell."""
+    columns: dict[str, list[Any]] = {}
+    for name, cells in grid.items():
+        parts = [_parts(cell) for cell in cells]
+        more = range(2, max(map(len, parts), default=1) + 1)
+        columns |= as_columns([name, *(continuation(name, part) for part in more)], parts)
+    return columns
+
+
+def _parts(cell: Any) -> tuple[Any, ...]:
+    if not isinstance(cell, str) or not cell:
+        return (cell,)
+    size = LONGEST_CELL if max(cell) <= "\uffff" else LONGEST_CELL // 2
+    return tuple(cell[start : start + size] for start in range(0, len(cell), size))
