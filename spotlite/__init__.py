@@ -20,7 +20,7 @@ from spotlite.errors import (
     TableError,
     TooLarge,
 )
-from spotlite.loop import Optimizer, Outcome, Result, Trial, maximize, minimize, tell_step
+from spotlite.loop import Match, Optimizer, Outcome, Result, Trial, maximize, minimize, tell_step
 from spotlite.models import RBF, DeepKriging, Kriging, LaplaceKriging, bin_points
 from spotlite.space import Factor, Float, Int, Ordinal
 
@@ -37,6 +37,7 @@ __all__ = [
     "Int",
     "Kriging",
     "LaplaceKriging",
+    "Match",
     "NoFeasiblePoint",
     "NotFittedError",
     "NumericalWarning",

@@ -13,8 +13,9 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
-from spotlite.loop import Objectives, tables
+from spotlite.loop import Match, Objectives, tables
 from spotlite.search import Options
+from spotlite.search.options import check_shared
 from spotlite.space import Factor, Space, Variable
 from spotlite.space.levels import Levels
 
@@ -134,13 +135,18 @@ def load(path: Path) -> Campaign:
     for key, (settings, section) in sections.items():
         with config_errors(path, f"{key}.fidelity"):
             Options.check(space, None, None, None, None, settings.fidelity)
+        with config_errors(path, key):
+            check_shared(space, settings.shared, settings.fidelity)
         with config_errors(path, f"{key}.initial"):
             points = settings.initial if isinstance(settings.initial, list) else []
             for k, params in enumerate(points):
                 points[k] = spelling.as_levels(params, section["initial"][k], variables)
                 space.point(points[k], space.default_codes)
     with config_errors(path, "objective"):
-        objectives = Objectives.of(config.objective.direction, config.objective.name)
+        directions = [
+            d if isinstance(d, str) else Match(d.match) for d in config.objective.direction
+        ]
+        objectives = Objectives.of(directions, config.objective.name)
     with config_errors(path, "run.output"):
         output = Path(config.run.output or Path("runs", path.stem)).expanduser().absolute()
     return Campaign(path, config, space, objectives, path.absolute().parent, output)

@@ -108,15 +108,24 @@ class LevelsEntry(Entry):
         return (Ordinal if self.type == "ordinal" else Factor)(self.levels, when=self.when)
 
 
+class MatchEntry(Section):
+    match: Number
+
+
+Direction = Annotated[
+    Annotated[Literal["minimize", "maximize"], Keyword, Tag("<word>")]
+    | Annotated[MatchEntry, Tag("<match>")],
+    Discriminator(lambda entry: "<match>" if isinstance(entry, dict | MatchEntry) else "<word>"),
+]
+
+
 class ObjectiveSection(Section):
     function: str | None = None
     command: list[str] | None = Field(default=None, min_length=1)
     steps: bool = False
     name: Annotated[list[str], Listed] | None = None
     unit: Annotated[list[Annotated[str, Field(max_length=LONGEST_UNIT)]], Listed] | None = None
-    direction: Annotated[list[Annotated[Literal["minimize", "maximize"], Keyword]], Listed] = [
-        "minimize"
-    ]
+    direction: Annotated[list[Direction], Listed] = ["minimize"]
 
     @field_validator("command", mode="before")
     @classmethod
@@ -170,6 +179,7 @@ class Settings(Section):
     initial: Initial | None = None
     related: Annotated[list[Annotated[TableEntry, AsTable]], Listed] | None = None
     candidates: str | None = Field(default=None, min_length=1)
+    shared: Annotated[list[str], Listed] = []
     n_jobs: Whole | None = None
     timeout: Number | None = Field(default=None, gt=0)
     scheduler: str | None = Field(default=None, min_length=1)

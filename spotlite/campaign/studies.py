@@ -19,6 +19,7 @@ from spotlite.loop import (
     RelatedFile,
     Snapshot,
     Task,
+    check_one_at_a_time,
     choose_workers,
     run,
     stored_earlier_codes,
@@ -45,7 +46,7 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
     with config_errors(campaign.path):
         engine = Engine(
             campaign.space.variables,
-            direction=campaign.config.objective.direction,
+            direction=campaign.objectives.directions,
             name=campaign.config.objective.name,
             constraints=campaign.config.run.constraints,
             noisy=settings.noisy,
@@ -59,6 +60,7 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
             prune=settings.prune,
             related=settings.related and [_related(campaign, each) for each in settings.related],
             candidates=pool and campaign.file(pool),
+            shared=settings.shared,
         )
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
@@ -77,10 +79,11 @@ def read_table(
     objectives: Objectives,
     sheet: str | None,
     fallback: dict[str, float],
+    by_id: bool = False,
 ) -> list[tables.Entry]:
     """Like `tables.read`, but a file that cannot be opened raises `ConfigError`."""
     try:
-        return tables.read(path, campaign.space, objectives, sheet, fallback)
+        return tables.read(path, campaign.space, objectives, sheet, fallback, by_id)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
 
@@ -105,6 +108,7 @@ def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
                 campaign.space, campaign.objectives_of(spec), bool(spec.settings.candidates)
             )
             _check_files(campaign, spec)
+            check_one_at_a_time(spec.settings.shared, spec.settings.n_jobs, spec.settings.scheduler)
             if spec.settings.max_steps and objective.command and not objective.steps:
                 raise ValueError("max_steps needs a command that tells steps: set objective.steps")
         _task(campaign, spec)

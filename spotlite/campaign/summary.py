@@ -41,6 +41,8 @@ def as_text(spec: StudySpec, snapshot: Snapshot) -> str:
     opening = f"Stopped ({result.reason}) after" if result.reason else "Finished"
     states = f" The study has {counts}." if counts else ""
     lines = [f"{opening} {_progress(spec, snapshot)}.{states}"]
+    if partial := int(snapshot.trial_data.partial.sum()):
+        lines.append(f"Pending trials that have some of their results already: {partial}.")
     if failed := snapshot.having("failed"):
         lines.append(f"The last failure, trial {failed[-1].id}: {_line(failed[-1].error)}")
         lines.append("spotlite retry --failed has those run again.")

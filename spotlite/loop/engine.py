@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from spotlite._checks import whole_number
-from spotlite.errors import SpaceExhausted
+from spotlite.errors import NoFeasiblePoint, SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.related import read_related
 from spotlite.loop.storage.sqlite import Storage
-from spotlite.loop.study import problem, pruning
+from spotlite.loop.study import partial, problem, pruning
 from spotlite.loop.study.claims import Claims, Owner
-from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.objectives import Direction, Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.queue import Queue, check_initial
 from spotlite.loop.study.snapshot import Snapshot
@@ -25,17 +25,21 @@ from spotlite.loop.study.steps import Curve
 from spotlite.loop.study.stored import stored_earlier_codes
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
+from spotlite.models import LaplaceKriging
 from spotlite.search import (
     UNLIMITED,
     Budget,
     FidelitySearch,
     Options,
+    Request,
     Search,
     SearchConfig,
     SearchState,
     StoppingRule,
 )
+from spotlite.search.options import check_shared
 from spotlite.space import Point, Space
+from spotlite.space.held import agrees, check_fixed
 
 
 class Engine:
@@ -49,7 +53,7 @@ class Engine:
         self,
         space: Any,
         *,
-        direction: str | Sequence[str] = "minimize",
+        direction: Direction | Sequence[Direction] = "minimize",
         name: str | Sequence[str] | None = None,
         constraints: Any = None,
         noisy: bool = False,
@@ -64,12 +68,17 @@ class Engine:
         prune: bool = True,
         related: Any = None,
         candidates: Any = None,
+        shared: Sequence[str] | None = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
         space, objectives = Space(space, constraints), Objectives.of(direction, name, noisy)
         if not isinstance(prune, bool | np.bool_):
             raise TypeError(f"prune must be True or False, got {prune!r}")
         options = Options.check(space, n_init, design, surrogate, acquisition, fidelity)
+        options = replace(options, shared=check_shared(space, shared, fidelity))
+        self._shared = options.shared
+        if isinstance(surrogate, LaplaceKriging) and set(objectives.targets) != {None}:
+            raise ValueError("Match cannot be combined with LaplaceKriging as the surrogate")
         if candidates is not None and fidelity is not None:
             raise ValueError("candidates cannot be combined with fidelity: leave one of them out")
         if candidates is not None:
@@ -91,7 +100,9 @@ class Engine:
         file = None if storage is None else Storage(storage)
         study = self.study = Study(space, objectives, file, candidates)
         self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
-        whole = problem.describe_whole(space, objectives, prune, candidates is not None)
+        whole = problem.describe_whole(
+            space, objectives, prune, candidates is not None, self._shared
+        )
         declared = {"problem": whole, "seed": seed, "related": related}
         study.declare({key: note for key, note in declared.items() if note is not None})
         with study.transaction(write=False):
@@ -113,21 +124,35 @@ class Engine:
             study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
             self.queue.add_initial(first)
 
-    def ask(self, count: int, owner: Owner | None, budget: Budget = UNLIMITED) -> list[Record]:
+    def ask(
+        self, count: int, owner: Owner | None, budget: Budget = UNLIMITED, fixed: Any = None
+    ) -> list[Record]:
         """Up to `count` pending trials, first from the queue and then from the search.
 
         They are claimed for `owner`. Without one they are for people to run: their settings are
         rounded, and no run takes them over. Raises `SpaceExhausted` if there is no trial left.
+
+        All have the `fixed` values. The first trial that has a shared variable settles its value.
         """
-        records: list[Record] = []
+        space, records = self.study.space, list[Record]()
+        request = Request(owner is None, check_fixed(space, fixed))
+        if (fidelity := self.study.objectives.fidelity) in request.fixed:
+            raise ValueError(f"fixed cannot name the fidelity {fidelity!r}: the search chooses it")
         try:
             while len(records) < count:
-                records.append(self.queue.pop() or self._suggest(owner is None, budget))
+                settles = set(self._shared) - {*request.fixed, *request.shared}
+                request = request._replace(batch=count - len(records) if settles else 1)
+                records.append(record := self._next(request, budget))
                 if owner:
-                    self.claims.claim(records[-1].id, owner)
+                    self.claims.claim(record.id, owner)
+                settled = {n: code for n, _, code in space.parts(record.point) if n in settles}
+                request = request._replace(shared={**request.shared, **settled})
         except SpaceExhausted:
             if not records:
                 raise
+        except NoFeasiblePoint as error:
+            if not records:
+                raise NoFeasiblePoint(f"with fixed={fixed}, {error}" if fixed else error) from None
         return records
 
     def stopping_rule(self, record: Record) -> StoppingRule:
@@ -144,26 +169,27 @@ class Engine:
     def record_steps(self, record: Record, curve: Curve) -> None:
         """Store a running trial's steps so far, unless it has ended or started again meanwhile."""
         present = self.study.trials[record.id]
-        if present.state == "pending" and present.started == record.started:
+        if present.is_open and present.started == record.started:
             self.study.write_steps(record.id, curve)
 
     def amend(self, trial: Trial | int, value: Any) -> Record:
         """Replace a result. The steps are kept, and so is the cost unless `value` has one."""
         record, outcome = self.find(trial), Outcome.of(value)
-        if record.state == "pending":
+        if record.is_open:
             raise ValueError(f"trial {record.id} has no result to amend yet: use tell")
         if outcome.cost is None and record.outcome:
             outcome = replace(outcome, cost=record.outcome.cost)
-        return self.study.write(record.with_result(outcome))
+        return self.study.write(partial.amended(record, outcome, self.study.objectives))
 
     def discard(self, trial: Trial | int) -> Record:
         return self.study.write(self.find(trial)._replace(state="discarded"))
 
     def retry(self, trial: Trial | int) -> Record:
         record = self.find(trial)
-        if record.state == "complete":
+        if record.state == "complete" or record.is_partial:
+            state = "has a partial result" if record.is_partial else "is complete"
             raise ValueError(
-                f"trial {record.id} is complete: use amend to correct it, "
+                f"trial {record.id} {state}: use amend to correct it, "
                 "or enqueue its params to repeat it"
             )
         again = Record(record.id, self.study.data.set_point(record))
@@ -206,7 +232,12 @@ class Engine:
             )
         return record
 
-    def _suggest(self, rounded: bool, budget: Budget) -> Record:
+    def _next(self, request: Request, budget: Budget) -> Record:
+        space, held = self.study.space, (request.fixed, request.shared)
+        queued = self.queue.pop(lambda point: agrees(space, point, *held))
+        return queued or self._suggest(request, budget)
+
+    def _suggest(self, request: Request, budget: Budget) -> Record:
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
         if self._has_lost_pool:
@@ -220,7 +251,7 @@ class Engine:
         if budget != UNLIMITED:
             trial_data = replace(trial_data, budget=budget._replace(spent=trial_data.spent))
         try:
-            point = self._search.suggest(trial_data, state, self._seed, number, rounded)
+            point = self._search.suggest(trial_data, state, self._seed, number, request)
         except SpaceExhausted:
             has_effort_left = budget.max_cost or budget.effort_used is not None
             if not (has_effort_left and (unfinished := pruning.only_pruned(study))):

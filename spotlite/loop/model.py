@@ -19,7 +19,7 @@ class ResultModel:
 
     def __init__(self, snapshot: Snapshot) -> None:
         space, objectives, trial_data = snapshot.space, snapshot.objectives, snapshot.trial_data
-        if not (space.dimension and trial_data.usable.any()):
+        if not (space.dimension and all(len(data.y) for data in trial_data.outputs)):
             raise NotFittedError(
                 "there is no model yet: it needs a complete trial and a variable that varies"
             )

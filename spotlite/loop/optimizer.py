@@ -8,7 +8,9 @@ from spotlite._checks import whole_number
 from spotlite.loop import tables
 from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
+from spotlite.loop.study import partial
 from spotlite.loop.study.claims import Owner
+from spotlite.loop.study.objectives import Direction
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.step_buffer import StepBuffer
 from spotlite.loop.study.steps import StepRecorder
@@ -30,7 +32,7 @@ class Optimizer:
     ----------
     space : dict or list
         ``{name: variable}``, or a list of ``(low, high)`` bounds, which are named x0, x1, …
-    direction : {"minimize", "maximize"}, or a list of them
+    direction : "minimize", "maximize" or Match, or a list of them
         With a list, each result has a number for each entry.
     name : str or list of str, optional
         What the result is called in tables and plots. By default ``"value"``, or ``"value_0"``, …
@@ -68,13 +70,16 @@ class Optimizer:
     candidates : path or DataFrame, optional
         A pool: only its rows are proposed, each at most once. It has a column for each variable,
         and its other columns are carried into the tables of trials.
+    shared : list of str, optional
+        Variables that have one value in all trials of an ``ask(n)``, such as the temperature of one
+        oven. The value is chosen anew for each batch, for the worth of all its trials.
     """
 
     def __init__(
         self,
         space: Any,
         *,
-        direction: str | Sequence[str] = "minimize",
+        direction: Direction | Sequence[Direction] = "minimize",
         name: str | Sequence[str] | None = None,
         constraints: Any = None,
         noisy: bool = False,
@@ -89,6 +94,7 @@ class Optimizer:
         prune: bool = True,
         related: Any = None,
         candidates: Any = None,
+        shared: Sequence[str] | None = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
         self._engine = Engine(
@@ -108,24 +114,30 @@ class Optimizer:
             prune=prune,
             related=related,
             candidates=candidates,
+            shared=shared,
             _search_config=_search_config,
         )
         self._study, self._space = self._engine.study, self._engine.study.space
         self._steps = StepBuffer(self._study, self._engine.find, self._engine.stopping_rule)
 
     @overload
-    def ask(self) -> Trial: ...
+    def ask(self, *, fixed: Mapping[str, Any] | None = None) -> Trial: ...
     @overload
-    def ask(self, n: int) -> list[Trial]: ...
-    def ask(self, n: int | None = None) -> Trial | list[Trial]:
+    def ask(self, n: int, *, fixed: Mapping[str, Any] | None = None) -> list[Trial]: ...
+    def ask(
+        self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None
+    ) -> Trial | list[Trial]:
         """Return the next trial, or a list of `n` trials to evaluate as a batch.
 
         Each costs a few milliseconds. The list is shorter if a finite space runs out. With no
         point left, it raises `SpaceExhausted`.
+
+        `fixed` gives the values of variables that cannot be chosen this time, such as today's
+        humidity. The trials are the best ones given those, and learn from all other trials too.
         """
         count = 1 if n is None else whole_number("n", n, 1)
         with self._study.transaction():
-            records = self._engine.ask(count, Owner.this_process())
+            records = self._engine.ask(count, Owner.this_process(), fixed=fixed)
             self._steps.prepare(records)
             trials = [record.trial(self._space) for record in records]
         return trials[0] if n is None else trials
@@ -135,10 +147,14 @@ class Optimizer:
 
         NaN, infinity and None mark a failure. It is committed at once, and nothing is fitted.
         `params` gives the settings that were measured, where they differ from those asked for.
+
+        A dict gives objectives by name. If it has only some, they are used at once, and the trial
+        stays pending until a later `tell` gives the others.
         """
         self._steps.flush()
         with self._study.transaction():
-            record = self._engine.find_pending(trial).with_result(value).timed()
+            record = self._engine.find_pending(trial)
+            record = partial.with_result(record, value, self._study.objectives).timed()
             if params is None:
                 return self._study.write(record).trial(self._space)
             if isinstance(params, Mapping):
@@ -184,9 +200,8 @@ class Optimizer:
         outcome, recorder.pruned = Outcome.of(value), bool(pruned)
         if outcome.cost is not None or outcome.info is not None:
             recorder.last = outcome
-        record = Record(0, self._space.point(params, self._study.earlier_codes)).with_result(
-            outcome
-        )
+        record = Record(0, self._space.point(params, self._study.earlier_codes))
+        record = partial.with_result(record, outcome, self._study.objectives)
         return self._add([record.with_steps(recorder)])[0]
 
     def add_table(
@@ -194,7 +209,8 @@ class Optimizer:
     ) -> list[Trial]:
         """Record the rows of a table: all of them, or on an error none.
 
-        Rows without a result are passed over, unless their ``state`` is ``failed``.
+        Rows without a result are passed over, unless their ``state`` is ``failed``. A row with only
+        some of the objectives is a partial result.
 
         Parameters
         ----------
@@ -247,11 +263,10 @@ class Optimizer:
 
     @property
     def pending(self) -> list[Trial]:
-        """The trials that wait for a result, each with the steps that it has told so far."""
+        """The trials that wait for a result, each with its steps or partial result so far."""
         self._steps.flush()
         with self._study.transaction(write=False):
-            waiting = self._study.data.pending.values()
-            return [record.trial(self._space) for record in waiting]
+            return [record.trial(self._space) for record in self._study.data.waiting]
 
     def result(self) -> Result:
         """Return the study as it stands now."""
@@ -260,7 +275,7 @@ class Optimizer:
 
     def _add(self, records: list[Record]) -> list[Trial]:
         with self._study.transaction():
-            added = [self._study.add(record) for record in records]
+            added = [tables.add(self._study, record) for record in records]
             self._study.warn_if_outside(added, stacklevel=3)
             self._study.data.keep_up()
         return [record.trial(self._space) for record in added]

@@ -67,7 +67,7 @@ def read_related(
 def _read(source: Any, name: str, space: Space, objectives: Objectives, storage: Any) -> _Trials:
     if isinstance(source, HasSnapshot):
         snapshot = Snapshot.of(source)
-        records = snapshot.having(*FINISHED)
+        records = [record for record in snapshot.records if record.has_run]
         params = [problem.dump_point(snapshot.space, record.point) for record in records]
         values = [record.values if record.feasible else () for record in records]
         stored = problem.describe(snapshot.space, snapshot.objectives)
@@ -103,9 +103,11 @@ def _read_study(path: Path) -> _Trials:
     except WrongStudy as error:
         raise WrongStudy(f"{error}. If it is Optuna's, pass optuna.load_study(…) instead") from None
     stored, added = json.loads(notes.get("problem", "{}")), json.loads(notes.get("added", "{}"))
-    rows = [row for row in latest.values() if row.state in FINISHED]
+    partial = {row.trial for row in latest.values() if row.state == "pending" and row.outcome}
+    rows = [row for row in latest.values() if row.state in FINISHED or row.trial in partial]
     params = [added | json.loads(row.params) for row in rows]
-    outcomes = (r.state == "complete" and Outcome(**json.loads(r.outcome or "")) for r in rows)
+    told = ("complete", "pending")
+    outcomes = (r.state in told and Outcome(**json.loads(r.outcome or "")) for r in rows)
     values = [o.values if o and max(o.excess, default=0) <= 0 else () for o in outcomes]
     objectives = Objectives.of(stored.get("direction", "minimize"), stored.get("names"))
     cheap = _below_top(params, stored.get("space", {}), stored.get("fidelity"))
@@ -122,8 +124,8 @@ def _below_top(params: list[dict[str, Any]], space: dict[str, Any], fidelity: An
 
 def _losses(trials: _Trials, objective: int) -> list[float | None]:
     """The results of a lower fidelity may be biased, so they are shifted behind the real ones."""
-    sign = trials.objectives.signs[objective]
-    losses = np.array([sign * each[objective] if each else np.nan for each in trials.values])
+    values = [each[objective] if each else np.nan for each in trials.values]
+    losses = trials.objectives.loss(values, objective)
     if any(trials.cheap):
         from scipy.stats import rankdata
 

@@ -26,12 +26,12 @@ class Result:
     Attributes
     ----------
     nfev : int
-        The number of finished trials, failed and pruned ones included.
+        The number of finished trials, failed and pruned ones and partial results included.
     reason : str or None
         Why the run stopped: ``"max_evals"``, ``"max_time"``, ``"max_steps"``, ``"max_cost"``,
         ``"target"``, ``"exhausted"``, ``"callback"``, ``"interrupted"`` or ``"stalled"``.
         None while it goes on.
-    direction : str or list of str
+    direction : str, Match or a list of them
         The direction that the study was given.
     """
 
@@ -112,13 +112,13 @@ class Result:
         Under noise they are chosen by the model, whose mean and deviation take the result's place.
         """
         snapshot = self._snapshot
-        (rows, means, stds), objectives = snapshot.front, snapshot.objectives
+        (rows, means, stds, losses), objectives = snapshot.front, snapshot.objectives
         table = self.trials.loc[snapshot.trial_data.ids[rows]].drop(columns=["state", "error"])
         for k, name in enumerate(objectives.names if snapshot.noisy else ()):
             table[name] = objectives.signs[k] * means[:, k]
             column = tables.Layout(snapshot.space, objectives).extra(f"{name}_std")
             table.insert(table.columns.get_loc(name) + 1, column, stds[:, k])
-        return table.iloc[np.argsort(means[:, 0], kind="stable")]
+        return table.iloc[np.argsort(losses[:, 0], kind="stable")]
 
     @cached_property
     def model(self) -> ResultModel:

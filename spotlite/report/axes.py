@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from spotlite._types import Array
@@ -15,7 +16,7 @@ from spotlite.space import Int, Variable
 from spotlite.space.levels import Levels
 
 TRIAL, BEST, FAILED, COLOURS = "0.55", "C1", "C3", "viridis"
-PRUNED, CHEAP = "C4", "C9"
+PRUNED, CHEAP, TARGET = "C4", "C9", "C2"
 #: With more points than this, they are drawn as one image, which keeps a page small.
 MANY = 300
 MOST_TICKS = 24
@@ -60,6 +61,12 @@ def show_variable(ax: Axes, which: str, name: str, variable: Variable) -> None:
         ax.set(**{f"{which}scale": "log"})
     elif isinstance(variable, Int):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def mark_target(ax: Axes, which: str, target: float | None) -> list[Line2D]:
+    """Draw a line at the value that the x or y axis should match, if there is one."""
+    draw = ax.axvline if which == "x" else ax.axhline
+    return [] if target is None else [draw(target, color=TARGET, linestyle=":", label="target")]
 
 
 def sweep(variable: Variable, points: int) -> tuple[Array, Array]:

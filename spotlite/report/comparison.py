@@ -27,6 +27,7 @@ def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, 
         for (name, seed), run in runs.items()
     ]
     groups = {name: list(map(Result, group.values())) for name, group in results.items()}
+    single = "best value" if first.objectives.targets[0] is None else "distance from the target"
     write_page(
         path,
         "comparison.html",
@@ -34,7 +35,7 @@ def write_comparison(results: Mapping[str, Mapping[Any, Snapshot]], path: Path, 
         winner=winner,
         best=winner and best_trial(runs[winner]),
         plot=svg(partial(history.plot_comparison, groups), 9, 4.2),
-        measure="hypervolume" if first.multi_objective else "best value",
+        measure="hypervolume" if first.multi_objective else single,
         variants=_columns(variants),
         runs=_columns(rows),
     )
@@ -48,9 +49,14 @@ def _scores(runs: dict[Any, Snapshot]) -> dict[Any, float]:
     """The best value, or else the hypervolume, of each run that has one."""
     found = {key: run for key, run in runs.items() if run.best}
     if not any(run.multi_objective for run in found.values()):
-        return {key: float(run.values[0]) for key, run in found.items()}
+        return {key: float(_measure(run)) for key, run in found.items()}
     curves = fronts.hypervolumes(list(found.values()))
     return {key: float(curve[-1]) for key, curve in zip(found, curves, strict=True)}
+
+
+def _measure(run: Snapshot) -> float:
+    """The best value, or its distance from the target."""
+    return float(run.objectives.signs[0] * run.objectives.loss(run.values[0]))
 
 
 def _statistics(name: str, scores: list[float], sign: float) -> dict[str, Any]:

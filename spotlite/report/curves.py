@@ -74,13 +74,14 @@ def plot_curves(result: Result, ax: Axes | None = None) -> Axes:
         note = f"{beyond} of {len(everything)} curves go beyond the plot"
         ax.set_title(note, loc="right", fontsize="small")
     axes.label(ax.yaxis, snapshot.objectives.names[0])
+    axes.mark_target(ax, "y", snapshot.objectives.targets[0])
     ax.grid(alpha=0.3)
     ax.legend(handles=handles[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 
 def _curves_by_kind(snapshot: Snapshot) -> dict[str, list[Array]]:
-    kinds = axes.by_kind(snapshot) | {"running": snapshot.having("pending")}
+    kinds = axes.by_kind(snapshot) | {"running": [r for r in snapshot.records if r.is_open]}
     if best := snapshot.best:
         others = [record for record in kinds["complete"] if record.id != best.id]
         kinds |= {"complete": others, "best": [best]}

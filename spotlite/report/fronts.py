@@ -35,13 +35,13 @@ def plot_pareto(
     if len(names) == 1:
         raise ValueError("a Pareto front needs several objectives")
     x = one_of("x", x or next(name for name in names if name != y), names)
-    others = [name for name in names if name != x]
-    y = one_of("y", y or others[0], others)
+    rest = [name for name in names if name != x]
+    y = one_of("y", y or rest[0], rest)
     ax, pair, trial_data = axes.or_new(ax), [names.index(x), names.index(y)], snapshot.trial_data
-    values, eligible = (signs * trial_data.Y)[:, pair], snapshot.eligible
+    values, eligible = (signs * trial_data.raw)[:, pair], snapshot.eligible
     dots: dict[str, Any] = {"color": axes.TRIAL, "ms": 4, "rasterized": len(values) > axes.MANY}
     ax.plot(*values[eligible].T, "o", label="trial", **dots)
-    others = ~eligible & ~np.isnan(values[:, 0])
+    others = ~eligible & ~np.isnan(trial_data.Y).any(axis=1)
     if (cheap := others & trial_data.cheap).any():
         ax.plot(*values[cheap].T, "+", mec=axes.CHEAP, label="lower fidelity", **dots)
     if (infeasible := others & ~cheap).any():
@@ -55,7 +55,8 @@ def plot_pareto(
         ax.plot(*snapshot.values[pair], "*", color=axes.BEST, ms=13, label="most balanced")
     for which, name, column in zip("xy", (x, y), values.T, strict=True):
         axes.label(getattr(ax, f"{which}axis"), name)
-        known = column[~np.isnan(column)]
+        axes.mark_target(ax, which, snapshot.objectives.targets[names.index(name)])
+        known = column[eligible | others]
         if axes.spans_decades(known) and np.median(known) < known.max() / 20:
             ax.set(**{f"{which}scale": "log"})
     ax.grid(alpha=0.3)

@@ -106,6 +106,8 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
             run: best_so_far(run, run.having(*FINISHED) if by_id else _in_finishing_order(run))
             for run in everything
         }
+        if everything[0].objectives.targets[0] is not None:  # or the two sides would cancel
+            progress = {run: run.objectives.loss(values) for run, values in progress.items()}
     for name, group in groups.items():
         totals = {run: spending.spent(run, unit) for run in group if run.nfev}
         counts = np.unique(np.concatenate([np.zeros(0), *totals.values()]))
@@ -120,7 +122,7 @@ def plot_comparison(results: Mapping[str, Sequence[Result]], ax: Axes | None = N
         band: dict[str, Any] = {"color": lines[-1].get_color(), "alpha": 0.15, "linewidth": 0}
         ax.fill_between(counts, quartiles[0], quartiles[2], step="post", **band)
         shown.append(quartiles[np.isfinite(quartiles)])
-    _show_progress(ax, lines, everything[0], np.concatenate(shown), unit)
+    _show_progress(ax, lines, everything[0], np.concatenate(shown), unit, distances=True)
     return ax
 
 
@@ -133,9 +135,9 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     """
     snapshot = Snapshot.of(result)
     ax, space, sign = axes.or_new(ax), snapshot.space, snapshot.objectives.signs[0]
-    kinds = axes.by_kind(snapshot)
+    kinds, loss = axes.by_kind(snapshot), snapshot.objectives.loss
     stride = len(snapshot.having("complete", "pruned")) // MOST_LINES + 1
-    records = sorted(kinds["complete"], key=lambda record: sign * record.values[0])[::stride]
+    records = sorted(kinds["complete"], key=lambda record: loss(record.values[0]))[::stride]
     records.reverse()  # the best is drawn last
     columns = [(k, *item) for k, item in enumerate(space.variables.items()) if item[1].size != 1]
     columns = columns[:MOST_COLUMNS]
@@ -154,7 +156,9 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
             ax.add_collection(LineCollection(paths(others), rasterized=many, label=kind, **style))
     if kinds["pruned"] or kinds["lower fidelity"]:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    values = _values(records)
+    values, name = _values(records), snapshot.objectives.names[0]
+    if (target := snapshot.objectives.targets[0]) is not None:
+        values, name = loss(values), f"{name}: distance from {target:g}"
     lines = LineCollection(
         paths(records),
         array=values,
@@ -166,7 +170,7 @@ def plot_parallel(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.add_collection(lines)
     if records:
-        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, snapshot.objectives.names[0])
+        axes.label(ax.figure.colorbar(lines, ax=ax).ax.yaxis, name)
     for x, (_, _, variable) in enumerate(columns):
         _draw_column(ax, x, variable)
     axes.ticks(ax.xaxis, [name for _, name, _ in columns], longest=20)
@@ -196,9 +200,11 @@ def failures(snapshot: Snapshot) -> list[list[Record]]:
 
 def best_so_far(snapshot: Snapshot, records: list[Record]) -> Array:
     """The best value up to each of the records, or NaN before the first eligible one."""
-    sign, eligible = snapshot.objectives.signs[0], axes.eligible_ids(snapshot)
-    values = [record.values[0] if record.id in eligible else np.nan for record in records]
-    return sign * np.fmin.accumulate(sign * np.array(values))
+    eligible = axes.eligible_ids(snapshot)
+    values = np.array([each.values[0] if each.id in eligible else np.nan for each in records])
+    losses = snapshot.objectives.loss(values)
+    is_record = losses == np.fmin.accumulate(losses)
+    return values[np.maximum.accumulate(is_record * np.arange(len(values)))]
 
 
 def _in_finishing_order(snapshot: Snapshot) -> list[Record]:
@@ -210,13 +216,21 @@ def _values(records: list[Record]) -> Array:
 
 
 def _show_progress(
-    ax: Axes, lines: list[Line2D], snapshot: Snapshot, values: Array, along: str
+    ax: Axes,
+    lines: list[Line2D],
+    snapshot: Snapshot,
+    values: Array,
+    along: str,
+    distances: bool = False,
 ) -> None:
     minimizing = snapshot.objectives.signs[0] > 0 and not snapshot.multi_objective
+    name = "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
+    if not snapshot.multi_objective and (target := snapshot.objectives.targets[0]) is not None:
+        name += f": distance from {target:g}" * distances
+        lines = lines if distances else lines + axes.mark_target(ax, "y", target)
     if minimizing and axes.spans_decades(values):
         ax.set_yscale("log")
     ax.set_xlabel(along)
-    name = "hypervolume" if snapshot.multi_objective else snapshot.objectives.names[0]
     axes.label(ax.yaxis, name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=along not in ("cost", "seconds")))
     ax.grid(alpha=0.3)

@@ -29,7 +29,7 @@ def _rows(snapshot: Snapshot, objective: int) -> Iterator[dict[str, Any]]:
     trials = replace(snapshot.trial_data, related=tuple(data for _, data in snapshot.related))
     if not (sources := Sources(space.factors, config).of(trials, objective)):
         return
-    data = trials.outputs[objective]
+    data = trials.loss_data(objective)
     for source, *chances in zip(
         sources, *Trust.of(sources, data, space.factors, config), strict=True
     ):

@@ -8,6 +8,7 @@ from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import UNLIMITED, Budget, TrialData
 from spotlite.search.fidelity.fidelity_search import FidelitySearch
 from spotlite.search.options import Options
+from spotlite.search.request import Request
 from spotlite.search.search import Search
 from spotlite.search.state import SearchState
 
@@ -16,6 +17,7 @@ __all__ = [
     "Budget",
     "FidelitySearch",
     "Options",
+    "Request",
     "Search",
     "SearchConfig",
     "SearchState",

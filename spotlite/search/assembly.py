@@ -4,9 +4,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from spotlite.models import Kriging
 from spotlite.search.acquisition.base import AcquisitionBuilder
 from spotlite.search.acquisition.centre import CentreBuilder
+from spotlite.search.acquisition.context import ContextBuilder
 from spotlite.search.acquisition.feasibility import FeasibilityBuilder
 from spotlite.search.acquisition.formulas import THOMPSON, Formula, as_formula
 from spotlite.search.acquisition.hypervolume import HypervolumeBuilder
@@ -27,16 +30,18 @@ from spotlite.search.ranks.rank_gp import RankGP
 from spotlite.search.related.sources import Sources
 from spotlite.search.related.transfer_gp import TransferGP
 from spotlite.search.related.warm_start import WarmStart
+from spotlite.search.request import Scope
 from spotlite.search.strategies.adaptive import AdaptiveStrategy
 from spotlite.search.strategies.base import Strategy
 from spotlite.search.strategies.first_points import Defaults, FirstPoints
 from spotlite.search.strategies.global_step import GlobalStep
 from spotlite.search.strategies.plain import PlainStrategy
 from spotlite.search.strategies.rank_step import RankStep
+from spotlite.search.strategies.shared_values import SharedValueStrategy
 from spotlite.search.strategies.space_filling import PoolFilling, SpaceFilling
 from spotlite.search.strategies.step_schedule import ParetoSchedule, StepSchedule
 from spotlite.search.strategies.thompson import ThompsonStrategy
-from spotlite.search.surrogates.base import SurrogateBuilder, Surrogates
+from spotlite.search.surrogates.base import DistanceModel, SurrogateBuilder, Surrogates
 from spotlite.search.surrogates.co_kriging import CoKrigingGP
 from spotlite.search.surrogates.counts import Counts
 from spotlite.search.surrogates.descriptor_gp import global_gp
@@ -46,7 +51,6 @@ from spotlite.search.surrogates.user_model import UserModel, as_template
 from spotlite.search.trust_region.base import LocalStep, TrustRegionBuilder
 from spotlite.search.trust_region.gradient_gp import LocalGradientGP
 from spotlite.search.trust_region.local_gp import LocalGP
-from spotlite.space import Domain
 from spotlite.space.pool import Pool
 
 
@@ -59,20 +63,29 @@ class Parts(NamedTuple):
     co_kriging: list[CoKrigingGP]  # with a fidelity, the model of each output
 
 
-def assemble(domain: Domain, problem: Problem, options: Options, config: SearchConfig) -> Parts:
+def assemble(
+    scope: Scope, problem: Problem, options: Options, config: SearchConfig, sources: Sources
+) -> Parts:
+    """`sources` is passed in because it caches the models of the related studies."""
     config = config.for_problem(problem)
     if options.plain:  # the textbook loop polishes under noise too
         config = replace(config, maximizer=replace(config.maximizer, polish=True))
-    return _Assembly(domain, problem, options, config).parts()
+    return _Assembly(scope, problem, options, config, sources).parts()
 
 
 class _Assembly:
     def __init__(
-        self, domain: Domain, problem: Problem, options: Options, config: SearchConfig
+        self,
+        scope: Scope,
+        problem: Problem,
+        options: Options,
+        config: SearchConfig,
+        sources: Sources,
     ) -> None:
-        self.domain, self.space = domain, domain.space
+        domain = self.domain = scope.domain
+        self.scope, self.space = scope, domain.space
         self.problem, self.options, self.config = problem, options, config
-        self.sources = Sources(self.space.factors, config.related) if problem.related else None
+        self.sources = sources if problem.related else None
         self.warm_start = WarmStart(domain, self.sources, config.related) if self.sources else None
         self.fits = [config.objective_fit] * problem.objectives
         self.fits += [config.constraint_fit] * problem.constraints
@@ -92,10 +105,10 @@ class _Assembly:
 
     @property
     def _uses_ranks(self) -> bool:
-        """Ranks lose the sizes that fronts, limits, a known noise, gradients and fidelity need."""
+        """Ranks lose the sizes that fronts, targets, limits, noise, gradients and fidelity need."""
         problem, options, config = self.problem, self.options, self.config
         is_simple = problem.objectives == 1 and not (problem.constraints or problem.noisy)
-        needs_sizes = not is_simple or problem.gradients or options.fidelity
+        needs_sizes = not is_simple or problem.matches or problem.gradients or options.fidelity
         described = max((len(each.levels) for each in self.space.descriptors.values()), default=0)
         selects_descriptors = described > config.descriptors.max_rank_levels
         return not (
@@ -128,16 +141,22 @@ class _Assembly:
         if problem.gradients and not co_kriging:  # it would see no cheap trials
             outputs[0] = GradientGP(self.space.factors, config.gradients, outputs[0])
         failure = FailureGP(self.space.factors, config.constraint_fit, without=config.without)
-        surrogates = Surrogates(outputs[:m], outputs[m:], failure, self._cost_model())
+        surrogates = Surrogates(
+            self._matched(outputs[:m]), outputs[m:], failure, self._cost_model()
+        )
         gain = self._gain()
+        acquisition = self._weighted(self._prior(gain))
+        global_step = GlobalStep(candidates, self._related(surrogates), acquisition, config)
+        rank_step = self._rank_step(surrogates) if self._uses_ranks else None
+        shared = np.array([name in self.options.shared for name in self.space.columns], dtype=bool)
+        if self.scope.batch > 1 and (shared := shared & ~self.space.held).any():
+            return SharedValueStrategy(global_step, rank_step, shared, self.scope.batch, config)
         return AdaptiveStrategy(
             (ParetoSchedule if m > 1 else StepSchedule)(config.schedule, config.trust_region),
-            GlobalStep(
-                candidates, self._related(surrogates), self._weighted(self._prior(gain)), config
-            ),
+            global_step,
             LocalStep(self.domain, self._weighted(gain), config),
             self._trust_regions([each.top_only for each in co_kriging] or self._global_gps()),
-            self._rank_step(surrogates) if self._uses_ranks else None,
+            rank_step,
         )
 
     def _rank_step(self, surrogates: Surrogates) -> RankStep:
@@ -148,13 +167,18 @@ class _Assembly:
         return RankStep(candidates, self._related(ranks), self._weighted(gain), config)
 
     def _trust_regions(self, global_gps: list[GlobalGP]) -> list[TrustRegionBuilder]:
-        """A trust region needs a space that is not scored whole, and a variable of many values."""
+        """A trust region needs a space that is not scored whole, and a variable of many values.
+
+        It lies around the incumbent, which a step that must hold some variables cannot reach.
+        """
         space, problem, config = self.space, self.problem, self.config
         sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
         if self.domain.enumerable or max(sizes, default=0) < config.trust_region.min_levels:
             return []
+        if space.held.any():
+            return []
         local = LocalGP(space, config.trust_region, config.without, global_gps)
-        if problem.gradients and not (problem.noisy or problem.constraints):
+        if problem.gradients and not (problem.noisy or problem.constraints or problem.matches):
             return [LocalGradientGP(space, config.gradients), local]
         return [local]
 
@@ -166,7 +190,7 @@ class _Assembly:
         weightable = options.acquisition in ("ei", "pi")  # by a probability, or by a cost
         growth = config.user_model_growth if isinstance(template, Kriging) else 1.0
         surrogates = Surrogates(
-            [UserModel(template, k, growth) for k in range(m)],
+            self._matched([UserModel(template, k, growth) for k in range(m)]),
             [UserModel(for_constraints, m + k, growth) for k in range(problem.constraints)],
             log_cost=self._cost_model() if weightable else None,
         )
@@ -180,6 +204,10 @@ class _Assembly:
 
     def _global_gps(self) -> list[GlobalGP]:
         return [global_gp(self.space, fit, k, self.config) for k, fit in enumerate(self.fits)]
+
+    def _matched(self, objectives: list[SurrogateBuilder]) -> list[SurrogateBuilder]:
+        pairs = zip(objectives, self.problem.targets, strict=True)
+        return [each if target is None else DistanceModel(each, target) for each, target in pairs]
 
     def _cost_model(self) -> CostGP | None:
         return CostGP(self.space.factors, self.config.cost_fit) if self.problem.cost_aware else None
@@ -205,6 +233,9 @@ class _Assembly:
         )
 
     def _weighted(self, gain: AcquisitionBuilder, by_cost: bool = True) -> AcquisitionBuilder:
-        """Times the probability of feasibility, and per cost if the run has a budget of that."""
+        """Times the probability of feasibility, per cost under such a budget, and in context."""
         gain = PerCostBuilder(gain) if by_cost and self.problem.cost_aware else gain
-        return FeasibilityBuilder(self.config.acquisition, gain)
+        feasible, context = FeasibilityBuilder(self.config.acquisition, gain), self.scope.context
+        if context is None:
+            return feasible
+        return ContextBuilder(feasible, context, self.config.acquisition)

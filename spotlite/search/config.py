@@ -16,6 +16,11 @@ class Problem(NamedTuple):
     gradients: bool
     cost_aware: bool = False  # whether the run has a budget of cost
     related: bool = False  # whether there are related studies
+    targets: tuple[float | None, ...] = ()  # for each objective, the value to match if any
+
+    @property
+    def matches(self) -> bool:
+        return any(target is not None for target in self.targets)
 
 
 @dataclass(frozen=True)
@@ -186,6 +191,7 @@ class AcquisitionConfig:
     #: spread. Without it, EI stays highest next to the incumbent and the search never leaves.
     margin: float = 0.2
     max_incumbents: float = 64  # the best trials among which the lowest posterior mean is sought
+    context_incumbents: int = 128  # the trials that are moved to the values of fixed variables
     max_failures: int = 100  # the latest failed trials that the models are shown
     failure_deviations: float = 2  # a failed trial is imputed this far above the mean
     front_from_means: bool = False  # whether the Pareto front is that of the posterior means
@@ -222,6 +228,16 @@ class MaximizerConfig:
     pool_rows: int = 10_000
     pool_work: int = 2_000_000
     pool_neighbours: int = 500  # of each finalist, which are scored too in a larger pool
+
+
+@dataclass(frozen=True)
+class SharedConfig:
+    """The choice of the values that the trials of a batch share."""
+
+    options: int = 10  # sets of values that are compared,
+    spacing: float = 0.08  # which are at least so far apart
+    candidates: int = 100  # of each kind, for each set
+    depth: int = 8  # a larger batch is judged by its first points
 
 
 @dataclass(frozen=True)
@@ -343,7 +359,8 @@ class SearchConfig:
     noisy_fit: FitConfig = FitConfig(
         12, growth=1.22, warp_above=300, log_nugget=Normal(-3, 2.5, -25, 3, step=2)
     )
-    #: A Pareto front spans all values, whereas a warp favours the lowest.
+    #: A Pareto front spans all values and a target may be any of them, whereas
+    #: a warp favours the lowest.
     front_fit: FitConfig = FitConfig(growth=1.08, warp_above=10)
     #: A constraint's model only has to tell where it holds, and there can be many of them.
     constraint_fit: FitConfig = FitConfig(12, growth=1.3)
@@ -358,6 +375,7 @@ class SearchConfig:
     schedule: ScheduleConfig = ScheduleConfig()
     acquisition: AcquisitionConfig = AcquisitionConfig()
     maximizer: MaximizerConfig = MaximizerConfig()
+    shared: SharedConfig = SharedConfig()
     pruning: PruningConfig = PruningConfig()
     fidelity: FidelityConfig = FidelityConfig()
     prior: PriorConfig = PriorConfig()
@@ -366,7 +384,8 @@ class SearchConfig:
 
     def for_problem(self, problem: Problem) -> Self:
         """The constants that suit noise and several objectives, where the problem has those."""
-        config = self._for_noise() if problem.noisy else self
+        config = replace(self, objective_fit=self.front_fit) if problem.matches else self
+        config = config._for_noise() if problem.noisy else config
         return config._for_front() if problem.objectives > 1 else config
 
     def _for_noise(self) -> Self:

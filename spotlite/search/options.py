@@ -1,5 +1,6 @@
 """The user's options that concern the search, and their checks."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ class Options:
     acquisition: Any = None
     fidelity: str | None = None
     pool: Pool | None = None
+    shared: tuple[str, ...] = ()  # the variables that have one value in each batch
 
     @classmethod
     def check(
@@ -54,3 +56,16 @@ def check_fidelity(space: Space, name: Any) -> str | None:
     if variable.when or any(name in rule for rule in space.rules.values()):
         raise ValueError(f"fidelity: {name!r} cannot take part in a condition (when=)")
     return str(name)
+
+
+def check_shared(space: Space, shared: Any, fidelity: str | None) -> tuple[str, ...]:
+    """The names of the variables that the trials of a batch share."""
+    listed = [] if shared is None else [shared] if isinstance(shared, str) else shared
+    if isinstance(listed, Mapping) or not isinstance(listed, Iterable):
+        raise TypeError(f"shared must be a list of variable names, got {shared!r}")
+    names = tuple(dict.fromkeys(one_of("shared", name, space.variables) for name in listed))
+    if fidelity in names:
+        raise ValueError(f"shared cannot name the fidelity {fidelity!r}: each trial needs its own")
+    if names and space.columns and set(space.columns) <= set(names):
+        raise ValueError("shared names every variable, so all trials of a batch would be the same")
+    return names

@@ -9,6 +9,7 @@ from spotlite._threads import one_blas_thread
 from spotlite._types import Array, Indices
 from spotlite.search.config import SearchConfig
 from spotlite.search.data.pareto import undominated
+from spotlite.search.data.replicates import first_at_each_point
 from spotlite.search.data.trials import TrialData
 from spotlite.search.surrogates.study_model import fit_study_model
 from spotlite.search.surrogates.user_model import as_template, training_data
@@ -22,20 +23,25 @@ MAX_JUDGED = 2000
 
 
 class Estimates(NamedTuple):
-    """The rows on the front, and for each the mean and the deviation of every objective."""
+    """The rows on the front, and for each the mean, deviation and loss of every objective."""
 
     rows: Indices
-    means: Array
+    means: Array  # negated where the objective is maximised
     stds: Array
+    losses: Array
 
 
 @one_blas_thread
 def recommend(space: Space, trials: TrialData, surrogate: Any) -> Estimates:
     """With too few results for a model, the means of repeats serve."""
     m = trials.objectives
-    rows = trials.best_rows(MAX_JUDGED if m == 1 else len(trials))
+    rows = trials.best_rows(MAX_JUDGED)
+    if m > 1:  # a complete trial may repeat a partial one, which stands for it in the models
+        complete = trials.usable & ~trials.partial & (trials.violation == 0)
+        rows = np.flatnonzero(first_at_each_point(trials.firsts, complete))
     rows = np.sort(rows[trials.inside[rows] & ~trials.cheap[rows]])
-    means, stds = trials.values[rows], np.full((len(rows), m), np.nan)
+    means = np.column_stack([data.y[rows] for data in trials.all_rows[:m]])
+    stds = np.full(means.shape, np.nan)
     for k, data in enumerate(trials.all_rows[:m]):
         if data.noise:
             stds[:, k] = np.sqrt(data.noise / (1 if data.weights is None else data.weights[rows]))
@@ -47,5 +53,7 @@ def recommend(space: Space, trials: TrialData, surrogate: Any) -> Estimates:
             mean, std = model.moments(trials.X[rows])
             means[:, k], slopes = model.warp.invert(mean)
             stds[:, k] = slopes * std
-    front = undominated(means + DEVIATIONS * np.nan_to_num(stds))
-    return Estimates(rows[front], means[front], stds[front])
+    pairs = zip(means.T, trials.targets, strict=True)
+    losses = np.column_stack([y if target is None else np.abs(y - target) for y, target in pairs])
+    front = undominated(losses + DEVIATIONS * np.nan_to_num(stds))
+    return Estimates(rows[front], means[front], stds[front], losses[front])

@@ -15,6 +15,8 @@ from spotlite.search.curves.curve_model import CurveModel
 from spotlite.search.curves.stopping_rule import StoppingRule
 from spotlite.search.data.trials import TrialData
 from spotlite.search.options import Options
+from spotlite.search.related.sources import Sources
+from spotlite.search.request import Request, Scope
 from spotlite.search.state import SearchState
 from spotlite.space import Domain, Point, Space
 from spotlite.space.variable import RESOLUTION
@@ -25,27 +27,26 @@ class Search:
 
     def __init__(self, space: Space, options: Options, config: SearchConfig) -> None:
         self._domain, self._options, self._config = options.pool or Domain(space), options, config
-        self._assembled: tuple[Problem, Parts] | None = None
+        self._sources = Sources(space.factors, config.related)
+        self._scoped: tuple[Request, Scope] = Request(), Scope(self._domain)
+        self._assembled: tuple[tuple[Problem, Scope], Parts] | None = None
         self._curves: tuple[bytes, CurveModel] | None = None
 
     def suggest(
-        self, trials: TrialData, state: SearchState, seed: int, number: int, rounded: bool = False
+        self, trials: TrialData, state: SearchState, seed: int, number: int, request: Request
     ) -> Point:
-        """The point for trial `number`. Updates `state`, and raises `SpaceExhausted`.
-
-        With `rounded`, its numbers are rounded for an experiment that is set up by hand.
-        """
-        domain, space = self._domain, self._domain.space
-        trials = self._completed(trials)
+        """The point for trial `number`. Updates `state`, and raises `SpaceExhausted`."""
+        trials = self._completed(trials.without_untold())
         with one_blas_thread, ignoring(NumericalWarning):  # jitter does a search no harm
-            self._prepare(trials)
-            for X, may_repeat in self._proposals(trials, state, seed, number):
-                for point in domain.points(X, rounded):
-                    if is_open(space, trials, point, may_repeat):
+            domain = self._prepare(trials, request)
+            for X, may_repeat in self._proposals(domain, trials, state, seed, number):
+                for point in domain.points(X, request.rounded):
+                    if is_open(domain.space, trials, point, may_repeat):
                         return point
         if domain.constrained and not domain.enumerable:
             raise SpaceExhausted("no feasible point was found that is not tried or pending")
         what = "row of the candidates" if self._options.pool else "point of the space"
+        what += " that has the fixed values" * bool(request.fixed)
         raise SpaceExhausted(f"every {what} has been tried or is pending")
 
     def stopping_rule(self, trials: TrialData, seed: int, number: int) -> StoppingRule:
@@ -56,10 +57,13 @@ class Search:
         grace = self._config.pruning.grace / (1 - np.random.default_rng([seed, number, 1]).random())
         return replace(self._curve_model(trials).rule, grace=int(grace))
 
-    def _prepare(self, trials: TrialData) -> None:
-        """Find feasible points to draw from, if need be starting from those of the trials."""
-        if self._domain.constrained:
-            self._domain.prepare(np.vstack([trials.planned[trials.inside], trials.pending]))
+    def _prepare(self, trials: TrialData, request: Request) -> Domain:
+        """The request's domain, with feasible points to draw from, if need be from the trials."""
+        if self._scoped[0] != (request := request._replace(rounded=False)):
+            self._scoped = request, Scope.of(self._domain, request)
+        if (domain := self._scoped[1].domain).constrained:
+            domain.prepare(np.vstack([trials.planned[trials.inside], trials.pending]))
+        return domain
 
     def _completed(self, trials: TrialData) -> TrialData:
         """The trials with an estimated result for each pruned one."""
@@ -73,7 +77,7 @@ class Search:
         return self._curves[1]
 
     def _parts(self, trials: TrialData) -> Parts:
-        """They are put together again only if a result has changed the problem."""
+        """They are put together again only if the problem or the scope has changed."""
         problem = Problem(
             trials.objectives,
             trials.C.shape[1],
@@ -81,20 +85,22 @@ class Search:
             trials.G.size > 0,
             bool(trials.budget.max_cost),
             bool(trials.related),
+            trials.targets,
         )
-        if self._assembled is None or self._assembled[0] != problem:
-            self._assembled = problem, assemble(self._domain, problem, self._options, self._config)
+        if self._assembled is None or self._assembled[0] != (problem, self._scoped[1]):
+            parts = assemble(self._scoped[1], problem, self._options, self._config, self._sources)
+            self._assembled = (problem, self._scoped[1]), parts
         return self._assembled[1]
 
     def _proposals(
-        self, trials: TrialData, state: SearchState, seed: int, number: int
+        self, domain: Domain, trials: TrialData, state: SearchState, seed: int, number: int
     ) -> Iterator[tuple[Array, bool]]:
         """Points in order of preference, and whether they may have been tried before.
 
         Each source is consulted only if those before it had no new point.
         """
         parts, rng = self._parts(trials), np.random.default_rng([seed, number])
-        if self._domain.space.dimension:
+        if domain.space.dimension:
             for source in parts.first_points:
                 yield source.first_points(trials, rng), False
             if self._is_designing(parts, trials):
@@ -104,17 +110,19 @@ class Search:
                 yield parts.strategy.rank(trials, state, number, rng), parts.repeats
             yield parts.space_filling.maximin(trials, rng), False
         yield from ((X, False) for X in parts.candidates.enumerate())
-        if parts.repeats and self._domain.enumerable:
-            yield _least_repeated_first(self._domain.grid, trials), True
+        if parts.repeats and domain.enumerable:
+            yield _least_repeated_first(domain.grid, trials), True
 
     def _is_designing(self, parts: Parts, trials: TrialData) -> bool:
         return parts.space_filling.is_designing(trials)
 
     def _reset_if_options_changed(self, state: SearchState, trials: TrialData) -> None:
-        """Clear a state that was learned under another strategy, noise or constraints."""
+        """Clear a state that was learned under another strategy, noise, constraints or outputs."""
         constraints = self._domain.space.constraints
         labels = constraints.labels if constraints else []
         options = {"plain": self._options.plain, "noisy": trials.noisy, "constraints": labels}
+        if trials.untold:
+            options["untold"] = trials.untold
         if state.options not in (None, options):
             state.fits, state.schedule, state.chain = {}, None, []
         state.options = options

@@ -34,6 +34,7 @@ class _Constraint(NamedTuple):
     label: str
     excess: Callable[[Codes, int], Array]  # (n, columns of this constraint)
     equality: bool
+    statement: expressions.Statement | None = None
 
 
 class Constraints:
@@ -52,6 +53,19 @@ class Constraints:
 
     def __bool__(self) -> bool:
         return bool(self._parts)
+
+    @property
+    def cardinalities(self) -> list[expressions.Cardinality]:
+        statements = (part.statement for part in self._parts if part.statement)
+        return [each.cardinality for each in statements if each.cardinality]
+
+    def require_active(self, name: str) -> None:
+        """Add the constraint that a conditional variable is active. Call it before any use."""
+
+        def excess(codes: Codes, points: int) -> Array:
+            return np.isnan(codes[name])[:, None] - 0.5
+
+        self._parts.append(_Constraint(f"the condition of {name!r}", excess, equality=False))
 
     @property
     def equalities(self) -> Mask:
@@ -109,7 +123,7 @@ class Constraints:
                 statements = expressions.parse(entry, self._variables)
             except ValueError as error:
                 raise ValueError(f"constraint {label}: {error}") from None
-            return [_Constraint(label, _as_column(each), each.equality) for each in statements]
+            return [_Constraint(label, _as_column(s), s.equality, s) for s in statements]
         equality = isinstance(entry, Equality)
         function = entry.function if equality else entry
         if not callable(function):
@@ -150,7 +164,7 @@ def _as_column(statement: expressions.Statement) -> Callable[[Codes, int], Array
         # A statement about an inactive variable counts as satisfied.
         inactive = np.isnan(sum((codes[name] for name in statement.names), np.zeros(points)))
         if inactive.any():
-            codes = {name: np.where(inactive, 0, codes[name]) for name in statement.names}
+            codes = {name: np.where(inactive, 0, column) for name, column in codes.items()}
         satisfied = 0.0 if statement.equality else -1.0
         return np.where(inactive, satisfied, statement.excess(codes))[:, None]
 

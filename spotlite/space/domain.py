@@ -11,6 +11,7 @@ import numpy as np
 
 from spotlite._types import Array, Mask
 from spotlite.space import designs, population
+from spotlite.space.held import HeldSpace
 from spotlite.space.projection import Projector
 from spotlite.space.rounding import round_point
 from spotlite.space.space import Point, Space
@@ -31,6 +32,10 @@ class Domain(Projector):
         X = np.vstack(list(self.space.enumerate_blocks(SMALL_GRID)))
         return X[self.feasible(X)]
 
+    def holding(self, held: HeldSpace) -> "Domain":
+        """The part of it in which some variables have given values."""
+        return Domain(held)
+
     def prepare(self, known: Array) -> None:
         """Find the population, starting from `known` points if need be. Raises NoFeasiblePoint."""
         if self.constrained and self._population is None:
@@ -42,7 +47,7 @@ class Domain(Projector):
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Uniform draws that are feasible, topped up by random walks from the population."""
-        X = self.space.from_uniform(rng.random((count, self.space.dimension)))
+        X = self.random_points(count, rng)
         if self._population is None:
             return X
         accepted = X[self.feasible(X)]
@@ -57,6 +62,11 @@ class Domain(Projector):
                 moved = self.project_feasible(X[out], movable)
                 X[out] = np.where(self.feasible(moved)[:, None], moved, X[out])
         return X[self.feasible(X)]
+
+    def moved_to(self, X: Array, x: Array, columns: Mask) -> Array:
+        """Feasible points like the rows of X, which agree with x in some columns."""
+        moved = self.project_feasible(np.where(columns, x, X), ~columns)
+        return moved[self.feasible(moved)]
 
     def points(self, X: Array, rounded: bool = False) -> Iterator[Point]:
         """The point of each row. With `rounded`, it has digits that people can weigh or dial in."""

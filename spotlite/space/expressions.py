@@ -41,10 +41,32 @@ _ARITHMETIC = {
 Formula: TypeAlias = Callable[[Mapping[str, Array]], Any]
 
 
+class Term(NamedTuple):
+    """An argument of ``count``. It is false where one of its variables is inactive."""
+
+    excess: Formula
+    names: frozenset[str]
+
+    def __call__(self, codes: Mapping[str, Array]) -> Any:
+        inactive = np.isnan(sum(codes[name] for name in self.names))
+        if inactive.any():
+            codes = {name: np.where(inactive, 0, column) for name, column in codes.items()}
+        return (self.excess(codes) <= 0) & ~inactive
+
+
+class Cardinality(NamedTuple):
+    """A statement that from `least` to `most` of the terms are true."""
+
+    terms: list[Term]
+    least: int
+    most: int
+
+
 class Statement(NamedTuple):
     excess: Formula
     equality: bool  # if so, the excess must be zero
-    names: frozenset[str]
+    names: frozenset[str]  # without those that are only counted
+    cardinality: Cardinality | None = None
 
 
 def parse(text: str, variables: Mapping[str, Variable]) -> list[Statement]:
@@ -85,6 +107,10 @@ def _conjuncts(node: ast.expr) -> list[ast.expr]:
     return [node]
 
 
+def _is_count(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == "count"
+
+
 def _negated(excess: Formula) -> Formula:
     return lambda codes: np.nextafter(-excess(codes), np.inf)
 
@@ -102,11 +128,38 @@ class _Compiler:
 
     def statement(self, node: ast.expr) -> Statement:
         match node:
-            case ast.Compare(left, [ast.Eq()], [right]) if not self._compares_levels(left, right):
+            case ast.Compare(left, [ast.Eq()], [right]) if self._is_equation(left, right):
                 excess, equality = self._difference(left, right), True
             case _:
                 excess, equality = self._condition(node), False
-        return Statement(excess, equality, frozenset(self._names))
+        return Statement(excess, equality, frozenset(self._names), self._cardinality(node))
+
+    def _is_equation(self, left: ast.expr, right: ast.expr) -> bool:
+        """Whether ``left == right`` is one for Newton's method, and not of levels or counts."""
+        counts = any(_is_count(node) for side in (left, right) for node in ast.walk(side))
+        return not (counts or self._compares_levels(left, right))
+
+    def _cardinality(self, node: ast.expr) -> Cardinality | None:
+        """The limits, if the statement compares one ``count`` with constants."""
+        if self._names or not isinstance(node, ast.Compare):
+            return None
+        sides, calls = [node.left, *node.comparators], list(filter(_is_count, ast.walk(node)))
+        if len(calls) != 1 or not isinstance(call := calls[0], ast.Call) or call not in sides:
+            return None
+
+        def holds(count: int) -> bool:
+            left, right = (ast.Constant(count) if side is call else side for side in sides)
+            return bool(self._comparison(left, node.ops[0], right)({}) <= 0)
+
+        allowed = list(filter(holds, range(len(call.args) + 1)))
+        return Cardinality(self._terms(call.args), allowed[0], allowed[-1]) if allowed else None
+
+    def _terms(self, arguments: list[ast.expr]) -> list[Term]:
+        if not arguments:
+            raise ValueError("count needs comparisons to count, as in count(a > 0, b > 0) <= 1")
+        compilers = [_Compiler(self._variables) for _ in arguments]
+        pairs = zip(compilers, arguments, strict=True)
+        return [Term(each._condition(node), frozenset(each._names)) for each, node in pairs]
 
     def _condition(self, node: ast.expr) -> Formula:
         if len(parts := _conjuncts(node)) > 1:
@@ -187,6 +240,9 @@ class _Compiler:
                 return _reduced(_ARITHMETIC[type(op)], [self._number(left), self._number(right)])
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError("write ** for a power, not ^")
+            case ast.Call(ast.Name("count"), arguments, []):
+                terms = self._terms(arguments)
+                return lambda codes: sum((term(codes) for term in terms), 0.0)
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(name, [self._number(argument) for argument in arguments])
         raise ValueError(f"{ast.unparse(node)!r} is not a number, a variable or arithmetic")
@@ -205,7 +261,7 @@ class _Compiler:
 
     def _call(self, name: str, arguments: list[Formula]) -> Formula:
         if name not in FUNCTIONS:
-            raise ValueError(f"unknown function {name!r}; there are {', '.join(FUNCTIONS)}")
+            raise ValueError(f"unknown function {name!r}; there are {', '.join(FUNCTIONS)}, count")
         if (function := FUNCTIONS[name]).nin == 2 and len(arguments) > 1:
             return _reduced(function, arguments)
         if function.nin == len(arguments) == 1:

@@ -104,6 +104,8 @@ class _Number(Variable):
             return self._on_grid(int(self.indices(np.array(coordinate))))
         if self.default is not None and coordinate == self.encode(self.default):
             return float(self.default)  # the logarithm and its inverse would change its last digit
+        if coordinate == self._zero:
+            return 0.0
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high
         return min(max(self.low + float(self._above_low(coordinate)), self.low), self.high)
@@ -111,6 +113,7 @@ class _Number(Variable):
     def codes(self, coordinates: Array) -> Array:
         if self.step is None:
             inside = np.clip(self.unrounded(coordinates), self.low, self.high)
+            inside = inside if self._zero is None else inside * (coordinates != self._zero) + 0.0
             ends = np.where(coordinates <= 0, self.low, self.high)
             return np.where((coordinates > 0) & (coordinates < 1), inside, ends)
         numbers = float(self.low) + self.indices(coordinates) * float(self.step)
@@ -147,6 +150,11 @@ class _Number(Variable):
             lowest = max(self.low - margin, self.low / 2)
             return math.log(lowest), math.log(self.low + span + margin)
         return -margin, span + margin
+
+    @cached_property
+    def _zero(self) -> float | None:
+        """The coordinate of zero, if that lies between the bounds. It must decode exactly."""
+        return self.encode(0.0) if self.low < 0 < self.high else None
 
     def _above_low(self, coordinates: Any) -> Any:
         left, right = self._ends

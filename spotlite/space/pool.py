@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from spotlite._types import Array, Indices, Mask
+from spotlite.errors import NoFeasiblePoint
 from spotlite.space import designs
 from spotlite.space.domain import Domain
+from spotlite.space.held import HeldSpace
 from spotlite.space.numbers import Float
 from spotlite.space.space import Point, Space
 from spotlite.space.variable import RESOLUTION
@@ -30,10 +32,23 @@ class Pool(Domain):
         """`codes` is (rows, variables), with NaN for an inactive variable."""
         super().__init__(space)
         self.enumerable, self.constrained, self.has_equalities = True, False, False
+        self.switches = []
         self._codes, self.grid = codes, X
 
     def __len__(self) -> int:
         return len(self._codes)
+
+    def holding(self, held: HeldSpace) -> "Pool":
+        """The rows that have the held values. Raises NoFeasiblePoint if there is none."""
+        rows = held.holds(self.grid) & Domain(held).feasible(self.grid)
+        if not rows.any():
+            raise NoFeasiblePoint("no row of the candidates has that")
+        return Pool(held, self._codes[rows], self.grid[rows])
+
+    def moved_to(self, X: Array, x: Array, columns: Mask) -> Array:
+        """Up to as many rows as X has, evenly spread over those that agree with x."""
+        rows = self.grid[(self.grid[:, columns] == x[columns]).all(axis=1)]
+        return rows[:: len(rows) // len(X) + 1]
 
     def row_of(self, x: Array, tolerance: float = RESOLUTION) -> int | None:
         """The row at these coordinates, if there is one."""

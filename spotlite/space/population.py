@@ -27,16 +27,16 @@ def find(region: Projector, known: Array, rng: Generator, enumerated: bool) -> A
     The `known` points are a fallback. A space that was `enumerated` in vain is not searched again.
     """
     space, deadline = region.space, time.monotonic() + SECONDS
-    X = region.project(space.from_uniform(rng.random((FIRST_DRAWS, space.dimension))))
+    X = region.project(region.random_points(FIRST_DRAWS, rng))
     X = X[np.argsort(_total_violation(region, X), kind="stable")[:MEMBERS]]
-    if region.feasible(X).all() and not region.has_equalities:
+    if region.feasible(X).all() and (region.switches or not region.has_equalities):
         return X
     if not enumerated:
         projected = region.project_feasible(X)
         X = np.where(region.feasible(projected)[:, None], projected, X)
         X = _evolve(region, X, rng, deadline)
         if not region.feasible(X).any():
-            found = known[region.feasible(known)][:1]
+            found = space.snap(known[region.feasible(known)][:1])
             found = found if len(found) else _rejection_sample(region, X, rng, deadline)
             X = _evolve(region, np.vstack([found, X]), rng, deadline + SECONDS) if len(found) else X
     if not (inside := region.feasible(X)).any():
@@ -99,7 +99,7 @@ def _directions(region: Projector, X: Array, rng: Generator) -> Array:
     Without equalities, half of the steps run parallel to a constraint, in case the region is thin.
     """
     space = region.space
-    ordered = ~space.structural & space.active(X)
+    ordered = ~space.structural & region.movable(X)
     chosen = ordered & (np.arange(space.dimension) == rng.integers(X.shape[1], size=(len(X), 1)))
     x, every = X[rng.integers(len(X))], np.ones(space.dimension, dtype=bool)
     if region.has_equalities:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spotlite._types import Array, Mask
+from spotlite.space.cardinality import Switches
 from spotlite.space.numbers import Float, Int
 from spotlite.space.space import Space
 
@@ -28,7 +29,8 @@ class Projector:
         self.space, self.constrained = space, bool(space.constraints)
         self.has_equalities = self.constrained and bool(space.constraints.equalities.any())
         numbers = np.array([isinstance(axis, Float | Int) for axis in space.axes], dtype=bool)
-        self._numbers = numbers & ~space.structural
+        self._numbers = numbers & ~space.structural & ~space.held
+        self.switches = [Switches(space, each) for each in space.constraints.cardinalities]
         #: The coordinates of each variable's first and last value, which for a grid are in (0, 1).
         self._ends = np.array([[a.encode(a.decode(end)) for a in space.axes] for end in (0, 1)])
         self._ends = np.where(space.continuous, [[0], [1]], self._ends)
@@ -41,6 +43,20 @@ class Projector:
         if not (self.constrained and len(X)):
             return np.ones(len(X), dtype=bool)
         return self.violation(X).max(axis=1) == 0
+
+    def movable(self, X: Array) -> Mask:
+        """The coordinates that a small step may change: active, not held, and not switched off."""
+        movable = self.space.active(X) & ~self.space.held
+        for switches in self.switches:
+            movable &= ~switches.pinned(X)
+        return movable
+
+    def random_points(self, count: int, rng: np.random.Generator) -> Array:
+        """Uniform draws. Under a cardinality constraint, each has a random subset switched on."""
+        X = self.space.from_uniform(rng.random((count, self.space.dimension)))
+        for switches in self.switches:
+            X = switches.enforce(X, ~self.space.held, rng.random((count, len(switches.columns))))[0]
+        return self.project(X) if self.switches else X
 
     def bisect_boundary(self, X: Array, anchors: Array, steps: int) -> Array:
         """The last feasible point on the way from each anchor to its row of X, by bisection."""
@@ -58,13 +74,16 @@ class Projector:
         return self.project(np.where(self.space.factors, levels, start + share * (end - start)))
 
     def project(self, X: Array, movable: Mask | bool = True) -> Array:
-        """Snap X to the bounds and grids, and project it onto the equalities where possible.
+        """Snap X to the bounds and grids, and project it onto the cardinalities and equalities.
 
         The projection changes only the `movable` columns, (d,) or (n, d). Discrete numbers are
         rounded one at a time, and after each the remaining columns are projected again.
         """
         space = self.space
         X = space.snap(X)
+        for switches in self.switches if len(X) else ():
+            X, pinned = switches.enforce(X, ~space.held & movable)
+            X, movable = space.snap(X) if space.conditional else X, ~pinned & movable
         if not (self.has_equalities and len(X)):
             return X
         free = self._numbers & space.active(X) & movable
@@ -103,7 +122,7 @@ class Projector:
         """
         X = self.project(X, movable)
         if (out := ~self.feasible(X)).any():
-            free = self._numbers & self.space.continuous & self.space.active(X) & movable
+            free = self._numbers & self.space.continuous & self.movable(X) & movable
             X[out] = self._newton(X[out], free[out], only_equalities=False)
         return X
 

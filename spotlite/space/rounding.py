@@ -17,8 +17,9 @@ def round_point(space: Space, point: Point) -> Point:
     """The shortest rounding of a point's continuous variables that keeps it feasible."""
     floats = {
         k: variable
-        for k, variable in enumerate(space.variables.values())
+        for k, (name, variable) in enumerate(space.variables.items())
         if isinstance(variable, Float) and variable.size is None and point[k] is not None
+        if name not in space.held_codes
     }
     for digits in range(DIGITS, 12):
         rounded, decimals = list(point), {}

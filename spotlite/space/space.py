@@ -20,7 +20,7 @@ from spotlite._types import Array, Mask
 from spotlite.space import conditions
 from spotlite.space.constraints import Constraints
 from spotlite.space.numbers import Float, Int
-from spotlite.space.variable import Variable
+from spotlite.space.variable import RESOLUTION, Variable
 
 Params: TypeAlias = dict[str, Any]
 Point: TypeAlias = tuple[Any, ...]
@@ -50,7 +50,7 @@ class Space:
         self._discrete = np.flatnonzero(~self.continuous).tolist()
         #: The length of each coordinate's range: 1, or a factor's number of levels.
         self.widths = np.array([1 if axis.ordered else axis.size for axis in self.axes])
-        parents = {parent for rule in self.rules.values() for parent in rule}
+        parents = self._parents = {parent for rule in self.rules.values() for parent in rule}
         #: The structural columns: factors and parents of conditions. Local steps keep them fixed.
         self.structural = self.factors | np.array([name in parents for name in self.columns], bool)
         codes = ((name, variable.default_code) for name, variable in self.variables.items())
@@ -62,14 +62,21 @@ class Space:
         self.has_defaults = not np.isnan(self.defaults).all()
         self.descriptors = {k: a.descriptors for k, a in enumerate(self.axes) if a.descriptors}
         self._imputed = np.array([axis.imputed for axis in self.axes])
+        #: The variables that have one value for now, and their columns: see `HeldSpace`.
+        self.held_codes: dict[str, float] = {}
+        self.held = np.zeros(self.dimension, dtype=bool)
         self.constraints = Constraints(constraints, self.variables, self.positional, self._sample)
 
     def _sample(self) -> dict[str, Array]:
         return self.codes(self.from_uniform(np.random.default_rng(0).random((32, self.dimension))))
 
+    @property
+    def spec(self) -> Any:
+        """The variables, in the form that `Space` takes."""
+        return list(self.variables.values()) if self.positional else self.variables
+
     def __reduce__(self) -> tuple[Any, ...]:
-        spec = list(self.variables.values()) if self.positional else self.variables
-        return Space, (spec, self.constraints.given)
+        return Space, (self.spec, self.constraints.given)
 
     def _variable(self, name: Any, entry: Any) -> Variable:
         if not isinstance(name, str) or not name:
@@ -88,9 +95,10 @@ class Space:
     @cached_property
     def size(self) -> int | None:
         """The number of points, feasible or not, or None if a variable is continuous."""
-        if self.continuous.any():
+        if (self.continuous & ~self.held).any():
             return None
         sizes = {name: variable.size or 1 for name, variable in self.variables.items()}
+        sizes |= {n: 1 for n, k in self.columns.items() if self.held[k] and n not in self._parents}
         if self.conditional:
             return conditions.count_points(self.rules, sizes)
         return math.prod(sizes.values())
@@ -204,6 +212,10 @@ class Space:
         activity = self._activity(X)
         return np.column_stack([activity[name] for name in self.columns])
 
+    def holds(self, X: Array) -> Mask:
+        """Which rows have the values of the held variables."""
+        return np.abs(self.snap(X) - X)[:, self.held].max(axis=1, initial=0) < RESOLUTION
+
     def from_uniform(self, U: Array) -> Array:
         """Coordinates of valid points, from points in the unit cube."""
         X = U.copy()
@@ -252,6 +264,10 @@ class Space:
         if not active.all():
             yield from self._expand(X[~active], columns[1:], block)
         X, size = X[active], self.axes[k].size or 1
+        if self.held[k] and len(X):
+            X[:, k] = self.axes[k].encode(self.held_codes[list(self.columns)[k]])
+            yield from self._expand(X, columns[1:], block)
+            return
         for start in range(0, size if len(X) else 0, step := block // max(len(X), 1)):
             ticks = self.axes[k].coordinates(np.arange(float(start), min(start + step, size)))
             grown = np.repeat(X, len(ticks), axis=0)

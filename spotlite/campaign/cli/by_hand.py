@@ -36,7 +36,7 @@ def tell(
     with config_errors(config):
         objectives = campaign.objectives.named(value or None, "--value")
     fallback = stored_earlier_codes(spec.study, campaign.space)
-    entries = studies.read_table(campaign, file, objectives, sheet, fallback)
+    entries = studies.read_table(campaign, file, objectives, sheet, fallback, by_id=True)
     try:
         study = open_study(campaign, spec).study
     except ConfigError as error:
@@ -51,6 +51,7 @@ def tell(
     for records, text in (
         (merger.changed, "With settings other than those asked for"),
         ([record for record in new if record.state == "failed"], "Failed"),
+        (list(study.data.partial.values()), "With some results still to come"),
         (list(study.data.pending.values()), "Still pending"),
     ):
         if records:
@@ -63,7 +64,8 @@ def amend(
     config: ConfigPath,
     trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")],
     value: Annotated[
-        list[str], typer.Argument(metavar="VALUE", help="The right result, or 'failed'.")
+        list[str],
+        typer.Argument(metavar="VALUE", help="The right result, NAME=VALUE, or 'failed'."),
     ],
     constraint: Annotated[
         list[str] | None,
@@ -76,13 +78,13 @@ def amend(
     with _correcting(config, variant, seed) as engine:
         old = engine.find(trial)
         measured = [read_constraint(text, set()) for text in constraint or ()]
-        values = [read_number("nan" if text == "failed" else text, set()) for text in value]
-        kept = old.outcome or Outcome(None)
-        variance = kept.variance if len(kept.variances) == len(values) else None
+        values, kept = _values(value), old.outcome or Outcome(None)
+        is_whole = isinstance(values, list) and len(kept.variances) == len(values)
+        variance = kept.variance if is_whole else None
         told = Outcome(values, variance=variance, constraints=measured or kept.constraints)
         new = engine.amend(trial, replace(told, gradient=kept.gradient, info=kept.info))
     before, after = (
-        each.outcome.value if each.outcome and each.state == "complete" else each.state
+        each.outcome.value if each.outcome and each.values and each.has_run else each.state
         for each in (old, new)
     )
     say(f"Trial {trial}: {before} is now {after}.")
@@ -114,6 +116,15 @@ def retry(
         numbers = dict.fromkeys([*(trials or ()), *(lost if failed else ())])
         queued = [engine.retry(trial) for trial in numbers]
     say(f"Queued {trial_ids(queued)}.")
+
+
+def _values(texts: list[str]) -> list[float] | dict[str, float]:
+    """A result from the command line: a number for each objective, or some of them by name."""
+    names, _, cells = zip(*(text.rpartition("=") for text in texts), strict=True)
+    numbers = [read_number("nan" if cell == "failed" else cell, set()) for cell in cells]
+    if any(names) and not all(names):
+        raise ValueError("give all values as NAME=VALUE, or none")
+    return dict(zip(names, numbers, strict=True)) if all(names) else numbers
 
 
 @contextmanager

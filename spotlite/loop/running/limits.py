@@ -65,9 +65,10 @@ class Limits:
 
     def reached(self, snapshot: Snapshot) -> str | None:
         """The reason to stop, if there is one."""
-        sign = snapshot.objectives.signs[0]
-        if self.target is not None and sign * snapshot.values[0] <= sign * self.target:
-            return "target"
+        if self.target is not None:
+            loss, limit = snapshot.objectives.loss([snapshot.values[0], self.target])
+            if loss <= limit:
+                return "target"
         if self.max_evals is not None and snapshot.nfev >= self.max_evals:
             return "max_evals"
         if self.max_steps is not None and snapshot.steps >= self.max_steps:

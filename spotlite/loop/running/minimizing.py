@@ -10,7 +10,7 @@ from spotlite._checks import did_you_mean
 from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
-from spotlite.loop.running.run import run
+from spotlite.loop.running.run import check_one_at_a_time, run
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.trial import Trial
 from spotlite.loop.workers import choose_workers
@@ -61,6 +61,7 @@ def minimize(
         trials are then preferred early in the run.
     target : float, optional
         Stop when the best value is at least this good. Steps and lower fidelities do not count.
+        With ``Match(520)``, both 519 and 521 mean a result between those two.
     n_jobs : int, optional
         Evaluate this many trials at once, each in a process, or with -1 one for each core. With
         an `executor`, it is the number of trials submitted at once, by default one for each worker.
@@ -86,6 +87,7 @@ def minimize(
     direction, noisy = options.get("direction", "minimize"), options.get("noisy", False)
     objectives = Objectives.of(direction, noisy=noisy)
     limits.check(checked := Space(space), objectives, options.get("candidates") is not None)
+    check_one_at_a_time(options.get("shared"), n_jobs, executor)
     task = partial(_call, objective, checked.positional)
     workers = choose_workers(task, n_jobs, executor, timeout)
     return Result(run(Engine(space, **options), workers, limits, progress))

@@ -3,6 +3,9 @@
 import contextlib
 import sys
 import time
+from typing import Any
+
+import numpy as np
 
 from spotlite.errors import ExecutorError, SpaceExhausted, StorageError, TrialLost
 from spotlite.loop.engine import Engine
@@ -10,6 +13,7 @@ from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.monitor import Monitor
 from spotlite.loop.running.progress import Show, note_interruption, progress_bar
+from spotlite.loop.study import partial
 from spotlite.loop.study.claims import Owner, new_run
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import Record
@@ -46,6 +50,15 @@ def run(engine: Engine, workers: Workers, limits: Limits, progress: bool) -> Sna
     if snapshot.best_observed is None and reason not in ("interrupted", "stalled"):
         loop.streak.raise_if_all_raised()
     return snapshot
+
+
+def check_one_at_a_time(shared: Any, n_jobs: int | None, executor: object) -> None:
+    """Workers start their trials at different times, so there is no batch to share a value."""
+    if shared is not None and np.size(shared) and (n_jobs not in (None, 1) or executor is not None):
+        raise ValueError(
+            "shared cannot be combined with n_jobs or an executor, whose trials form no batches: "
+            "use ask(n) and tell"
+        )
 
 
 class _Loop:
@@ -215,6 +228,8 @@ class _Loop:
         study, outcome, error = self._study, evaluation.outcome, evaluation.error
         record = self._monitor.finished_record(trial.id, evaluation)
         try:
+            if record.outcome and isinstance(record.outcome.value, dict):
+                record = partial.with_only(record, record.outcome, study.objectives)
             study.check(record)
         except ValueError as refusal:
             record = record.with_failure(refusal)._replace(outcome=outcome)
@@ -225,11 +240,11 @@ class _Loop:
         self.streak.count(error)
         # The user may have told or discarded the trial while it ran. Its result is still kept.
         present = study.trials[trial.id]
-        if present.state == "pending":
+        if present.is_open:
             study.write(record)
         elif present.state == "discarded":
             study.write(record._replace(state="discarded"))
-        elif record.state == "complete" and _essentials(record) != _essentials(present):
+        elif record.values and _essentials(record) != _essentials(present):
             study.add(record)
 
 

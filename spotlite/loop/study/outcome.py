@@ -28,9 +28,10 @@ class Outcome:
 
     Parameters
     ----------
-    value : float or sequence of float
-        One number for each objective. NaN, infinity and None mark a failure.
-    variance : float or sequence of float, optional
+    value : float, sequence of float or dict
+        One number for each objective. NaN, infinity and None mark a failure. A dict gives them by
+        name. It may leave some out, or have None for them, which makes a partial result.
+    variance : float, sequence of float or dict, optional
         The noise variance of `value`, such as a squared standard error. It makes a study noisy.
     constraints : sequence of float or bool, optional
         Constraints that were measured with the value. A number holds if ``<= 0``, a bool if true.
@@ -63,9 +64,13 @@ class Outcome:
         vars(self).update(plain)
         if self.cost is not None and not 0 <= self.cost < math.inf:
             raise ValueError(f"cost must be finite and not negative, got {self.cost}")
-        if not all(0 <= variance < math.inf for variance in _entries(self.variance)):
+        several = len(self.variances) > 1  # some of which may be unknown
+        if not all(0 <= v < math.inf or (several and math.isnan(v)) for v in self.variances):
             raise ValueError(f"variance must be finite and not negative, got {self.variance}")
-        if self.variance is not None and len(self.variances) != len(self.values) and self.values:
+        if isinstance(self.variance, dict):
+            if not (isinstance(self.value, dict) and self.variance.keys() <= self.value.keys()):
+                raise ValueError("a variance by name needs a value of that name")
+        elif self.variance is not None and len(self.variances) != len(self.values) and self.values:
             raise ValueError(f"variance needs one entry for each of {len(self.values)} values")
 
     @classmethod
@@ -76,12 +81,12 @@ class Outcome:
     @property
     def values(self) -> tuple[float, ...]:
         """`value` as a tuple, also for one objective."""
-        return _entries(self.value)
+        return _numbers(self.value)
 
     @property
     def variances(self) -> tuple[float, ...]:
         """`variance` as a tuple, which is empty if there is none."""
-        return _entries(self.variance)
+        return _numbers(self.variance)
 
     @property
     def excess(self) -> list[float]:
@@ -91,7 +96,8 @@ class Outcome:
     def _only(self, objective: int) -> Outcome:
         """A copy that keeps the value and variance of one objective."""
         value, variance = self.values[objective:][:1], self.variances[objective:][:1]
-        return replace(self, value=value or None, variance=(value and variance) or None)
+        known = value and variance and not math.isnan(variance[0])
+        return replace(self, value=value or None, variance=variance if known else None)
 
     def _given(self) -> dict[str, Any]:
         """The fields that are set, as JSON data."""
@@ -115,9 +121,15 @@ def _entries(data: Any) -> tuple[Any, ...]:
     return () if data is None else (data,)
 
 
-def _one_or_several(name: str, data: Any) -> float | tuple[float, ...] | None:
+def _numbers(data: Any) -> tuple[float, ...]:
+    return tuple(data.values()) if isinstance(data, dict) else _entries(data)
+
+
+def _one_or_several(name: str, data: Any) -> float | tuple[float, ...] | dict[str, float] | None:
     if data is None or type(data) is float:
         return data
+    if isinstance(data, Mapping) and data:
+        return {str(k): _number(f"{name} for {k!r}", v) for k, v in data.items() if v is not None}
     numbers = tuple(_number(name, entry) for entry in _entries(data) or [data])
     return numbers[0] if len(numbers) == 1 else numbers
 

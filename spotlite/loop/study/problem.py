@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,12 @@ def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
         for parent, codes in rule.items():
             stored = [_dump_code(space.variables[parent], code) for code in sorted(codes)]
             variables[name].setdefault("when", {})[parent] = stored
-    return {"direction": objectives.direction, "space": variables}
+    return {"direction": objectives.stored_direction, "space": variables}
 
 
-def describe_whole(space: Space, objectives: Objectives, prune: bool, pool: bool) -> dict[str, Any]:
+def describe_whole(
+    space: Space, objectives: Objectives, prune: bool, pool: bool, shared: Sequence[str]
+) -> dict[str, Any]:
     """All that is needed to open a study without its script. A callable leaves only its name."""
     constraints = [
         each
@@ -46,13 +48,15 @@ def describe_whole(space: Space, objectives: Objectives, prune: bool, pool: bool
         "levels": levels,
         "defaults": dump_codes(space, space.default_codes),
         "pool": pool,
+        "shared": list(shared),
     }
 
 
 def same_coordinates(stored: dict[str, Any] | None, present: dict[str, Any]) -> bool:
-    """Whether the search sees the same variables, in the same order, with the same fidelity."""
+    """Whether the search sees the same variables, in the same order, and the same goal."""
+    keys = "space", "fidelity", "direction"
     return stored is not None and all(
-        json.dumps(stored.get(key)) == json.dumps(present[key]) for key in ("space", "fidelity")
+        json.dumps(stored.get(key)) == json.dumps(present[key]) for key in keys
     )
 
 
@@ -78,10 +82,16 @@ def check_compatible(
             changes.append(
                 f"{name!r} has another number of levels that only their order tells apart"
             )
-    if (before := stored["direction"]) != (now := present["direction"]):
+    if _kinds(before := stored["direction"]) != _kinds(now := present["direction"]):
         changes.append(f"the direction changed from {before} to {now}")
     if changes:
         raise Mismatch("; ".join(changes))
+
+
+def _kinds(direction: Any) -> list[str]:
+    """The directions without their targets, which may change since results are stored as told."""
+    listed = direction if isinstance(direction, list) else [direction]
+    return ["match" if isinstance(each, dict) else each for each in listed]
 
 
 def dump_point(space: Space, point: Point) -> dict[str, Any]:

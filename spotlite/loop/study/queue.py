@@ -1,7 +1,7 @@
 """What `ask` gives before it consults the search: retried trials, then enqueued points."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from spotlite._checks import blaming
@@ -56,24 +56,32 @@ class Queue:
                 self.add_point(point)
                 study.write_note("initial", taken := [*taken, dump_point(study.space, point)])
 
-    def pop(self) -> Record | None:
-        """The next pending trial, if one is waiting.
+    def pop(self, wanted: Callable[[Point], bool]) -> Record | None:
+        """The next pending trial, if one is waiting. Those that are not `wanted` go on waiting.
 
-        Those that were told in the meantime, or that the space no longer holds, are passed over.
+        Those that were told in the meantime, or that the space no longer holds, are dropped.
         """
         study, entries = self._study, self._entries()
-        while entries:
-            entry = entries.pop(0)
-            self._save(entries)
-            if "trial" in entry:
-                record = study.trials[entry["trial"]]
-                if record.state == "pending" and not study.space.outside(record.point):
-                    return study.restart(record.id)
+        for entry in list(entries):
+            if (point := self._point(entry)) is not None and not wanted(point):
                 continue
-            with contextlib.suppress(Mismatch):  # its level has been removed
-                if not study.space.outside(point := study.load_point(entry["params"])):
-                    return study.add(Record(0, point))
+            entries.remove(entry)
+            self._save(entries)
+            if point is not None:
+                is_retry = "trial" in entry
+                return study.restart(entry["trial"]) if is_retry else study.add(Record(0, point))
         return None
+
+    def _point(self, entry: dict[str, Any]) -> Point | None:
+        """An entry's point, unless it can no longer be run."""
+        study, point = self._study, None
+        if "trial" in entry:
+            record = study.trials[entry["trial"]]
+            point = record.point if record.is_open else None
+        else:
+            with contextlib.suppress(Mismatch):  # its level has been removed
+                point = study.load_point(entry["params"])
+        return None if point is None or study.space.outside(point) else point
 
     def _entries(self) -> list[dict[str, Any]]:
         return self._study.note("queue", [])

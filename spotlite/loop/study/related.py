@@ -76,12 +76,12 @@ def sample_rows(losses: Sequence[list[float | None] | None]) -> Indices:
 
 
 def _as_array(losses: Sequence[list[float | None] | None]) -> Array:
-    """(n, m), with infinity for a trial without a result, and NaN for a missing objective."""
+    """(n, m), with infinity for a trial without a result, and NaN for one that was not told."""
     Y = np.full((max(len(each or ()) for each in losses), len(losses)), np.nan)
     for k, column in enumerate(losses):
         if column is not None:
             Y[:, k] = [math.inf if loss is None else loss for loss in column]
-    return Y
+    return np.where(np.isinf(Y) & np.isfinite(Y).any(axis=1, keepdims=True), np.nan, Y)
 
 
 def _coordinate(variable: Variable, entry: Any) -> float:

@@ -1,6 +1,7 @@
 """Converts records to the rows of a study's database, and back. Bad rows raise ValueError."""
 
 import json
+import math
 import time
 from collections.abc import Iterable, Iterator
 from typing import cast
@@ -19,7 +20,7 @@ def dump_record(space: Space, entry: int, record: Record) -> LogRow:
         record.id,
         json.dumps(dump_point(space, record.point)),
         record.state,
-        json.dumps(record.outcome._given()) if record.outcome else None,
+        _dump_outcome(record),
         record.error,
         time.time(),
         record.started,
@@ -29,6 +30,15 @@ def dump_record(space: Space, entry: int, record: Record) -> LogRow:
         record.curve.constraints if record.curve else None,
         json.dumps(record.details) if record.details else None,
     )
+
+
+def _dump_outcome(record: Record) -> str | None:
+    if record.outcome is None:
+        return None
+    fields = record.outcome._given()
+    if record.is_partial:
+        fields["value"] = [None if math.isnan(value) else value for value in record.values]
+    return json.dumps(fields)
 
 
 def load_record(point: Point, objectives: int, row: LogRow, trials: list[Record]) -> Record:
@@ -43,9 +53,10 @@ def load_record(point: Point, objectives: int, row: LogRow, trials: list[Record]
     if row.details:
         record = record._replace(details=dict(json.loads(row.details)))
     sound = state in STATES and 0 <= row.trial <= len(trials)
+    sound = sound and (len(record.values) == objectives or not record.is_partial)
     if not sound or (state == "complete" and not record.values):
         raise ValueError(f"entry {row.entry} of its log makes no sense")
-    if started is None and finished is None:
+    if started is None and finished is None and not record.is_partial:
         return _with_times(record, row.time, trials[row.trial] if row.trial < len(trials) else None)
     return record
 

@@ -17,6 +17,7 @@ import numpy as np
 from spotlite._types import Array, Mask
 from spotlite.loop.storage.sqlite import Storage
 from spotlite.loop.study.objectives import Objectives
+from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import STATES, Record
 from spotlite.search.data import pareto
@@ -104,9 +105,9 @@ class Snapshot:
         """The Pareto-optimal rows, judged by their results or, under noise, by posterior means."""
         if self.noisy:
             return recommend(self.space, self.trial_data, self.surrogate)
-        Y, eligible = self.trial_data.Y, self.eligible
+        Y, raw, eligible = self.trial_data.Y, self.trial_data.raw, self.eligible
         rows = np.flatnonzero(eligible)[pareto.undominated(Y[eligible], ties=True)]
-        return Estimates(rows, Y[rows], np.zeros(Y[rows].shape))
+        return Estimates(rows, raw[rows], np.zeros(Y[rows].shape), Y[rows])
 
     @cached_property
     def best(self) -> Record | None:
@@ -149,7 +150,7 @@ class Snapshot:
         Y, outside = self.trial_data.Y, ~self.trial_data.inside & self._feasible
         if not outside.any():
             return None
-        front = self.front.means
+        front = self.front.losses
         for row in sorted(np.flatnonzero(outside), key=lambda row: Y[row, 0]):
             if not (front <= Y[row]).all(axis=1).any():
                 record = self.records[self.trial_data.ids[row]]
@@ -163,7 +164,9 @@ class Snapshot:
     def description(self) -> str:
         """A sentence that says how `best` was chosen, or why there is none."""
         if self.best is None:
-            has_result = ~np.isnan(self.trial_data.Y[:, 0])
+            has_result = ~np.isnan(self.trial_data.Y).any(axis=1)
+            if self.trial_data.partial.any() and not has_result.any():
+                return "No trial has a result for every objective yet"
             complete = int((has_result & ~self.trial_data.cheap).sum())
             if has_result.any() and not complete:
                 return "No trial at the top fidelity has a result yet"
@@ -173,15 +176,17 @@ class Snapshot:
         whose = "The model's" if self.noisy else "The"
         if self.multi_objective:
             return f"{whose} most balanced of {len(self.front.rows)} trials on the Pareto front"
+        if (target := self.objectives.targets[0]) is not None:
+            return f"{whose} nearest to {target:.10g} of {self.nfev} trials"
         return f"{whose} best of {self.nfev} trials"
 
     def only(self, objective: int) -> Snapshot:
         """The snapshot of the same study with only one of its objectives."""
-        direction, name = self.objectives.directions[objective], self.objectives.names[objective]
-        single = replace(self.objectives, directions=(direction,), names=(name,), noisy=self.noisy)
-        study = Study(self.space, single, None)
+        study = Study(self.space, replace(self.objectives.only(objective), noisy=self.noisy), None)
         for record in self.records:
             outcome = record.outcome and record.outcome._only(objective)
+            if record.is_partial and outcome:
+                record, outcome = self._as_single(record, outcome)
             study.write(
                 record._replace(
                     outcome=outcome, curve=record.curve and record.curve.only(objective)
@@ -193,11 +198,18 @@ class Snapshot:
         ]
         return only
 
+    def _as_single(self, record: Record, outcome: Outcome) -> tuple[Record, Outcome | None]:
+        """A partial result is complete in an objective that it has. Untold constraints are NaN."""
+        if math.isnan(outcome.value):
+            return record, None
+        constraints = outcome.constraints or (math.nan,) * self.trial_data.C.shape[1]
+        return record._replace(state="complete"), replace(outcome, constraints=constraints)
+
     @property
     def _feasible(self) -> Mask:
         data = self.trial_data
-        return ~np.isnan(data.Y[:, 0]) & (data.C <= 0).all(axis=1) & ~data.cheap
+        return ~np.isnan(data.Y).any(axis=1) & (data.C <= 0).all(axis=1) & ~data.cheap
 
     @cached_property
     def _best_index(self) -> int:
-        return pareto.compromise(self.front.means)
+        return pareto.compromise(self.front.losses)

@@ -79,8 +79,9 @@ class StepBuffer:
         try:
             with study.transaction():
                 record = self._find(trial)
-                if record.state == "complete":
-                    raise ValueError(f"trial {record.id} is already complete, so it takes no steps")
+                if record.state == "complete" or record.is_partial:
+                    state = "has a partial result" if record.is_partial else "is already complete"
+                    raise ValueError(f"trial {record.id} {state}, so it takes no steps")
                 if record.state != "pending":
                     return False
                 entry = self._entry(record)

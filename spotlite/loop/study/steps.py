@@ -77,6 +77,8 @@ class StepRecorder:
         outcome = Outcome.of(value)
         if outcome.values:
             self.objectives.check(outcome)
+        if isinstance(outcome.value, dict):
+            outcome = self._in_order(outcome)
         row = (*outcome.values, *outcome.excess)
         if not (row and all(map(math.isfinite, outcome.values))) or any(map(math.isnan, row)):
             self.failure = f"step {self.count + 1} was {value!r}"
@@ -98,6 +100,11 @@ class StepRecorder:
                 self.pruned = self.rule.stops(as_losses(self.curve, self.objectives))
         return not (self.pruned or self.failure)
 
+    def _in_order(self, outcome: Outcome) -> Outcome:
+        if lacking := [name for name in self.objectives.names if name not in outcome.value]:
+            raise ValueError(f"a step needs every objective, but this one lacks {lacking[0]!r}")
+        return self.objectives.in_order(outcome)
+
     def rewind(self, count: int) -> None:
         """Keep only the first `count` steps, after which the trial was going on."""
         del self._data[8 * count * (len(self.objectives.names) + self._constraints) :]
@@ -107,4 +114,5 @@ class StepRecorder:
 
 def as_losses(curve: Curve, objectives: Objectives) -> Array:
     """The curve as the search sees it: with values to be minimised, and none that overflows."""
-    return np.clip(curve.array * [*objectives.signs, *[1] * curve.constraints], -1e300, 1e300)
+    values, excess = np.hsplit(curve.array, [curve.objectives])
+    return np.clip(np.hstack([objectives.losses(values), excess]), -1e300, 1e300)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop.storage.sqlite import Storage, Transaction
-from spotlite.loop.study import gradients, problem, serialization
+from spotlite.loop.study import gradients, partial, problem, serialization
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.related import RelatedStudy
@@ -91,7 +91,7 @@ class Study:
 
     def check(self, record: Record) -> None:
         """Raise ValueError if a result does not have the shape of the study's others."""
-        if record.state == "complete":
+        if record.state == "complete" or (record.is_partial and record.excess):
             assert record.outcome
             self.objectives.check(record.outcome)
             if record.outcome.gradient:
@@ -108,11 +108,12 @@ class Study:
         self.check(record)
         if record.state == "complete" and record.outcome and record.outcome.gradient:
             record = record._replace(outcome=gradients.by_name(record.outcome, self.space))
-        if record.id < len(self.trials) and self.trials[record.id].state in FINISHED:
+        old = self.trials[record.id] if record.id < len(self.trials) else None
+        if old and old.has_run and not (partial.adds_to(old, record) and old.point == record.point):
             self.write_note("search", {})  # the search's state depends on the old value
         if self.on_new_trial and record.id == len(self.trials):
             self.on_new_trial(record.id)
-        if record.state == "pending" and record.started is None:
+        if record.is_open and record.started is None:
             record = record._replace(started=time.time())
         if record.state in FINISHED and record.finished is None:
             record = record._replace(finished=time.time())

@@ -35,7 +35,7 @@ class Trial:
     state : str
         ``"pending"``, ``"complete"``, ``"pruned"``, ``"failed"`` or ``"discarded"``.
     value : float, tuple of float or None
-        The result, if it has one.
+        The result, if it has one. A pending trial may have a partial one, with NaN for the rest.
     error : str or None
         Why the trial failed.
     outcome : Outcome or None
@@ -88,6 +88,21 @@ class Record(NamedTuple):
         return self.outcome.values if self.outcome and self.error is None else ()
 
     @property
+    def is_partial(self) -> bool:
+        """Whether it has some of its results, and waits for the others. Those are NaN."""
+        return self.state == "pending" and bool(self.values)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is pending and has no result at all, so that it is running or still to run."""
+        return self.state == "pending" and not self.values
+
+    @property
+    def has_run(self) -> bool:
+        """Whether it counts as an evaluation, and the search learns from it."""
+        return self.state in FINISHED or self.is_partial
+
+    @property
     def excess(self) -> list[float]:
         """The measured constraints as numbers: True is −1, and False is 1."""
         return self.outcome.excess if self.outcome else []
@@ -129,7 +144,7 @@ class Record(NamedTuple):
 
     def timed(self) -> Record:
         """With the seconds since it was handed out, for a trial that the user has evaluated."""
-        if self.started is None:
+        if self.started is None or self.seconds is not None:  # a partial result has them
             return self
         return self._replace(seconds=max(time.time() - self.started, 0.0))
 

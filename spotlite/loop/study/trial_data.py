@@ -8,7 +8,7 @@ import numpy as np
 from spotlite.loop.study.gradients import in_coordinates
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.steps import as_losses
-from spotlite.loop.study.trial import FINISHED, Record
+from spotlite.loop.study.trial import Record
 from spotlite.search import TrialData
 from spotlite.search.data.rungs import RUNGS, at_rungs
 from spotlite.space import Point, Space, measured
@@ -23,16 +23,17 @@ BACKLOG = 256
 class TrialDataBuilder:
     """Indexes the trials by state, and appends a row to its arrays for each finished one.
 
-    Values are negated when maximising, because the search minimises. A change to a finished trial
-    makes it rebuild all rows.
+    Values become losses, because the search minimises. A partial result counts as finished here. A
+    change to a finished trial makes it rebuild all rows.
     """
 
     def __init__(self, space: Space, objectives: Objectives, pool: Pool | None) -> None:
         self._pool = pool
         self._space, self._objectives, self._signs = space, objectives, objectives.signs
         self.finished: dict[int, Record] = {}  # in the order in which they finished
-        self.pending: dict[int, Record] = {}
-        self._complete: dict[int, Record] = {}
+        self.pending: dict[int, Record] = {}  # those without any result
+        self.partial: dict[int, Record] = {}
+        self._complete: dict[int, Record] = {}  # and partial results with measured constraints
         self._asked: dict[int, Point] = {}  # the point at which each trial was last pending
         self._backlog: list[Record] | None = None  # rows to append; None rebuilds them all
         self._has_gradients = False
@@ -47,25 +48,27 @@ class TrialDataBuilder:
         """Process the next entry of the log."""
         if old := self.finished.get(record.id):
             self._backlog, self.steps = None, self.steps - len(old.curve)
-        if record.state in FINISHED:
+        if record.has_run:
             self.steps += len(record.curve)
             self._widen_for(record)
         if record.state == "pruned":
             self.pruned_points.add(record.point)
-        self.version += bool(old) or record.state in FINISHED
-        if record.state == "pending":
+        self.version += bool(old) or record.has_run
+        if record.is_open:
             self._asked[record.id] = record.point
+        has_constraints = record.state == "complete" or (record.is_partial and record.excess)
         groups = (
-            (self.finished, FINISHED),
-            (self.pending, ["pending"]),
-            (self._complete, ["complete"]),
+            (self.finished, record.has_run),
+            (self.pending, record.is_open),
+            (self.partial, record.is_partial),
+            (self._complete, has_constraints),
         )
-        for group, states in groups:
-            if record.state in states:
+        for group, belongs in groups:
+            if belongs:
                 group[record.id] = record
             else:
                 group.pop(record.id, None)
-        if record.state in FINISHED and self._backlog is not None:
+        if record.has_run and self._backlog is not None:
             self._backlog.append(record)
 
     def _widen_for(self, record: Record) -> None:
@@ -76,6 +79,12 @@ class TrialDataBuilder:
         self._rungs = max(self._rungs, int(RUNGS.searchsorted(len(record.curve), "right")))
         if before != (self._has_gradients, self.has_costs, self._rungs):
             self._backlog = None
+
+    @property
+    def waiting(self) -> list[Record]:
+        """All pending trials, those with a partial result too."""
+        records = [*self.pending.values(), *self.partial.values()]
+        return sorted(records, key=lambda record: record.id) if self.partial else records
 
     def is_cheap(self, point: Point) -> bool:
         """Whether a point is below the top fidelity."""
@@ -121,22 +130,24 @@ class TrialDataBuilder:
             **{name: column[: self._rows] for name, column in self._columns.items()},
             pending=pending.reshape(len(self.pending), space.dimension),
             noisy=self._noisy,
+            targets=self._objectives.targets,
         )
 
     def _forget_rows(self) -> None:
         m, c, d = len(self._signs), self.constraints() or 0, self._space.dimension
         g = d if self._has_gradients else 0
-        widths = {"X": d, "planned": d, "Y": m, "C": c, "variances": m, "G": g}
+        widths = {"X": d, "planned": d, "Y": m, "raw": m, "C": c, "variances": m, "G": g}
         self._columns: dict[str, Any] = {
             **{name: np.zeros((0, width)) for name, width in widths.items()},
             **{name: np.zeros(0, dtype=np.intp) for name in ("firsts", "ids", "lengths")},
-            **{name: np.zeros(0, dtype=bool) for name in ("inside", "pruned", "cheap")},
+            **{name: np.zeros(0, dtype=bool) for name in ("inside", "pruned", "partial", "cheap")},
             "costs": np.zeros(0),
             "rungs": np.zeros((0, self._rungs, m + c)),
         }
         self._rows, self._noisy = 0, self._objectives.noisy
         self._firsts: dict[Point, int] = {}
         self._best: Record | None = None
+        self._lowest = math.inf  # its loss
 
     def _catch_up(self) -> None:
         backlog, self._backlog = self._backlog, None  # if interrupted, the next call rebuilds
@@ -159,7 +170,10 @@ class TrialDataBuilder:
         inside = not (off_space and measured.truly_outside(self._space, record.point))
         columns["inside"][row] = inside
         columns["ids"][row], columns["G"][row] = record.id, math.nan
-        columns["pruned"][row] = record.state == "pruned"
+        columns["pruned"][row], columns["partial"][row] = (
+            record.state == "pruned",
+            record.is_partial,
+        )
         columns["cheap"][row] = cheap = self.is_cheap(record.point)
         cost = outcome and outcome.cost if self.has_costs else record.seconds
         columns["costs"][row] = math.nan if cost is None else cost
@@ -170,20 +184,24 @@ class TrialDataBuilder:
             columns["rungs"][row, : len(rungs), :width] = rungs[:, :width]
         if not (outcome and record.values):
             columns["Y"][row] = columns["C"][row] = columns["variances"][row] = math.nan
-            columns["firsts"][row] = row
+            # The last step tells on which side of a target a pruned trial lies.
+            pruned = record.state == "pruned" and record.curve
+            last = record.curve.array[-1, : len(signs)] if pruned else math.nan
+            columns["raw"][row], columns["firsts"][row] = np.multiply(last, signs), row
             return
-        losses = [sign * value for sign, value in zip(signs, record.values, strict=True)]
-        columns["Y"][row] = [min(max(loss, -LARGEST), LARGEST) for loss in losses]
-        columns["C"][row] = record.excess
+        values = [min(max(value, -LARGEST), LARGEST) for value in record.values]  # NaN stays
+        columns["raw"][row] = [sign * value for sign, value in zip(signs, values, strict=True)]
+        columns["Y"][row] = self._objectives.losses(values)
+        columns["C"][row] = record.excess or math.nan
         if outcome.gradient:
             slopes = in_coordinates(outcome.gradient, self._space, record.point)
             columns["G"][row] = signs[0] * np.array(slopes)
         columns["variances"][row] = outcome.variances or math.nan
         columns["firsts"][row] = self._firsts.setdefault(record.point, row)
-        self._noisy = self._noisy or any(outcome.variances)
-        better = self._best is None or losses[0] < signs[0] * self._best.values[0]
-        if better and inside and not cheap and record.feasible:
-            self._best = record
+        self._noisy = self._noisy or any(variance > 0 for variance in outcome.variances)
+        loss, eligible = self._objectives.losses(record.values)[0], inside and not cheap
+        if loss < self._lowest and eligible and record.feasible and not record.is_partial:
+            self._best, self._lowest = record, loss
 
 
 def _enlarged(column: Any, rows: int) -> Any:

@@ -15,7 +15,7 @@ Reading has these steps, which `trial_reader` runs in order:
 
 from spotlite.loop.tables.header import Layout
 from spotlite.loop.tables.pool_reader import read_candidates
-from spotlite.loop.tables.study_import import add_once, merge, not_yet_in
+from spotlite.loop.tables.study_import import add, add_once, merge, not_yet_in
 from spotlite.loop.tables.table_source import is_table
 from spotlite.loop.tables.trial_reader import Entry, read, read_points
 from spotlite.loop.tables.trial_writer import as_csv, as_frame, as_grid, as_plan
@@ -24,6 +24,7 @@ from spotlite.loop.tables.workbook import as_workbook
 __all__ = [
     "Entry",
     "Layout",
+    "add",
     "add_once",
     "as_csv",
     "as_frame",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spotlite._checks import did_you_mean, is_missing
+from spotlite.errors import TableError
 from spotlite.loop.study.objectives import OWN_COLUMNS, Objectives
 from spotlite.sheets.cell_values import as_text, normalized
 from spotlite.sheets.raw_rows import Row
@@ -23,6 +24,10 @@ OPTUNA_CONSTRAINTS = "system_attrs_constraints"
 HEADER_ROWS = 100
 
 
+class MissingColumn(TableError):
+    """A table lacks a column that is needed."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns of a study's tables."""
@@ -31,6 +36,8 @@ class Layout:
     objectives: Objectives
     results: bool = True  # whether a table that is read needs the columns of the results
     partial: bool = False  # whether it may lack variables, as that of a related study may
+    some_results: bool = False  # whether one of several objectives is enough
+    by_id: bool = False  # whether the column of ids can stand in for all those of the variables
     #: The codes that rows take for variables whose columns are missing.
     fallback: Mapping[str, float] = field(default_factory=dict)
 
@@ -92,20 +99,30 @@ class Header:
             variables |= {n: self._find(prefix + n) for n, k in variables.items() if k is None}
         self.values = [k for k in values if k is not None]
         self.variables = {name: k for name, k in variables.items() if k is not None}
-        self.missing = [
-            name for name, k in zip(objectives.names, values, strict=False) if k is None
+        #: The objective of each column in `values`.
+        self.objectives = [
+            n for n, k in zip(objectives.names, values, strict=False) if k is not None
         ]
+        lacking = [name for name in objectives.names[: len(values)] if name not in self.objectives]
+        self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
+        # A column with nearly the right name is a typo, and no sign of a partial result.
+        spelled = not any(
+            did_you_mean(name, self.unused) for name in lacking if layout.some_results
+        )
+        self.missing = [] if layout.some_results and self.values and spelled else lacking
+        #: Whether each row has the settings of the trial with its id.
+        self.by_id = layout.by_id and self.trial is not None and not self.variables
         #: The part of the layout's `fallback` that this table needs.
         self.filled: dict[str, float] = {}
         for name, variable in layout.space.variables.items():
-            if name in self.variables or variable.size == 1 or layout.partial:
+            if name in self.variables or variable.size == 1 or layout.partial or self.by_id:
                 continue
             if name in layout.fallback and self.variables:
                 self.filled[name] = layout.fallback[name]
             elif not variable.when:
                 self.missing.append(columns[name])
-        self.trial, self.state, self.error = map(self._find, OWN_COLUMNS)
-        self.variances = self._find_all(layout.variances)
+        pairs = zip(objectives.names, layout.variances, strict=True)
+        self.variances = self._find_all(column for name, column in pairs if name not in lacking)
         self.constraints = self._find_all(map(layout.constraint, itertools.count()))
         self.optuna_constraints = [
             k
@@ -137,14 +154,14 @@ class Header:
         """The named columns that are none of the layout's."""
         return {name: k for k, name in enumerate(self.names) if name and k not in self._taken}
 
-    def check(self) -> None:
+    def check(self, source: str) -> None:
         """Raise ValueError unless each needed column is there, once."""
         if self._repeated:
             raise ValueError(f"it has repeated column names: {self._repeated[0]!r}")
         if self.missing:
             listed = f"; its columns are {[name for name in self.names if name][:40]}"
             hint = did_you_mean(self.missing[0], self.unused) or listed
-            raise ValueError(f"it has no column {self.missing[0]!r}{hint}")
+            raise MissingColumn(f"{source}: it has no column {self.missing[0]!r}{hint}")
 
     def _find(self, column: str) -> int | None:
         """The column with exactly this name, or else one that differs in case and spaces alone."""

@@ -11,7 +11,7 @@ from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.tables.header import Layout
 from spotlite.loop.tables.level_matching import read_level
 from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.row_states import row_state
+from spotlite.loop.tables.row_states import is_awaited, row_state
 from spotlite.loop.tables.table_source import open_table
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.space import Space
@@ -48,8 +48,13 @@ class RelatedTable(Sequence[dict[str, Any]]):
         return settings
 
     def _results(self, number: int) -> Sequence[float]:
-        values = [float(self._parser.number(number, k)) for k in self._parser.header.values]
-        return values if all(map(math.isfinite, values)) else ()
+        """NaN stands for one that is still awaited."""
+        parser, columns = self._parser, self._parser.header.values
+        told = {
+            k: parser.number(number, k) for k in columns if not is_awaited(parser.cell(number, k))
+        }
+        is_sound = all(map(math.isfinite, told.values()))
+        return [float(told.get(k, math.nan)) for k in columns] if is_sound else ()
 
     def _level(self, variable: Levels, cell: Any, marks: set[str]) -> Any:
         """The level's key. An unknown level is kept too, in case it is added to the space."""

@@ -19,7 +19,10 @@ PLACEHOLDERS = (
 
 
 def row_state(parser: RowParser, number: int) -> Literal["complete", "failed", "pruned"] | None:
-    """None for a row that is no finished trial, such as a planned one or a repeated header."""
+    """None for a row that is no finished trial, such as a planned one or a repeated header.
+
+    A row with only some of its results counts as complete here.
+    """
     header = parser.header
     state = _keyword(parser.cell(number, header.state))
     if state == "pruned":
@@ -28,8 +31,9 @@ def row_state(parser: RowParser, number: int) -> Literal["complete", "failed", "
     marked = any(_keyword(cell) == "failed" for cell in results)
     failed = marked or state in FAILED
     if not failed:
-        measured = (*results, *(parser.cell(number, k) for k in header.constraints))
-        if all(map(is_blank, results)) or any(_keyword(cell) in PLACEHOLDERS for cell in measured):
+        awaited = [is_awaited(cell) for cell in results]
+        limits = (_keyword(parser.cell(number, k)) in PLACEHOLDERS for k in header.constraints)
+        if all(awaited) or (any(limits) and not any(awaited)):
             return None
     if state == "discarded" or list(parser.rows[number]) == header.names:
         return None
@@ -47,6 +51,11 @@ def row_state(parser: RowParser, number: int) -> Literal["complete", "failed", "
     if state == "fail" and not parser.has_point(number):  # Optuna can fail while sampling.
         return None
     return "failed" if failed else "complete"
+
+
+def is_awaited(cell: Any) -> bool:
+    """Whether the cell of a result says that there is none yet."""
+    return is_blank(cell) or _keyword(cell) in PLACEHOLDERS
 
 
 def _keyword(cell: Any) -> str:

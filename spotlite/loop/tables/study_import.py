@@ -11,8 +11,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spotlite.errors import TableError
+from spotlite.loop.study import partial
 from spotlite.loop.study.study import Study
-from spotlite.loop.study.trial import FINISHED, Record
+from spotlite.loop.study.trial import Record
+from spotlite.loop.tables.table_source import errors_at
 from spotlite.loop.tables.trial_reader import Entry
 from spotlite.sheets.cell_values import read_number
 from spotlite.space import Point, Space, measured
@@ -37,18 +39,27 @@ def not_yet_in(
     space: Space, log: list[Record], records: list[Record], besides: Container[int] = ()
 ) -> list[Record]:
     """The records that the log lacks. Each trial in the log matches at most one equal record."""
-    unmatched: dict[tuple[str, ...], dict[int, Record]] = defaultdict(dict)
+    unmatched: dict[tuple[int, str], dict[int, list[Record]]] = defaultdict(dict)
     for old in log if records else ():
-        if old.state in FINISHED and old.id not in besides:
-            unmatched[_key(old)][old.id] = old
+        for key in _keys(old) if old.has_run and old.id not in besides else ():
+            unmatched[key].setdefault(old.id, []).append(old)
     new = []
     for record in records:
-        alike = unmatched[_key(record)]
-        if match := next((old for old in alike.values() if _same(space, record, old)), None):
-            del alike[match.id]
-        else:
+        alike = unmatched[_keys(record)[0]]
+        matches = (old.id for olds in alike.values() for old in olds if _same(space, record, old))
+        if (match := next(matches, None)) is None:
             new.append(record)
+        else:
+            del alike[match]
     return new
+
+
+def add(study: Study, record: Record) -> Record:
+    """Add a result as a trial of its own, unless it adds to a partial one with its settings."""
+    for trial in study.data.partial.values():
+        if partial.adds_to(trial, record) and _same_point(study.space, trial.point, record.point):
+            return study.write(partial.joined(trial, record, study.objectives))
+    return study.add(record)
 
 
 def add_once(study: Study, entries: list[Entry]) -> list[Record]:
@@ -60,7 +71,7 @@ def add_once(study: Study, entries: list[Entry]) -> list[Record]:
             warnings.warn(message, stacklevel=4)
             study.keep_earlier_codes({name: code})
     new = not_yet_in(study.space, study.log, [entry.record for entry in entries])
-    return [study.add(record) for record in new]
+    return [add(study, record) for record in new]
 
 
 def merge(study: Study, entries: list[Entry]) -> ImportSummary:
@@ -77,12 +88,13 @@ def merge(study: Study, entries: list[Entry]) -> ImportSummary:
                 "for a repeat of it, leave the trial column blank"
             )
         places[trial.id] = place.rpartition(", ")[2]
+        record = record._replace(point=record.point or trial.point)
         for name, _, code in study.space.parts(trial.point):
             if filled.get(name, code) != code:
                 raise TableError(f"{place}: trial {trial.id} needs a column {name!r}")
-        if trial.state == "pending":
+        if trial.is_open or (trial.is_partial and not _same_result(record, trial)):
             _tell(study, trial, record, summary, place)
-        elif any(_same(study.space, record, old) for old in history[trial.id]):
+        elif trial.is_partial or any(_same(study.space, record, old) for old in history[trial.id]):
             summary.known += 1
         else:
             raise TableError(f"{place}: {_conflict(trial, record)}")
@@ -97,13 +109,13 @@ def merge(study: Study, entries: list[Entry]) -> ImportSummary:
             _tell(study, asked, record, summary, place)
         else:
             _check(study, record, place)
-            summary.added.append(study.add(record))
+            summary.added.append(add(study, record))
     return summary
 
 
 def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
     """For each record, the pending trial that it answers, if any. Close pairs match first."""
-    space, waiting = study.space, list(study.data.pending.values())
+    space, waiting = study.space, study.data.waiting
     matches: list[Record | None] = [None] * len(records)
     if not (waiting and records):
         return matches
@@ -115,6 +127,7 @@ def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
     taken = set()
     for _, row, k in pairs:
         free = matches[row] is None and k not in taken
+        free = free and (waiting[k].is_open or partial.adds_to(waiting[k], records[row]))
         if free and measured.is_near(space, waiting[k].point, records[row].point):
             matches[row] = waiting[k]
             taken.add(k)
@@ -122,10 +135,13 @@ def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
 
 
 def _tell(study: Study, trial: Record, record: Record, summary: ImportSummary, place: str) -> None:
-    _check(study, record, place)
     as_asked = _same_point(study.space, trial.point, record.point)
     point = trial.point if as_asked else record.point
     told = record._replace(id=trial.id, point=point, curve=trial.curve, started=trial.started)
+    if trial.is_partial and record.values:
+        with errors_at(place):
+            told = partial.joined(trial, record, study.objectives)._replace(point=point)
+    _check(study, told, place)
     told = study.write(told.timed())
     summary.told.append(told)
     if not measured.is_near(study.space, trial.point, record.point):
@@ -133,10 +149,8 @@ def _tell(study: Study, trial: Record, record: Record, summary: ImportSummary, p
 
 
 def _check(study: Study, record: Record, place: str) -> None:
-    try:
+    with errors_at(place):
         study.check(record)
-    except ValueError as error:
-        raise TableError(f"{place}: {error}") from None
 
 
 def _trial(study: Study, place: str, cell: Any) -> Record:
@@ -157,7 +171,7 @@ def _conflict(trial: Record, record: Record) -> str:
         return f"trial {trial.id} was discarded; use amend to restore it"
     if trial.state == "pruned":
         return f"trial {trial.id} was pruned; if it has a result all the same, use amend"
-    if _same_result(trial, record):
+    if _same_result(record, trial):
         return (
             f"trial {trial.id} is recorded with other settings; "
             "to correct them, discard it and leave the trial column blank"
@@ -166,16 +180,21 @@ def _conflict(trial: Record, record: Record) -> str:
     return f"trial {trial.id} has {result} already; use amend to change that"
 
 
-def _key(record: Record) -> tuple[str, ...]:
-    return tuple(f"{value:.9g}" for value in record.values)
+def _keys(record: Record) -> list[tuple[int, str]]:
+    """One for each value that it has, by which equal records are found quickly."""
+    told = ((k, value) for k, value in enumerate(record.values) if not math.isnan(value))
+    return [(k, f"{value:.9g}") for k, value in told] or [(0, "")]
 
 
-def _same(space: Space, one: Record, other: Record) -> bool:
-    return _same_result(one, other) and _same_point(space, one.point, other.point)
+def _same(space: Space, row: Record, trial: Record) -> bool:
+    return _same_result(row, trial) and _same_point(space, row.point, trial.point)
 
 
-def _same_result(one: Record, other: Record) -> bool:
-    return one.state == other.state and np.allclose(one.values, other.values, rtol=1e-9, atol=0)
+def _same_result(row: Record, trial: Record) -> bool:
+    """Whether the trial has the row's result. If that is partial, the trial may have more."""
+    if not (row.values and trial.values and trial.has_run):
+        return row.state == trial.state == "failed"
+    return bool((np.isnan(row.values) | np.isclose(row.values, trial.values, 1e-9, 0)).all())
 
 
 def _same_point(space: Space, one: Point, other: Point) -> bool:

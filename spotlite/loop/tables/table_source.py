@@ -53,7 +53,7 @@ def parse_frame(frame: Any, layout: Layout, source: str) -> RowParser:
     ]
     header = Header(names, layout)
     with errors_at(source):
-        header.check()
+        header.check(source)
     rows = dict(enumerate(frame_rows(frame) if names else [()] * len(frame)))
     return RowParser(source, header, rows, layout.space, grid=None)
 
@@ -66,6 +66,7 @@ def stream_file(
     source = os.fspath(path)
     with errors_at(source), open_grids(Path(path).expanduser(), sheet) as grids:
         grid, start, header = _choose_grid(grids, layout)
+        header.check(source)
         numbered = itertools.islice(enumerate(grid.rows(), 1), start + 1, None)
         filled = (pair for pair in numbered if not all(map(is_blank, pair[1])))
 
@@ -94,9 +95,7 @@ def _choose_grid(grids: list[Grid], layout: Layout) -> tuple[Grid, int, Header]:
         raise ValueError(f"several sheets have the columns, so name one as the sheet: {sheets}")
     if errors and not any(header.found for _, _, header in readings):
         raise errors[0]
-    best = max(complete or readings, key=lambda reading: header_score(reading[2]))
-    best[2].check()
-    return best
+    return max(complete or readings, key=lambda reading: header_score(reading[2]))
 
 
 def _check_widths(rows: dict[int, Row], columns: int) -> None:

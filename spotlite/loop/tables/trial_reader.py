@@ -10,12 +10,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from spotlite._checks import is_missing
+from spotlite.errors import TableError
+from spotlite.loop.study import partial
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.header import Layout
+from spotlite.loop.tables.header import Layout, MissingColumn
 from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.row_states import row_state
+from spotlite.loop.tables.row_states import is_awaited, row_state
 from spotlite.loop.tables.table_source import errors_at, is_table, open_table
 from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank, read_number
@@ -27,7 +29,7 @@ class Entry(NamedTuple):
 
     place: str  # for messages
     trial: Any  # the cell in the column of ids, or None
-    record: Record  # not yet numbered
+    record: Record  # not yet numbered. Its point is empty if the table has ids in place of settings
     filled: Mapping[str, float]  # the settings that its table has no columns for
 
 
@@ -37,17 +39,19 @@ def read(
     objectives: Objectives,
     sheet: str | int | None = None,
     fallback: Mapping[str, float] = {},
+    by_id: bool = False,
 ) -> list[Entry]:
     """The rows that have a result or are marked as failed. Raises `TableError`.
 
-    A variable with a code in `fallback` needs no column.
+    A variable with a code in `fallback` needs no column. With `by_id`, a table of ids and results
+    needs none of the variables.
     """
     if not is_table(table):
         raise TypeError(f"table must be a DataFrame or a file's path, got {type(table).__name__}")
     if not isinstance(sheet, str | int | None):
         raise TypeError(f"sheet must be a name or a number, got {sheet!r}")
-    parser = open_table(table, Layout(space, objectives, fallback=fallback), sheet)
-    by_row = {number: entry for number in parser.rows if (entry := _entry(parser, number))}
+    parser = _open(table, Layout(space, objectives, fallback=fallback), sheet, by_id)
+    by_row = {n: entry for n in parser.rows if (entry := _entry(parser, n, objectives))}
     for number, cost in _costs(parser, list(by_row), objectives).items():
         record = by_row[number].record
         outcome = replace(record.outcome or Outcome(None), cost=cost)
@@ -58,6 +62,10 @@ def read(
             f"the columns {ignored} are ignored: constraints count from constraint_0 without "
             "a gap, and variances need a column for each objective"
         )
+    lacking = [name for name in objectives.names if name not in parser.header.objectives]
+    if lacking and entries and parser.header.trial is None:
+        note = f"{parser.source} has no column {lacking[0]!r}, so its rows are partial results"
+        parser.notes["partial"] = note
     for note in parser.notes.values():
         warnings.warn(note, stacklevel=3)
     return entries
@@ -69,38 +77,60 @@ def read_points(frame: Any, space: Space, objectives: Objectives) -> list[Point]
     return [parser.point(number) for number in parser.rows]
 
 
-def _entry(parser: RowParser, number: int) -> Entry | None:
+def _open(table: Any, layout: Layout, sheet: str | int | None, by_id: bool) -> RowParser:
+    """Only if no sheet has all the columns is one with fewer accepted."""
+    try:
+        return open_table(table, layout, sheet)
+    except MissingColumn as error:
+        try:
+            return open_table(table, replace(layout, some_results=True, by_id=by_id), sheet)
+        except MissingColumn:
+            raise error from None
+
+
+def _entry(parser: RowParser, number: int, objectives: Objectives) -> Entry | None:
     """A row as a finished trial, or None if the row is to be skipped.
 
     A pruned trial is skipped, because a table has no curve for it.
     """
     if (state := row_state(parser, number)) in (None, "pruned"):
         return None
-    record = Record(0, parser.point(number))
-    record = (_failure if state == "failed" else _result)(parser, number, record)
     trial = parser.cell(number, parser.header.trial)
+    if parser.header.by_id and is_blank(trial):
+        raise TableError(f"{parser.place(number)}: it needs a trial's id, or else its settings")
+    record = Record(0, () if parser.header.by_id else parser.point(number))
+    record = (_failure if state == "failed" else _result)(parser, number, record, objectives)
     return Entry(
         parser.place(number), None if is_blank(trial) else trial, record, parser.header.filled
     )
 
 
-def _result(parser: RowParser, number: int, record: Record) -> Record:
+def _result(parser: RowParser, number: int, record: Record, objectives: Objectives) -> Record:
+    """A complete trial, or a pending one if the row has only some of the objectives."""
     header = parser.header
-    values = [parser.number(number, k) for k in header.values]
-    constraints = [parser.read(number, k, cell_values.read_constraint) for k in header.constraints]
+    columns = zip(header.objectives, header.values, strict=True)
+    told = ((name, k) for name, k in columns if not is_awaited(parser.cell(number, k)))
+    values = {name: parser.number(number, k) for name, k in told}
+    limits = header.constraints
+    if len(values) < len(objectives.names):
+        limits = [] if any(is_awaited(parser.cell(number, k)) for k in limits) else limits
+    constraints = [parser.read(number, k, cell_values.read_constraint) for k in limits]
     for k in header.optuna_constraints:
         constraints += parser.read(number, k, _optuna_constraints)
-    variances, info = _variances(parser, number), _info(parser, number)
+    variances = {
+        name: v for name, v in _variances(parser, number).items() if name in values
+    } or None
+    info = _info(parser, number)
     with errors_at(parser.place(number)):
         outcome = Outcome(values, variance=variances, constraints=constraints, info=info)
-    return record.with_result(outcome)
+    return partial.with_only(record, outcome, objectives)
 
 
-def _failure(parser: RowParser, number: int, record: Record) -> Record:
+def _failure(parser: RowParser, number: int, record: Record, objectives: Objectives) -> Record:
     """A failed trial, with those of its constraints, variances and info that can be read."""
     header = parser.header
     record = record.with_failure(parser.text(number, header.error) or "it is marked as failed")
-    values, info = [math.nan] * len(header.values), _info(parser, number)
+    values, info = [math.nan] * len(objectives.names), _info(parser, number)
     outcome = Outcome(values, info=info)
     with contextlib.suppress(ValueError):
         given = {k for k in header.constraints if not is_blank(parser.cell(number, k))}
@@ -109,7 +139,8 @@ def _failure(parser: RowParser, number: int, record: Record) -> Record:
             for k in header.constraints
             if given
         ]
-        variances = _variances(parser, number)
+        known = _variances(parser, number)
+        variances = [known.get(name, math.nan) for name in objectives.names] if known else None
         outcome = Outcome(values, variance=variances, constraints=constraints, info=info)
     told = outcome.constraints or outcome.variances or info is not None
     return record._replace(outcome=outcome) if told else record
@@ -138,9 +169,11 @@ def _costs(parser: RowParser, numbers: list[int], objectives: Objectives) -> dic
     return costs
 
 
-def _variances(parser: RowParser, number: int) -> list[float] | None:
-    given = [k for k in parser.header.variances if not is_blank(parser.cell(number, k))]
-    return [parser.read(number, k, read_number) for k in given] or None
+def _variances(parser: RowParser, number: int) -> dict[str, float]:
+    """Those that a row has, by objective."""
+    columns = zip(parser.header.objectives, parser.header.variances, strict=False)
+    given = ((name, k) for name, k in columns if not is_blank(parser.cell(number, k)))
+    return {name: parser.read(number, k, read_number) for name, k in given}
 
 
 def _optuna_constraints(cell: Any, marks: set[str]) -> list[float]:

@@ -77,11 +77,15 @@ def as_plan(
     constraints: int = 0,
     costs: bool = False,
 ) -> dict[str, list[Any]]:
-    """The settings of the trials to run, with blank columns for their results and `costs`."""
+    """The settings of the trials to run, with columns for their results and `costs`.
+
+    Those are blank, but for what a partial result has told.
+    """
     layout = Layout(space, objectives)
     measured = [*objectives.names, *map(layout.constraint, range(constraints))]
     measured += [layout.extra("cost")] * costs
-    blanks: dict[str, list[Any]] = {name: [None] * len(records) for name in measured}
+    told = _results(records, objectives) | _extras(records, layout) | _effort(records, layout)
+    blanks = {name: told.get(name, [None] * len(records)) for name in measured}
     settings = _settings(records, layout) | _details(records, layout)
     return {"trial": [record.id for record in records], **settings, **blanks}
 
@@ -107,7 +111,11 @@ def _as_json(info: Any) -> str:
 
 
 def _results(records: Sequence[Record], objectives: Objectives) -> dict[str, list[Any]]:
-    return as_columns(objectives.names, [record.values for record in records])
+    return as_columns(objectives.names, [_known(record.values) for record in records])
+
+
+def _known(numbers: tuple[float, ...]) -> tuple[float | None, ...]:
+    return tuple(None if math.isnan(number) else number for number in numbers)
 
 
 def _settings(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
@@ -135,10 +143,10 @@ def _extras(records: Sequence[Record], layout: Layout) -> dict[str, list[Any]]:
     names = [layout.constraint(k) for k in range(max(map(len, constraints), default=0))]
     columns = {
         **as_columns(
-            layout.variances, [outcome.variances if outcome else () for outcome in outcomes]
+            layout.variances, [_known(outcome.variances) if outcome else () for outcome in outcomes]
         ),
         **as_columns(names, constraints),
-        layout.extra("feasible"): [r.feasible if r.values and names else None for r in records],
+        layout.extra("feasible"): [r.feasible if r.values and r.excess else None for r in records],
         layout.extra("info"): [outcome and outcome.info for outcome in outcomes],
     }
     return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}

@@ -22,7 +22,16 @@ def with_fantasies(
     if len(X) == 0:
         return output, best
     mean, std = output.model.predict(X, return_std=True)
-    pessimistic = np.maximum(mean + config.failure_deviations * std, best)
-    imputed = np.where(np.arange(len(X)) < len(pending), mean, pessimistic)
+    is_pending = np.arange(len(X)) < len(pending)
+    if output.target is None:
+        pessimistic = np.maximum(mean + config.failure_deviations * std, best)
+        losses = imputed = np.where(is_pending, mean, pessimistic)
+    else:
+        # The mean of a promising trial is the target itself, which nothing could improve on. So it
+        # gets its expected distance instead, and a batch falls on both sides of the target.
+        offset = mean - output.target
+        pessimistic = np.maximum(np.abs(offset) + config.failure_deviations * std, best)
+        losses = np.where(is_pending, output.expected_loss(X), pessimistic)
+        imputed = output.target + np.where(offset < 0, -losses, losses)
     model = copy.copy(output.model).update(X, imputed)
-    return output._replace(model=model), min(best, float(imputed.min()))
+    return output._replace(model=model), min(best, float(losses.min()))

@@ -2,7 +2,8 @@
 
 In each undominated box, a point y gains the product over the objectives of
 (upper − y)⁺ − (lower − y)⁺. So EHVI is a sum over the boxes of products of differences of expected
-improvements, one on each edge of the box.
+improvements, one on each edge of the box. For an objective with a target, those are the expected
+improvements on a distance, as in `target.py`.
 
 z, h    as in `formulas.py`: the expected improvement on an edge is std h(z)
 """
@@ -36,10 +37,7 @@ class HypervolumeBuilder:
         self, models: StepModels, best: float, rng: np.random.Generator
     ) -> AcquisitionFunction:
         trials, config = models.trials, self.config
-        Y = trials.values.copy()
-        if config.front_from_means:
-            Y[models.feasible] = _means(models.objectives, trials.X[models.feasible])
-        Y = np.vstack([Y[trials.feasible], _means(models.objectives, models.pending)])
+        Y = np.vstack([self._incumbents(models), _means(models.objectives, models.pending)])
         front = Y[undominated(Y)]
         boxes = target_boxes(front, trials.values[trials.modelled], config, rng)
         outputs = []
@@ -48,12 +46,24 @@ class HypervolumeBuilder:
             outputs.append(with_fantasies(output, models.pending, models.failed, floor, config)[0])
         return LogEHVI(outputs, boxes)
 
+    def _incumbents(self, models: StepModels) -> Array:
+        """The losses that make the front. A partial result is completed by the posterior means."""
+        if models.incumbents is not None:
+            return _means(models.objectives, models.incumbents)
+        trials, Y = models.trials, models.trials.values.copy()
+        # A distance is in the units of its model's tangent, so it comes from the model too.
+        matched = [each.target is not None for each in models.objectives]
+        estimated = np.isnan(trials.Y) | matched | self.config.front_from_means
+        rows = models.feasible[estimated[models.feasible].any(axis=1)]
+        Y[rows] = np.where(estimated[rows], _means(models.objectives, trials.X[rows]), Y[rows])
+        return Y[trials.feasible]
+
 
 def _means(objectives: list[OutputModel], X: Array) -> Array:
     """In the objectives' own units."""
     if len(X) == 0:
         return np.zeros((0, len(objectives)))
-    return np.column_stack([each.warp.invert(each.model.predict(X))[0] for each in objectives])
+    return np.column_stack([each.warp.invert(each.expected_loss(X))[0] for each in objectives])
 
 
 class LogEHVI:
@@ -66,7 +76,8 @@ class LogEHVI:
         self.differentiable = all(output.differentiable for output in outputs)
         self._edges = np.full((len(outputs), 2 * len(boxes)), -np.inf)
         self._corners = np.empty(boxes.shape, dtype=np.intp)
-        for k, (_, warp, _) in enumerate(outputs):
+        self._targets = np.array([np.nan if o.target is None else o.target for o in outputs])
+        for k, warp in enumerate(output.warp for output in outputs):
             sides = boxes[:, :, k]
             edges, self._corners[:, :, k] = np.unique(sides, return_inverse=True)
             self._edges[k, : len(edges)] = np.where(edges > -np.inf, warp(edges), -np.inf)
@@ -88,13 +99,46 @@ class LogEHVI:
     def _scores(self, moments: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         stacked = np.ascontiguousarray(np.transpose(moments, (2, 0, 1)))
         scores, slopes = np.empty(len(stacked)), np.zeros(stacked.shape)
-        _log_ehvi(stacked, self._edges, self._corners, self._weights, scores, slopes)
+        boxes = self._edges, self._corners, self._weights
+        _log_ehvi(stacked, self._targets, *boxes, scores, slopes)
         return scores, slopes
 
 
 @compiled
+def _improvement(edge: float, mean: float, std: float) -> tuple[float, float, float]:
+    """The expected improvement on an edge, and its derivatives in the mean and the deviation."""
+    z = max((edge - mean) / std, -1e12)
+    h, mass = z, 1.0
+    if z < 6:
+        at = max(z, TAIL)
+        mass = 0.5 * math.erfc(-at / math.sqrt(2))
+        h = math.exp(-0.5 * at * at) / math.sqrt(2 * math.pi) + at * mass
+        fall = 1 / (1 + (at - z) * mass / h / 4)
+        h, mass = h * fall**4, mass * fall**5
+    return std * h, -mass, h - z * mass
+
+
+@compiled
+def _closeness(edge: float, offset: float, std: float) -> tuple[float, float, float]:
+    """Likewise for the distance from a target."""
+    gain, by_gap, by_std = 0.0, 0.0, 0.0
+    for side in range(-1, 2 if edge > 0 else -1):
+        term, weight = _improvement(side * edge, abs(offset), std), 3 * abs(side) - 2
+        gain += weight * term[0]
+        by_gap += weight * term[1]
+        by_std += weight * term[2]
+    return gain, by_gap if offset > 0 else -by_gap, by_std
+
+
+@compiled
 def _log_ehvi(
-    moments: Array, edges: Array, corners: Indices, weights: Array, scores: Array, slopes: Array
+    moments: Array,
+    targets: Array,
+    edges: Array,
+    corners: Indices,
+    weights: Array,
+    scores: Array,
+    slopes: Array,
 ) -> None:
     """`moments` and `slopes` are (q, m, 2): the mean and the deviation, and derivatives in them."""
     m = len(edges)
@@ -103,15 +147,11 @@ def _log_ehvi(
         for k in range(m):
             mean, std = moments[i, k, 0], moments[i, k, 1]
             for e in range(int(edges[k, 0] == -np.inf), edges.shape[1]):
-                z = max((edges[k, e] - mean) / std, -1e12)
-                h, mass = z, 1.0
-                if z < 6:
-                    at = max(z, TAIL)
-                    mass = 0.5 * math.erfc(-at / math.sqrt(2))
-                    h = math.exp(-0.5 * at * at) / math.sqrt(2 * math.pi) + at * mass
-                    fall = 1 / (1 + (at - z) * mass / h / 4)
-                    h, mass = h * fall**4, mass * fall**5
-                table[k, e, 0], table[k, e, 1], table[k, e, 2] = std * h, -mass, h - z * mass
+                if math.isnan(targets[k]):
+                    entry = _improvement(edges[k, e], mean, std)
+                else:
+                    entry = _closeness(edges[k, e], mean - targets[k], std)
+                table[k, e, 0], table[k, e, 1], table[k, e, 2] = entry
         total = 1e-300
         for b in range(len(corners)):
             gain = weights[b]

@@ -12,6 +12,7 @@ from spotlite.search.acquisition.formulas import (
     log_augmented_improvement,
     log_expected_improvement,
 )
+from spotlite.search.acquisition.target import FromTarget, OfDistance, log_expected_closeness
 from spotlite.search.config import AcquisitionConfig
 from spotlite.search.surrogates.base import StepModels
 
@@ -26,6 +27,11 @@ class ImprovementBuilder:
     def build(self, models: StepModels, best: float, rng: np.random.Generator) -> FormulaOfModel:
         [output] = models.objectives
         output, best = with_fantasies(output, models.pending, models.failed, best, self.config)
+        if output.target is not None:
+            is_ei = self.formula in (None, log_expected_improvement)
+            formula = OfDistance(self.formula) if self.formula and not is_ei else None
+            shifted = FromTarget(formula or log_expected_closeness, output.target)
+            return FormulaOfModel(output, shifted, best, logarithmic=is_ei)
         if self.formula:
             return FormulaOfModel(output, self.formula, best, logarithmic=False)
         noise = self.config.noise_discount * output.model.nugget_

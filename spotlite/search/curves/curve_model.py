@@ -20,8 +20,9 @@ class CurveModel:
 
     def __init__(self, trials: TrialData, config: PruningConfig) -> None:
         self._trials, self._config = trials, config
-        self._rows = np.flatnonzero((trials.lengths > 0) & (trials.usable | trials.pruned))
-        self._finishers = self._rows[trials.usable[self._rows]]
+        self._complete = trials.usable & ~trials.partial
+        self._rows = np.flatnonzero((trials.lengths > 0) & (self._complete | trials.pruned))
+        self._finishers = self._rows[self._complete[self._rows]]
 
     @cached_property
     def _chains(self) -> list[RankChain]:
@@ -39,7 +40,7 @@ class CurveModel:
         if len(rows := self._rows) == 0:
             return trials
         Y, variances = np.full(trials.Y.shape, np.nan), np.zeros(len(trials))
-        config, usable = self._config, trials.usable
+        config, usable = self._config, self._complete
         for k, chain in enumerate(self._chains):
             Y[rows, k], variances[rows] = chain.means, np.maximum(variances[rows], chain.variances)
             Y[usable, k] = self._scores(k, trials.Y[usable, k])
@@ -47,7 +48,8 @@ class CurveModel:
                 Y[~usable, k] = np.maximum(Y[~usable, k], Y[usable, k].min() + config.margin)
         weights = 1 / (1 + config.variance_weight * variances / np.maximum(1 - variances, 1e-6))
         unknown = np.full(Y.shape, np.nan)  # told variances are not in the units of scores
-        return replace(trials, Y=Y, C=self._constraints(), variances=unknown, weights=weights)
+        scored = replace(trials, Y=Y, raw=Y, targets=(None,) * trials.objectives)
+        return replace(scored, C=self._constraints(), variances=unknown, weights=weights)
 
     def impute(self, trials: TrialData) -> TrialData:
         """The trials with their real results, and estimates in the same units for the pruned ones.
@@ -55,15 +57,20 @@ class CurveModel:
         A score is turned into a result by interpolating between the finished trials.
         """
         scored = self.as_scores(trials)
-        if scored is trials or not (usable := trials.usable).any():
-            return scored
+        if scored is trials or not (usable := self._complete).any():
+            return trials if trials.partial.any() else scored
         Y = trials.Y.copy()
         for k, scores in enumerate(scored.Y.T):
             z, y = np.sort(scores[usable]), np.sort(Y[usable, k])
             slope = np.ptp(y) / np.ptp(z) if np.ptp(y) and np.ptp(z) else abs(y[0]) or 1
             estimates = np.interp(scores, z, y) + slope * np.maximum(scores - z[-1], 0)
             Y[trials.pruned, k] = np.where(np.isnan(scores), np.nan, estimates)[trials.pruned]
-        return replace(scored, Y=Y, variances=trials.variances)
+        raw = np.where(trials.pruned[:, None], Y, trials.raw)
+        for k, target in enumerate(trials.targets):
+            if target is not None:  # a pruned trial stays on the side of its last step
+                estimates = target + np.copysign(Y[:, k], trials.raw[:, k] - target)
+                raw[trials.pruned, k] = estimates[trials.pruned]
+        return replace(scored, Y=Y, raw=raw, targets=trials.targets, variances=trials.variances)
 
     def _constraints(self) -> Array:
         """C, where a pruned trial has its last values less the usual improvement from there on.
@@ -77,7 +84,7 @@ class CurveModel:
             known = np.isfinite(self._improvements)
             usual = np.where(known, self._improvements, 0).sum(0) / np.maximum(known.sum(0), 1)
             told = trials.rungs[pruned, last, trials.objectives :] - usual[last]
-            complete = np.flatnonzero(~np.isnan(trials.Y[:, 0]))
+            complete = np.flatnonzero(~np.isnan(trials.Y).any(axis=1))
             if len(complete):
                 nearest = complete[cdist(trials.X[pruned], trials.X[complete]).argmin(axis=1)]
                 told = np.where(np.isnan(told), trials.C[nearest], told)
@@ -90,7 +97,7 @@ class CurveModel:
         trials, config, m = self._trials, self._config, self._trials.objectives
         if len(self._finishers) < config.min_finished:
             return StoppingRule()
-        front = trials.front[-config.max_front :]
+        front = trials.front[self._complete[trials.front]][-config.max_front :]
         limits = np.stack([self._limits(k, trials.values[front, k]) for k in range(m)], axis=-1)
         ends, checkpoints = trials.Y[front], {}
         progress = np.abs(trials.rungs[front, 0, :m] - ends)  # of each leader, from start to end
@@ -119,7 +126,7 @@ class CurveModel:
 
     def _scores(self, objective: int, results: Array) -> Array:
         """The normal scores of results, also of those that came without a curve."""
-        ordered = np.sort(self._trials.Y[self._trials.usable, objective])
+        ordered = np.sort(self._trials.Y[self._complete, objective])
         plain = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
         if len(self._finishers) == 0:
             return np.interp(results, ordered, plain) if len(results) else results

@@ -20,6 +20,13 @@ def first_at_each_point(firsts: Indices, usable: Mask) -> Mask:
     return chosen
 
 
+def firsts_among(firsts: Indices, kept: Mask) -> Indices:
+    """`firsts`, with the first kept row at each point in place of one that is not kept."""
+    rows, replacements = np.flatnonzero(first_at_each_point(firsts, kept)), np.arange(len(firsts))
+    replacements[firsts[rows]] = rows
+    return replacements[firsts]
+
+
 def pool(
     y: Array, variances: Array, firsts: Indices, usable: Mask
 ) -> tuple[Array, Array | None, float | None]:
@@ -35,7 +42,7 @@ def pool(
         each /= relative
     weights = np.bincount(firsts, each)[firsts].astype(float)
     shares = np.divide(each, weights, where=usable, out=np.zeros(len(y)))
-    means = np.where(usable, np.bincount(firsts, shares * np.where(usable, y, 0))[firsts], y)
+    means = np.where(weights > 0, np.bincount(firsts, shares * np.where(usable, y, 0))[firsts], y)
     if not noise and (repeats := usable.sum() - len(np.unique(firsts[usable]))) >= LEAST_REPEATS:
         scatter = (y - means)[usable & (weights > 1)]
         if 1e-14 * np.abs(means[usable]).max() < np.abs(scatter).max() < 1e150:

@@ -2,6 +2,7 @@
 
 n, m, c    the numbers of finished trials, of objectives and of measured constraints
 output     an objective or a measured constraint, each of which gets a model
+loss       a result, negated if it is maximised, or its distance from the target if it has one
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from spotlite.space.variable import RESOLUTION, TOLERANCE
 
 #: Values above a gap that is this many times the range of those below it are taken as penalties.
 PENALTY_GAP = 1e6
+#: An objective that lags behind the others is searched once it has so many results.
+LEAST_TOLD = 3
 
 
 class OutputData(NamedTuple):
@@ -53,7 +56,7 @@ class RelatedData(NamedTuple):
     """The trials of one related study."""
 
     X: Array  # (n, d), NaN in the columns that it does not share
-    Y: Array  # (n, m), to be minimised; infinite without a result, NaN for an objective it lacks
+    Y: Array  # (n, m), to be minimised; infinite without a result, NaN where one was not told
 
     @property
     def shared(self) -> Mask:
@@ -63,7 +66,7 @@ class RelatedData(NamedTuple):
     def varies(self, objective: int) -> bool:
         """Whether it has different results in that objective, and a variable to explain them."""
         y = self.Y[:, objective]
-        return bool(self.shared.any() and y.min() < y.max())
+        return bool(self.shared.any() and np.fmin.reduce(y) < np.fmax.reduce(y))
 
 
 class Budget(NamedTuple):
@@ -90,7 +93,8 @@ class TrialData:
 
     X: Array  # (n, d)
     planned: Array  # (n, d), each trial's set point, which differs from X if that was measured
-    Y: Array  # (n, m), to be minimised; NaN for a failed or a pruned trial
+    Y: Array  # (n, m), the losses; NaN for a failed or a pruned trial, and where one is missing
+    raw: Array  # (n, m), what the models are fitted to: Y, but the result itself for a target
     C: Array  # (n, c), each of which holds at or below zero
     G: Array  # (n, d), the objective's gradients with NaN where none was told, or else (n, 0)
     variances: Array  # (n, m), NaN where none was told
@@ -98,17 +102,20 @@ class TrialData:
     inside: Mask  # (n,), False for results from outside the space
     ids: Indices  # (n,), the number of each trial
     pruned: Mask  # (n,)
+    partial: Mask  # (n,), True if only some of the objectives have been told
     lengths: Indices  # (n,), the number of steps
     rungs: Array  # (n, r, m + c), the curves at the rungs, like Y and C; NaN beyond their ends
     cheap: Mask  # (n,), True below the top fidelity
     costs: Array  # (n,), NaN where unknown
     pending: Array  # (p, d)
     noisy: bool
+    targets: tuple[float | None, ...]  # for each objective, the value to match if there is one
     budget: Budget = UNLIMITED
     weights: Array | None = None  # (n,), below one where a result is only an estimate
     #: Trials at a lower fidelity, with a further last column in X: see `MultiFidelity`.
     cheaper: TrialData | None = None
     related: tuple[RelatedData, ...] = ()
+    untold: list[list[int]] | None = None  # the objectives and rows that `without_untold` left out
 
     def __len__(self) -> int:
         return len(self.X)
@@ -118,6 +125,35 @@ class TrialData:
         names = takewhile(lambda name: name != "pending", (each.name for each in fields(self)))
         kept = {name: getattr(self, name)[rows] for name in names}
         return replace(self, **kept | {"firsts": (rows.cumsum() - 1)[kept["firsts"]]})
+
+    def without_untold(self) -> TrialData:
+        """The trials without the objectives that have too few results yet for a model.
+
+        A trial that has told no other objective then counts as pending.
+        """
+        if not self.partial.any():
+            return self
+        counts = (~np.isnan(self.Y[self.usable])).sum(axis=0)
+        if (kept := counts >= max(min(LEAST_TOLD, counts.max()), 1)).all() or not kept.any():
+            return self
+        return self._with_objectives(kept)
+
+    def _with_objectives(self, kept: Mask) -> TrialData:
+        told, outputs = ~np.isnan(self.Y[:, kept]), np.append(kept, np.ones(self.C.shape[1], bool))
+        waiting = self.partial & ~told.any(axis=1)
+        narrow = replace(
+            self,
+            **{name: getattr(self, name)[:, kept] for name in ("Y", "raw", "variances")},
+            rungs=self.rungs[:, :, outputs],
+            firsts=replicates.firsts_among(self.firsts, ~waiting),
+            partial=self.partial & ~told.all(axis=1),
+            pending=np.vstack([self.pending, self.X[waiting]]),
+            targets=tuple(compress(self.targets, kept)),
+            cheaper=None if self.cheaper is None else self.cheaper._with_objectives(kept),
+            untold=[np.flatnonzero(each).tolist() for each in (~kept, waiting)],
+            related=tuple(each._replace(Y=each.Y[:, kept]) for each in self.related),
+        )
+        return narrow.take(~waiting)
 
     @property
     def objectives(self) -> int:
@@ -137,8 +173,9 @@ class TrialData:
 
     @cached_property
     def usable(self) -> Mask:
-        """The rows with a real result. A penalty, such as 1e10, counts as a failure."""
-        return np.all([y <= _penalty_threshold(y) for y in self.Y.T], axis=0)
+        """The rows with a real result, if only a partial one. A penalty, such as 1e10, is none."""
+        real = [(y <= _penalty_threshold(y)) | (self.partial & np.isnan(y)) for y in self.Y.T]
+        return np.all(real, axis=0)
 
     @cached_property
     def failed(self) -> Array:
@@ -154,8 +191,8 @@ class TrialData:
 
     @cached_property
     def all_rows(self) -> list[OutputData]:
-        """The data of each output, objectives first, with the rows that are not `modelled` too."""
-        columns = list(self.Y.T)
+        """The data of each output, objectives first, with all rows. A missing result is NaN."""
+        columns = list(self.raw.T)
         for excess in self.C.T:  # a model cannot be fitted to infinity
             largest = np.abs(excess[np.abs(excess) < 1e300]).max(initial=0) or 1.0
             columns.append(np.clip(excess, -largest, largest))
@@ -164,7 +201,8 @@ class TrialData:
         told = [*self.variances.T, *np.full(self.C.T.shape, np.nan)]
         outputs = []
         for column, variances in zip(columns, told, strict=True):
-            y, weights, noise = replicates.pool(column, variances, self.firsts, self.usable)
+            known = self.usable & ~np.isnan(column)
+            y, weights, noise = replicates.pool(column, variances, self.firsts, known)
             if self.weights is not None:
                 weights = self.weights * (1 if weights is None else weights)
             outputs.append(OutputData(self.X, y, weights, noise))
@@ -172,9 +210,20 @@ class TrialData:
 
     @cached_property
     def outputs(self) -> list[OutputData]:
-        """The data of each output's model."""
-        rows = slice(None) if self.modelled.all() else self.modelled
-        return [data.take(rows) for data in self.all_rows]
+        """The data of each output's model: the modelled rows that have a result for it."""
+        masks = (self.modelled & ~np.isnan(data.y) for data in self.all_rows)
+        pairs = zip(self.all_rows, masks, strict=True)
+        return [data if rows.all() else data.take(rows) for data, rows in pairs]
+
+    def loss_data(self, objective: int) -> OutputData:
+        """An objective's entry of `outputs`, with its losses as y."""
+        data, target = self.outputs[objective], self.targets[objective]
+        return data if target is None else data._replace(y=np.abs(data.y - target))
+
+    def losses_beside(self, output: int) -> Array:
+        """For each row of an output's data its loss, or for a constraint the first objective's."""
+        rows = self.modelled & ~np.isnan(self.all_rows[output].y)
+        return self.values[rows, output if output < self.objectives else 0]
 
     @cached_property
     def with_gradients(self) -> OutputData | None:
@@ -198,22 +247,28 @@ class TrialData:
 
     @cached_property
     def values(self) -> Array:
-        """Y, with the mean of all repeats under noise."""
-        return np.column_stack([data.y for data in self.all_rows[: self.objectives]])
+        """Y, with the mean of all repeats under noise. A missing result counts as the worst."""
+        pairs = zip(self.all_rows, self.targets, strict=False)
+        Y = np.column_stack([data.y if t is None else np.abs(data.y - t) for data, t in pairs])
+        if self.partial.any():
+            worst = np.fmax.reduce(Y[self.usable], axis=0, initial=-np.inf)
+            Y = np.where(self.partial[:, None] & np.isnan(Y), worst, Y)
+        return Y
 
     @cached_property
     def informative(self) -> bool:
         """Whether the results differ or break a constraint, so that a model can learn."""
         varies = any(len(y) and y.min() < y.max() for _, y, *_ in self.outputs)
         varies = varies or bool(self.cheaper and self.cheaper.informative and self.usable.any())
-        return varies or bool(self.C[self.usable].max(initial=0) > 0)
+        return varies or bool((self.C[self.usable] > 0).any())
 
     @cached_property
     def violation(self) -> Array:
         """The sum of each row's violations of the measured constraints, scaled by their means."""
         total = np.zeros(len(self))
-        for _, excess, *_ in self.all_rows[self.objectives :]:
-            usual = np.abs(excess[self.modelled]).sum() / max(self.modelled.sum(), 1) or 1.0
+        for k in range(self.objectives, len(self.outputs)):
+            excess, known = self.all_rows[k].y, self.outputs[k].y
+            usual = np.abs(known).sum() / max(len(known), 1) or 1.0
             total += np.where(excess > 0, np.maximum(excess / usual, 1e-300), 0)
         return total
 
@@ -232,7 +287,7 @@ class TrialData:
         While no row is feasible, it is the violation.
         """
         if self.feasible.any():
-            return np.where(self.feasible, self.all_rows[0].y, np.inf)
+            return np.where(self.feasible, self.values[:, 0], np.inf)
         return np.where(self._eligible, self.violation, np.inf)
 
     @cached_property

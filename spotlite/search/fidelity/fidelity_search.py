@@ -21,10 +21,12 @@ from spotlite.search.fidelity.levels import TOP, FidelityLevels
 from spotlite.search.fidelity.opening import Opening
 from spotlite.search.optimize.exclusion import nearer_to_success
 from spotlite.search.options import Options
+from spotlite.search.request import Request
 from spotlite.search.search import Search, is_open
 from spotlite.search.state import SearchState
 from spotlite.search.surrogates.base import OutputModel
-from spotlite.space import Point, Space
+from spotlite.space import Domain, Point, Space
+from spotlite.space.held import HeldSpace
 from spotlite.space.rounding import round_point
 
 
@@ -37,15 +39,18 @@ class FidelitySearch(Search):
         super().__init__(self._levels.top_space, options, config)
 
     def suggest(
-        self, trials: TrialData, state: SearchState, seed: int, number: int, rounded: bool = False
+        self, trials: TrialData, state: SearchState, seed: int, number: int, request: Request
     ) -> Point:
+        trials = trials.without_untold()
         top = self._levels.split(trials)
-        self._prepare(top)
-        for point in self._opening.points(trials, state, seed, number, rounded):
-            point = round_point(self._space, point) if rounded else point
-            if is_open(self._space, trials, point):
+        self._prepare(top, request)
+        for point in self._opening.points(trials, state, seed, number, request):
+            space = HeldSpace(self._space, request.fixed, request.shared)
+            point = space.decode(np.array(space.encode(point))) if space.held_codes else point
+            point = round_point(space, point) if request.rounded else point
+            if is_open(space, trials, point):
                 return point
-        point = super().suggest(top, state, seed, number, rounded)
+        point = super().suggest(top, state, seed, number, request)
         step = state.schedule and state.schedule.steps.get(str(number))
         if not (state.schedule and step) or step.local:  # a local model has no use for cheap trials
             return self._levels.at(point, TOP)
@@ -61,9 +66,9 @@ class FidelitySearch(Search):
         """Only curves at the top level are compared."""
         return super().stopping_rule(self._levels.split(trials), seed, number)
 
-    def _prepare(self, trials: TrialData) -> None:
+    def _prepare(self, trials: TrialData, request: Request) -> Domain:
         try:
-            super()._prepare(trials)
+            return super()._prepare(trials, request)
         except NoFeasiblePoint as error:
             raise NoFeasiblePoint(f"at the top of {self._options.fidelity!r}, {error}") from None
 
@@ -88,7 +93,7 @@ class FidelitySearch(Search):
         long = len(run) + (top.cheaper.pending[:, -1] > 0).sum() >= settings.run_length
         if long or np.nansum(run) >= settings.run_cost * costs[TOP] or levels.is_last(trials):
             return TOP
-        cheaper, top = top.cheaper, self._completed(top)
+        cheaper, top = top.cheaper, self._completed(top.without_untold())
         models = [each.joint(top, state, rng) for each in self._parts(top).co_kriging]
         if not (models := [each for each in models if each]):
             return TOP

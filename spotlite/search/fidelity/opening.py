@@ -15,6 +15,7 @@ from spotlite.search.config import SearchConfig
 from spotlite.search.data.trials import TrialData
 from spotlite.search.fidelity.levels import CHEAPEST, TOP, FidelityLevels
 from spotlite.search.options import Options
+from spotlite.search.request import Request
 from spotlite.search.search import Search
 from spotlite.search.state import SearchState
 from spotlite.space import Point
@@ -26,7 +27,7 @@ class Opening:
         self._variables = min(levels.space.dimension - 1, config.design.max_variables)
 
     def points(
-        self, trials: TrialData, state: SearchState, seed: int, number: int, rounded: bool
+        self, trials: TrialData, state: SearchState, seed: int, number: int, request: Request
     ) -> Iterator[Point]:
         """Points for trial `number`, in order of preference. After the opening there are none."""
         levels, cheap = self._levels, self._levels.cheapest(trials)
@@ -36,7 +37,7 @@ class Opening:
         if self._goes_on(trials, cheap, state, started) and self._search:
             state.cheap = state.cheap or SearchState()
             with suppress(SpaceExhausted, NoFeasiblePoint):
-                point = self._search.suggest(cheap, state.cheap, seed, number, rounded)
+                point = self._search.suggest(cheap, state.cheap, seed, number, request)
                 yield levels.at(point, CHEAPEST)
         if not started and cheap.usable.any():
             yield levels.at(levels.top_space.decode(cheap.X[cheap.best]), TOP)

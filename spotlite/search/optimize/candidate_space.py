@@ -78,6 +78,7 @@ class Box:
             space.from_uniform(rng.uniform(lower, upper, (count, space.dimension))),
             *self._near(trials, centre, region, count, rng),
             *([domain.sample(count // 2, rng)] if domain.constrained else []),
+            *self._swapped(trials, centre, count, rng),
             *([self.hints(trials, count, rng)] if self.hints else []),
         ]
         repaired = domain.repair(np.vstack(candidates), centre, rng)
@@ -99,6 +100,16 @@ class Box:
         """Candidates that are made from good trials."""
         space = self.domain.space
         return [perturb(space, centre, region.axes, count, rng), mutate(space, centre, count, rng)]
+
+    def _swapped(
+        self, trials: TrialData, centre: Array, count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        """Under a cardinality constraint, good trials with one ingredient in place of another."""
+        if not self.domain.switches:
+            return []
+        parents = np.vstack([centre, trials.X[trials.best_rows(self.config.parents)]])
+        chosen = parents[rng.integers(len(parents), size=count)]
+        return [switches.swap(chosen, rng) for switches in self.domain.switches]
 
 
 class ParetoBox(Box):

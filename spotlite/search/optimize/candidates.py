@@ -54,7 +54,7 @@ def crossover(space: Space, X: Array, count: int, rng: np.random.Generator) -> A
 def neighbours(space: Space, x: Array, columns: Mask, longest: float = np.inf) -> Array:
     """x with one of the discrete `columns` changed: to any level, or by 1, 2, 4, … steps."""
     changed, coordinates = [], [np.zeros(0)]
-    for k in np.flatnonzero(columns & space.active(x[None])[0]).tolist():
+    for k in np.flatnonzero(columns & ~space.held & space.active(x[None])[0]).tolist():
         axis = space.axes[k]
         indices = _moves(axis.ordered, axis.size, float(axis.indices(x[k])), longest)
         coordinates.append(axis.coordinates(indices))

@@ -100,7 +100,7 @@ class Maximizer:
             ends, starts = polish_by_sqp(gain, constraints, domain, X[0], region, config), X[:1]
         else:
             budget = round(config.polish_evaluations * (1 + self.effort) / 2)
-            ends, starts = polish_by_lbfgs(acquisition, domain.space, X, region, unit, budget), X
+            ends, starts = polish_by_lbfgs(acquisition, domain, X, region, unit, budget), X
             if not domain.feasible(ends).all():
                 inside = polish_by_sqp(acquisition, [], domain, X[0], region, config)
                 ends, starts = np.vstack([ends, inside]), np.vstack([X, X[0]])

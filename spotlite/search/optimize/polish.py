@@ -16,7 +16,7 @@ from spotlite.search.acquisition.base import AcquisitionFunction
 from spotlite.search.config import MaximizerConfig
 from spotlite.search.optimize.region import Region
 from spotlite.search.surrogates.base import OutputModel
-from spotlite.space import Domain, Space
+from spotlite.space import Domain
 
 #: The precision of SQP in u. Measured constraints are tightened by as much, so that they do hold.
 TOLERANCE = 1e-4
@@ -24,15 +24,15 @@ TOLERANCE = 1e-4
 
 def polish_by_lbfgs(
     acquisition: AcquisitionFunction,
-    space: Space,
+    domain: Domain,
     X: Array,
     region: Region,
     unit: float,
     evaluations: int,
 ) -> Array:
     """Polish all rows of X. They are independent, so one run maximises the sum of their scores."""
-    free, X = space.continuous, X.copy()
-    active = space.active(X)[:, free]
+    free, X = domain.space.continuous, X.copy()
+    active = domain.movable(X)[:, free]
     middles, axes = region.section(X, free)
     start: Array = np.linalg.solve(axes, (X[:, free] - middles).T).T.ravel().astype(float)
 
@@ -85,7 +85,7 @@ def polish_by_sqp(
     The probability of a well-modelled constraint is nearly a step, at which L-BFGS would stop.
     SQP can move along the boundary. Returns one row.
     """
-    free = domain.space.continuous & domain.space.active(x[None])[0]
+    free = domain.space.continuous & domain.movable(x[None])[0]
     if not free.any():
         return x[None]
     (middle,), axes = region.section(x[None], free)

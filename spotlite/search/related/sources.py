@@ -71,6 +71,7 @@ class Sources:
     def _source(self, position: int, data: RelatedData, objective: int) -> Source:
         key = position, objective, data.X.tobytes() + data.Y.tobytes()
         if key not in self._fitted:
-            scores = OutputData(data.X, normal_scores(data.Y[:, objective]))
+            told = ~np.isnan(data.Y[:, objective])
+            scores = OutputData(data.X[told], normal_scores(data.Y[told, objective]))
             self._fitted[key] = Source.fit(position, scores, self._factors, self._config)
         return self._fitted[key]

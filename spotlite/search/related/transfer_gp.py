@@ -33,7 +33,7 @@ class TransferGP:
     alternate: SurrogateBuilder
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
-        config, data = self.config, trials.outputs[self.output]
+        config, data = self.config, trials.loss_data(self.output)
         draw = rng.random() * (1 + (len(data.y) / config.half_life) ** 2)
         if draw < 1 and (sources := self.sources.of(trials, self.output)):
             trust = Trust.of(sources, data, self.factors, config)
@@ -42,7 +42,7 @@ class TransferGP:
         return self.alternate.build(trials, state, rng)
 
     def _model(self, trials: TrialData, sources: list[Source], weights: Array) -> OutputModel:
-        config, (X, y, *_) = self.config, trials.outputs[self.output]
+        config, (X, y, *_) = self.config, trials.loss_data(self.output)
         used = np.argsort(-np.abs(weights), kind="stable")[: config.max_sources]
         mean = PriorMean([sources[k] for k in used], weights[used] / np.abs(weights[used]).sum())
         unit = Warp.of(y).spread  # dividing by it first keeps the squares finite

@@ -33,7 +33,9 @@ class AdaptiveStrategy:
     ) -> Array:
         progress = state.schedule = state.schedule or self.schedule.start(trials)
         self.schedule.review(progress, trials, rng)
-        if progress.spares:
+        if self.global_step.candidates.domain.space.held.any():  # spares suit one slice alone
+            ranked, step, _ = self._step(trials, state, progress, rng)
+        elif progress.spares:
             x, step = progress.spares.pop(0)
             ranked = np.array([x])
         else:

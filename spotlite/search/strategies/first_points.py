@@ -27,7 +27,7 @@ class Defaults:
     domain: Domain
 
     def first_points(self, trials: TrialData, rng: np.random.Generator) -> Array:
-        X, given = self._point, ~np.isnan(self.domain.space.defaults)
+        X, given = self._point, ~np.isnan(self.domain.space.defaults) & ~self.domain.space.held
         gaps = np.abs(np.vstack([trials.planned, trials.pending])[:, None] - X)[..., given]
         return X[~(gaps < RESOLUTION).all(axis=2).any(axis=0)]
 

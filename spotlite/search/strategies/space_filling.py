@@ -41,10 +41,10 @@ class SpaceFilling:
     def _design(self, trials: TrialData, seed: int) -> Iterator[Array]:
         """The design's feasible points, and then points of the feasible region for the others."""
         X = self._unconstrained_design(np.random.default_rng(seed))
-        yield _not_yet_run(X[self.domain.feasible(X)], trials)
+        yield self._not_yet_run(X[self.domain.feasible(X)], trials)
         if self.domain.constrained:
             X = self.domain.representatives(self.size, np.random.default_rng(seed))
-            if len(X := _not_yet_run(X, trials)):
+            if len(X := self._not_yet_run(X, trials)):
                 yield self._furthest_first(X, trials)
 
     def maximin(self, trials: TrialData, rng: np.random.Generator) -> Array:
@@ -68,6 +68,17 @@ class SpaceFilling:
         coarse = [not axis.ordered or (axis.size or np.inf) <= few for axis in space.axes]
         return space.from_uniform(np.where(coarse, balanced, inner))
 
+    def _not_yet_run(self, design: Array, trials: TrialData) -> Array:
+        """The design without the points that were run, also as measured or with other held values.
+
+        A trial stands only for the point nearest to it, so all points of a dense design get a turn.
+        """
+        free, known = ~self.domain.space.held, trials.planned[trials.inside]
+        known = known if free.all() else np.vstack([known, trials.pending])
+        distances = cdist(design * free, known * free, "chebyshev")
+        nearest = distances == distances.min(axis=0, initial=np.inf)
+        return design[~(nearest & (distances < TOLERANCE)).any(axis=1)]
+
     def _furthest_first(self, X: Array, trials: TrialData) -> Array:
         """The points by their distance from all trials, with those next to a failure last."""
         factors = self.domain.space.factors
@@ -87,13 +98,3 @@ class PoolFilling(SpaceFilling):
             yield self.domain.nearest(self._unconstrained_design(rng))
         else:
             yield self.domain.representatives(self.size, rng)
-
-
-def _not_yet_run(design: Array, trials: TrialData) -> Array:
-    """The design without the points that a trial has run, also if it was told as measured.
-
-    A trial stands only for the point nearest to it, so the points of a dense design all get a turn.
-    """
-    distances = cdist(design, trials.planned[trials.inside], "chebyshev")
-    nearest = distances == distances.min(axis=0, initial=np.inf)
-    return design[~(nearest & (distances < TOLERANCE)).any(axis=1)]

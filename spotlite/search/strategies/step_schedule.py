@@ -75,6 +75,6 @@ class ParetoSchedule(StepSchedule):
 
 def spread(state: ScheduleState, trials: TrialData) -> float:
     """The scale of the objective: how far the first results typically lie above their best."""
-    y = trials.outputs[0].y
+    y = trials.loss_data(0).y
     first = y[: state.first_rows]
     return Warp.of(first if first.min() < first.max() else y).spread

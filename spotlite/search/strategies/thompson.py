@@ -31,5 +31,7 @@ class ThompsonStrategy:
         X = np.unique(X[spaced(X) & domain.feasible(X)], axis=0)
         outputs = models.objectives + models.constraints
         draw, *limits = (output.model.sample(X, seed=rng)[0] for output in outputs)
+        if (target := outputs[0].target) is not None:
+            draw = np.abs(draw - target)
         violation = sum((np.maximum(t, 0) / (np.ptp(t) or 1) for t in limits if len(t)), 0 * draw)
         return X[np.lexsort([draw, violation])]

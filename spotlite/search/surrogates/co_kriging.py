@@ -34,7 +34,7 @@ class CoKrigingGP(GlobalGP):
         self, trials: TrialData, state: SearchState, rng: np.random.Generator
     ) -> OutputModel | None:
         """The model of (x, u), or None if the cheap trials do not help."""
-        if not (trials.cheaper and trials.cheaper.usable.any()):
+        if not (trials.cheaper and len(trials.cheaper.outputs[self._output].y)):
             return None
         cheap, top = trials.cheaper.outputs[self._output], trials.outputs[self._output]
         X = np.vstack([cheap.X, np.column_stack([top.X, np.zeros(len(top.y))])])

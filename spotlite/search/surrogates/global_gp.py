@@ -46,7 +46,7 @@ class GlobalGP:
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
         data = trials.outputs[self._output]
         # A constraint's model must be right where the objective is good.
-        key = trials.outputs[self._output if self._output < trials.objectives else 0].y
+        key = trials.losses_beside(self._output) if len(data.y) > self._config.max_rows else None
         return self.fit(data, int(trials.usable.sum()), state.fit(self._output), key)
 
     def fit(

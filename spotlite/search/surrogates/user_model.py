@@ -36,7 +36,8 @@ class UserModel:
         self._cache = IncrementalModel()
 
     def build(self, trials: TrialData, state: SearchState, rng: np.random.Generator) -> OutputModel:
-        data, last = training_data(self._template, trials, self._output), state.fit("user")
+        data = training_data(self._template, trials, self._output)
+        last = state.fit(f"user {self._output}" if self._output else "user")
         if self._output == 0 and trials.with_gradients and _takes_gradients(self._template):
             data = data._replace(gradients=trials.with_gradients.gradients)
         if has_grown(len(data.y), last.rows, self._growth):

@@ -52,9 +52,15 @@ class LocalGP:
         embedding = np.eye(len(centre))[:, movable]
         frame = embedding @ np.hstack([fit.metric for fit in fits]) / math.sqrt(len(fits))
         rows, distances = self._nearest(trials, centre, movable, frame)
-        if len(rows) <= min(2 * d, config.min_neighbours) or distances[len(rows) // 2] == 0:
+        least = min(2 * d, config.min_neighbours)
+        if len(rows) <= least or distances[len(rows) // 2] == 0:
             return None
-        outputs, m = [data.take(rows) for data in trials.all_rows], trials.objectives
+        outputs, m = (
+            [each.take(rows[~np.isnan(each.y[rows])]) for each in trials.all_rows],
+            trials.objectives,
+        )
+        if min(len(data.y) for data in outputs) <= least:  # partial results lack some
+            return None
         if not all(np.ptp(data.y) for data in outputs[:m]):
             return None
 
@@ -65,6 +71,7 @@ class LocalGP:
         intervals = [interval if k < m else config.slow_refit_interval for k in range(len(fits))]
         fitted = [self._fit(fits[k], outputs[k], centre, embedding, intervals[k]) for k in needed]
         models = [model for model, _ in fitted]
+        models[:m] = map(OutputModel.matching, models, trials.targets)
         metric = np.hstack([metric for _, metric in fitted]) / math.sqrt(len(fitted))
         extent = 2 * np.linalg.norm((outputs[0].X - centre) @ metric, axis=1).max()
         others = pending_and_failed(trials, centre, movable, metric, extent)
@@ -136,8 +143,8 @@ class LocalGP:
 
 def _recentre(local: TrustRegionState, models: StepModels) -> float:
     """Move the centre to the trial with the lowest posterior mean, and return that mean."""
-    model, rows = models.objectives[0].model, models.feasible
-    means = model.predict(models.trials.X[rows])
-    if means.min() < means[0] - 1e-3 * math.sqrt(model.nugget_):
+    output, rows = models.objectives[0], models.feasible
+    means = output.expected_loss(models.trials.X[rows])
+    if means.min() < means[0] - 1e-3 * math.sqrt(output.model.nugget_):
         local.centre = int(rows[means.argmin()])
     return float(means.min())
