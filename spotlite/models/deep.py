@@ -3,7 +3,7 @@
 import copy
 import importlib
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from spotlite.models.data.inputs import Columns, as_targets
 from spotlite.models.estimator import Regressor, instance_fields, not_fitted
 from spotlite.models.fitting.progress import Progress
 from spotlite.models.kriging import Kriging
+from spotlite.models.kriging_fit import KrigingFit
 
 #: The starting hyperparameters are fitted to at most this many points.
 FIRST_POINTS = 1000
@@ -98,7 +99,7 @@ class DeepKriging(Regressor[None]):
                 progress.step(len(y))
                 drawn = rng.permutation(len(y))[:batch]
                 features = fitted(drawn, "exact" if batch else self.solver)
-                by_features, by_rest = model._fit.likelihood_gradients()
+                by_features, by_rest = cast(KrigingFit, model._fit).likelihood_gradients()
                 adam.zero_grad()
                 features.backward(features.new_tensor(-by_features / len(features)))
                 at.grad = at.new_tensor(-by_rest / len(features))

@@ -9,6 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from spotlite._checks import one_of
+from spotlite._types import Array
 from spotlite.errors import NotFittedError
 from spotlite.models.data.inputs import as_targets
 
@@ -57,12 +58,11 @@ class Regressor(ABC, Generic[F]):
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The coefficient of determination, R²."""
+        """The coefficient of determination, R², averaged uniformly over the columns of y."""
         predicted = self.predict(X)
-        y = as_targets(y, len(predicted))
-        mean = functools.partial(np.average, weights=sample_weight)
-        error, spread = mean((y - predicted) ** 2), mean((y - mean(y)) ** 2)
-        return float(1 - error / spread if spread else error == 0)
+        y = self._targets(y, len(predicted))
+        pairs = zip(np.atleast_2d(y.T), np.atleast_2d(np.transpose(predicted)), strict=True)
+        return float(np.mean([_r_squared(*pair, sample_weight) for pair in pairs]))
 
     def get_metadata_routing(self) -> Any:
         """Tell scikit-learn's metadata routing that `score` takes sample weights."""
@@ -83,7 +83,16 @@ class Regressor(ABC, Generic[F]):
 
         return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
 
+    def _targets(self, y: Any, rows: int) -> Array:
+        return as_targets(y, rows)
+
     def _fitted(self) -> F:
         if not hasattr(self, "_fit"):
             raise not_fitted(self)
         return self._fit
+
+
+def _r_squared(y: Array, predicted: Array, weights: Any) -> float:
+    mean = functools.partial(np.average, weights=weights)
+    error, spread = mean((y - predicted) ** 2), mean((y - mean(y)) ** 2)
+    return float(1 - error / spread if spread else error == 0)

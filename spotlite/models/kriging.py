@@ -1,7 +1,6 @@
 """`Kriging`, the Gaussian process regressor that both users and the search work with."""
 
 import math
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -13,7 +12,6 @@ from numpy.typing import ArrayLike
 from spotlite._checks import finite_number, one_of, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
-from spotlite.errors import NumericalWarning
 from spotlite.kernels import Kernel
 from spotlite.kernels.described import Described
 from spotlite.models.data.described_columns import with_descriptors
@@ -30,6 +28,7 @@ from spotlite.models.fitting.solver_choice import SolverChoice, candidate_kernel
 from spotlite.models.gp import hessian
 from spotlite.models.gp.predictions import Gaussian
 from spotlite.models.kriging_fit import KrigingFit
+from spotlite.models.multi_output import MultiOutput, has_several_columns, stacked
 from spotlite.models.surrogate import Surrogate
 from spotlite.solvers.base import Solver
 from spotlite.solvers.covariance import DenseCovariance
@@ -51,6 +50,9 @@ class Kriging(Surrogate[KrigingFit]):
 
     >>> model = Kriging().fit([[0.0], [1.0], [2.0], [3.0]], [0.0, 1.0, 4.0, 9.0])
     >>> mean, std = model.update([[4.0]], [16.0]).predict([[2.5]], return_std=True)
+
+    A y of m ≥ 2 columns gets an independent GP for each, with its own hyperparameters. Predictions
+    then gain a last axis of length m. `theta` may be (m, d), and `variance` and `nugget` (m,).
 
     Parameters
     ----------
@@ -106,6 +108,11 @@ class Kriging(Surrogate[KrigingFit]):
         A bound on the relative error of ``(K + nugget I)⁻¹ y``. Vecchia has none.
     subspace_ : (d, k) array or None
         The kernel sees ``X @ subspace_``.
+
+    Notes
+    -----
+    For a y of m columns, each of these attributes has m entries along a first axis. It is an array
+    if they are numbers of one shape, and otherwise a list.
     """
 
     kernel: str | Kernel | Sequence[str | Kernel] = "matern52"
@@ -124,6 +131,17 @@ class Kriging(Surrogate[KrigingFit]):
     subspace: int | str | None = "auto"
     seed: int = 0
     _prefers_low_rank = False
+    _per_output = (
+        "solver_",
+        "kernel_",
+        "theta_",
+        "variance_",
+        "nugget_",
+        "log_likelihood_",
+        "log_likelihood_error_",
+        "error_bound_",
+        "subspace_",
+    )
 
     def fit(
         self,
@@ -141,7 +159,10 @@ class Kriging(Surrogate[KrigingFit]):
         Parameters
         ----------
         X : (n, d) array or DataFrame
-        y : (n,) array
+        y : (n,) or (n, m) array, or DataFrame
+            Each of m ≥ 2 columns is fitted by itself, and (n, 1) counts as (n,). `weights` and the
+            noises may then also be (n, m) or (1, m), `gradients` is (n, d, m), and an integral has
+            m values.
         weights : (n,) array, optional
             An observation of weight w has the noise ``nugget / w``, like a mean of w repeats.
         gradients : (n, d) array, optional
@@ -154,6 +175,20 @@ class Kriging(Surrogate[KrigingFit]):
             The integral over the box between two points, along the variables in which they differ.
         """
         columns = self._columns(X)
+        if has_several_columns(y):
+            return self._set_outputs(
+                MultiOutput.of(self, y).fitted_by(
+                    Kriging.fit,
+                    columns,
+                    X,
+                    y,
+                    weights=weights,
+                    gradients=gradients,
+                    noise=noise,
+                    gradient_noise=gradient_noise,
+                    integrals=integrals,
+                )
+            )
         data, nugget = TrainingSet.of(columns, X, y, weights, gradients, integrals), self.nugget
         if noise is not None:
             data, nugget = data.with_noise(noise, self._extra_noise(), None)
@@ -161,7 +196,7 @@ class Kriging(Surrogate[KrigingFit]):
         with one_blas_thread:
             fit = self._best_fit(data, nugget, known_noise=noise is not None)
         if warning := fit.scaling.trend.warning:
-            warnings.warn(warning, NumericalWarning, stacklevel=2)
+            self._warn(warning, stacklevel=2)
         return self._set_fit(fit, old_jitter=0.0)
 
     def update(
@@ -180,6 +215,20 @@ class Kriging(Surrogate[KrigingFit]):
         A point costs O(n²) with the exact solver. Past `threshold`, ``"auto"`` goes to low rank.
         """
         fit = self._fitted()
+        if isinstance(fit, MultiOutput):
+            return self._set_outputs(
+                fit.fitted_by(
+                    Kriging.update,
+                    fit.columns,
+                    X,
+                    y,
+                    weights=weights,
+                    gradients=gradients,
+                    noise=noise,
+                    gradient_noise=gradient_noise,
+                    integrals=integrals,
+                )
+            )
         data = TrainingSet.of(fit.columns, X, y, weights, gradients, integrals)
         if noise is not None:
             data, _ = data.with_noise(noise, self._extra_noise(), self.nugget_)
@@ -194,6 +243,8 @@ class Kriging(Surrogate[KrigingFit]):
         `seed` is a number or a Generator, and by default the model's. The cost is O(q³), or with
         the Vecchia solver linear in q. The prior's mean is the fitted trend. Before any fit its
         mean is zero, and it uses the `theta` and the `variance` that were given.
+
+        For a y of m columns, the shape is (size, q, m), and the columns are drawn independently.
         """
         if prior and not hasattr(self, "_fit"):
             encoded = self._columns(X).encode(X)
@@ -204,8 +255,11 @@ class Kriging(Surrogate[KrigingFit]):
         """The log likelihood's Hessian in (θ, log₁₀ variance, log₁₀ nugget), (p + 2, p + 2).
 
         The exact solver needs O(n³p) for it. `Iterative` and `SKI` estimate it from probes.
+        For a y of m columns, it is (m, p + 2, p + 2), or a list if p differs between them.
         """
         fit = self._fitted()
+        if isinstance(fit, MultiOutput):
+            return stacked(fit.each(Kriging.hessian))
         with one_blas_thread:
             if isinstance(fit.solver, MatrixFree):
                 return hessian.in_decades(hessian.stochastic_hessian(fit.process))
@@ -215,6 +269,7 @@ class Kriging(Surrogate[KrigingFit]):
         """The standard errors of the hyperparameters, from `hessian`.
 
         They are zero for what was fixed, and infinite for what the data do not determine.
+        For a y of m columns, each field gains a first axis of length m, as `theta_` does.
 
         Returns
         -------
@@ -222,7 +277,11 @@ class Kriging(Surrogate[KrigingFit]):
         variance, nugget : float
             All are in decades, so that 0.3 is a factor of two.
         """
-        fitted = self._fitted().settings.fitted
+        fit = self._fitted()
+        if isinstance(fit, MultiOutput):
+            fields = zip(*fit.each(Kriging.standard_errors), strict=True)
+            return StandardErrors(*map(stacked, fields))
+        fitted = fit.settings.fitted
         names = ["theta"] * len(self.theta_) + ["variance", "nugget"]
         errors = hessian.standard_errors(self.hessian(), np.isin(names, list(fitted)))
         return StandardErrors(errors[:-2], float(errors[-2]), float(errors[-1]))
@@ -275,10 +334,9 @@ class Kriging(Surrogate[KrigingFit]):
     def _set_fit(self, fit: KrigingFit, old_jitter: float) -> Self:
         posterior, scale = fit.process.posterior, fit.scaling.scale
         if posterior.jitter > old_jitter:
-            warnings.warn(
+            self._warn(
                 f"the kernel matrix is nearly singular, so {posterior.jitter:.0e} times the "
                 "variance was added to its diagonal; a larger nugget avoids this",
-                NumericalWarning,
                 stacklevel=3,
             )
         likelihood = fit.process.log_likelihood + fit.jacobian  # First, as it can raise.

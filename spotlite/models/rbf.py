@@ -1,6 +1,5 @@
 """`RBF`, radial basis function interpolation with a polynomial tail."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
@@ -10,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from spotlite._checks import finite_number, one_of, positive_number
 from spotlite._threads import one_blas_thread
-from spotlite.errors import NumericalWarning
 from spotlite.kernels import radial
 from spotlite.models.data.inputs import Columns, as_targets, as_weights, require_rows
 from spotlite.models.data.training_set import MIN_NOISE, as_variances
 from spotlite.models.data.trends import DEGREES
 from spotlite.models.estimator import instance_fields
+from spotlite.models.multi_output import MultiOutput, has_several_columns
 from spotlite.models.rbf_fit import Interpolant, RBFOptions
 from spotlite.models.surrogate import Surrogate
 
@@ -27,6 +26,8 @@ class RBF(Surrogate[Interpolant]):
 
     >>> model = RBF().fit([[0.0], [1.0], [2.0], [3.0]], [0.0, 1.0, 4.0, 9.0])
     >>> mean, std = model.update([[4.0]], [16.0]).predict([[2.5]], return_std=True)
+
+    A y of several columns gets an interpolant for each, with the shapes that `Kriging` has.
 
     Parameters
     ----------
@@ -58,6 +59,7 @@ class RBF(Surrogate[Interpolant]):
     smoothing: float = 0.0
     trend: str | None = "linear"
     seed: int = 0
+    _per_output = ("variance_", "nugget_")
 
     def fit(
         self,
@@ -67,14 +69,20 @@ class RBF(Surrogate[Interpolant]):
         weights: ArrayLike | None = None,
         noise: ArrayLike | None = None,
     ) -> Self:
-        """Solve for X of shape (n, d) and y of shape (n,), in O(n³).
+        """Solve for X of shape (n, d) and y of shape (n,) or (n, m), in O(n³) for each column.
 
         A point of weight w gets ``smoothing / w``. Without smoothing, repeated points are averaged.
 
         `noise` is the known variance of each y. The smoothing is then the most likely one for that
         noise, and a weight of one in `update` stands for the median variance.
         """
-        points, columns = Columns.of(X, self.var_type, type(self).__name__).encode(X)
+        columns = Columns.of(X, self.var_type, type(self).__name__)
+        if has_several_columns(y):
+            fits = MultiOutput.of(self, y)
+            return self._set_outputs(
+                fits.fitted_by(RBF.fit, columns, X, y, weights=weights, noise=noise)
+            )
+        points, columns = columns.encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)
         require_rows(points)
         if noise is not None and weights is not None:
@@ -90,12 +98,15 @@ class RBF(Surrogate[Interpolant]):
 
     def update(self, X: Any, y: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
         """Add points by extending the factorization, at O(n²) each. It equals a fit to all data."""
+        fit = self._fitted()
+        if isinstance(fit, MultiOutput):
+            return self._set_outputs(fit.fitted_by(RBF.update, fit.columns, X, y, weights=weights))
         points, columns = self._encode(X)
         data = points, as_targets(y, len(points)), as_weights(weights, points)
         if len(points) == 0:
             return self
         with one_blas_thread:
-            return self._set_fit(self._fit.extended(columns, *data), self._fit)
+            return self._set_fit(fit.extended(columns, *data), fit)
 
     def _options(self) -> RBFOptions:
         function = radial.BY_NAME[one_of("kernel", self.kernel, radial.BY_NAME)]
@@ -111,12 +122,11 @@ class RBF(Surrogate[Interpolant]):
 
     def _set_fit(self, fit: Interpolant, old: Interpolant | None) -> Self:
         if fit.tail.warning and old is None:
-            warnings.warn(fit.tail.warning, NumericalWarning, stacklevel=3)
+            self._warn(fit.tail.warning, stacklevel=3)
         if fit.jitter and not (old and old.jitter):
-            warnings.warn(
+            self._warn(
                 f"the kernel matrix is nearly singular, so {fit.jitter:.0e} was added to its "
                 "diagonal; some smoothing or a larger epsilon avoids this",
-                NumericalWarning,
                 stacklevel=3,
             )
         self.variance_, self.nugget_ = fit.variance, fit.options.smoothing * fit.variance

@@ -1,17 +1,20 @@
 """The prediction and sampling methods that `Kriging` and `RBF` share."""
 
+import warnings
 from collections.abc import Callable
-from typing import Any, Literal, Protocol, TypeVar, overload
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
 from spotlite._checks import generator, whole_number
 from spotlite._threads import one_blas_thread
 from spotlite._types import Array
+from spotlite.errors import NumericalWarning
 from spotlite.linalg.blocks import row_blocks
-from spotlite.models.data.inputs import Columns
+from spotlite.models.data.inputs import Columns, as_targets
 from spotlite.models.estimator import Regressor
 from spotlite.models.gp.predictions import Gaussian, Prediction
+from spotlite.models.multi_output import FRAMES, IndependentGaussians, MultiOutput
 
 
 class Fitted(Protocol):
@@ -35,8 +38,12 @@ class Fitted(Protocol):
 F = TypeVar("F", bound=Fitted)
 
 
-class Surrogate(Regressor[F]):
+class Surrogate(Regressor[F | MultiOutput]):
     seed: int
+    #: The fitted attributes that have an entry for each column of y.
+    _per_output: ClassVar[tuple[str, ...]]
+    #: Set on the model of one column among several, whose warnings it names.
+    _output_label = ""
 
     @overload
     def predict(self, X: Any) -> Array: ...
@@ -51,14 +58,16 @@ class Surrogate(Regressor[F]):
 
         Those two, (q,) and (q, q), describe the function: they include the trend's uncertainty, but
         not the nugget. For a dense model, a mean costs O(nd) and a standard deviation O(n²).
+
+        For a y of m columns, the shapes are (q, m), (q, m) and (q, q, m).
         """
         fit = self._fitted()
         points, columns = self._encode(X)
         if return_std and return_cov:
             raise ValueError("ask for return_std or return_cov, not both")
         if len(points) == 0:
-            spread = np.zeros((0, 0) if return_cov else 0)
-            return (np.zeros(0), spread) if return_std or return_cov else spread
+            spread = self._zeros(0, 0) if return_cov else self._zeros(0)
+            return (self._zeros(0), spread) if return_std or return_cov else spread
         with one_blas_thread:
             if return_cov:
                 joint = fit.joint(points, columns)
@@ -70,6 +79,8 @@ class Surrogate(Regressor[F]):
     def predict_with_gradients(self, X: Any) -> Prediction:
         """Mean, variance and the gradients of both, from one pass over the kernel.
 
+        For a y of m columns, each array gains a last axis of length m.
+
         Returns
         -------
         mean, variance : (q,) arrays
@@ -78,7 +89,7 @@ class Surrogate(Regressor[F]):
         """
         points, columns = self._encode(X)
         if len(points) == 0:
-            return Prediction(np.zeros(0), np.zeros(0), points, points.copy())
+            return Prediction(*(self._zeros(*s) for s in [(0,), (0,), points.shape, points.shape]))
         with one_blas_thread:
             return Prediction(*_in_chunks(self._fit.linearize, points, columns, self._fit.batch))
 
@@ -86,6 +97,7 @@ class Surrogate(Regressor[F]):
         """Functions drawn from the posterior, at the rows of X, as (size, q).
 
         `seed` is a number or a Generator, and by default the model's. The cost is O(q³).
+        For a y of m columns, the shape is (size, q, m), and the columns are drawn independently.
         """
         return self._draw(self._fitted().joint, *self._encode(X), size, seed)
 
@@ -93,6 +105,7 @@ class Surrogate(Regressor[F]):
         """How well each y is predicted from all other data, without refitting. O(n³).
 
         The hyperparameters are kept, and the trend is refitted. Kriging needs the exact solver.
+        For a y of m columns, both arrays are (n, m).
 
         Returns
         -------
@@ -104,20 +117,50 @@ class Surrogate(Regressor[F]):
         with one_blas_thread:
             return self._fitted().leave_one_out()
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
     def _draw(
-        self, joint: Callable[..., Gaussian], points: Array, columns: Columns, size: int, seed: Any
+        self,
+        joint: Callable[..., Gaussian | IndependentGaussians],
+        points: Array,
+        columns: Columns,
+        size: int,
+        seed: Any,
     ) -> Array:
         size = whole_number("size", size, 0)
         rng = generator(self.seed if seed is None else seed)
         if size * len(points) == 0:
-            return np.zeros((size, len(points)))
+            return self._zeros(size, len(points))
         with one_blas_thread:
             return joint(points, columns).draw(size, rng)
 
     def _encode(self, X: Any) -> tuple[Array, Columns]:
         return self._fitted().columns.encode(X)
 
-    def _store(self, fit: F) -> None:
+    def _zeros(self, *shape: int) -> Array:
+        """An answer without entries, with a last axis for the columns of y if there are several."""
+        fit = getattr(self, "_fit", None)
+        return np.zeros((*shape, fit.outputs.count) if isinstance(fit, MultiOutput) else shape)
+
+    def _targets(self, y: Any, rows: int) -> Array:
+        fit = getattr(self, "_fit", None)
+        return fit.outputs.targets(y, rows) if isinstance(fit, MultiOutput) else as_targets(y, rows)
+
+    def _warn(self, message: str, stacklevel: int) -> None:
+        if self._output_label:
+            message, stacklevel = f"{self._output_label}: {message}", stacklevel + FRAMES
+        warnings.warn(message, NumericalWarning, stacklevel=stacklevel + 1)
+
+    def _set_outputs(self, fit: MultiOutput) -> Self:
+        self._store(fit)
+        for name in self._per_output:
+            setattr(self, name, fit.attribute(name))
+        return self
+
+    def _store(self, fit: F | MultiOutput) -> None:
         self._fit, names = fit, fit.columns.names
         self.n_features_in_ = len(fit.columns.factors)
         vars(self).pop("feature_names_in_", None)

@@ -144,8 +144,18 @@ def as_targets(y: Any, rows: int) -> Array:
         targets = targets[:, 0]
     if targets.shape != (rows,):
         message = f"y must have shape ({rows},), a value for each row of X, got {targets.shape}"
-        raise ValueError(message)
+        raise ValueError(message + several_columns_hint(targets.shape, rows))
     return targets
+
+
+def several_columns_hint(shape: tuple[int, ...], rows: int) -> str:
+    """The end of a single-output model's error message if y has several columns, or nothing."""
+    if len(shape) != 2 or shape[0] != rows or shape[1] < 2:
+        return ""
+    return (
+        ". This model has one output: only a Kriging or RBF model that is fitted to several "
+        "columns takes several"
+    )
 
 
 def as_weights(weights: Any, rows: Sized) -> Array:
@@ -162,7 +172,7 @@ def as_weights(weights: Any, rows: Sized) -> Array:
 
 def finite_array(name: str, data: Any, missing: bool = False) -> Array:
     """A new float array without infinities, and unless entries may be `missing`, without NaN."""
-    return _finite(name, _array(name, data), missing)
+    return _finite(name, as_array(name, data), missing)
 
 
 def in_days(cell: Any) -> tuple[str, Any]:
@@ -203,7 +213,8 @@ def _kind(cells: Any) -> str:
     return next((in_days(cell)[0] for cell in cells if not is_missing(cell)), NUMBERS)
 
 
-def _array(name: str, data: Any) -> Any:
+def as_array(name: str, data: Any) -> Any:
+    """A dense array of any type, whose entries are not checked yet."""
     if type(data) is np.ndarray and data.dtype == float:
         return data
     if hasattr(data, "toarray"):
@@ -219,7 +230,7 @@ def _array(name: str, data: Any) -> Any:
 
 
 def _table(X: Any) -> Any:
-    table = _array("X", X)
+    table = as_array("X", X)
     if table.ndim != 2:
         hint = ". Reshape your data: X.reshape(-1, 1) for one variable" if table.ndim == 1 else ""
         raise ValueError(f"X must have shape (points, variables), got {table.shape}{hint}")

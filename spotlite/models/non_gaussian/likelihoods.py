@@ -13,7 +13,7 @@ from scipy.special import digamma, expit, gammaln, log_expit
 
 from spotlite._checks import is_missing
 from spotlite._types import Array
-from spotlite.models.data.inputs import as_targets, finite_array
+from spotlite.models.data.inputs import as_targets, finite_array, several_columns_hint
 
 #: The floor on W, which keeps the noise 1/W of a pseudo-observation finite.
 MIN_CURVATURE = 1e-12
@@ -71,9 +71,11 @@ def as_counts(y: Any, rows: int) -> Array:
 
 def as_labels(y: Any, rows: int, classes: list[Any] | None) -> tuple[Array, list[Any]]:
     """Zeros and ones, and the two classes that they stand for."""
-    labels = np.asarray(y, dtype=object).ravel().tolist()
+    table = np.asarray(y, dtype=object)
+    labels = table.ravel().tolist()
     if len(labels) != rows or any(map(is_missing, labels)):
-        raise ValueError(f"y must have a label for each of X's {rows} rows, and no missing one")
+        message = f"y must have a label for each of X's {rows} rows, and no missing one"
+        raise ValueError(message + several_columns_hint(table.shape, rows))
     if classes is None:
         found = sorted(set(labels), key=lambda label: (isinstance(label, str), label))
         classes = [0, 1] if set(found) <= {0, 1} else found
