@@ -1,6 +1,9 @@
+import shutil
 import signal
+import subprocess
 import sys
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -24,3 +27,26 @@ def cli(tmp_path, monkeypatch, capfd):
         return SimpleNamespace(stdout=out, stderr=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def libreoffice(tmp_path_factory):
+    """Opens a workbook in LibreOffice, saves it as "xlsx" or "csv", and returns the new file."""
+    if (program := shutil.which("soffice")) is None:
+        pytest.skip("LibreOffice (soffice) is not installed")
+    profile = tmp_path_factory.mktemp("libreoffice-profile")
+    # The options of the dialog's defaults: commas, double quotes, UTF-8, and cells as shown.
+    filters = {"csv": "csv:Text - txt - csv (StarCalc):44,34,76,1,,0,false,true,true"}
+
+    def save(path, kind="xlsx"):
+        folder = tmp_path_factory.mktemp("saved")
+        command = [program, f"-env:UserInstallation={profile.as_uri()}", "--headless"]
+        command += ["--convert-to", filters.get(kind, kind), "--outdir", folder]
+        done = subprocess.run(
+            [*command, Path(path).absolute()], capture_output=True, timeout=180, check=True
+        )
+        saved = folder / f"{Path(path).stem}.{kind}"
+        assert saved.exists(), done.stderr
+        return saved
+
+    return save
