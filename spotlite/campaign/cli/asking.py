@@ -41,7 +41,7 @@ def ask(
         measured = study.data.constraints() or 0
         costs = study.data.has_costs or study.objectives.fidelity is not None
         plan = tables.as_plan(records, campaign.space, campaign.objectives, measured, costs)
-        outputs.write_table(plan, output)
+        outputs.write_plan(campaign, plan, output)
     if not pending and len(records) < n:
         say(f"The {'pool' if study.candidates else 'space'} has only {len(records)} points left.")
     if not pending and (earlier := len(study.data.pending) - len(records)):

@@ -57,9 +57,8 @@ def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) 
                 f"--output: {output} is neither a plan nor an export of this campaign, and may "
                 "hold results that are not told yet: remove it, or name another file"
             )
-        if overwrite_check.is_redundant(
-            output, layout, [r for study in studies for r in study.log]
-        ):
+        log = [record for study in studies for record in study.log]
+        if overwrite_check.is_redundant(output, layout, log, units=campaign.units):
             return
         if _has_untold_results(campaign, output, kind, studies):
             raise ConfigError(
@@ -71,6 +70,15 @@ def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) 
         raise StorageError(f"cannot replace {output}: {error.strerror}") from None
 
 
+def write_plan(campaign: Campaign, plan: dict[str, list[Any]], output: Path | None) -> None:
+    """Like `write_table`, but a workbook is styled to be filled in."""
+    if output is not None and output.suffix.lower() == ".xlsx":
+        layout = tables.Layout(campaign.space, campaign.objectives)
+        _write(output, tables.as_plan_workbook(plan, layout, campaign.units))
+    else:
+        write_table(plan, output)
+
+
 def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
     """Print a table as CSV, or write it in the format that the file's name asks for."""
     if output is None:
@@ -80,6 +88,10 @@ def write_table(grid: dict[str, list[Any]], output: Path | None) -> None:
     suffix = output.suffix.lower()
     delimiter = "\t" if suffix in (".tsv", ".tab") else ","
     data = tables.as_workbook(grid) if suffix == ".xlsx" else tables.as_csv(grid, delimiter)
+    _write(output, data)
+
+
+def _write(output: Path, data: bytes) -> None:
     try:
         replace_file(output, data)
     except OSError as error:

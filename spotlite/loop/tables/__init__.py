@@ -9,11 +9,13 @@ Reading has these steps, which `trial_reader` runs in order:
 5. `row_states` tells the finished rows from the others.
 
 `table_source` has the first steps, which `related_reader` and `pool_reader` use too.
-`study_import` then adds the trials to a study. `trial_writer` writes plans and exports, and
-`overwrite_check` tells whether an existing file can be replaced without a loss.
+`study_import` then adds the trials to a study. `trial_writer` writes plans and exports as
+grids and CSV, and `workbook` as XLSX. `plan_workbook` adds the `plan_style` and a `number_format`.
+`overwrite_check` tells, with `workbook_marks`, whether a file can be replaced without a loss.
 """
 
 from spotlite.loop.tables.header import Layout
+from spotlite.loop.tables.plan_workbook import as_plan_workbook
 from spotlite.loop.tables.pool_reader import read_candidates
 from spotlite.loop.tables.study_import import add, add_once, merge, not_yet_in
 from spotlite.loop.tables.table_source import is_table
@@ -30,6 +32,7 @@ __all__ = [
     "as_frame",
     "as_grid",
     "as_plan",
+    "as_plan_workbook",
     "as_workbook",
     "is_table",
     "merge",

@@ -1,31 +1,21 @@
 """Checks whether a file that is about to be replaced holds anything that the study lacks."""
 
 import contextlib
-import io
 import math
-import re
 import zipfile
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from spotlite._warnings import ignoring
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.header import Layout, find_header
+from spotlite.loop.tables.plan_style import unit_label
 from spotlite.loop.tables.trial_writer import as_grid
+from spotlite.loop.tables.workbook_marks import is_unmarked
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.sheets.file_formats import open_grids
 from spotlite.sheets.raw_rows import Row
-
-#: The parts of a workbook that hold nothing but one sheet's cells and their styles.
-_PLAIN_PARTS = re.compile(
-    r".*(\.rels|/)|\[Content_Types]\.xml|docProps/.*|xl/(theme|printerSettings)/.*"
-    r"|xl/(workbook|styles|sharedStrings|worksheets/sheet1)\.xml"
-)
-#: The tags of formulas, links, formatted parts of a text, and rules for cells.
-_MORE_THAN_VALUES = re.compile(
-    rb"<(\w+:)?(f|hyperlink|r|conditionalFormatting|dataValidation|tabColor|definedName)[ >/]"
-)
 
 
 def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
@@ -42,9 +32,19 @@ def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
     return None
 
 
-def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
-    """Whether every cell of the file is one that an export of the `log` would have."""
-    if zipfile.is_zipfile(path) and not _is_plain_workbook(path):
+def is_redundant(
+    path: Path,
+    layout: Layout,
+    log: list[Record],
+    derived: Collection[str] = (),
+    units: Mapping[str, str] = {},
+) -> bool:
+    """Whether every cell of the file is one that an export of the `log` would have.
+
+    A plan may also have its styling, the `units` of its columns, and the `derived` columns, such
+    as predictions, whose cells can be computed again.
+    """
+    if zipfile.is_zipfile(path) and not is_unmarked(path, layout, derived):
         return False
     known = as_grid(log, layout.space, layout.objectives)
     # An earlier export can have these columns although an export of the log would not.
@@ -55,46 +55,24 @@ def is_redundant(path: Path, layout: Layout, log: list[Record]) -> bool:
             with contextlib.suppress(ValueError):
                 names, *rows = [*grid.rows()] or [()]
                 if "trial" in names:
+                    rows = _without_own_cells(names, rows, {*derived} - {*known}, units)
                     return _all_known(names, rows, known, layout)
     return False
 
 
-def _is_plain_workbook(path: Path) -> bool:
-    """Whether a workbook has one sheet of plain values, which nobody has named or marked."""
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        for part in archive.namelist():
-            if not _PLAIN_PARTS.fullmatch(part) or _MORE_THAN_VALUES.search(archive.read(part)):
-                return False
-    try:
-        with ignoring(Warning, module="openpyxl"):
-            sheet = openpyxl.load_workbook(io.BytesIO(path.read_bytes())).worksheets[0]
-    except Exception:  # openpyxl passes on whatever its parsers raise.
-        return False
-    margins = [getattr(sheet.HeaderFooter, name) for name in sheet.HeaderFooter.__elements__]
-    printed = {part.text for each in margins for part in (each.left, each.center, each.right)}
-    lines = [*sheet.row_dimensions.values(), *sheet.column_dimensions.values()]
-    # The other names and texts are the defaults of openpyxl, pandas and LibreOffice.
-    return (
-        sheet.title in ("trials", "Sheet", "Sheet1")
-        and printed <= {None, "", "&A", "Page &P"}
-        and not any(line.hidden or _is_marked(line) for line in lines)
-        and not any(_is_marked(cell, cell.row == 1) for cell in sheet._cells.values())
-    )
-
-
-def _is_marked(cell: Any, is_heading: bool = False) -> bool:
-    """Whether a cell is coloured or emphasized. pandas emphasizes headings by default."""
-    font, border = cell.font, cell.border
-    black = font.color is None or font.color.value in (
-        1,
-        "FF000000",
-        "00000000",
-    )  # 1 is the theme's
-    sides = (border.left, border.right, border.top, border.bottom, border.diagonal)
-    emphasized = not is_heading and (font.b or any(side and side.style for side in sides))
-    return bool(cell.fill.fill_type or not black or font.strike or font.i or font.u or emphasized)
+def _without_own_cells(
+    names: Row, rows: list[Row], derived: Collection[str], units: Mapping[str, str]
+) -> list[Row]:
+    """The rows with blanks for a plan's units and its derived columns, which are in no log."""
+    texts = [as_text(name) for name in names]
+    kept = [
+        [None if k < len(texts) and texts[k] in derived else cell for k, cell in enumerate(row)]
+        for row in rows
+    ]
+    for k, name in enumerate(texts[: len(kept[0])] if kept else ()):
+        if name in units and kept[0][k] == unit_label(units[name]):
+            kept[0][k] = None
+    return list(kept)
 
 
 def _all_known(names: Row, rows: list[Row], known: dict[str, list[Any]], layout: Layout) -> bool:

@@ -15,21 +15,32 @@ LONGEST_CELL, LARGEST_INTEGER = 32_767, 10**15 - 1
 
 def as_workbook(grid: dict[str, list[Any]]) -> bytes:
     """An XLSX file. Each cell is stored with its type, so text needs no leading apostrophe."""
-    import openpyxl
-
-    book, data = openpyxl.Workbook(), io.BytesIO()
-    sheet = book.active
-    sheet.title, sheet.freeze_panes = "trials", "A2"
-    for row, cells in enumerate(as_rows(_with_continuations(grid)), 1):
+    sheet = new_sheet()
+    sheet.freeze_panes = "A2"
+    for row, cells in enumerate(as_rows(with_continuations(grid)), 1):
         for column, value in enumerate(cells, 1):
-            _fill(sheet.cell(row, column), value)
+            set_value(sheet.cell(row, column), value)
     for cell in sheet[1]:
         sheet.column_dimensions[cell.column_letter].width = min(max(len(cell.value) + 2, 14), 80)
-    book.save(data)
+    return as_bytes(sheet.parent)
+
+
+def new_sheet() -> Any:
+    """The sheet for the trials, in a new workbook."""
+    import openpyxl
+
+    sheet = openpyxl.Workbook().active
+    sheet.title = "trials"
+    return sheet
+
+
+def as_bytes(book: Any) -> bytes:
+    """The content of the workbook's file."""
+    book.save(data := io.BytesIO())
     return data.getvalue()
 
 
-def _fill(cell: Any, value: Any) -> None:
+def set_value(cell: Any, value: Any) -> None:
     """Set the stored text itself, since openpyxl would round to 16 digits and cut escaped text."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         cell.value = value
@@ -46,7 +57,7 @@ def _fill(cell: Any, value: Any) -> None:
         )
 
 
-def _with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
+def with_continuations(grid: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The grid with extra columns that continue any text that is too long for one cell."""
     columns: dict[str, list[Any]] = {}
     for name, cells in grid.items():
