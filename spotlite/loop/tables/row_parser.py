@@ -1,6 +1,7 @@
 """Parses the settings and results in the rows below a header, each in its column's notation."""
 
 import contextlib
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -17,6 +18,8 @@ from spotlite.space import Point, Space
 from spotlite.space.levels import Levels
 
 T = TypeVar("T")
+#: The units that can begin with a digit, such as 1/min and 10^-3 M.
+_UNIT_WITH_DIGITS = re.compile(r"/|^\s*10(?:\^[-−]?\d+|⁻?[⁰¹²³⁴-⁹]+) *[^\W\d⁰¹²³⁴-⁹]")
 
 
 class RowParser:
@@ -153,7 +156,7 @@ class RowParser:
                 continue
             if not isinstance(cell, str) or cell_values.error_hint(cell):
                 return False
-            if cell.strip(" +-−.,'")[:1].isdigit() and "/" not in cell:
+            if cell.strip(" +-−.,'")[:1].isdigit() and not _UNIT_WITH_DIGITS.search(cell):
                 return False
         for name, k in self.header.variables.items():
             with contextlib.suppress(TableError):
