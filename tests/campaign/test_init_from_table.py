@@ -135,6 +135,40 @@ def test_a_damaged_number_makes_no_factor(draft, cell):
     assert f"Left out 'T': row 3 has {cell!r}" in said
 
 
+@pytest.mark.parametrize("name", ["c.toml", "c.yaml", "c.json"])
+@pytest.mark.parametrize(
+    ("cell", "unit"),
+    [
+        *((unit, unit) for unit in ("°C", "%", "1/min", "10^-3 M", "10⁻³ M", "(mg)/(kg)")),
+        *(("[=x]", "=x"), ("( mol/L )", "mol/L"), ("[1]", "1"), ("[[M]]", "[M]")),
+        *(("-", None), ("[-]", None), ("", None), ("a long description " * 3, None)),
+    ],
+)
+def test_a_second_header_row_gives_the_units(draft, name, cell, unit):
+    rows = f"x,base,yield\n{cell},name,%\n1.5,KF,3\n2.5,CsF,4\n"
+    config, said = draft(rows, config=name)
+    assert [entry.get("unit") for entry in config["space"].values()] == [unit, None]
+    assert config["objective"]["unit"] == "%"
+    assert "begin with 2 of" in said
+    assert f"spotlite ask {name} -n 4 -o plan.xlsx" in said
+
+
+@pytest.mark.parametrize("first", ["rt,KF,", "rt,,pending", "20,KF,"])
+def test_a_planned_experiment_gives_no_units(draft, first):
+    config, _ = draft(f"T,base,yield\n{first}\n40,KF,3\n60,CsF,4\n")
+    assert "unit" not in str(config)
+
+
+def test_fractions_are_not_labelled_as_percent(draft):
+    config, _ = draft("a,b,yield\n%,%,\n0%,20%,3\n10%,40%,4\n")
+    assert [entry.get("unit") for entry in config["space"].values()] == [None, "%"]
+
+
+def test_only_some_results_have_units(draft):
+    config, _ = draft("x,a,b\n,,ppm\n1,2,3\n4,5,6\n", "--value", "a", "--value", "b")
+    assert config["objective"]["unit"] == ["", "ppm"]
+
+
 def test_several_results(draft):
     config, _ = draft("purity,x,price\n1,2,3\n4,5,6\n", "--value", "Purity", "--value", "price")
     assert config["objective"]["direction"] == ["maximize", "minimize"]
@@ -153,7 +187,8 @@ def test_a_workbook_from_another_folder(cli):
     book.save("log.xlsx")
     assert "another: ['old']" in cli("init", "lab", "--from", "log.xlsx").stderr
     config = formats.read(Path("lab/spotlite.toml"))[0]
-    assert config["space"] == {"x": {"type": "float", "low": 0.5, "high": 2.5}}
+    assert config["space"] == {"x": {"type": "float", "low": 0.5, "high": 2.5, "unit": "mL"}}
+    assert config["objective"]["unit"] == "%"
     assert config["run"]["initial"] == {"table": "../log.xlsx", "sheet": "new"}
     assert config["run"]["output"] == "runs/lab"
     assert "with 2 of" in cli("init", "b.yaml", "--from", "log.xlsx", "--sheet", "old").stderr

@@ -3,13 +3,12 @@
 import contextlib
 import json
 import os
-import re
+import sys
 import tempfile
 import tomllib
 import warnings
-from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,7 +16,15 @@ from spotlite.campaign import from_table, studies
 from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import load
 from spotlite.campaign.formats import FORMATS
+from spotlite.campaign.templates import code_example, lab_example
 from spotlite.errors import ConfigError, StorageError, TableError
+
+Kind = Literal["lab", "command", "function"]
+KINDS: dict[Kind, str] = {
+    "lab": "experiments that you run by hand, with no code",
+    "command": "a program that prints its result",
+    "function": "a Python function",
+}
 
 
 def init(
@@ -33,43 +40,72 @@ def init(
         typer.Option(metavar="COLUMN", help="The table's result column. Repeat it for several."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    kind: Annotated[
+        Kind | None,
+        typer.Option(help="What gives the results. A terminal asks; otherwise it is function."),
+    ] = None,
 ) -> None:
     """Write a commented config: an example that runs as it is, or a draft from a table."""
     if config.is_dir() or not config.suffix:
         config /= "spotlite.toml"
-    if (kind := FORMATS.get(config.suffix.lower())) is None:
+    if (syntax := FORMATS.get(config.suffix.lower())) is None:
         raise ConfigError(f"{config}: a config's name must end in one of {', '.join(FORMATS)}")
     if config.exists():
         raise ConfigError(f"{config} exists already: name another file")
     if table is not None:
-        _write_draft(config, kind, table.expanduser(), value or [], sheet)
+        if kind not in (None, "lab"):
+            raise ConfigError(f"--from drafts a config for a lab: leave out --kind {kind}")
+        _write_draft(config, syntax, table.expanduser(), value or [], sheet)
     elif value or sheet is not None:
         raise ConfigError("--value and --sheet describe a table: name it with --from")
+    elif (kind := kind or _choose_kind()) == "lab":
+        _write_lab(config, syntax)
     else:
-        _write_example(config, kind)
+        _write_code_example(config, syntax, is_command=kind == "command")
 
 
-def _write_example(config: Path, kind: str) -> None:
-    templates = resources.files("spotlite.campaign") / "templates"
-    text = (templates / f"config.{'yaml' if kind == 'YAML' else 'toml'}").read_text("utf-8")
-    source = (templates / "objective.py.txt").read_text("utf-8").encode()
-    script = config.with_name("objective.py")
+def _choose_kind() -> Kind:
+    """Ask if someone is there to answer. A kind's first letters are enough."""
+    if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr)):
+        return "function"
+    say("What gives the results?")
+    for kind, meaning in KINDS.items():
+        say(f"  {kind:<10}{meaning}")
+    while True:
+        print("Type lab, command or function [function]: ", end="", file=sys.stderr, flush=True)
+        if not (line := sys.stdin.readline()):
+            say("")
+            raise ConfigError("no kind was chosen: answer, or give --kind")
+        for kind in KINDS:
+            if kind.startswith(line.strip().lower() or "function"):
+                return kind
+
+
+def _write_lab(config: Path, syntax: str) -> None:
+    text = lab_example.config_text(_own_output(config), yaml=syntax == "YAML")
+    _write(config, _encoded(text, syntax))
+    say(f"Wrote {config}. Put your own settings in it. Next: {_first_ask(config)}")
+
+
+def _write_code_example(config: Path, syntax: str, is_command: bool) -> None:
+    source = code_example.script_text(is_command).encode()
+    script = config.with_name("program.py" if is_command else "objective.py")
     while script.exists() and script.read_bytes() != source:  # the user's own
         script = script.with_stem(f"example_{script.stem}")
-    text = text.replace("objective.py:", f"{script.name}:")
-    if output := _own_output(config):
-        quoted = json.dumps(output, ensure_ascii=False)
-        text = re.sub(r'# (output ?[=:] )"?runs/example"?', lambda found: found[1] + quoted, text)
+    output = _own_output(config)
+    text = code_example.config_text(is_command, script.name, output, yaml=syntax == "YAML")
     _write(script, source)
-    _write(config, _encoded(text, kind))
+    _write(config, _encoded(text, syntax))
     say(f"Wrote {config} and {script}. Next: spotlite run {config}")
 
 
-def _write_draft(config: Path, kind: str, table: Path, value: list[str], sheet: str | None) -> None:
+def _write_draft(
+    config: Path, syntax: str, table: Path, value: list[str], sheet: str | None
+) -> None:
     draft = from_table.draft_from(table, value, sheet)
     relative = _relative(table, config.parent)
-    text = from_table.as_config(draft, relative, _own_output(config), yaml=kind == "YAML")
-    content = _encoded(text, kind)
+    text = from_table.as_config(draft, relative, _own_output(config), yaml=syntax == "YAML")
+    content = _encoded(text, syntax)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         trials = _count_trials(config, content, table, draft.sheet)
@@ -77,7 +113,11 @@ def _write_draft(config: Path, kind: str, table: Path, value: list[str], sheet: 
     say(f"Wrote {config}. The study will begin with {trials} of the rows of {table}.")
     for line in (*from_table.remarks(draft), *(f"warning: {each.message}" for each in caught)):
         say(line)
-    say(f"Check the config. Next: spotlite ask {config} -n 4")
+    say(f"Check the config. Next: {_first_ask(config)}")
+
+
+def _first_ask(config: Path) -> str:
+    return f"spotlite ask {config} -n 4 -o plan.xlsx"
 
 
 def _count_trials(config: Path, content: bytes, table: Path, sheet: str | None) -> int:
@@ -109,9 +149,9 @@ def _relative(table: Path, folder: Path) -> str:
     return path.as_posix()
 
 
-def _encoded(text: str, kind: str) -> bytes:
+def _encoded(text: str, syntax: str) -> bytes:
     """The file's content. A JSON config is converted from TOML, and loses the comments."""
-    if kind == "JSON":
+    if syntax == "JSON":
         text = json.dumps(tomllib.loads(text), indent=2, ensure_ascii=False) + "\n"
     return text.encode()
 

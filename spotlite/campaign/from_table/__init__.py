@@ -4,6 +4,7 @@
 2. `results` chooses the result columns and their directions, and tells which rows are trials.
 3. `left_out` tells which columns are no settings, such as ids, dates and notes.
 4. `variables` infers a variable from each other column.
+5. `units` reads their units from a second header row.
 
 `draft` runs these steps, and `config_text` writes the draft as TOML or YAML.
 """

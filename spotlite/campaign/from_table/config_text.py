@@ -1,29 +1,22 @@
 """Writes a draft as a commented config. The user's text is always quoted and escaped."""
 
-import re
-from typing import Any
-
 from spotlite.campaign.from_table.draft import Draft
-
-#: Keys that need no quotes. Some YAML parsers take the excluded words for truth values or null.
-_BARE_KEY = re.compile(r"(?!(?:true|false|null|yes|no|on|off)\Z)[a-z]\w*", re.ASCII | re.I)
-_ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n"}
+from spotlite.campaign.templates import lab_example
+from spotlite.campaign.templates.syntax import document, pair
 
 
 def as_config(draft: Draft, table: str, output: str | None, yaml: bool) -> str:
     """The config in YAML or else TOML. `table` is the table's path from the config's folder."""
-
-    def section(name: str, lines: list[str]) -> list[str]:
-        return ["", f"{name}:" if yaml else f"[{name}]", *("  " * yaml + line for line in lines)]
-
-    lines = [
+    intro = [
         "# A spotlite campaign, drafted from a table. All of it is a guess, so check it.",
-        "# `spotlite ask THIS_FILE -n 4` proposes experiments, and `spotlite tell` records them.",
-        *section("objective", _objective(draft, yaml)),
-        *section("space", _space(draft, yaml)),
-        *section("run", _run(draft, table, output, yaml)),
+        *lab_example.HOW_TO_WORK,
     ]
-    return "\n".join(lines) + "\n"
+    sections = {
+        "objective": _objective(draft, yaml),
+        "space": _space(draft, yaml),
+        "run": _run(draft, table, output, yaml),
+    }
+    return document(intro, sections, yaml)
 
 
 def remarks(draft: Draft) -> list[str]:
@@ -35,6 +28,10 @@ def remarks(draft: Draft) -> list[str]:
         lines.append(f"Sheet: {draft.sheet!r}. --sheet chooses another: {draft.other_sheets}.")
     used = [repr(name) for name, guess in draft.variables.items() if guess.usable]
     lines.append(f"Variables: {', '.join(used)}.")
+    units = {name: guess.entry.get("unit") for name, guess in draft.variables.items()}
+    units |= zip(draft.results, draft.units, strict=True)
+    if listed := [f"{name!r} in {unit!r}" for name, unit in units.items() if unit]:
+        lines.append(f"Units, from the row below the header: {', '.join(listed)}.")
     for name, guess in draft.variables.items():
         if guess.remark:
             lines.append(f"{'Check' if guess.usable else 'Left out'} {name!r}: {guess.remark}.")
@@ -44,16 +41,18 @@ def remarks(draft: Draft) -> list[str]:
 def _objective(draft: Draft, yaml: bool) -> list[str]:
     return [
         "# There is no function or command, so the experiments are run by hand.",
-        _pair("name", _one_or_all(draft.results), yaml),
+        pair("name", _one_or_all(draft.results), yaml),
+        *[pair("unit", _one_or_all(draft.units), yaml)] * any(draft.units),
         '# The direction is a guess from the name: check it. It is "minimize" or "maximize".',
-        _pair("direction", _one_or_all(draft.directions), yaml),
+        pair("direction", _one_or_all(draft.directions), yaml),
+        *lab_example.other_goals(yaml),
     ]
 
 
 def _space(draft: Draft, yaml: bool) -> list[str]:
     lines = ["# The bounds and levels are those in the table. Widen them to search further."]
     for name, guess in draft.variables.items():
-        line = _pair(name, guess.entry, yaml)
+        line = pair(name, guess.entry, yaml)
         if guess.usable:
             lines += [f"# Check {name!r}: {guess.remark}."] * bool(guess.remark) + [line]
         else:
@@ -66,33 +65,10 @@ def _run(draft: Draft, table: str, output: str | None, yaml: bool) -> list[str]:
     initial = table if draft.sheet is None else {"table": table, "sheet": draft.sheet}
     return [
         "# The table's rows become the first trials. The path is relative to this file.",
-        _pair("initial", initial, yaml),
-        _pair("seed", 0, yaml),
-        f"# {_pair('noisy', True, yaml)}  # if a repeated experiment gives another result",
-        "# The folder for the results; by default runs/ plus this file's name.",
-        _pair("output", output, yaml) if output else f"# {_pair('output', 'runs/example', yaml)}",
+        pair("initial", initial, yaml),
+        *lab_example.run_options(output, yaml),
     ]
 
 
 def _one_or_all(names: list[str]) -> str | list[str]:
     return names[0] if len(names) == 1 else names
-
-
-def _pair(key: str, value: Any, yaml: bool) -> str:
-    shown = key if _BARE_KEY.fullmatch(key) else _quoted(key)
-    return f"{shown}{': ' if yaml else ' = '}{_inline(value, yaml)}"
-
-
-def _inline(value: Any, yaml: bool) -> str:
-    if isinstance(value, dict):
-        pairs = ", ".join(_pair(key, each, yaml) for key, each in value.items())
-        return f"{{{pairs}}}" if yaml else f"{{ {pairs} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(_inline(each, yaml) for each in value)}]"
-    return _quoted(value) if isinstance(value, str) else repr(value).lower()
-
-
-def _quoted(text: str) -> str:
-    """Text in double quotes, with only those escapes that TOML and YAML share."""
-    escaped = (_ESCAPES.get(c, c if c.isprintable() else f"\\U{ord(c):08X}") for c in text)
-    return f'"{"".join(escaped)}"'

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from spotlite.campaign.config import config_errors
-from spotlite.campaign.from_table import results, variables
+from spotlite.campaign.from_table import results, units, variables
 from spotlite.campaign.from_table.columns import Column, Table, find_tables
 from spotlite.campaign.from_table.left_out import reason_to_leave_out
 from spotlite.campaign.from_table.variables import Guess
@@ -19,6 +19,7 @@ from spotlite.sheets.cell_values import normalized
 class Draft:
     results: list[str]  # the columns' names
     directions: list[str]
+    units: list[str]  # of the results, with "" for none
     variables: dict[str, Guess]
     left_out: list[tuple[str, str]]  # each column as it is shown to the user, and the reason
     sheet: str | None
@@ -36,9 +37,10 @@ def draft_from(path: Path, wanted: Sequence[str], sheet: str | None) -> Draft:
     others = [each.sheet for each in tables if each is not table and each.sheet and each.amounts]
     with config_errors(path, table.sheet and f"sheet {table.sheet!r}"):
         chosen = results.choose(table, wanted)
-        guesses, left_out = _settings(table, chosen)
+        guesses, left_out, units_row = _settings(table, chosen)
     names, directions = [column.name for column in chosen], list(map(results.direction, chosen))
-    return Draft(names, directions, guesses, left_out, table.sheet, others)
+    result_units = [units.unit_of(column, units_row) for column in chosen]
+    return Draft(names, directions, result_units, guesses, left_out, table.sheet, others)
 
 
 def _sheet_score(table: Table, wanted: Sequence[str]) -> tuple[int, bool, int]:
@@ -48,8 +50,10 @@ def _sheet_score(table: Table, wanted: Sequence[str]) -> tuple[int, bool, int]:
     return len(found), has_result, table.amounts
 
 
-def _settings(table: Table, chosen: list[Column]) -> tuple[dict[str, Guess], list[tuple[str, str]]]:
-    """The variables, and the columns that are left out."""
+def _settings(
+    table: Table, chosen: list[Column]
+) -> tuple[dict[str, Guess], list[tuple[str, str]], int | None]:
+    """The variables, the columns that are left out, and the number of the row with units."""
     rows, finished = results.rows_of(table, chosen)
     settings, left_out = [], []
     for whole in (column for column in table.columns if column not in chosen):
@@ -75,7 +79,13 @@ def _settings(table: Table, chosen: list[Column]) -> tuple[dict[str, Guess], lis
         reasons = [*((repr(name), guess.remark) for name, guess in guesses.items()), *left_out]
         listed = "".join(f"\n  {column}: {reason}" for column, reason in reasons)
         raise ValueError(f"it has no setting to vary for the result {chosen[0].name!r}{listed}")
-    return guesses, left_out
+    units_row = units.units_row(table, settings, chosen)
+    with_all_rows = {column.position: column for column in table.columns}
+    for column in settings:
+        guess = guesses[_variable_name(column, table)]
+        if unit := units.unit_of(with_all_rows[column.position], units_row, guess.values):
+            guess.entry["unit"] = unit
+    return guesses, left_out, units_row
 
 
 def _varies(guess: Guess) -> bool:
