@@ -18,7 +18,8 @@ from spotlite.loop import Snapshot
 from spotlite.report.plot_model import PlotModel, RankModel
 from spotlite.search import SearchConfig
 from spotlite.search.curves.curve_model import CurveModel
-from spotlite.space import Domain, designs
+from spotlite.search.data.trials import TrialData
+from spotlite.space import Domain, Space, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
 MOST_TRIALS = 1000
@@ -36,6 +37,30 @@ _cache: WeakKeyDictionary[Snapshot, Analysis] = WeakKeyDictionary()
 def deviation(values: Array) -> float:
     """The standard deviation, also of values whose squares float64 cannot hold."""
     return float(scipy.linalg.norm(values - values.mean())) / math.sqrt(len(values))
+
+
+def result_model(snapshot: Snapshot) -> PlotModel:
+    """The model of the first objective's results, never of ranks. Raises `NotFittedError`."""
+    data = snapshot.trial_data.outputs[0]
+    _require_results(snapshot, data.y)
+    sample = data.best_and_sample(MOST_TRIALS)
+    y = snapshot.objectives.signs[0] * sample.y
+    return PlotModel(snapshot.space, sample._replace(y=y), snapshot.noisy)
+
+
+def constraint_models(space: Space, trial_data: TrialData) -> list[PlotModel | float]:
+    """The model of each measured constraint, or its value if that never changed."""
+    return [
+        PlotModel(space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), trial_data.noisy)
+        if np.ptp(data.y)
+        else float(data.y[0])
+        for data in trial_data.outputs[trial_data.objectives :]
+    ]
+
+
+def _require_results(snapshot: Snapshot, y: Array) -> None:
+    if not (snapshot.space.dimension and len(y) > 2 and np.ptp(y)):
+        raise NotFittedError("a model needs three complete trials, with different results")
 
 
 class Analysis:
@@ -58,8 +83,7 @@ class Analysis:
         if self.ranks:
             trial_data = CurveModel(trial_data, SearchConfig().pruning).as_scores(trial_data)
         X, y, *_ = data = trial_data.outputs[0]
-        if not (self.space.dimension and len(y) > 2 and np.ptp(y)):
-            raise NotFittedError("a model needs three complete trials, with different results")
+        _require_results(snapshot, y)
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
         best = [self.space.encode(snapshot.best.point)] if snapshot.best else []
@@ -67,17 +91,17 @@ class Analysis:
         #: The best point, and then all trials from good to bad, the feasible ones first.
         self._ranked = np.vstack([*best, X[order]])
         self._active, self.domain = self.space.active(self._ranked), Domain(self.space)
-        sample = data.best_and_sample(MOST_TRIALS)
         self.model: PlotModel
         if self.ranks:
+            sample = data.best_and_sample(MOST_TRIALS)
             self.name, self.sign = f"rank in {self.name} (%)", 1.0
-            self.y, self.model = 100 * ndtr(sample.y), RankModel(self.space, sample, noisy=True)
+            self.model = RankModel(self.space, sample, noisy=True)
             scores = trial_data.values[trial_data.ids == (snapshot.best and snapshot.best.id), 0]
             self.best_value = 100 * ndtr(scores[0]) if snapshot.best else math.nan
         else:
             self.sign, self.best_value = snapshot.objectives.signs[0], snapshot.values[0]
-            self.y = self.sign * sample.y
-            self.model = PlotModel(self.space, sample._replace(y=self.y), snapshot.noisy)
+            self.model = result_model(snapshot)
+        self.y = self.model.observed
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Analysis:
@@ -95,14 +119,7 @@ class Analysis:
 
     @cached_property
     def _constraints(self) -> list[PlotModel | float]:
-        """The model of each measured constraint, or its value if that never changed."""
-        outputs, noisy = self._trial_data.outputs, self._trial_data.noisy
-        return [
-            PlotModel(self.space, data.best_and_sample(MOST_TRIALS, np.abs(data.y)), noisy)
-            if np.ptp(data.y)
-            else float(data.y[0])
-            for data in outputs[self._trial_data.objectives :]
-        ]
+        return constraint_models(self.space, self._trial_data)
 
     @cached_property
     def importance(self) -> dict[str, float]:

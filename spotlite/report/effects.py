@@ -146,7 +146,10 @@ def plot_contour(
 
 
 def plot_leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
-    """Plot each result against its leave-one-out prediction, with a 95% interval."""
+    """Plot each result against its leave-one-out prediction, with a 95% interval.
+
+    The model is fitted again without each result. Beyond 60 points, a tenth is left out at a time.
+    """
     analysis = Analysis.of(Snapshot.of(result))
     ax, observed = axes.or_new(ax), analysis.y
     low, predicted, high = analysis.model.leave_one_out()
