@@ -14,6 +14,7 @@ from spotlite.report import curves, effects, fronts, history, spending
 from spotlite.report.analysis import Analysis
 from spotlite.report.related import trust_table
 from spotlite.report.rendering import svg, write_page
+from spotlite.report.trust import Trust
 
 MOST_SLICES, MOST_CONTOURS, MOST_PAIRS = 9, 3, 6
 #: The table shows only this many of the latest trials, so that a browser can open a huge study.
@@ -97,12 +98,14 @@ def _effect_plots(result: Result) -> dict[str, Any]:
         ranked = list(effects.importance(result))
     except NotFittedError:
         return plots
-    co_occur = Analysis.of(snapshot).co_occur
+    analysis = Analysis.of(snapshot)
+    co_occur = analysis.co_occur
     shown = [name for name in ranked if co_occur(name)][:MOST_SLICES]
     pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)]
     del pairs[MOST_CONTOURS:]
     return plots | {
-        "ranks": Analysis.of(snapshot).ranks,
+        "ranks": analysis.ranks,
+        "trust": Trust.of_model(analysis.model).sentence(analysis.name),
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],
         "slices": [draw(effects.plot_slice, 3, 2.6, variable=x) for x in shown],
         "contours": [draw(effects.plot_contour, 4.5, 3.5, x=x, y=y) for x, y in pairs],
