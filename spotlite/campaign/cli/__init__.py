@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spotlite import __version__
-from spotlite.campaign.cli import asking, by_hand, init, running, viewing
+from spotlite.campaign.cli import asking, by_hand, init, predicting, running, viewing
 from spotlite.errors import OutsideSpaceWarning, RelatedStudyWarning, SpotliteError
 
 BAD_INPUT = 2
@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Run": (init.init, running.run),
-    "Look": (viewing.status, viewing.report, viewing.export),
+    "Look": (viewing.status, viewing.report, viewing.export, predicting.predict),
     "Work by hand": (asking.ask, by_hand.tell, by_hand.amend, by_hand.discard, by_hand.retry),
 }.items():
     for command in commands:
