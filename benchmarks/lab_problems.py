@@ -51,7 +51,7 @@ def viscosity(rng, d=5):
 
 
 def blend(rng, d=12):
-    """Scheffé's model of a mixture: each ingredient has an effect, and some pairs have a synergy."""
+    """Scheffé's model of a mixture: each ingredient has an effect, and so have some pairs."""
     alone, pairs = rng.normal(0, 0.25, d), rng.normal(0, 1, (d, d)) * (rng.random((d, d)) < 0.3)
     return lambda X: X @ alone + np.vecdot(X @ np.triu(pairs, 1), X)
 

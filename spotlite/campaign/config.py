@@ -198,4 +198,5 @@ def _explain(error: Any) -> str:
     else:
         usual = f"{error['msg'].replace('Input should', 'must')}, got {error['input']!r:.200}"
         message = _EXPECTED.get(error["type"], usual)
+        message += "; to hit a value, write { match = 520 }" * ("<word>" in error["loc"])
     return f"{'.'.join(place)}: {message}" if place else message

@@ -84,10 +84,11 @@ class Analysis:
             trial_data = CurveModel(trial_data, SearchConfig().pruning).as_scores(trial_data)
         X, y, *_ = data = trial_data.outputs[0]
         _require_results(snapshot, y)
+        self.target = trial_data.targets[0]
         #: The variables that are not constant, in the order of the coordinates.
         self.variables = [name for name, v in self.space.variables.items() if v.size != 1]
         best = [self.space.encode(snapshot.best.point)] if snapshot.best else []
-        order = np.lexsort((y, ~snapshot.eligible[trial_data.modelled]))
+        order = np.lexsort((trial_data.loss_data(0).y, ~snapshot.eligible[trial_data.modelled]))
         #: The best point, and then all trials from good to bad, the feasible ones first.
         self._ranked = np.vstack([*best, X[order]])
         self._active, self.domain = self.space.active(self._ranked), Domain(self.space)

@@ -80,6 +80,7 @@ def plot_slice(result: Result, ax: Axes | None = None, *, variable: str | None =
     if snapshot.best:
         best = _codes(snapshot, name)[snapshot.best.id]
         ax.plot(best, analysis.best_value, "*", color=axes.BEST, markersize=12, zorder=3)
+    axes.mark_target(ax, "y", analysis.target)
     axes.show_variable(ax, "x", name, axis)
     axes.label(ax.yaxis, analysis.name)
     ax.grid(alpha=0.3)
@@ -125,6 +126,14 @@ def plot_contour(
         levels = np.geomspace(shown.min(), shown.max(), 15) if norm else 14
         surface = ax.contourf(xs, ys, mean, levels, cmap=colours, norm=norm)
     bar = ax.figure.colorbar(surface, ax=ax).ax
+    if (
+        (target := analysis.target) is not None
+        and len(shown)
+        and shown.min() < target < shown.max()
+    ):
+        bar.axhline(target, color=axes.FAILED)
+        if not levelled and min(shape) > 1:
+            ax.contour(xs, ys, mean, [target], colors=axes.FAILED, linewidths=1.5)
     if scale:
         scale.set_default_locators_and_formatters(bar.yaxis)
     axes.label(bar.yaxis, analysis.name)

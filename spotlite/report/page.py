@@ -104,6 +104,7 @@ def _effect_plots(result: Result) -> dict[str, Any]:
     pairs = [(x, y) for k, y in enumerate(shown) for x in shown[:k] if co_occur(x, y)]
     del pairs[MOST_CONTOURS:]
     return plots | {
+        "matches": Analysis.of(snapshot).target is not None,
         "ranks": analysis.ranks,
         "trust": Trust.of_model(analysis.model).sentence(analysis.name),
         "importance": [draw(effects.plot_importance, 6, 0.9 + 0.28 * min(len(ranked), 24))],

@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,6 +13,7 @@ from spotlite.campaign.cli import asking, by_hand, init, predicting, running, vi
 from spotlite.errors import OutsideSpaceWarning, RelatedStudyWarning, SpotliteError
 
 BAD_INPUT = 2
+PACKAGE = Path(__file__).parents[2]
 
 app = typer.Typer(
     help="Optimize an expensive black box that a config file describes.",
@@ -50,7 +52,8 @@ def main() -> None:
     show_warning = warnings.showwarning
 
     def show_briefly(message: Warning | str, *details: object, **more: object) -> None:
-        if isinstance(message, OutsideSpaceWarning | RelatedStudyWarning):
+        is_own = isinstance(message, UserWarning) and PACKAGE in Path(str(details[1])).parents
+        if is_own or isinstance(message, OutsideSpaceWarning | RelatedStudyWarning):
             print(f"warning: {message}", file=sys.stderr)
         else:
             show_warning(message, *details, **more)  # type: ignore[arg-type]

@@ -8,6 +8,7 @@ to be told, is refused.
 import itertools
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,10 @@ def make_room(campaign: Campaign, output: Path | None, studies: list[Snapshot]) 
             )
         log = [record for study in studies for record in study.log]
         if overwrite_check.is_redundant(output, layout, log, units=campaign.units):
+            return
+        if overwrite_check.is_redundant(
+            output, layout, log, _explanation(campaign), campaign.units
+        ):
             return
         if _has_untold_results(campaign, output, kind, studies):
             raise ConfigError(
@@ -120,6 +125,13 @@ def _has_content(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
+def _explanation(campaign: Campaign) -> dict[str, Callable[[Any], bool]]:
+    """The columns of ``ask --explain``, each with a test of whether a cell is as it was written."""
+    from spotlite.report import predictions  # slow to import
+
+    return predictions.explanation_cells(campaign.space, campaign.objectives)
+
+
 def _has_untold_results(
     campaign: Campaign, table: Path, kind: str, studies: list[Snapshot]
 ) -> bool:
@@ -136,7 +148,7 @@ def _has_untold_results(
         ) from None
     if kind == "export":
         pending = {str(record.id) for study in studies for record in study.having("pending")}
-        return len(studies) == 1 and any(str(entry.trial).strip() in pending for entry in entries)
+        entries = [e for e in entries if len(studies) == 1 and str(e.trial).strip() in pending]
     log = [record for study in studies for record in study.log]
     return bool(tables.not_yet_in(campaign.space, log, [entry.record for entry in entries]))
 

@@ -4,9 +4,9 @@ import contextlib
 import math
 import zipfile
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.header import Layout, find_header
@@ -16,6 +16,8 @@ from spotlite.loop.tables.workbook_marks import is_unmarked
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.sheets.file_formats import open_grids
 from spotlite.sheets.raw_rows import Row
+
+CellTest: TypeAlias = Callable[[Any], bool]
 
 
 def kind_of(path: Path, layout: Layout) -> Literal["plan", "export"] | None:
@@ -36,13 +38,13 @@ def is_redundant(
     path: Path,
     layout: Layout,
     log: list[Record],
-    derived: Collection[str] = (),
+    derived: Mapping[str, CellTest] = {},
     units: Mapping[str, str] = {},
 ) -> bool:
     """Whether every cell of the file is one that an export of the `log` would have.
 
     A plan may also have its styling, the `units` of its columns, and the `derived` columns, such
-    as predictions, whose cells can be computed again.
+    as predictions, whose cells can be computed again if they pass that column's test.
     """
     if zipfile.is_zipfile(path) and not is_unmarked(path, layout, derived):
         return False
@@ -55,18 +57,19 @@ def is_redundant(
             with contextlib.suppress(ValueError):
                 names, *rows = [*grid.rows()] or [()]
                 if "trial" in names:
-                    rows = _without_own_cells(names, rows, {*derived} - {*known}, units)
+                    rows = _without_own_cells(names, rows, derived, units)
                     return _all_known(names, rows, known, layout)
     return False
 
 
 def _without_own_cells(
-    names: Row, rows: list[Row], derived: Collection[str], units: Mapping[str, str]
+    names: Row, rows: list[Row], derived: Mapping[str, CellTest], units: Mapping[str, str]
 ) -> list[Row]:
     """The rows with blanks for a plan's units and its derived columns, which are in no log."""
     texts = [as_text(name) for name in names]
+    tests = {k: derived[name] for k, name in enumerate(texts) if name in derived}
     kept = [
-        [None if k < len(texts) and texts[k] in derived else cell for k, cell in enumerate(row)]
+        [None if k in tests and tests[k](cell) else cell for k, cell in enumerate(row)]
         for row in rows
     ]
     for k, name in enumerate(texts[: len(kept[0])] if kept else ()):

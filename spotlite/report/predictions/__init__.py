@@ -6,10 +6,18 @@ exploring from exploiting. `columns` turns all of that into the columns of a tab
 
 from spotlite.report.predictions.columns import (
     explain,
+    explanation_cells,
     explanation_names,
     predict,
     prediction_names,
 )
 from spotlite.report.predictions.predictor import Predictor
 
-__all__ = ["Predictor", "explain", "explanation_names", "predict", "prediction_names"]
+__all__ = [
+    "Predictor",
+    "explain",
+    "explanation_cells",
+    "explanation_names",
+    "predict",
+    "prediction_names",
+]

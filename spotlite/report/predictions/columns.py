@@ -1,7 +1,7 @@
 """Predictions as the columns of a table, rounded to the digits that their intervals support."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from spotlite._types import Array
 from spotlite.loop import Objectives, Record, Snapshot, tables
 from spotlite.report.predictions import notes, purposes
 from spotlite.report.predictions.predictor import ObjectiveModel, Predictor
-from spotlite.sheets.cell_values import normalized
+from spotlite.sheets.cell_values import as_text, is_number, normalized
 from spotlite.space import Point, Space
 
 CHANCE, PURPOSE, NOTE = "chance feasible", "purpose", "note"
@@ -31,6 +31,14 @@ def explanation_names(
 ) -> list[str]:
     """The names of the columns of `explain`. The arguments are those of `prediction_names`."""
     return _names(space, objectives, [*[CHANCE] * bool(constraints), PURPOSE, NOTE], besides)
+
+
+def explanation_cells(space: Space, objectives: Objectives) -> dict[str, Callable[[Any], bool]]:
+    """For each column that `explain` may give, a test of whether a cell could be its own."""
+    *figures, purpose, note = explanation_names(space, objectives, constraints=1)
+    tests: dict[str, Callable[[Any], bool]] = dict.fromkeys(figures, is_number)
+    tests[purpose] = lambda cell: cell in ("explores", "exploits")
+    return tests | {note: lambda cell: notes.is_own(as_text(cell))}
 
 
 def predict(

@@ -8,7 +8,6 @@ The trials are judged by their predictions too, so that a lucky result does not 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.loop import Objectives
 from spotlite.report.analysis import MOST_TRIALS
 from spotlite.report.predictions.predictor import Predictor
 from spotlite.search.data.pareto import undominated
@@ -19,24 +18,19 @@ MOST_BEHIND, MOST_DOUBT = 0.25, 1.0
 ONE_DEVIATION = 0.68
 
 
-def loss(objectives: Objectives, index: int, values: Array) -> Array:
-    """How bad these values of an objective are. Lower is better."""
-    return objectives.signs[index] * values
-
-
 def exploits(predictor: Predictor, X: Array) -> Mask:
     """With several objectives, the best are all trials on the predicted Pareto front."""
     objectives, models = predictor.snapshot.objectives, predictor.objectives
     if not (models and len(tried := np.vstack([each.eligible for each in models]))):
         return np.zeros(len(X), dtype=bool)
-    known = np.column_stack([loss(objectives, m.index, m.model.predict(tried)) for m in models])
+    known = np.column_stack([objectives.loss(m.model.predict(tried), m.index) for m in models])
     gaps = (known - known.min(axis=0)).mean(axis=0)
     if not gaps.all():  # the model cannot tell good from bad
         return np.zeros(len(X), dtype=bool)
     intervals = np.array([each.model.interval(X, level=ONE_DEVIATION) for each in models])
     doubt = (intervals[:, 2] - intervals[:, 0]).T / 2 / gaps
     pairs = zip(models, intervals[:, 1], strict=True)
-    planned = np.column_stack([loss(objectives, each.index, values) for each, values in pairs])
+    planned = np.column_stack([objectives.loss(values, each.index) for each, values in pairs])
     # The additive epsilon indicator: by how much some trial is better in every objective.
     front = known[undominated(known)][:MOST_TRIALS]
     behind = ((planned[:, None] - front) / gaps).min(axis=2).max(axis=1)
