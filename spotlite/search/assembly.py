@@ -164,18 +164,14 @@ class _Assembly:
         ranks = replace(surrogates, objectives=[RankGP(space, config.ranks, config.descriptors)])
         gain = CentreBuilder(self._prior(self._gain()), space, config.ranks.face_penalty)
         candidates = self._candidate_space(EvolvedBox, config.ranks.max_grid)
-        return RankStep(candidates, self._related(ranks), self._weighted(gain), config)
+        weight = config.roughness.held_share if space.held.any() else 1.0
+        return RankStep(candidates, self._related(ranks), self._weighted(gain), config, weight)
 
     def _trust_regions(self, global_gps: list[GlobalGP]) -> list[TrustRegionBuilder]:
-        """A trust region needs a space that is not scored whole, and a variable of many values.
-
-        It lies around the incumbent, which a step that must hold some variables cannot reach.
-        """
+        """A trust region needs a space that is not scored whole, and a variable of many values."""
         space, problem, config = self.space, self.problem, self.config
         sizes = [axis.size or math.inf for axis in space.axes if axis.ordered]
         if self.domain.enumerable or max(sizes, default=0) < config.trust_region.min_levels:
-            return []
-        if space.held.any():
             return []
         local = LocalGP(space, config.trust_region, config.without, global_gps)
         if problem.gradients and not (problem.noisy or problem.constraints or problem.matches):

@@ -109,6 +109,9 @@ class RoughnessConfig:
     best: int = 4
     decades: tuple[float, float] = (1.0, 1.7)
     long_study: tuple[float, float] = (40, 200)  # it also falls to zero between so many trials
+    #: With fixed or shared variables the best results cannot converge, so any objective looks
+    #: rough. The share is then multiplied by this.
+    held_share: float = 0.5
 
 
 @dataclass(frozen=True)

@@ -219,5 +219,6 @@ def test_told_results_are_not_marked_and_an_explanation_is_secondary(plan):
     assert sheet["K3"].number_format == "0.00"
     assert sheet.row_dimensions[3].height > 2 * sheet.row_dimensions[4].height
     (path := Path("plan.xlsx")).write_bytes(tables.as_plan_workbook(grid, layout, campaign.units))
-    assert is_redundant(path, layout, log, set(EXPLANATION), campaign.units)
-    assert not is_redundant(path, layout, log, {"purpose"}, campaign.units)
+    derived = dict.fromkeys(EXPLANATION, lambda cell: True)
+    assert is_redundant(path, layout, log, derived, campaign.units)
+    assert not is_redundant(path, layout, log, {"purpose": derived["purpose"]}, campaign.units)

@@ -227,9 +227,12 @@ class _Loop:
     def _write(self, trial: Record, evaluation: Evaluation) -> None:
         study, outcome, error = self._study, evaluation.outcome, evaluation.error
         record = self._monitor.finished_record(trial.id, evaluation)
-        try:
-            if record.outcome and isinstance(record.outcome.value, dict):
+        if record.outcome and isinstance(record.outcome.value, dict):
+            try:
                 record = partial.with_only(record, record.outcome, study.objectives)
+            except TypeError as unknown_name:
+                record = record.with_failure(error := unknown_name)._replace(outcome=outcome)
+        try:
             study.check(record)
         except ValueError as refusal:
             record = record.with_failure(refusal)._replace(outcome=outcome)

@@ -63,7 +63,7 @@ def read(
             "a gap, and variances need a column for each objective"
         )
     lacking = [name for name in objectives.names if name not in parser.header.objectives]
-    if lacking and entries and parser.header.trial is None:
+    if lacking and entries and not by_id:
         note = f"{parser.source} has no column {lacking[0]!r}, so its rows are partial results"
         parser.notes["partial"] = note
     for note in parser.notes.values():

@@ -13,7 +13,7 @@ from spotlite.report.predictions.predictor import Predictor
 from spotlite.search.data.pareto import undominated
 
 #: In gaps: how far behind the best it may be, and the largest deviation of its mean result.
-MOST_BEHIND, MOST_DOUBT = 0.25, 1.0
+MOST_BEHIND, MOST_DOUBT = 0.25, 0.5
 #: The share of a normal distribution within one deviation of its mean.
 ONE_DEVIATION = 0.68
 

@@ -55,9 +55,10 @@ class AdaptiveStrategy:
         roughness = self.rank_step.share(trials) if self.rank_step else 0.0
         is_local = self.schedule.draws_local(progress, roughness, rng)
         for builder in self.trust_regions if is_local else ():
-            if trust := builder.build(trials, state, progress.trust_region, rng):
+            trust = builder.build(trials, state, progress.trust_region, rng)
+            if trust and self.local_step.reaches(trust):
                 return self.local_step.rank(trust, rng)
-        if self.rank_step and rng.random() < roughness:
+        if self.rank_step and rng.random() < self.rank_step.weight * roughness:
             return self.rank_step.rank(trials, state, rng)
         converged = self.schedule.converged(progress)
         return self.global_step.rank(trials, state, progress, converged, rng)

@@ -25,6 +25,7 @@ class RankStep:
     surrogates: Surrogates
     acquisition: AcquisitionBuilder
     config: SearchConfig
+    weight: float = 1.0  # scales its share of the global steps
 
     def share(self, trials: TrialData) -> float:
         """How many of the global steps should be of this kind."""

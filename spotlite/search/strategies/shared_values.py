@@ -2,9 +2,11 @@
 
 The best single point may have values that leave the other trials little to gain. So a few sets of
 values are compared by the worth of a whole batch: the sum of the expected improvements of its
-points, each given the fantasies of those before it (a greedy estimate of q-EI).
+points, each on what those before it are expected to reach (a greedy estimate of q-EI). Values that
+leave too few points to fill the batch come last.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +52,10 @@ class SharedValueStrategy:
         batches = []
         for x in self._options(domain, ranked, template):
             X = np.vstack([x, domain.moved_to(template, x, self.columns)])
-            batches.append(self._greedy(step.acquisition, models, X[allowed(X)], seed))
+            X = np.unique(X[allowed(X)], axis=0)
+            worth, batch = self._greedy(step.acquisition, models, X, seed)
+            filled = min(len(X), self.size, count) if domain.enumerable else 1
+            batches.append(((filled, worth), batch))
         return np.vstack([max(batches, key=lambda batch: batch[0])[1], ranked])
 
     def _options(self, domain: Domain, ranked: Array, others: Array) -> Array:
@@ -73,6 +78,7 @@ class SharedValueStrategy:
             # Every batch gets the same random numbers, such as the hypervolume's reference point.
             worth = builder.build(given, best, np.random.default_rng(seed))(X)
             scores.append(worth.max())
+            best -= math.exp(min(scores[-1], 50))  # what the batch so far is expected to reach
             batch = np.vstack([batch, x := X[worth.argmax()]])
             X = X[np.linalg.norm(X - x, axis=1) >= self.config.maximizer.spacing]
         return float(logsumexp(scores)), batch

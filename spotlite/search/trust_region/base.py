@@ -47,6 +47,12 @@ class LocalStep:
     acquisition: AcquisitionBuilder
     config: SearchConfig
 
+    def reaches(self, trust: TrustRegion) -> bool:
+        """Whether the held variables, if any, have the levels that the local models are for."""
+        space, centre = self.domain.space, trust.region.middle
+        kept = space.held & ~trust.movable
+        return not (kept.any() and (space.snap(centre[None])[0] != centre)[kept].any())
+
     def rank(
         self, trust: TrustRegion, rng: np.random.Generator
     ) -> tuple[Array, Step, MinimumDistance]:

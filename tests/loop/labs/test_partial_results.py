@@ -108,7 +108,7 @@ def test_what_marks_a_failure(optimizer, result):
 
 
 def test_an_unknown_name_is_refused(optimizer):
-    with pytest.raises(ValueError, match="'yeild', which is no objective; did you mean 'yield'"):
+    with pytest.raises(TypeError, match="'yeild', which is no objective; did you mean 'yield'"):
         optimizer.tell(trial := optimizer.ask(), {"yeild": 81.0})
     assert optimizer.pending == [trial]
 

@@ -180,6 +180,7 @@ def test_the_whole_problem_and_each_lease_are_stored(tmp_path):
         "positional": False,
         "defaults": {"mesh": "16"},
         "pool": False,
+        "shared": [],
     }
     assert (lease["host"], lease["expires"]) == (socket.gethostname(), None)
 
@@ -189,7 +190,7 @@ def test_a_partial_result_is_read_as_a_pending_trial(tmp_path):
     sl.Optimizer([(0, 1)], **options).ask()
     execute(options["storage"], """UPDATE log SET outcome = '{"value": [81.0, null]}'""")
     optimizer = sl.Optimizer([(0, 1)], **options)
-    assert (optimizer.pending[0].value[0], optimizer.result().nfev) == (81, 0)
+    assert (optimizer.pending[0].value[0], optimizer.result().nfev) == (81, 1)
     assert optimizer.tell(0, (81, 3)).state == "complete"
 
 
