@@ -54,6 +54,8 @@ nav:
       - adapters.md
   - Run campaigns:
       - campaigns.md
+      - first-campaign.md
+      - labs.md
       - tables.md
   - Model:
       - modelling.md

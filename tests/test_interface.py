@@ -116,8 +116,7 @@ def config_lines(section=schema.Config, prefix=""):
         for inner in sections:
             named = typing.get_origin(field.annotation) is dict
             yield from config_lines(inner, f"{path}.NAME." if named else f"{path}.")
-        if not sections:
-            choices = [kind for kind in kinds if isinstance(kind, str)]
+        if (choices := [kind for kind in kinds if isinstance(kind, str)]) or not sections:
             default = "" if field.is_required() else f" = {field.default!r}"
             yield f"config {path}{default}" + f" of {choices}" * bool(choices)
 

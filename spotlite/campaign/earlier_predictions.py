@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spotlite.campaign.config import Campaign
-from spotlite.loop.tables.query_reader import Queries, read_queries
+from spotlite.loop.tables.reading.query_reader import Queries, read_queries
 from spotlite.report.predictions import notes, prediction_names
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, normalized
 from spotlite.sheets.file_formats import open_grids

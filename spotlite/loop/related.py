@@ -19,7 +19,7 @@ from spotlite.loop.study.related import RelatedStudy, sample_rows
 from spotlite.loop.study.snapshot import HasSnapshot, Snapshot
 from spotlite.loop.study.stored import stored_notes
 from spotlite.loop.study.trial import FINISHED
-from spotlite.loop.tables.related_reader import RelatedTable
+from spotlite.loop.tables.reading.related_reader import RelatedTable
 from spotlite.space import Space
 
 

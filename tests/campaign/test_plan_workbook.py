@@ -19,8 +19,8 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from spotlite.campaign.config import load
 from spotlite.loop import tables
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.number_format import format_for
-from spotlite.loop.tables.overwrite_check import is_redundant
+from spotlite.loop.tables.writing.number_format import format_for
+from spotlite.loop.tables.writing.overwrite_check import is_redundant
 
 LIGANDS = ["1,2-dppe", 'the "old" one', "=SUM(A1)", "-", "'t", "1-2", "水 aq.", "x" * 300]
 CONFIG = f"""

@@ -18,7 +18,7 @@ from spotlite.campaign.cli.shared import (
 from spotlite.campaign.config import load
 from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Record, tables
-from spotlite.loop.tables.level_matching import read_level
+from spotlite.loop.tables.reading.level_matching import read_level
 from spotlite.sheets.cell_values import read_number
 from spotlite.space import Space, Variable
 from spotlite.space.held import check_fixed

@@ -17,7 +17,7 @@ from spotlite.campaign.cli.shared import say
 from spotlite.campaign.config import Campaign
 from spotlite.errors import ConfigError, StorageError, TableError
 from spotlite.loop import Snapshot, tables
-from spotlite.loop.tables import overwrite_check
+from spotlite.loop.tables.writing import overwrite_check
 
 #: Suffixes that promise a file format. Any other name is taken to promise none.
 KNOWN_FORMATS = re.compile(

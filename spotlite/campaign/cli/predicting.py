@@ -12,7 +12,7 @@ from spotlite.campaign.config import Campaign, StudySpec, load
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 from spotlite.loop import Snapshot
-from spotlite.loop.tables.query_reader import Queries, read_queries
+from spotlite.loop.tables.reading.query_reader import Queries, read_queries
 
 
 def predict(

@@ -11,7 +11,7 @@ from spotlite.campaign.from_table.left_out import reason_to_leave_out
 from spotlite.campaign.from_table.variables import Guess
 from spotlite.errors import ConfigError
 from spotlite.loop.tables.header import FOREIGN_PREFIXES
-from spotlite.loop.tables.notation import column_marks
+from spotlite.loop.tables.reading.notation import column_marks
 from spotlite.sheets.cell_values import normalized
 
 

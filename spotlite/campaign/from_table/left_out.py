@@ -7,7 +7,7 @@ from typing import Any
 from spotlite.campaign.from_table.columns import Column, Table, words
 from spotlite.loop.study.objectives import OWN_COLUMNS
 from spotlite.loop.tables.header import FOREIGN_PREFIXES
-from spotlite.loop.tables.row_states import FAILED, PLACEHOLDERS
+from spotlite.loop.tables.reading.row_states import FAILED, PLACEHOLDERS
 from spotlite.sheets.cell_values import as_text, is_number
 
 _IDS = {"id", "#", "no", "nr", "num", "number", "index", "row", "entry", "run", "trial"}

@@ -8,7 +8,7 @@ from spotlite.campaign.from_table.columns import Column, Table, is_amount, words
 from spotlite.campaign.from_table.left_out import STATES, is_export, reason_to_leave_out
 from spotlite.loop.study.objectives import OWN_COLUMNS
 from spotlite.loop.tables.header import FOREIGN_PREFIXES
-from spotlite.loop.tables.row_states import RUNNING
+from spotlite.loop.tables.reading.row_states import RUNNING
 from spotlite.sheets.cell_values import is_number, normalized
 
 _YIELD = ("yield", "ausbeute", "rendement", "rendimiento", "resa")

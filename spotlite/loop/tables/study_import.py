@@ -14,8 +14,8 @@ from spotlite.errors import TableError
 from spotlite.loop.study import partial
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record
-from spotlite.loop.tables.table_source import errors_at
-from spotlite.loop.tables.trial_reader import Entry
+from spotlite.loop.tables.reading.table_source import errors_at
+from spotlite.loop.tables.reading.trial_reader import Entry
 from spotlite.sheets.cell_values import read_number
 from spotlite.space import Point, Space, measured
 

@@ -47,7 +47,11 @@ class HypervolumeBuilder:
         return LogEHVI(outputs, boxes)
 
     def _incumbents(self, models: StepModels) -> Array:
-        """The losses that make the front. A partial result is completed by the posterior means."""
+        """The losses that make the front.
+
+        A partial result is completed by the posterior means while the rest is awaited. Once a later
+        trial is complete, the rest may never come, so its place on the front is open again.
+        """
         if models.incumbents is not None:
             return _means(models.objectives, models.incumbents)
         trials, Y = models.trials, models.trials.values.copy()
@@ -56,7 +60,9 @@ class HypervolumeBuilder:
         estimated = np.isnan(trials.Y) | matched | self.config.front_from_means
         rows = models.feasible[estimated[models.feasible].any(axis=1)]
         Y[rows] = np.where(estimated[rows], _means(models.objectives, trials.X[rows]), Y[rows])
-        return Y[trials.feasible]
+        complete = trials.feasible & ~trials.partial
+        awaited = trials.ids > trials.ids[complete].max(initial=-1)
+        return Y[complete | (trials.feasible & awaited)]
 
 
 def _means(objectives: list[OutputModel], X: Array) -> Array:

@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeAlias
 
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.header import Layout, find_header
-from spotlite.loop.tables.plan_style import unit_label
-from spotlite.loop.tables.trial_writer import as_grid
-from spotlite.loop.tables.workbook_marks import is_unmarked
+from spotlite.loop.tables.writing.plan_style import unit_label
+from spotlite.loop.tables.writing.trial_writer import as_grid
+from spotlite.loop.tables.writing.workbook_marks import is_unmarked
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.sheets.file_formats import open_grids
 from spotlite.sheets.raw_rows import Row

@@ -10,7 +10,7 @@ from typing import Any
 from spotlite._checks import is_frame
 from spotlite.errors import TableError
 from spotlite.loop.tables.header import Header, Layout, find_header, header_score
-from spotlite.loop.tables.row_parser import RowParser
+from spotlite.loop.tables.reading.row_parser import RowParser
 from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank
 from spotlite.sheets.file_formats import open_grids

@@ -16,9 +16,9 @@ from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.trial import Record
 from spotlite.loop.tables.header import Layout, MissingColumn
-from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.row_states import is_awaited, row_state
-from spotlite.loop.tables.table_source import errors_at, is_table, open_table
+from spotlite.loop.tables.reading.row_parser import RowParser
+from spotlite.loop.tables.reading.row_states import is_awaited, row_state
+from spotlite.loop.tables.reading.table_source import errors_at, is_table, open_table
 from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank, read_number
 from spotlite.space import Point, Space

@@ -3,7 +3,7 @@
 import re
 from typing import Any, Literal
 
-from spotlite.loop.tables.row_parser import RowParser
+from spotlite.loop.tables.reading.row_parser import RowParser
 from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank, normalized
 

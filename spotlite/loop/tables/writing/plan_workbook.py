@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from spotlite.loop.tables import plan_style
 from spotlite.loop.tables.header import Layout
-from spotlite.loop.tables.number_format import DIGITS, format_for
-from spotlite.loop.tables.plan_style import Look
-from spotlite.loop.tables.workbook import as_bytes, new_sheet, set_value, with_continuations
+from spotlite.loop.tables.writing import plan_style
+from spotlite.loop.tables.writing.number_format import DIGITS, format_for
+from spotlite.loop.tables.writing.plan_style import Look
+from spotlite.loop.tables.writing.workbook import as_bytes, new_sheet, set_value, with_continuations
 from spotlite.sheets.cell_values import is_number
 
 #: Widths of columns, in characters. Longer headings and texts are wrapped.

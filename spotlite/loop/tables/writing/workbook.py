@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from spotlite.loop.tables.header import continuation
-from spotlite.loop.tables.trial_writer import as_columns, as_rows
+from spotlite.loop.tables.writing.trial_writer import as_columns, as_rows
 from spotlite.sheets.cell_values import escape_formula
 from spotlite.sheets.xlsx import escaped
 

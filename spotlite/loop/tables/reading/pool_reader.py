@@ -18,8 +18,8 @@ from spotlite.errors import OutsideSpaceWarning, TableError
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.tables.header import Layout
-from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.table_source import is_table, parse_frame, stream_file
+from spotlite.loop.tables.reading.row_parser import RowParser
+from spotlite.loop.tables.reading.table_source import is_table, parse_frame, stream_file
 from spotlite.sheets.cell_values import PLAIN, is_blank, is_number
 from spotlite.sheets.raw_rows import MAX_ROWS, Row, frame_rows
 from spotlite.space import Float, Space, Variable

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from spotlite._checks import is_missing
 from spotlite.errors import TableError
-from spotlite.loop.tables import notation
 from spotlite.loop.tables.header import Header
-from spotlite.loop.tables.level_matching import read_level
+from spotlite.loop.tables.reading import notation
+from spotlite.loop.tables.reading.level_matching import read_level
 from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank, read_number
 from spotlite.sheets.raw_rows import Grid, Merge, Row

@@ -9,10 +9,10 @@ from typing import Any
 from spotlite.errors import TableError
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.tables.header import Layout
-from spotlite.loop.tables.level_matching import read_level
-from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.row_states import is_awaited, row_state
-from spotlite.loop.tables.table_source import open_table
+from spotlite.loop.tables.reading.level_matching import read_level
+from spotlite.loop.tables.reading.row_parser import RowParser
+from spotlite.loop.tables.reading.row_states import is_awaited, row_state
+from spotlite.loop.tables.reading.table_source import open_table
 from spotlite.sheets.cell_values import as_text, is_blank, is_number, read_number
 from spotlite.space import Space
 from spotlite.space.levels import Levels

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from spotlite.errors import TableError
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.tables.header import Layout
-from spotlite.loop.tables.row_parser import RowParser
-from spotlite.loop.tables.table_source import open_table
+from spotlite.loop.tables.reading.row_parser import RowParser
+from spotlite.loop.tables.reading.table_source import open_table
 from spotlite.sheets.cell_values import as_text, is_blank, normalized
 from spotlite.sheets.raw_rows import Row
 from spotlite.space import Point, Space

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from spotlite._warnings import ignoring
-from spotlite.loop.tables import plan_style
 from spotlite.loop.tables.header import Layout
-from spotlite.loop.tables.plan_style import Look
+from spotlite.loop.tables.writing import plan_style
+from spotlite.loop.tables.writing.plan_style import Look
 from spotlite.sheets.xlsx import unescaped
 
 #: The parts of a workbook that hold nothing but the cells of two sheets and their styles.
