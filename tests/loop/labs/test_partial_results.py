@@ -126,7 +126,8 @@ def test_a_run_counts_partial_results_and_does_not_repeat_them(tmp_path):
 
 
 def test_steps_may_be_by_name_but_need_every_objective(optimizer):
-    assert optimizer.tell_step(trial := optimizer.ask(), {"purity": 2, "yield": 1})
+    trial = optimizer.ask()
+    assert optimizer.tell_step(trial, {"purity": 2, "yield": 1})
     with pytest.raises(
         ValueError, match="a step needs every objective, but this one lacks 'purity'"
     ):
