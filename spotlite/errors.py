@@ -23,6 +23,10 @@ class WrongStudy(StorageError, ValueError):
     """A file is no study that this release reads, or is the study of another problem."""
 
 
+class IncompleteProblem(SpotliteError, ValueError):
+    """A study was opened by itself, and lacks a part of its problem that a suggestion needs."""
+
+
 class ConfigError(SpotliteError, ValueError):
     """A config file is unreadable or invalid. The message names the file and the key."""
 

@@ -15,9 +15,9 @@ import typer.main
 
 import spotlite as sl
 from spotlite.campaign import config, schema, summary
-from spotlite.campaign.cli import app
+from spotlite.campaign.cli import COMMANDS, build_app
 from spotlite.kernels import radial
-from spotlite.loop import Snapshot
+from spotlite.loop import Snapshot, locate
 from spotlite.models.non_gaussian import likelihoods as outcomes
 from spotlite.space import Variable
 
@@ -80,7 +80,7 @@ def attribute_lines():
     result = sl.minimize(sum, [(0, 1)], max_evals=1)
     yield from (f"spotlite.Result.{name}" for name in vars(result) if name[0] != "_")
     yield f"columns of trials: {', '.join(result.trials)}"
-    spec = config.StudySpec(None, None, schema.Settings(), Path())
+    spec = config.StudySpec(None, None, schema.Settings(), Path(), locate("study.db"))
     status = json.loads(json.dumps(summary.as_data(spec, Snapshot.of(result))))
     yield f"keys of status: {', '.join(status)}"
     yield f"keys of status.best: {', '.join(status['best'])}"
@@ -97,7 +97,9 @@ def name_lines():
 
 
 def command_lines():
-    group = typer.main.get_command(app)
+    group = typer.main.get_command(
+        build_app([name for panel in COMMANDS.values() for name in panel])
+    )
     yield from (f"spotlite {' '.join(option.opts)}" for option in group.params)
     for name, command in group.commands.items():
         options = [p for p in command.params if p.opts[0].startswith("-")]

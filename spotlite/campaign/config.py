@@ -13,7 +13,7 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
-from spotlite.loop import Match, Objectives, tables
+from spotlite.loop import Location, Match, Objectives, Snapshot, locate, tables
 from spotlite.search import Options
 from spotlite.search.options import check_shared
 from spotlite.space import Factor, Space, Variable
@@ -37,10 +37,7 @@ class StudySpec:
     seed: int | None
     settings: Settings
     folder: Path  # absolute, since an objective may change the directory
-
-    @property
-    def study(self) -> Path:
-        return self.folder / "study.db"
+    location: Location
 
     @property
     def label(self) -> str:
@@ -53,12 +50,24 @@ class StudySpec:
 class Campaign:
     """A checked config."""
 
-    path: Path  # as the user gave it
+    path: Path | str  # as the user gave it, but a URL without its password
     config: Config
     space: Space
     objectives: Objectives
     folder: Path  # the config's, absolute
     output: Path  # absolute
+
+    @property
+    def title(self) -> str:
+        return Path(self.path).stem
+
+    @property
+    def report_name(self) -> str:
+        """The stem of its report's file."""
+        return "report"
+
+    def _location(self, folder: Path) -> Location:
+        return locate(folder / "study.db")
 
     @property
     def compares(self) -> bool:
@@ -78,7 +87,8 @@ class Campaign:
             for name in variants if variant is None else [variant]:
                 changes = {k: getattr(variants[name], k) for k in variants[name].model_fields_set}
                 folder = self.output / (name or "") / (f"seed-{each}" if run.seeds else "")
-                specs.append(StudySpec(name, each, run.model_copy(update=changes), folder))
+                settings = run.model_copy(update=changes)
+                specs.append(StudySpec(name, each, settings, folder, self._location(folder)))
         return specs
 
     @property
@@ -95,16 +105,20 @@ class Campaign:
 
     @property
     def inputs(self) -> list[Path]:
-        """The tables and studies that the config names."""
+        """The config, and the tables and studies that it names."""
         paths = [getattr(entry, "descriptors", None) for entry in self.config.space.values()]
         for settings in (self.config.run, *self.config.variants.values()):
             entries = [settings.initial, *(settings.related or ())]
             paths += [settings.candidates, *(e.table for e in entries if isinstance(e, TableEntry))]
-        return [self.file(path) for path in paths if path]
+        return [Path(self.path), *(self.file(path) for path in paths if path)]
 
     def objectives_of(self, spec: StudySpec) -> Objectives:
         """The objectives of one study, whose variant may override `noisy` and `fidelity`."""
         return replace(self.objectives, noisy=spec.settings.noisy, fidelity=spec.settings.fidelity)
+
+    def snapshots(self, specs: list[StudySpec]) -> list[tuple[StudySpec, Snapshot]]:
+        """Each study as it stands, which is empty before its first run. Nothing is written."""
+        return [(s, Snapshot.read(s.location, self.space, self.objectives_of(s))) for s in specs]
 
     def spec(self, variant: str | None, seed: int | None) -> StudySpec:
         """The single study that the options select."""
@@ -180,7 +194,7 @@ def _complete_levels(variable: Levels, entry: LevelsEntry, written: Any, folder:
 
 
 @contextmanager
-def config_errors(path: Path, key: str | None = None) -> Iterator[None]:
+def config_errors(path: Path | str, key: str | None = None) -> Iterator[None]:
     """Report a bad argument as a `ConfigError` that names the file and the key."""
     try:
         yield

@@ -9,7 +9,7 @@ from spotlite.loop.study.study import Study
 
 def with_initial_results(campaign: Campaign, spec: StudySpec) -> Snapshot:
     """The stored study, if any, and those rows of the table `run.initial` that it lacks."""
-    [(_, stored)] = studies.read_snapshots(campaign, [spec])
+    [(_, stored)] = campaign.snapshots([spec])
     initial = spec.settings.initial
     if not isinstance(initial, TableEntry):
         return stored

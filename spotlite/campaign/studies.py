@@ -11,6 +11,7 @@ from spotlite.campaign.command import Command, vacate_folder
 from spotlite.campaign.config import Campaign, StudySpec, config_errors
 from spotlite.campaign.function import Function
 from spotlite.campaign.schema import TableEntry
+from spotlite.campaign.stored import StoredCampaign
 from spotlite.errors import ConfigError, ExecutorError
 from spotlite.loop import (
     Engine,
@@ -21,6 +22,7 @@ from spotlite.loop import (
     Task,
     check_one_at_a_time,
     choose_workers,
+    restore,
     run,
     stored_earlier_codes,
     tables,
@@ -32,6 +34,8 @@ CONNECTING = 15
 
 def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> Engine:
     """Create or resume a study, and give it the initial points or results that it lacks."""
+    if isinstance(campaign, StoredCampaign):
+        return restore(campaign.location, campaign.problem, with_pool=with_pool)
     pool = spec.settings.candidates if with_pool else None
     settings, initial, earlier = spec.settings, spec.settings.initial, []
     if isinstance(initial, TableEntry):
@@ -39,7 +43,7 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
             objectives = campaign.objectives.named(initial.value, "value")
             path = campaign.file(initial.table)
             fallback = campaign.space.default_codes | stored_earlier_codes(
-                spec.study, campaign.space
+                spec.location, campaign.space
             )
             earlier = read_table(campaign, path, objectives, initial.sheet, fallback)
         initial = None
@@ -51,7 +55,7 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
             constraints=campaign.config.run.constraints,
             noisy=settings.noisy,
             seed=spec.seed,
-            storage=spec.study,
+            storage=spec.location,
             initial=initial,
             n_init=settings.n_init,
             design=settings.design,
@@ -62,6 +66,10 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
             candidates=pool and campaign.file(pool),
             shared=settings.shared,
         )
+    if campaign.units:
+        engine.study.declare({"units": campaign.units})
+    if spec.settings.candidates and not with_pool:
+        engine.study.withdraw("problem")  # which would say that it has no pool
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
     with (study := engine.study).transaction(write=bool(earlier)):
@@ -86,12 +94,6 @@ def read_table(
         return tables.read(path, campaign.space, objectives, sheet, fallback, by_id)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-
-
-def read_snapshots(campaign: Campaign, specs: list[StudySpec]) -> list[tuple[StudySpec, Snapshot]]:
-    """Each study as it stands, which is empty before its first run. Nothing is written."""
-    space, objectives_of = campaign.space, campaign.objectives_of
-    return [(spec, Snapshot.read(spec.study, space, objectives_of(spec))) for spec in specs]
 
 
 def check_runnable(campaign: Campaign, specs: list[StudySpec]) -> None:
@@ -123,7 +125,7 @@ def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
 
 def _check_files(campaign: Campaign, spec: StudySpec) -> None:
     """A study that has begun has its own copy of the related ones."""
-    related = [] if spec.study.exists() else [each.table for each in spec.settings.related or ()]
+    related = [] if spec.location.exists() else [each.table for each in spec.settings.related or ()]
     for path in filter(None, (spec.settings.candidates, *related)):
         if not campaign.file(path).exists():
             raise ValueError(f"there is no file {campaign.file(path)}")

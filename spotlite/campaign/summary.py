@@ -9,7 +9,7 @@ import numpy as np
 from spotlite._files import is_report
 from spotlite.campaign.config import Campaign, StudySpec
 from spotlite.errors import StorageError
-from spotlite.loop import Result, Snapshot
+from spotlite.loop import Location, Result, Snapshot
 
 
 def as_data(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def as_data(spec: StudySpec, snapshot: Snapshot) -> dict[str, Any]:
     return {
         "variant": spec.variant,
         "seed": spec.seed,
-        "study": str(spec.study),
+        "study": str(spec.location),
         "nfev": result.nfev,
         "max_evals": spec.settings.max_evals,
         **snapshot.counts,
@@ -79,8 +79,10 @@ def write_report(
     """Write the report of one study, or the comparison of several. Returns where it is."""
     from spotlite.report import comparison, page  # slow to import, and only needed at the end
 
-    (spec, snapshot), title = snapshots[0], campaign.path.stem
-    path = path or _free_report(spec.folder if len(snapshots) == 1 else campaign.output)
+    (spec, snapshot), title = snapshots[0], campaign.title
+    path = path or _free_report(
+        spec.folder if len(snapshots) == 1 else campaign.output, campaign.report_name
+    )
     groups: dict[str, dict[int | None, Snapshot]] = {}
     for each, its_snapshot in snapshots:
         groups.setdefault(each.variant or title, {})[each.seed] = its_snapshot
@@ -95,14 +97,15 @@ def write_report(
     return path
 
 
-def shown(path: Path) -> Path:
-    """The path relative to the working directory, if it lies inside that."""
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+def shown(place: Path | Location) -> str:
+    """A path relative to the working directory if it lies inside that, or a URL."""
+    path = place if isinstance(place, Path) else place.path
+    return str(path.relative_to(Path.cwd()) if path and path.is_relative_to(Path.cwd()) else place)
 
 
-def _free_report(folder: Path) -> Path:
-    """report.html, or the next free name if the user has a file of their own by that name."""
-    names = itertools.chain(["report.html"], (f"report-{k}.html" for k in itertools.count(2)))
+def _free_report(folder: Path, stem: str) -> Path:
+    """STEM.html, or the next free name if the user has a file of their own by that name."""
+    names = itertools.chain([f"{stem}.html"], (f"{stem}-{k}.html" for k in itertools.count(2)))
     paths = (folder / name for name in names)
     return next(path for path in paths if not path.is_file() or is_report(path))
 

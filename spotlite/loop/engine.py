@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from spotlite._checks import whole_number
-from spotlite.errors import NoFeasiblePoint, SpaceExhausted
+from spotlite.errors import IncompleteProblem, NoFeasiblePoint, SpaceExhausted
 from spotlite.loop import tables
 from spotlite.loop.related import read_related
-from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.storage.base import Location
+from spotlite.loop.storage.locations import locate
 from spotlite.loop.study import partial, problem, pruning
 from spotlite.loop.study.claims import Claims, Owner
 from spotlite.loop.study.objectives import Direction, Objectives
@@ -58,7 +59,7 @@ class Engine:
         constraints: Any = None,
         noisy: bool = False,
         seed: int | None = None,
-        storage: str | os.PathLike[str] | None = None,
+        storage: str | os.PathLike[str] | Location | None = None,
         initial: Any = None,
         n_init: int | None = None,
         design: str | None = None,
@@ -81,6 +82,7 @@ class Engine:
             raise ValueError("Match cannot be combined with LaplaceKriging as the surrogate")
         if candidates is not None and fidelity is not None:
             raise ValueError("candidates cannot be combined with fidelity: leave one of them out")
+        pool = problem.describe_pool(candidates)
         if candidates is not None:
             candidates = tables.read_candidates(candidates, space, objectives)
             options = replace(options, pool=candidates.pool)
@@ -97,17 +99,18 @@ class Engine:
             other = "acquisition" if surrogate is None else "surrogate"
             raise ValueError(f"related needs the default search, so leave {other} out")
 
-        file = None if storage is None else Storage(storage)
+        file = None if storage is None else locate(storage).open()
         study = self.study = Study(space, objectives, file, candidates)
         self.queue, self.claims, self._surrogate = Queue(study), Claims(study), surrogate
-        whole = problem.describe_whole(
-            space, objectives, prune, candidates is not None, self._shared
-        )
+        whole = problem.describe_whole(space, objectives, options, prune, pool)
         declared = {"problem": whole, "seed": seed, "related": related}
+        declared["descriptors"] = problem.describe_descriptors(space) or None
         study.declare({key: note for key, note in declared.items() if note is not None})
         with study.transaction(write=False):
             stored, stored_seed = study.note("problem"), study.note("seed")
         self._has_lost_pool = candidates is None and bool((stored or {}).get("pool"))
+        #: Why no point can be suggested, in a study that was opened without all of its problem.
+        self.obstacle: str | None = None
         self._uses_related = not options.plain
         if fidelity is None and (earlier_fidelity := (stored or {}).get("fidelity")):
             warnings.warn(
@@ -238,6 +241,8 @@ class Engine:
         return queued or self._suggest(request, budget)
 
     def _suggest(self, request: Request, budget: Budget) -> Record:
+        if self.obstacle:
+            raise IncompleteProblem(self.obstacle)
         study, number = self.study, len(self.study.trials)
         state, trial_data = SearchState.load(study.note("search", {})), study.data.build()
         if self._has_lost_pool:

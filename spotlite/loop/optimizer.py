@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, overload
+from typing import Any, Self, overload
 
 from spotlite._checks import whole_number
 from spotlite.loop import tables
@@ -97,7 +97,7 @@ class Optimizer:
         shared: Sequence[str] | None = None,
         _search_config: SearchConfig | None = None,
     ) -> None:
-        self._engine = Engine(
+        engine = Engine(
             space,
             direction=direction,
             name=name,
@@ -117,8 +117,17 @@ class Optimizer:
             shared=shared,
             _search_config=_search_config,
         )
-        self._study, self._space = self._engine.study, self._engine.study.space
-        self._steps = StepBuffer(self._study, self._engine.find, self._engine.stopping_rule)
+        self._attach(engine)
+
+    @classmethod
+    def _of(cls, engine: Engine) -> Self:
+        optimizer = cls.__new__(cls)
+        optimizer._attach(engine)
+        return optimizer
+
+    def _attach(self, engine: Engine) -> None:
+        self._engine, self._study, self._space = engine, engine.study, engine.study.space
+        self._steps = StepBuffer(self._study, engine.find, engine.stopping_rule)
 
     @overload
     def ask(self, *, fixed: Mapping[str, Any] | None = None) -> Trial: ...

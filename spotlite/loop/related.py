@@ -11,7 +11,8 @@ import numpy as np
 
 from spotlite._checks import blaming, is_frame
 from spotlite.errors import RelatedStudyWarning, WrongStudy
-from spotlite.loop.storage.sqlite import Storage, is_database
+from spotlite.loop.storage.locations import locate
+from spotlite.loop.storage.sqlite import is_database
 from spotlite.loop.study import problem
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
@@ -85,7 +86,7 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
             f"got {type(source).__name__}"
         )
     elif is_database(source.path):
-        own = Path(storage).expanduser() if isinstance(storage, str | os.PathLike) else None
+        own = None if storage is None else locate(storage).path
         if own and own.exists() and source.path.samefile(own):
             raise ValueError(f"{name} is this study's own file: `related` is for other studies")
         return _read_study(source.path)
@@ -98,7 +99,7 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
 
 def _read_study(path: Path) -> _Trials:
     try:
-        with Storage(path).transaction(write=False) as file:
+        with locate(path).open().transaction(write=False) as file:
             notes, latest = file.notes(), {row.trial: row for row in file.entries(0)}
     except WrongStudy as error:
         raise WrongStudy(f"{error}. If it is Optuna's, pass optuna.load_study(…) instead") from None

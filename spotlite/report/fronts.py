@@ -62,7 +62,8 @@ def plot_pareto(
     ax.grid(alpha=0.3)
     across, up = signs[pair] > 0
     worst_corner: Any = f"{'upper' if up else 'lower'} {'right' if across else 'left'}"
-    ax.legend(loc=worst_corner)
+    has_target = any(snapshot.objectives.targets[k] is not None for k in pair)
+    ax.legend(loc="best" if has_target else worst_corner)
     return ax
 
 

@@ -3,24 +3,7 @@
 `assembly.py` puts the parts together, and `config.py` has their constants.
 """
 
-from spotlite.search.config import SearchConfig
-from spotlite.search.curves.stopping_rule import StoppingRule
-from spotlite.search.data.trials import UNLIMITED, Budget, TrialData
-from spotlite.search.fidelity.fidelity_search import FidelitySearch
-from spotlite.search.options import Options
-from spotlite.search.request import Request
-from spotlite.search.search import Search
-from spotlite.search.state import SearchState
+import lazy_loader
 
-__all__ = [
-    "UNLIMITED",
-    "Budget",
-    "FidelitySearch",
-    "Options",
-    "Request",
-    "Search",
-    "SearchConfig",
-    "SearchState",
-    "StoppingRule",
-    "TrialData",
-]
+# The names are listed in __init__.pyi. Each is imported on first use, so commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

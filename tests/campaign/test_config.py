@@ -28,7 +28,7 @@ def test_a_config_as_editors_save_it(tmp_path, encoding):
     campaign = load(tmp_path / "c.toml")
     assert list(campaign.space.variables) == ["débit", "n", "c"]
     assert campaign.space.variables["n"].high == 1000
-    assert campaign.specs()[0].study == Path("runs/c/study.db").absolute()
+    assert campaign.specs()[0].location.path == Path("runs/c/study.db").absolute()
 
 
 @pytest.mark.parametrize(

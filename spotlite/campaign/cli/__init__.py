@@ -3,33 +3,79 @@
 import io
 import sys
 import warnings
+from collections.abc import Container
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spotlite import __version__
-from spotlite.campaign.cli import asking, by_hand, init, predicting, running, viewing
 from spotlite.errors import OutsideSpaceWarning, RelatedStudyWarning, SpotliteError
 
 BAD_INPUT = 2
 PACKAGE = Path(__file__).parents[2]
 
-app = typer.Typer(
-    help="Optimize an expensive black box that a config file describes.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
-for panel, commands in {
-    "Run": (init.init, running.run),
-    "Look": (viewing.status, viewing.report, viewing.export, predicting.predict),
-    "Work by hand": (asking.ask, by_hand.tell, by_hand.amend, by_hand.discard, by_hand.retry),
-}.items():
-    for command in commands:
-        # Without this setting, a negative result would be taken for an option.
-        settings = {"ignore_unknown_options": command is by_hand.amend}
-        app.command(rich_help_panel=panel, context_settings=settings)(command)
+#: By the panel of the help: each command, the module that has its function, and its summary.
+COMMANDS = {
+    "Run": {
+        "init": (
+            "init",
+            "Write a commented config: an example that runs as it is, or a draft from a table.",
+        ),
+        "run": ("running", "Run a campaign, or resume it where it stopped."),
+    },
+    "Look": {
+        "status": ("status", "Count the trials, and show the best."),
+        "report": ("viewing", "Write report.html, with plots and a table of the trials."),
+        "export": ("viewing", "Print all trials as CSV."),
+        "predict": (
+            "predicting",
+            "Predict the result of each row of a table, with a 95% interval. Nothing is recorded.",
+        ),
+    },
+    "Work by hand": {
+        "ask": (
+            "asking",
+            "Print the next experiments as CSV, with a blank column for their results.",
+        ),
+        "tell": ("by_hand", "Record the results in a table: all of them, or on an error none."),
+        "amend": (
+            "by_hand",
+            "Correct a trial's result, or restore a discarded one. The old value stays on record.",
+        ),
+        "discard": (
+            "by_hand",
+            "Withdraw trials, such as cancelled experiments. The model forgets them.",
+        ),
+        "retry": ("by_hand", "Have the next run or ask begin with these trials again."),
+    },
+}
+
+
+def build_app(wanted: Container[str]) -> typer.Typer:
+    """Only the `wanted` commands are imported. The others are just listed in the help."""
+    app = typer.Typer(
+        help="Optimize an expensive black box that a config file describes.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_options)
+    for panel, commands in COMMANDS.items():
+        for name, (module, summary) in commands.items():
+            # Without this setting, a negative result would be taken for an option.
+            settings = {"ignore_unknown_options": name == "amend"}
+            register = app.command(
+                name, help=summary, rich_help_panel=panel, context_settings=settings
+            )
+            is_wanted = name in wanted
+            register(getattr(import_module(f"{__name__}.{module}"), name) if is_wanted else _listed)
+    return app
+
+
+def _listed() -> None:
+    """Stands for a command that was not asked for."""
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +84,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -62,7 +107,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not crash
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="spotlite")
+        build_app(sys.argv[1:3])(prog_name="spotlite")
     except SpotliteError as error:
         notes = [note for note in getattr(error, "__notes__", ()) if "Traceback" not in note]
         print(f"error: {error}", *notes, sep="\n", file=sys.stderr)

@@ -7,15 +7,15 @@ import typer
 from spotlite._checks import blaming, did_you_mean
 from spotlite.campaign.cli import outputs
 from spotlite.campaign.cli.shared import (
-    ConfigPath,
     Seed,
+    Source,
     TableOutput,
     Variant,
     open_study,
     say,
     trial_ids,
 )
-from spotlite.campaign.config import load
+from spotlite.campaign.stored import open_campaign
 from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Record, tables
 from spotlite.loop.tables.reading.level_matching import read_level
@@ -27,7 +27,7 @@ from spotlite.space.rounding import round_point
 
 
 def ask(
-    config: ConfigPath,
+    config: Source,
     n: Annotated[int, typer.Option("-n", metavar="N", min=1, help="How many experiments.")] = 1,
     output: TableOutput = None,
     pending: Annotated[
@@ -43,8 +43,7 @@ def ask(
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
-    """Print the next experiments as CSV, with a blank column for their results."""
-    campaign = load(config)
+    campaign = open_campaign(config)
     spec = campaign.spec(variant, seed)
     outputs.check_table(campaign, output)
     if fix and pending:
@@ -73,7 +72,7 @@ def ask(
         say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
     if output:
         say(f"Wrote {trial_ids(records)} to {output}. Fill in the results, and then:")
-        say(f"  spotlite tell {config} {output}")
+        say(f"  spotlite tell {campaign.path} {output}")
 
 
 def _fixed(space: Space, texts: list[str]) -> dict[str, Any]:

@@ -10,9 +10,10 @@ import typer
 
 from spotlite.campaign import studies
 from spotlite.campaign.cli import shared
-from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, open_study, say, trial_ids
-from spotlite.campaign.config import config_errors, load
-from spotlite.errors import ConfigError
+from spotlite.campaign.cli.shared import Seed, Source, Variant, open_study, say, trial_ids
+from spotlite.campaign.config import config_errors
+from spotlite.campaign.stored import open_campaign
+from spotlite.errors import ConfigError, TableError
 from spotlite.loop import Engine, Outcome, stored_earlier_codes, tables
 from spotlite.sheets.cell_values import read_constraint, read_number
 
@@ -20,7 +21,7 @@ Trials = Annotated[list[int], typer.Argument(metavar="TRIAL", help="The trials' 
 
 
 def tell(
-    config: ConfigPath,
+    config: Source,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or XLSX file.")],
     value: Annotated[
         list[str] | None,
@@ -30,17 +31,16 @@ def tell(
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
-    """Record the results in a table: all of them, or on an error none."""
-    campaign = load(config)
+    campaign = open_campaign(config)
     spec = campaign.spec(variant, seed)
-    with config_errors(config):
+    with config_errors(campaign.path):
         objectives = campaign.objectives.named(value or None, "--value")
-    fallback = stored_earlier_codes(spec.study, campaign.space)
+    fallback = stored_earlier_codes(spec.location, campaign.space)
     entries = studies.read_table(campaign, file, objectives, sheet, fallback, by_id=True)
     try:
         study = open_study(campaign, spec).study
-    except ConfigError as error:
-        if not spec.settings.candidates:
+    except (ConfigError, TableError) as error:
+        if not (spec.settings.candidates or isinstance(error, TableError)):
             raise
         study = studies.open_engine(campaign, spec, with_pool=False).study  # it may be used up
         say(f"warning: {error}. The results are recorded without the pool.")
@@ -61,7 +61,7 @@ def tell(
 
 
 def amend(
-    config: ConfigPath,
+    config: Source,
     trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")],
     value: Annotated[
         list[str],
@@ -74,7 +74,6 @@ def amend(
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
-    """Correct a trial's result, or restore a discarded one. The old value stays on record."""
     with _correcting(config, variant, seed) as engine:
         old = engine.find(trial)
         measured = [read_constraint(text, set()) for text in constraint or ()]
@@ -90,15 +89,14 @@ def amend(
     say(f"Trial {trial}: {before} is now {after}.")
 
 
-def discard(config: ConfigPath, trials: Trials, variant: Variant = None, seed: Seed = None) -> None:
-    """Withdraw trials, such as cancelled experiments. The model forgets them."""
+def discard(config: Source, trials: Trials, variant: Variant = None, seed: Seed = None) -> None:
     with _correcting(config, variant, seed) as engine:
         discarded = [engine.discard(trial) for trial in trials]
     say(f"Discarded {trial_ids(discarded)}.")
 
 
 def retry(
-    config: ConfigPath,
+    config: Source,
     trials: Annotated[
         list[int] | None, typer.Argument(metavar="TRIAL", help="The trials' ids.")
     ] = None,
@@ -106,7 +104,6 @@ def retry(
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
-    """Have the next run or ask begin with these trials again."""
     if not (trials or failed):
         raise ConfigError("name the trials to retry, or give --failed")
     with _correcting(config, variant, seed) as engine:
@@ -128,10 +125,10 @@ def _values(texts: list[str]) -> list[float] | dict[str, float]:
 
 
 @contextmanager
-def _correcting(config: Path, variant: str | None, seed: int | None) -> Iterator[Engine]:
+def _correcting(config: str, variant: str | None, seed: int | None) -> Iterator[Engine]:
     """Open the study in one transaction, so that all corrections are made or none."""
-    campaign = load(config)
+    campaign = open_campaign(config)
     shared.require_study(campaign, [spec := campaign.spec(variant, seed)])
     engine = studies.open_engine(campaign, spec, with_pool=False)
-    with config_errors(config), engine.study.transaction():
+    with config_errors(campaign.path), engine.study.transaction():
         yield engine

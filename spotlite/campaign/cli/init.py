@@ -45,7 +45,6 @@ def init(
         typer.Option(help="What gives the results. A terminal asks; otherwise it is function."),
     ] = None,
 ) -> None:
-    """Write a commented config: an example that runs as it is, or a draft from a table."""
     if config.is_dir() or not config.suffix:
         config /= "spotlite.toml"
     if (syntax := FORMATS.get(config.suffix.lower())) is None:

@@ -106,8 +106,7 @@ def _write(output: Path, data: bytes) -> None:
 def _check_path(campaign: Campaign, output: Path) -> None:
     if output.is_dir():
         raise ConfigError(f"--output: {output} is a folder")
-    own_files = [campaign.path, *campaign.inputs, *(spec.study for spec in campaign.specs())]
-    for own in own_files:
+    for own in filter(None, [*campaign.inputs, *(spec.location.path for spec in campaign.specs())]):
         # Where the file system ignores letter case, two paths that differ can name one file.
         is_alias = output.exists() and own.exists() and output.samefile(own)
         if is_alias or output.resolve() == own.resolve():

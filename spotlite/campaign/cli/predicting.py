@@ -7,8 +7,9 @@ import typer
 
 from spotlite.campaign import preview
 from spotlite.campaign.cli import outputs
-from spotlite.campaign.cli.shared import ConfigPath, Seed, TableOutput, Variant, say
-from spotlite.campaign.config import Campaign, StudySpec, load
+from spotlite.campaign.cli.shared import Seed, Source, TableOutput, Variant, say
+from spotlite.campaign.config import Campaign, StudySpec
+from spotlite.campaign.stored import open_campaign
 from spotlite.campaign.summary import shown
 from spotlite.errors import ConfigError
 from spotlite.loop import Snapshot
@@ -16,7 +17,7 @@ from spotlite.loop.tables.reading.query_reader import Queries, read_queries
 
 
 def predict(
-    config: ConfigPath,
+    config: Source,
     table: Annotated[
         Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or XLSX file of settings.")
     ],
@@ -25,10 +26,9 @@ def predict(
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:
-    """Predict the result of each row of a table, with a 95% interval. Nothing is recorded."""
     from spotlite.report import predictions  # slow to import, and no other command needs it
 
-    campaign = load(config)
+    campaign = open_campaign(config)
     spec = campaign.spec(variant, seed)
     outputs.check_table(campaign, output)
     snapshot = preview.with_initial_results(campaign, spec)
@@ -39,7 +39,9 @@ def predict(
         _check_replaceable(campaign, output, table, queries)
     predictor = predictions.Predictor(snapshot)
     if not predictor.objectives:
-        raise ConfigError(f"{config}: there is no model yet: {_lack_of_results(spec, snapshot)}")
+        raise ConfigError(
+            f"{campaign.path}: there is no model yet: {_lack_of_results(spec, snapshot)}"
+        )
     columns = predictions.predict(predictor, queries.points, besides=queries.columns)
     outputs.write_table(queries.columns | columns, output)
 
@@ -75,8 +77,8 @@ def _check_replaceable(campaign: Campaign, output: Path, table: Path, queries: Q
 
 def _lack_of_results(spec: StudySpec, snapshot: Snapshot) -> str:
     needed = "predictions need three results that are not all equal"
-    if not (spec.study.exists() or snapshot.log):
-        return f"{needed}, and there is no study at {shown(spec.study)}"
+    if not (spec.location.exists() or snapshot.log):
+        return f"{needed}, and there is no study at {shown(spec.location)}"
     count = snapshot.counts["complete"]
     points = len({record.point for record in snapshot.having("complete")})
     repeats = f", at {points} point{'s' * (points > 1)}" * (points < count)

@@ -1,21 +1,29 @@
 """The command that runs a campaign."""
 
 import contextlib
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from spotlite.campaign import studies, summary
-from spotlite.campaign.cli.shared import ConfigPath, Seed, Variant, say
+from spotlite.campaign.cli.shared import Seed, Variant, say
 from spotlite.campaign.config import Campaign, StudySpec, load
-from spotlite.errors import SpotliteError
+from spotlite.campaign.stored import is_study
+from spotlite.errors import ConfigError, SpotliteError
 from spotlite.loop import Snapshot, StopSignals
 
 INTERRUPTED = 130
 
 
-def run(config: ConfigPath, variant: Variant = None, seed: Seed = None) -> None:
-    """Run a campaign, or resume it where it stopped."""
-    campaign = load(config)
+def run(
+    config: Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML, YAML or JSON file.")],
+    variant: Variant = None,
+    seed: Seed = None,
+) -> None:
+    if is_study(config):
+        raise ConfigError("run needs a config, since a study does not store its objective")
+    campaign = load(Path(config))
     specs = campaign.specs(variant, seed)
     studies.check_runnable(campaign, specs)
     with StopSignals(survive=True):  # SIGTERM and SIGHUP act as Ctrl-C, so a report is written
@@ -26,8 +34,8 @@ def _run(campaign: Campaign, specs: list[StudySpec]) -> None:
     snapshots: list[Snapshot] = []
     try:
         for spec in specs:
-            if spec.study.exists():
-                say(f"Resuming {summary.shown(spec.study)}.")
+            if spec.location.exists():
+                say(f"Resuming {summary.shown(spec.location)}.")
             snapshots.append(snapshot := studies.run_study(campaign, spec))
             print((summary.as_line if campaign.compares else summary.as_text)(spec, snapshot))
             if snapshot.reason == "interrupted":
@@ -44,11 +52,11 @@ def _run(campaign: Campaign, specs: list[StudySpec]) -> None:
 
 
 def _report(campaign: Campaign, specs: list[StudySpec], snapshot: Snapshot | None) -> None:
-    if not any(spec.study.exists() for spec in specs):
+    if not any(spec.location.exists() for spec in specs):
         return
     if campaign.compares or snapshot is None:
-        snapshots = studies.read_snapshots(campaign, campaign.specs())
+        snapshots = campaign.snapshots(campaign.specs())
     else:
         snapshots = [(specs[0], snapshot)]
-        print(f"Study:  {summary.shown(specs[0].study)}")
+        print(f"Study:  {summary.shown(specs[0].location)}")
     print(f"Report: {summary.shown(summary.write_report(campaign, snapshots, None))}")

@@ -4,16 +4,18 @@ import importlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from spotlite._console import in_notebook, is_terminal
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.study.snapshot import Snapshot
 
+#: Whether to show a bar. With "log", a pipe gets a line for each trial in its place.
+Style: TypeAlias = bool | Literal["log"]
 Show: TypeAlias = Callable[[Snapshot], None]
 
 
-def progress_bar(enabled: bool, limits: Limits) -> AbstractContextManager[Show]:
+def progress_bar(enabled: Style, limits: Limits) -> AbstractContextManager[Show]:
     """A context that gives the function to call whenever the study has changed."""
     if enabled and in_notebook():
         return nullcontext(_notebook_bar(limits))
@@ -22,7 +24,7 @@ def progress_bar(enabled: bool, limits: Limits) -> AbstractContextManager[Show]:
     return nullcontext(lambda snapshot: None)
 
 
-def note_interruption(enabled: bool) -> None:
+def note_interruption(enabled: Style) -> None:
     """Acknowledge Ctrl-C. The user's script goes on, so it could seem to have been ignored."""
     if enabled and (in_notebook() or is_terminal(sys.stderr)):
         print("spotlite: interrupted, so the run returns its result so far", file=sys.stderr)

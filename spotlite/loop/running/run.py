@@ -12,7 +12,7 @@ from spotlite.loop.engine import Engine
 from spotlite.loop.result import Result
 from spotlite.loop.running.limits import Limits
 from spotlite.loop.running.monitor import Monitor
-from spotlite.loop.running.progress import Show, note_interruption, progress_bar
+from spotlite.loop.running.progress import Show, Style, note_interruption, progress_bar
 from spotlite.loop.study import partial
 from spotlite.loop.study.claims import Owner, new_run
 from spotlite.loop.study.snapshot import Snapshot
@@ -32,7 +32,7 @@ BATCH_WINDOW = 0.05
 QUIET_STALL = 2.0
 
 
-def run(engine: Engine, workers: Workers, limits: Limits, progress: bool) -> Snapshot:
+def run(engine: Engine, workers: Workers, limits: Limits, progress: Style) -> Snapshot:
     """Evaluate trials until a limit is reached, and then wait for those in progress."""
     with StopSignals() as signals, new_run() as owner:
         loop = _Loop(engine, workers, limits, owner, signals)

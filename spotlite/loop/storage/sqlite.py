@@ -10,13 +10,14 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from spotlite.errors import StorageError, WrongStudy
+from spotlite.loop.storage.base import FORMAT_VERSION
 from spotlite.loop.storage.rows import LogRow, StepRow
 
-FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"SPOT")
 #: How long to wait for another process, which may be fitting a large model.
 LOCK_SECONDS = 600
@@ -61,21 +62,17 @@ _MIGRATIONS = {
 }
 
 
-class Transaction:
-    """The reads and writes that a study needs. Call `migrate` before any write."""
-
+class FileTransaction:
     def __init__(self, connection: sqlite3.Connection, version: int) -> None:
         self._connection, self._version = connection, version
 
     def migrate(self) -> None:
-        """Bring the file to the present format. It is committed together with the other writes."""
         for version in range(self._version + 1, FORMAT_VERSION + 1):
             for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version}"):
                 self._connection.execute(statement)
             self._version = version
 
     def entries(self, start: int) -> list[LogRow]:
-        """The log, from entry `start` on."""
         names = [n for n in LogRow._fields if self._version > 1 or n not in LogRow._field_defaults]
         query = f"SELECT {', '.join(names)} FROM log WHERE entry >= ? ORDER BY entry"
         return [LogRow(*row) for row in self._connection.execute(query, (start,))]
@@ -84,7 +81,6 @@ class Transaction:
         self._insert("log", LogRow._fields, rows)
 
     def steps(self, after: int) -> dict[int, StepRow]:
-        """The rows of pending trials' steps whose number is above `after`, in order, by number."""
         if self._version == 1:
             return {}
         columns = ", ".join(StepRow._fields)
@@ -99,7 +95,6 @@ class Transaction:
         self._connection.executemany(query, ((trial,) for trial in trials))
 
     def notes(self) -> dict[str, str]:
-        """All notes, as JSON text."""
         return dict(self._connection.execute("SELECT key, value FROM notes"))
 
     def write_notes(self, notes: Iterable[tuple[str, str]]) -> None:
@@ -112,17 +107,30 @@ class Transaction:
         self._connection.executemany(f"INSERT INTO {table} ({names}) VALUES ({marks})", rows)
 
 
-class Storage:
-    """Opens the study at `path`, or creates it. A file that is no study is left untouched."""
+@dataclass(frozen=True)
+class File:
+    path: Path  # absolute
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"storage must be the path of a file, got {path!r}")
-        if "://" in os.fspath(path) or os.fspath(path) in ("", ":memory:"):
-            raise ValueError(
-                f"storage must be the path of a file, such as 'study.db', got {path!r}"
-            )
-        self.path = Path(path).expanduser().absolute()  # an objective may change the directory
+    @property
+    def name(self) -> str:
+        """A campaign's studies all have one name, so they are known by their folders."""
+        return self.path.parent.name if self.path.name == "study.db" else self.path.stem
+
+    def exists(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
+
+    def open(self) -> "FileStorage":
+        return FileStorage(self)
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+
+class FileStorage:
+    """Opens the study in a file, or creates it. A file that is no study is left untouched."""
+
+    def __init__(self, location: File) -> None:
+        self.location, self.path = location, location.path
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -135,10 +143,9 @@ class Storage:
                 file.migrate()
 
     @contextmanager
-    def transaction(self, write: bool) -> Iterator[Transaction]:
-        """Commits on leaving, unless there was an error. Writers exclude each other."""
+    def transaction(self, write: bool) -> Iterator[FileTransaction]:
         with self._connect("rw", write) as connection:
-            yield Transaction(connection, self._version(connection))
+            yield FileTransaction(connection, self._version(connection))
 
     @contextmanager
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:

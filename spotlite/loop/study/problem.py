@@ -2,12 +2,15 @@
 
 import contextlib
 import json
-from collections.abc import Container, Mapping, Sequence
-from typing import Any
+import os
+from collections.abc import Container, Mapping
+from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from spotlite.loop.study.objectives import Objectives
+from spotlite.search import Options
 from spotlite.space import Point, Space, Variable
 from spotlite.space.levels import Levels, MeasuredLevel
 
@@ -27,7 +30,7 @@ def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
 
 
 def describe_whole(
-    space: Space, objectives: Objectives, prune: bool, pool: bool, shared: Sequence[str]
+    space: Space, objectives: Objectives, options: Options, prune: bool, pool: bool | str
 ) -> dict[str, Any]:
     """All that is needed to open a study without its script. A callable leaves only its name."""
     constraints = [
@@ -48,7 +51,26 @@ def describe_whole(
         "levels": levels,
         "defaults": dump_codes(space, space.default_codes),
         "pool": pool,
-        "shared": list(shared),
+        "shared": list(options.shared),
+        "labels": {name: v.labels for name, v in space.variables.items() if _is_respelled(v)},
+        "n_init": options.n_init,
+        "design": options.design,
+        "acquisition": options.acquisition if isinstance(options.acquisition, str) else None,
+    }
+
+
+def describe_pool(candidates: Any) -> bool | str:
+    """The path of a pool's file, or else whether there is a pool."""
+    if isinstance(candidates, str | os.PathLike):
+        return str(Path(candidates).expanduser().absolute())
+    return candidates is not None
+
+
+def describe_descriptors(space: Space) -> dict[str, Any]:
+    """The descriptors of each factor that has any, as the search uses them."""
+    tables = ((name, v.descriptors) for name, v in space.variables.items() if v.descriptors)
+    return {
+        n: {"values": each.values.tolist(), "shares": each.shares.tolist()} for n, each in tables
     }
 
 
@@ -163,6 +185,14 @@ def _load_code(name: str, variable: Variable, entry: Any) -> float:
         raise Mismatch(f"{name!r} no longer has the level {key}, which a trial uses")
     position = variable.keys.index(key)
     return position if number is None else MeasuredLevel.of(position, number)
+
+
+def _is_respelled(variable: Variable) -> TypeGuard[Levels]:
+    """Whether a config has given a level its own spelling, such as 3.10 for the number 3.1."""
+    if not isinstance(variable, Levels):
+        return False
+    triples = zip(variable.labels, variable.keys, variable.levels, strict=True)
+    return any(label != key and not isinstance(level, str) for label, key, level in triples)
 
 
 def _json_levels(variable: Levels) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def load_record(point: Point, objectives: int, row: LogRow, trials: list[Record]
     sound = sound and (len(record.values) == objectives or not record.is_partial)
     if not sound or (state == "complete" and not record.values):
         raise ValueError(f"entry {row.entry} of its log makes no sense")
-    if started is None and finished is None and not record.is_partial:
+    if started is None and finished is None:
         return _with_times(record, row.time, trials[row.trial] if row.trial < len(trials) else None)
     return record
 

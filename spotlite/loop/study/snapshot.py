@@ -9,13 +9,12 @@ import math
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from spotlite._types import Array, Mask
-from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.storage.base import Location
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.study import Study
@@ -59,10 +58,9 @@ class Snapshot:
         return result.__spotlite_snapshot__()
 
     @classmethod
-    def read(cls, path: Path, space: Space, objectives: Objectives) -> Snapshot:
-        """The study in a file, which is not written to. A missing file gives an empty study."""
-        started = path.exists() and path.stat().st_size > 0
-        study = Study(space, objectives, Storage(path) if started else None)
+    def read(cls, location: Location, space: Space, objectives: Objectives) -> Snapshot:
+        """A stored study, which is not written to. A missing one gives an empty study."""
+        study = Study(space, objectives, location.open() if location.exists() else None)
         with study.transaction(write=False):
             return cls(study)
 

@@ -1,21 +1,18 @@
 """Reads from a study's file what is needed to check the user's input before the study is opened."""
 
 import json
-import os
-from pathlib import Path
 from typing import Any
 
-from spotlite.loop.storage.sqlite import Storage
+from spotlite.loop.storage.locations import locate
 from spotlite.loop.study import problem
 from spotlite.space import Space
 
 
 def stored_notes(storage: Any) -> dict[str, str]:
     """The notes of a study that is not open, or none if it has no file yet."""
-    path = Path(storage).expanduser() if isinstance(storage, str | os.PathLike) else None
-    if not (path and path.is_file() and path.stat().st_size):
+    if storage is None or not (location := locate(storage)).exists():
         return {}
-    with Storage(path).transaction(write=False) as file:
+    with location.open().transaction(write=False) as file:
         return file.notes()
 
 

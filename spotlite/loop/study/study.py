@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
-from spotlite.loop.storage.sqlite import Storage, Transaction
+from spotlite.loop.storage.base import Storage, Transaction
 from spotlite.loop.study import gradients, partial, problem, serialization
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
@@ -113,7 +113,7 @@ class Study:
             self.write_note("search", {})  # the search's state depends on the old value
         if self.on_new_trial and record.id == len(self.trials):
             self.on_new_trial(record.id)
-        if record.is_open and record.started is None:
+        if record.state == "pending" and record.started is None:
             record = record._replace(started=time.time())
         if record.state in FINISHED and record.finished is None:
             record = record._replace(finished=time.time())
@@ -176,7 +176,11 @@ class Study:
 
     def declare(self, notes: dict[str, Any]) -> None:
         """Have the next change write these notes too, so that merely opening writes nothing."""
-        self._declared = notes
+        self._declared = self._declared | notes
+
+    def withdraw(self, key: str) -> None:
+        """Undo `declare` for one note, so that the stored one stays."""
+        self._declared.pop(key, None)
 
     def _with_details(self, record: Record) -> Record:
         """With the other cells of its row in the pool. A trial keeps them once the row is gone."""
@@ -232,7 +236,7 @@ class Study:
             self._apply(record)
 
     def _load(self, file: Transaction) -> None:
-        notes, path = file.notes(), self._storage and self._storage.path
+        notes, path = file.notes(), self._storage and self._storage.location
         try:
             for key, text in notes.items() - self._notes.items():
                 note = json.loads(text)

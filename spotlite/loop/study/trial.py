@@ -6,6 +6,7 @@ import copy
 import math
 import time
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -51,6 +52,19 @@ class Trial:
     _point: Point | None = field(default=None, repr=False, compare=False)
     _curve: Curve = field(default=NO_STEPS, repr=False)
     _details: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    _times: tuple[float | None, float | None] = field(
+        default=(None, None), repr=False, compare=False
+    )
+
+    @property
+    def started(self) -> datetime | None:
+        """When it was last handed out, in UTC. For an added result, it is when that was added."""
+        return _as_datetime(self._times[0] or self._times[1])
+
+    @property
+    def finished(self) -> datetime | None:
+        """When it became complete, pruned or failed, in UTC, or None if it has not."""
+        return _as_datetime(self._times[1])
 
     @property
     def details(self) -> dict[str, Any]:
@@ -118,7 +132,7 @@ class Record(NamedTuple):
             outcome = copy.deepcopy(outcome)
         value = outcome.value if outcome and self.values else None
         params = space.params(self.point)
-        private = self.point, self.curve, self.details
+        private = self.point, self.curve, self.details, (self.started, self.finished)
         return Trial(self.id, params, self.state, value, self.error, outcome, *private)
 
     def with_result(self, result: Any) -> Record:
@@ -156,6 +170,10 @@ class Record(NamedTuple):
         if steps.failure:
             return record.with_failure(steps.failure)._replace(outcome=rest)
         return record._replace(state="pruned", outcome=rest, error=None) if steps.pruned else record
+
+
+def _as_datetime(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
 
 
 def as_array(params: Params) -> Array:

@@ -181,6 +181,8 @@ def test_the_whole_problem_and_each_lease_are_stored(tmp_path):
         "defaults": {"mesh": "16"},
         "pool": False,
         "shared": [],
+        "labels": {},
+        **dict.fromkeys(("n_init", "design", "acquisition")),
     }
     assert (lease["host"], lease["expires"]) == (socket.gethostname(), None)
 

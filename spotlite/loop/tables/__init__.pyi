@@ -1,0 +1,16 @@
+from .header import Layout as Layout
+from .reading.pool_reader import read_candidates as read_candidates
+from .reading.table_source import is_table as is_table
+from .reading.trial_reader import Entry as Entry
+from .reading.trial_reader import read as read
+from .reading.trial_reader import read_points as read_points
+from .study_import import add as add
+from .study_import import add_once as add_once
+from .study_import import merge as merge
+from .study_import import not_yet_in as not_yet_in
+from .writing.plan_workbook import as_plan_workbook as as_plan_workbook
+from .writing.trial_writer import as_csv as as_csv
+from .writing.trial_writer import as_frame as as_frame
+from .writing.trial_writer import as_grid as as_grid
+from .writing.trial_writer import as_plan as as_plan
+from .writing.workbook import as_workbook as as_workbook

@@ -1,0 +1,10 @@
+from .config import SearchConfig as SearchConfig
+from .curves.stopping_rule import StoppingRule as StoppingRule
+from .data.trials import UNLIMITED as UNLIMITED
+from .data.trials import Budget as Budget
+from .data.trials import TrialData as TrialData
+from .fidelity.fidelity_search import FidelitySearch as FidelitySearch
+from .options import Options as Options
+from .request import Request as Request
+from .search import Search as Search
+from .state import SearchState as SearchState
