@@ -50,6 +50,7 @@ nav:
       - early-stopping.md
       - prior-knowledge.md
       - workers.md
+      - studies.md
       - reports.md
       - adapters.md
   - Run campaigns:

@@ -20,6 +20,7 @@ import spotlite as sl
 #: The deviation of a measurement, and the regret below which a lab would see no difference.
 NOISE, FLOOR = 0.01, 1e-3
 SURFACES = {"reaction": 4, "ridge": 5, "hills": 4}
+PLATES = [*SURFACES, *(f"{name}, two shared" for name in SURFACES)]
 
 
 def cube(d):
@@ -59,13 +60,16 @@ def run_plate(optimizer, trials, given, response, rng):
 
 
 def shared(name, seed, feature):
-    """Eight plates of eight trials, which share the first variable."""
+    """Eight plates of eight trials, which share the first variable or the first two."""
+    name, two, _ = name.partition(", two shared")
     response, d = getattr(problems, name)(rng := np.random.default_rng(seed)), SURFACES[name]
-    names = ["x0"] if feature else None
+    names = ["x0", "x1"][: 1 + bool(two)] if feature else None
     optimizer, results = sl.Optimizer(cube(d), direction="maximize", shared=names, seed=seed), []
     for _ in range(8):
         trials = optimizer.ask(8)
-        results.append(run_plate(optimizer, trials, trials[0].x[:1], response, rng).max())
+        results.append(
+            run_plate(optimizer, trials, trials[0].x[: 1 + bool(two)], response, rng).max()
+        )
     return problems.highest(response, d) - np.maximum.accumulate(results)
 
 
@@ -200,7 +204,7 @@ def main():
     ]
     parts = {
         "match": lambda seeds: report_savings(match, matched, seeds),
-        "shared": lambda seeds: report_savings(shared, SURFACES, seeds),
+        "shared": lambda seeds: report_savings(shared, PLATES, seeds),
         "fixed": lambda seeds: report_savings(fixed, SURFACES, seeds),
         "partial": report_partial,
         "count": lambda seeds: report_savings(count, ["blend", "properties", "saturating"], seeds),

@@ -1,5 +1,7 @@
 """Checks of arguments, whose errors name the argument."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Collection, Iterator

@@ -14,10 +14,9 @@ from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
 from spotlite.loop import Location, Match, Objectives, Snapshot, locate, tables
-from spotlite.search import Options
-from spotlite.search.options import check_shared
 from spotlite.space import Factor, Space, Variable
 from spotlite.space.levels import Levels
+from spotlite.space.roles import check_fidelity, check_shared
 
 _EXPECTED = {
     "missing": "this key is required",
@@ -148,7 +147,7 @@ def load(path: Path) -> Campaign:
         sections[f"variants.{name}"] = variant, written["variants"][name]
     for key, (settings, section) in sections.items():
         with config_errors(path, f"{key}.fidelity"):
-            Options.check(space, None, None, None, None, settings.fidelity)
+            check_fidelity(space, settings.fidelity)
         with config_errors(path, key):
             check_shared(space, settings.shared, settings.fidelity)
         with config_errors(path, f"{key}.initial"):

@@ -53,7 +53,8 @@ Listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [en
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+    # Deferring builds one validator, that of the whole config, in place of one for each section.
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

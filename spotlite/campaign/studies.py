@@ -120,7 +120,7 @@ def run_study(campaign: Campaign, spec: StudySpec) -> Snapshot:
     settings, task = spec.settings, _task(campaign, spec)
     with _executor(campaign, settings.scheduler) as executor:
         workers = choose_workers(task, settings.n_jobs, executor, settings.timeout)
-        return run(open_engine(campaign, spec), workers, _limits(spec), settings.progress)
+        return run(open_engine(campaign, spec), workers, _limits(spec), settings.progress and "log")
 
 
 def _check_files(campaign: Campaign, spec: StudySpec) -> None:

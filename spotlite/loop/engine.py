@@ -38,9 +38,10 @@ from spotlite.search import (
     SearchState,
     StoppingRule,
 )
-from spotlite.search.options import check_shared
 from spotlite.space import Point, Space
 from spotlite.space.held import agrees, check_fixed
+from spotlite.space.population import GIVE_A_POINT
+from spotlite.space.roles import check_shared
 
 
 class Engine:
@@ -155,7 +156,8 @@ class Engine:
                 raise
         except NoFeasiblePoint as error:
             if not records:
-                raise NoFeasiblePoint(f"with fixed={fixed}, {error}" if fixed else error) from None
+                cause = f"with fixed={fixed}, {str(error).removesuffix(GIVE_A_POINT)}"
+                raise NoFeasiblePoint(cause if fixed else error) from None
         return records
 
     def stopping_rule(self, record: Record) -> StoppingRule:

@@ -17,7 +17,8 @@ def load_study(
     """Open a stored study without the script or the config that made it.
 
     It has the space, the objectives and the options of the last run. Opening and reading write
-    nothing. A level that was a function or another object comes back as its name.
+    nothing. A level that was a function or another object comes back as its name. A study
+    of the first release has not stored its constraints, its noise or the names of its objectives.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def restore(
         **problem.options,
     )
     lacks_pool = bool(problem.pool) and candidates is None
-    if lacks_pool or (problem.is_whole and not is_changed):
+    if lacks_pool or not is_changed:
         engine.study.withdraw("problem")  # a script may change it while this study is open
     if lacks_pool:
         source = f"the file {problem.pool}" if isinstance(problem.pool, str) else "a DataFrame"

@@ -284,7 +284,7 @@ class Optimizer:
 
     def _add(self, records: list[Record]) -> list[Trial]:
         with self._study.transaction():
-            added = [tables.add(self._study, record) for record in records]
+            added = tables.add_all(self._study, records)
             self._study.warn_if_outside(added, stacklevel=3)
             self._study.data.keep_up()
         return [record.trial(self._space) for record in added]

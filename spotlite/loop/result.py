@@ -11,13 +11,14 @@ import numpy as np
 from spotlite._checks import one_of
 from spotlite._types import Array
 from spotlite.loop import tables
-from spotlite.loop.model import ResultModel
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import Trial, as_array
 from spotlite.space import Params
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from spotlite.loop.model import ResultModel
 
 
 class Result:
@@ -126,6 +127,8 @@ class Result:
 
         Its ``predict(X, return_std=False)`` takes a DataFrame or a list of params.
         """
+        from spotlite.loop.model import ResultModel  # the models are slow to import
+
         return ResultModel(self._snapshot)
 
     def objective(self, name: str) -> Result:

@@ -1,14 +1,13 @@
 """Under noise, which trials are the best according to the models, and how sure that is."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from spotlite._threads import one_blas_thread
-from spotlite._types import Array, Indices
 from spotlite.search.config import SearchConfig
-from spotlite.search.data.pareto import undominated
+from spotlite.search.data.pareto import Estimates, undominated
 from spotlite.search.data.replicates import first_at_each_point
 from spotlite.search.data.trials import TrialData
 from spotlite.search.surrogates.study_model import fit_study_model
@@ -20,15 +19,6 @@ FIT = replace(SearchConfig().noisy_fit, evaluations=30)
 #: A trial is judged by its mean plus this many deviations, so that of equals the surer one wins.
 DEVIATIONS = 0.5
 MAX_JUDGED = 2000
-
-
-class Estimates(NamedTuple):
-    """The rows on the front, and for each the mean, deviation and loss of every objective."""
-
-    rows: Indices
-    means: Array  # negated where the objective is maximised
-    stds: Array
-    losses: Array
 
 
 @one_blas_thread

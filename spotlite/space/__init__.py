@@ -1,9 +1,6 @@
 """Variables, their conditions and constraints, their encoding for models, and initial designs."""
 
-from spotlite.space.domain import Domain
-from spotlite.space.levels import Factor, Ordinal
-from spotlite.space.numbers import Float, Int
-from spotlite.space.space import Params, Point, Space
-from spotlite.space.variable import Variable
+import lazy_loader
 
-__all__ = ["Domain", "Factor", "Float", "Int", "Ordinal", "Params", "Point", "Space", "Variable"]
+# The names are listed in __init__.pyi. Each is imported on first use, so commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,7 +10,6 @@ import numpy as np
 
 from spotlite._checks import blaming, did_you_mean
 from spotlite._types import Array
-from spotlite.sheets.descriptors import Descriptors
 from spotlite.space.variable import NO_DEFAULT, Variable, check_when
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -204,6 +203,8 @@ class Factor(Levels):
             self.set_descriptors(descriptors)
 
     def set_descriptors(self, table: Any) -> None:
+        from spotlite.sheets.descriptors import Descriptors  # its readers are slow to import
+
         with blaming("descriptors"):
             self.descriptors = Descriptors.read(table, self.labels)
 

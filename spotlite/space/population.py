@@ -19,6 +19,7 @@ MEMBERS, FIRST_DRAWS, GENERATIONS, WALK_STEPS = 256, 2048, 400, 25
 SWEEPS, MOST_STEPS, TRIES = 8, 200, 12
 #: Boolean constraints need rejection sampling: its most draws, block size, and time limit.
 MOST_DRAWS, BLOCK, SECONDS = 8_000_000, 20_000, 20.0
+GIVE_A_POINT = ". If you know a feasible point, give it as initial"
 
 
 def find(region: Projector, known: Array, rng: Generator, enumerated: bool) -> Array:
@@ -42,7 +43,7 @@ def find(region: Projector, known: Array, rng: Generator, enumerated: bool) -> A
     if not (inside := region.feasible(X)).any():
         violated = region.violation(X[[_total_violation(region, X).argmin()]])[0] > 0
         labels = dict.fromkeys(np.array(space.constraints.labels)[violated].tolist())
-        hint = "" if enumerated else ". If you know a feasible point, give it as initial"
+        hint = "" if enumerated else GIVE_A_POINT
         raise NoFeasiblePoint(
             "found no point that satisfies all constraints; "
             f"the closest violates {' and '.join(labels)}{hint}"

@@ -7,16 +7,20 @@ index         the position on a discrete variable's grid
 set point     the code that was aimed at, when a setting is told as it was measured
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spotlite._checks import blaming
 from spotlite._types import Array
-from spotlite.sheets.descriptors import Descriptors
+
+if TYPE_CHECKING:
+    from spotlite.sheets.descriptors import Descriptors
 
 #: A measured setting may miss its set point, or a bound, by this share of the variable's range.
 TOLERANCE = 0.01

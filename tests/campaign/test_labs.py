@@ -119,6 +119,38 @@ def test_a_late_file_cannot_change_the_early_value(lab):
     assert states(lab) == ["complete"]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trial,heat,stir time,lot,yield,Peak (nm)\n0,50,5,B7,60,510", "no column 'colour'"),
+        ("Trial,Temperature,Batch,yield,colour\n0,25,A,50,510", "no column 'heat'"),
+        ("trial,colour\n0,about 510", "'about 510' is not a number"),
+        ("trial,colour,Notes\n,510,late", "it needs a trial's id"),
+    ],
+)
+def test_a_doubtful_table_is_no_partial_result(lab, text, message):
+    lab("ask")
+    Path("told.csv").write_text(text)
+    assert message in lab("tell", "told.csv", status=2).stderr
+
+
+def test_a_late_copy_of_the_plan_keeps_a_measured_setting(lab):
+    [row] = map(measured, rows(lab("ask").stdout))
+    lab("tell", save([row | {"heat": 119, "colour": ""}]))
+    changed = save([row | {"heat": 21, "colour": ""}])
+    assert "recorded with other settings" in lab("tell", changed, status=2).stderr
+    assert "other than" not in lab("tell", save([row | {"yield": ""}])).stderr
+    assert "no new result" in lab("tell", "told.csv").stderr
+    assert [(r["heat"], r["state"]) for r in rows(lab("export").stdout)] == [("119.0", "complete")]
+
+
+def test_a_failed_late_assay_can_be_amended(lab):
+    lab("ask")
+    for row in ({"trial": 0, "yield": 20}, {"trial": 0, "colour": "failed"}):
+        lab("tell", save([row]))
+    assert "failed is now (20.0, 510.0)" in lab("amend", 0, "colour=510").stderr
+
+
 def test_an_export_with_partial_results_is_read_back_and_replaced(lab):
     plan = list(map(measured, rows(lab("ask", "-n", 2).stdout)))
     lab("tell", save([plan[0] | {"yield": ""}, plan[1]]))

@@ -1,5 +1,6 @@
 """The ``spotlite`` command. Data goes to standard output, and everything else to standard error."""
 
+import gc
 import io
 import sys
 import warnings
@@ -10,8 +11,7 @@ from typing import Annotated
 
 import typer
 
-from spotlite import __version__
-from spotlite.errors import OutsideSpaceWarning, RelatedStudyWarning, SpotliteError
+import spotlite
 
 BAD_INPUT = 2
 PACKAGE = Path(__file__).parents[2]
@@ -80,7 +80,7 @@ def _listed() -> None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"spotlite {__version__}")
+        print(f"spotlite {spotlite.__version__}")
         raise typer.Exit
 
 
@@ -98,7 +98,9 @@ def main() -> None:
 
     def show_briefly(message: Warning | str, *details: object, **more: object) -> None:
         is_own = isinstance(message, UserWarning) and PACKAGE in Path(str(details[1])).parents
-        if is_own or isinstance(message, OutsideSpaceWarning | RelatedStudyWarning):
+        if is_own or isinstance(
+            message, spotlite.OutsideSpaceWarning | spotlite.RelatedStudyWarning
+        ):
             print(f"warning: {message}", file=sys.stderr)
         else:
             show_warning(message, *details, **more)  # type: ignore[arg-type]
@@ -106,9 +108,16 @@ def main() -> None:
     warnings.showwarning = show_briefly
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not crash
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.disable()  # imports make many objects and no garbage
     try:
-        build_app(sys.argv[1:3])(prog_name="spotlite")
-    except SpotliteError as error:
+        app = build_app(sys.argv[1:3])
+    finally:
+        gc.enable()
+    try:
+        app(prog_name="spotlite")
+    except Exception as error:
+        if not isinstance(error, spotlite.SpotliteError):  # looked up late, as it imports NumPy
+            raise
         notes = [note for note in getattr(error, "__notes__", ()) if "Traceback" not in note]
         print(f"error: {error}", *notes, sep="\n", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, ValueError) else 1)

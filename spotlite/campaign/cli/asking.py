@@ -15,7 +15,7 @@ from spotlite.campaign.cli.shared import (
     say,
     trial_ids,
 )
-from spotlite.campaign.stored import open_campaign
+from spotlite.campaign.stored import StoredCampaign, open_campaign
 from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Record, tables
 from spotlite.loop.tables.reading.level_matching import read_level
@@ -70,6 +70,8 @@ def ask(
         say(f"The {source} has only {len(records)} points left{held}.")
     if not pending and (earlier := len(study.data.waiting) - len(records)):
         say(f"Earlier trials that are still pending: {earlier} in all. --pending lists them too.")
+    if isinstance(campaign, StoredCampaign) and not (campaign.problem.is_whole or pending):
+        say("warning: this study's format stores no constraints. If it had any, use its config.")
     if output:
         say(f"Wrote {trial_ids(records)} to {output}. Fill in the results, and then:")
         say(f"  spotlite tell {campaign.path} {output}")

@@ -79,7 +79,7 @@ def _lack_of_results(spec: StudySpec, snapshot: Snapshot) -> str:
     needed = "predictions need three results that are not all equal"
     if not (spec.location.exists() or snapshot.log):
         return f"{needed}, and there is no study at {shown(spec.location)}"
-    count = snapshot.counts["complete"]
-    points = len({record.point for record in snapshot.having("complete")})
+    told = [record for record in snapshot.records if record.has_run and record.values]
+    count, points = len(told), len({record.point for record in told})
     repeats = f", at {points} point{'s' * (points > 1)}" * (points < count)
     return f"{needed}, and the study has {count or 'none'}{repeats}"

@@ -1,14 +1,18 @@
 """The user's table of candidates: the pool of its settings, and its other columns."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spotlite.sheets.cell_values import PLAIN, as_text, is_blank
 from spotlite.space import Point
-from spotlite.space.pool import Pool
+
+if TYPE_CHECKING:
+    from spotlite.space.pool import Pool
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import reprlib
+import sys
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -112,13 +113,18 @@ class Outcome:
 def _entries(data: Any) -> tuple[Any, ...]:
     if type(data) is float:
         return (data,)
-    if data is np.ma.masked:
+    if _is_masked(data) and np.ndim(data) == 0:
         return (math.nan,)
     if hasattr(data, "tolist"):  # arrays, tensors and series
         data = data.tolist()
     if isinstance(data, list | tuple):
         return tuple(data)
     return () if data is None else (data,)
+
+
+def _is_masked(data: Any) -> bool:
+    """`numpy.ma` is slow to import, and nothing can be masked before it is."""
+    return "numpy.ma" in sys.modules and np.ma.is_masked(data)
 
 
 def _numbers(data: Any) -> tuple[float, ...]:
@@ -140,7 +146,7 @@ def _number(name: str, data: Any) -> float:
     try:
         while isinstance(value, list | tuple):
             (value,) = value
-        if np.ma.is_masked(value) or is_missing(value):
+        if _is_masked(value) or is_missing(value):
             return math.nan
         if hasattr(value, "item"):
             value = value.item()

@@ -17,8 +17,16 @@ from spotlite.loop.study.trial import Record
 
 def with_result(record: Record, result: Any, objectives: Objectives) -> Record:
     """The record with a result, which may add to a partial one but not contradict it."""
-    outcome = Outcome.of(result)
-    if record.is_partial and outcome.values:
+    labels = getattr(result, "index", None)  # of a pandas Series
+    is_named = (
+        hasattr(result, "to_dict") and labels is not None and set(labels) <= {*objectives.names}
+    )
+    outcome = Outcome.of(result.to_dict() if is_named else result)
+    if outcome.value == {}:
+        raise ValueError("the result has no value for any objective; for a failure, use fail")
+    if record.is_partial and not outcome.values:
+        return record.with_failure("the result was None")
+    if record.is_partial:
         objectives.check(outcome)
         new = objectives.by_name(outcome).value
         for name, old in told(record, objectives).value.items():
@@ -46,7 +54,8 @@ def adds_to(old: Record, new: Record) -> bool:
 
 def amended(record: Record, outcome: Outcome, objectives: Objectives) -> Record:
     """The record with another result. One by name replaces only the objectives that it names."""
-    if isinstance(outcome.value, dict) and record.values:
+    earlier = record.outcome.values if record.outcome else ()
+    if isinstance(outcome.value, dict) and len(earlier) == len(objectives.names):
         outcome = merged(told(record, objectives), objectives.by_name(outcome))
     return with_only(record, outcome, objectives)
 
@@ -65,7 +74,7 @@ def told(record: Record, objectives: Objectives) -> Outcome:
     """The outcome of a record that has values, with those that it has by name."""
     assert record.outcome
     outcome = objectives.by_name(record.outcome)
-    return replace(outcome, value={k: v for k, v in outcome.value.items() if not math.isnan(v)})
+    return replace(outcome, value={k: v for k, v in outcome.value.items() if math.isfinite(v)})
 
 
 def merged(first: Outcome, second: Outcome) -> Outcome:

@@ -5,14 +5,16 @@ import json
 import os
 from collections.abc import Container, Mapping
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
 from spotlite.loop.study.objectives import Objectives
-from spotlite.search import Options
 from spotlite.space import Point, Space, Variable
 from spotlite.space.levels import Levels, MeasuredLevel
+
+if TYPE_CHECKING:
+    from spotlite.search import Options
 
 
 class Mismatch(Exception):
@@ -30,7 +32,7 @@ def describe(space: Space, objectives: Objectives) -> dict[str, Any]:
 
 
 def describe_whole(
-    space: Space, objectives: Objectives, options: Options, prune: bool, pool: bool | str
+    space: Space, objectives: Objectives, options: "Options", prune: bool, pool: bool | str
 ) -> dict[str, Any]:
     """All that is needed to open a study without its script. A callable leaves only its name."""
     constraints = [

@@ -20,7 +20,7 @@ from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import STATES, Record
 from spotlite.search.data import pareto
-from spotlite.search.recommendation import Estimates, recommend
+from spotlite.search.data.pareto import Estimates
 from spotlite.space import Space, measured
 
 
@@ -69,6 +69,9 @@ class Snapshot:
         """Every record, those that later ones have superseded included."""
         return self._log[: self._entries]
 
+    def log_from(self, entry: int) -> list[Record]:
+        return self._log[entry : self._entries]
+
     @cached_property
     def records(self) -> list[Record]:
         """The latest record of each trial. A pending one has the steps that it has told so far."""
@@ -102,6 +105,8 @@ class Snapshot:
     def front(self) -> Estimates:
         """The Pareto-optimal rows, judged by their results or, under noise, by posterior means."""
         if self.noisy:
+            from spotlite.search.recommendation import recommend  # the models are slow to import
+
             return recommend(self.space, self.trial_data, self.surrogate)
         Y, raw, eligible = self.trial_data.Y, self.trial_data.raw, self.eligible
         rows = np.flatnonzero(eligible)[pareto.undominated(Y[eligible], ties=True)]

@@ -7,7 +7,6 @@ one comes back as a placeholder that always holds.
 import ast
 import contextlib
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -18,7 +17,6 @@ from spotlite.errors import StorageError, WrongStudy
 from spotlite.loop.storage.base import Location
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.stored import stored_notes
-from spotlite.sheets.descriptors import Descriptors
 from spotlite.space import Factor, Float, Int, Ordinal, Space, Variable
 from spotlite.space.levels import Levels
 
@@ -64,7 +62,7 @@ class StoredProblem:
 
     @classmethod
     def of(cls, notes: Mapping[str, Any]) -> Self:
-        problem = _from_search_state(notes) | notes["problem"]
+        problem = _beyond_format_1(notes["problem"]["space"]) | notes["problem"]
         variables = _variables(problem, notes.get("descriptors", {}))
         constraints = [
             each if isinstance(each, str) else LostConstraint(each["callable"])
@@ -104,6 +102,8 @@ def _variables(problem: dict[str, Any], descriptors: dict[str, Any]) -> dict[str
         if isinstance(variable, Levels):
             variable.labels = problem.get("labels", {}).get(name, variable.labels)
             if "descriptors" in described[name] and name in descriptors:
+                from spotlite.sheets.descriptors import Descriptors  # slow to import
+
                 table = (np.array(descriptors[name][key]) for key in ("values", "shares"))
                 variable.descriptors = Descriptors(list(variable.labels), *table)
     return variables
@@ -125,20 +125,10 @@ def _level(key: str) -> Any:
     return float(key) if key in ("inf", "-inf") else LevelName(key)
 
 
-def _from_search_state(notes: Mapping[str, Any]) -> dict[str, Any]:
-    """What format 1 tells of its problem: the search has noted the noise and the constraints."""
-    options, space = notes.get("search", {}).get("options") or {}, notes["problem"]["space"]
-    constraints: list[Any] = []
-    for label in dict.fromkeys(options.get("constraints", ())):
-        function = re.fullmatch(r"\d+ \((.*)\)", label)
-        is_cut = "..." in label
-        lost = {"callable": function[1] if function else label}
-        constraints.append(lost if function or is_cut else ast.literal_eval(label))
+def _beyond_format_1(space: dict[str, Any]) -> dict[str, Any]:
+    """What is assumed of a problem that has only its space and its direction."""
     numbers = all(
-        entry["type"] in ("float", "int") and "when" not in entry for entry in space.values()
+        each["type"] in ("float", "int") and "when" not in each for each in space.values()
     )
-    return {
-        "constraints": constraints,
-        "noisy": bool(options.get("noisy")),
-        "positional": numbers and list(space) == [f"x{k}" for k in range(len(space))],
-    }
+    is_list = numbers and list(space) == [f"x{k}" for k in range(len(space))]
+    return {"constraints": [], "noisy": False, "positional": is_list}

@@ -147,14 +147,15 @@ class Record(NamedTuple):
         return failure._replace(outcome=outcome)
 
     def with_failure(self, cause: object) -> Record:
-        """A failed record. The cause is text or an exception."""
+        """A failed record. The cause is text or an exception. A partial result stays with it."""
         kind = f"{type(cause).__name__}: " if isinstance(cause, BaseException) else ""
         text = f"{kind}{cause}"
         if len(text) > LONGEST_ERROR:
             text = f"{text[: LONGEST_ERROR // 2]} … {text[-LONGEST_ERROR // 2 :]}"
         # A file name that is not valid Unicode would otherwise be refused by the database.
         error = text.encode(errors="replace").decode()
-        return self._replace(state="failed", outcome=None, error=error)
+        outcome = self.outcome if self.is_partial else None
+        return self._replace(state="failed", outcome=outcome, error=error)
 
     def timed(self) -> Record:
         """With the seconds since it was handed out, for a trial that the user has evaluated."""

@@ -1,7 +1,9 @@
 """Builds the search's `TrialData` from a study's log, at a constant amortised cost per trial."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from spotlite.loop.study.trial import Record
 from spotlite.search import TrialData
 from spotlite.search.data.rungs import RUNGS, at_rungs
 from spotlite.space import Point, Space, measured
-from spotlite.space.pool import Pool
+
+if TYPE_CHECKING:
+    from spotlite.space.pool import Pool
 
 #: Values are clipped to this magnitude, so that their differences cannot overflow.
 LARGEST = 1e300

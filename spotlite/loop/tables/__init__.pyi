@@ -4,7 +4,7 @@ from .reading.table_source import is_table as is_table
 from .reading.trial_reader import Entry as Entry
 from .reading.trial_reader import read as read
 from .reading.trial_reader import read_points as read_points
-from .study_import import add as add
+from .study_import import add_all as add_all
 from .study_import import add_once as add_once
 from .study_import import merge as merge
 from .study_import import not_yet_in as not_yet_in

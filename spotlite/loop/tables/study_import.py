@@ -1,5 +1,6 @@
 """Adds a table's rows to a study, within the caller's transaction. Known rows are skipped."""
 
+import itertools
 import math
 import warnings
 from collections import defaultdict
@@ -35,31 +36,48 @@ class ImportSummary:
     known: int = 0
 
 
-def not_yet_in(
+def not_yet_in(space: Space, log: list[Record], records: list[Record]) -> list[Record]:
+    """The records that the log lacks."""
+    return _split_known(space, log, records)[0]
+
+
+def _split_known(
     space: Space, log: list[Record], records: list[Record], besides: Container[int] = ()
-) -> list[Record]:
-    """The records that the log lacks. Each trial in the log matches at most one equal record."""
+) -> tuple[list[Record], set[int]]:
+    """The records that the log lacks, and the ids of the trials that the others are.
+
+    Each value in the log matches at most one record. Those with all their values choose first.
+    """
     unmatched: dict[tuple[int, str], dict[int, list[Record]]] = defaultdict(dict)
     for old in log if records else ():
         for key in _keys(old) if old.has_run and old.id not in besides else ():
             unmatched[key].setdefault(old.id, []).append(old)
-    new = []
+    known: dict[int, int] = {}
+    for row, record in sorted(enumerate(records), key=lambda pair: pair[1].is_partial):
+        alike = itertools.chain(*unmatched[_keys(record)[0]].values())
+        if match := next((old for old in alike if _same(space, record, old)), None):
+            known[row] = match.id
+            for key in _keys(record):
+                unmatched[key].pop(match.id, None)
+    return [each for row, each in enumerate(records) if row not in known], set(known.values())
+
+
+def add_all(study: Study, records: list[Record], besides: Container[int] = ()) -> list[Record]:
+    """Add results as trials of their own, unless they add to an earlier, partial one.
+
+    Rows of one table are separate experiments, so they never complete each other.
+    """
+    waiting, added = [r for r in study.data.partial.values() if r.id not in besides], []
     for record in records:
-        alike = unmatched[_keys(record)[0]]
-        matches = (old.id for olds in alike.values() for old in olds if _same(space, record, old))
-        if (match := next(matches, None)) is None:
-            new.append(record)
+        agreeing = (trial for trial in waiting if partial.adds_to(trial, record))
+        if old := next(
+            (t for t in agreeing if _same_point(study.space, t.point, record.point)), None
+        ):
+            waiting.remove(old)
+            added.append(study.write(partial.joined(old, record, study.objectives)))
         else:
-            del alike[match]
-    return new
-
-
-def add(study: Study, record: Record) -> Record:
-    """Add a result as a trial of its own, unless it adds to a partial one with its settings."""
-    for trial in study.data.partial.values():
-        if partial.adds_to(trial, record) and _same_point(study.space, trial.point, record.point):
-            return study.write(partial.joined(trial, record, study.objectives))
-    return study.add(record)
+            added.append(study.add(record))
+    return added
 
 
 def add_once(study: Study, entries: list[Entry]) -> list[Record]:
@@ -70,8 +88,7 @@ def add_once(study: Study, entries: list[Entry]) -> list[Record]:
             message = f"initial has no column {name!r}, so its rows take the default {default!r}"
             warnings.warn(message, stacklevel=4)
             study.keep_earlier_codes({name: code})
-    new = not_yet_in(study.space, study.log, [entry.record for entry in entries])
-    return [add(study, record) for record in new]
+    return add_all(study, *_split_known(study.space, study.log, [e.record for e in entries]))
 
 
 def merge(study: Study, entries: list[Entry]) -> ImportSummary:
@@ -92,30 +109,36 @@ def merge(study: Study, entries: list[Entry]) -> ImportSummary:
         for name, _, code in study.space.parts(trial.point):
             if filled.get(name, code) != code:
                 raise TableError(f"{place}: trial {trial.id} needs a column {name!r}")
+        earlier = history[trial.id]
+        had_point = any(_same_point(study.space, record.point, old.point) for old in earlier)
+        if trial.is_partial and had_point:  # a copy of the plan must not undo a measured setting
+            record = record._replace(point=trial.point)
         if trial.is_open or (trial.is_partial and not _same_result(record, trial)):
             _tell(study, trial, record, summary, place)
-        elif trial.is_partial or any(_same(study.space, record, old) for old in history[trial.id]):
+        elif had_point and any(_same_result(record, old) for old in earlier):
             summary.known += 1
         else:
             raise TableError(f"{place}: {_conflict(trial, record)}")
 
     unnumbered = {id(entry.record): entry for entry in entries if entry.trial is None}
     records = [entry.record for entry in unnumbered.values()]
-    new = not_yet_in(study.space, study.log, records, besides=places)
+    new, known = _split_known(study.space, study.log, records, besides=places)
     summary.known += len(unnumbered) - len(new)
-    for record, asked in zip(new, _match_pending(study, new), strict=True):
+    for record, asked in zip(new, _match_pending(study, new, {*known, *places}), strict=True):
         place = unnumbered[id(record)].place
         if asked:
             _tell(study, asked, record, summary, place)
         else:
             _check(study, record, place)
-            summary.added.append(add(study, record))
+            summary.added.append(study.add(record))
     return summary
 
 
-def _match_pending(study: Study, records: list[Record]) -> list[Record | None]:
+def _match_pending(
+    study: Study, records: list[Record], besides: Container[int]
+) -> list[Record | None]:
     """For each record, the pending trial that it answers, if any. Close pairs match first."""
-    space, waiting = study.space, study.data.waiting
+    space, waiting = study.space, [each for each in study.data.waiting if each.id not in besides]
     matches: list[Record | None] = [None] * len(records)
     if not (waiting and records):
         return matches
@@ -141,6 +164,8 @@ def _tell(study: Study, trial: Record, record: Record, summary: ImportSummary, p
     if trial.is_partial and record.values:
         with errors_at(place):
             told = partial.joined(trial, record, study.objectives)._replace(point=point)
+    elif trial.is_partial:
+        told = trial.with_failure(record.error)
     _check(study, told, place)
     told = study.write(told.timed())
     summary.told.append(told)

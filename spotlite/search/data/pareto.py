@@ -1,5 +1,7 @@
 """Pareto fronts. A front is (p, m): values to be minimised, of which none dominates another."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spotlite._types import Array, Indices
@@ -7,6 +9,15 @@ from spotlite._types import Array, Indices
 #: A point does not count toward the front's extent if it gains less than this in one objective for
 #: each unit that it loses in another. Such points are nearly dominated, and can lie very far out.
 MIN_TRADE_OFF = 0.02
+
+
+class Estimates(NamedTuple):
+    """The rows on the front, and for each the mean, deviation and loss of every objective."""
+
+    rows: Indices
+    means: Array  # negated where the objective is maximised
+    stds: Array
+    losses: Array
 
 
 def undominated(Y: Array, ties: bool = False) -> Indices:

@@ -14,7 +14,6 @@ from itertools import compress, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from spotlite._types import Array, Indices, Mask
 from spotlite.search.data import replicates
@@ -337,6 +336,8 @@ def best_and_spread(y: Array, count: int) -> Indices:
 
 def normal_scores(y: Array) -> Array:
     """The quantiles of a standard normal distribution at the midranks of y."""
+    from scipy.special import ndtri  # imported late, as reading a study needs no SciPy
+
     ordered = np.sort(y)
     midranks = (ordered.searchsorted(y, "left") + ordered.searchsorted(y, "right")) / 2
     return ndtri(midranks / len(y))

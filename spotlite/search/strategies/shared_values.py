@@ -54,7 +54,7 @@ class SharedValueStrategy:
             X = np.vstack([x, domain.moved_to(template, x, self.columns)])
             X = np.unique(X[allowed(X)], axis=0)
             worth, batch = self._greedy(step.acquisition, models, X, seed)
-            filled = min(len(X), self.size, count) if domain.enumerable else 1
+            filled = min(len(X), self.size, count) if domain.enumerable else len(batch)
             batches.append(((filled, worth), batch))
         return np.vstack([max(batches, key=lambda batch: batch[0])[1], ranked])
 

@@ -102,9 +102,37 @@ def test_a_discarded_partial_result_can_be_restored(optimizer):
     assert optimizer.amend(trial, {"purity": 97}).value == (81, 97)
 
 
-@pytest.mark.parametrize("result", [[81.0, None], {"yield": math.nan}, {"yield": None}])
+@pytest.mark.parametrize("result", [[81.0, None], {"yield": math.nan}])
 def test_what_marks_a_failure(optimizer, result):
     assert optimizer.tell(optimizer.ask(), result).state == "failed"
+
+
+def test_a_result_without_any_value_is_refused(optimizer):
+    with pytest.raises(ValueError, match="no value for any objective"):
+        optimizer.tell(trial := optimizer.ask(), {"purity": None})
+    assert optimizer.pending == [trial]
+
+
+@pytest.mark.parametrize("late", [{"purity": math.nan}, None, "fail"])
+def test_a_failed_second_assay_keeps_the_first_value(optimizer, late):
+    optimizer.tell(trial := optimizer.ask(), {"yield": 81.0})
+    failed = optimizer.fail(trial) if late == "fail" else optimizer.tell(trial, late)
+    assert (failed.state, failed.outcome.value[0]) == ("failed", 81)
+    assert optimizer.amend(trial, {"purity": 97}).value == (81, 97)
+
+
+def test_a_series_is_read_by_name(optimizer):
+    assert optimizer.tell(optimizer.ask(), pd.Series({"purity": 1, "yield": 9})).value == (9, 1)
+
+
+@pytest.mark.parametrize("purities", [[None, 80], [80, None]])
+def test_replicates_with_a_gap_stay_two_trials(tmp_path, purities):
+    table = pd.DataFrame({"x": 0.5, "y": 0.5, "yield": 11, "purity": purities})
+    for rows in (1, 2, 2):
+        optimizer = sl.Optimizer(SPACE, initial=table[:rows], storage=tmp_path / "s.db", **GOALS)
+        told = optimizer.result().trials["purity"].notna()
+        assert told.tolist() == [purity is not None for purity in purities[:rows]]
+    assert len(sl.Optimizer(SPACE, initial=table, **GOALS).result().trials) == 2
 
 
 def test_an_unknown_name_is_refused(optimizer):
@@ -152,6 +180,8 @@ def test_a_missing_column_is_a_partial_result_and_a_misspelt_one_an_error(optimi
     table = pd.DataFrame({"x": [0.1], "y": [0.5], "yield": [10]})
     with pytest.raises(sl.TableError, match="no column 'purity'; did you mean 'purty'"):
         optimizer.add_table(table.assign(purty=90))
+    with pytest.raises(sl.TableError, match="no column 'purity'"):
+        optimizer.add_table(table.assign(HPLC=90))
     with pytest.warns(UserWarning, match="no column 'purity', so its rows are partial results"):
         assert optimizer.add_table(table)[0].state == "pending"
 

@@ -106,3 +106,13 @@ def test_constraints_hold_for_the_whole_plate():
 def test_what_makes_no_sense_is_refused(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sl.minimize(loss, SPACE, max_evals=3, **options)
+
+
+def test_a_value_that_leaves_no_room_for_the_plate_is_not_chosen():
+    space, limit = {"heat": (20, 120), "time": (0, 60)}, "heat + 2 * time <= 120"
+    optimizer = sl.Optimizer(space, shared=["heat"], constraints=limit, seed=0)
+    for _ in range(6):
+        trials = optimizer.ask(6)
+        assert len(trials) == 6
+        for trial in trials:
+            optimizer.tell(trial, -trial.x @ [1, 0.5])

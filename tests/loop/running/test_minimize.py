@@ -157,7 +157,8 @@ def test_progress_shows_in_a_notebook(monkeypatch):
     monkeypatch.setitem(sys.modules, "IPython", fake(get_ipython=lambda: fake(kernel=None)))
     monkeypatch.setitem(sys.modules, "IPython.display", fake(display=lambda *_, **__: handle))
     sl.minimize(lambda x: 0.25, LINE, max_evals=2)
-    assert shown[-1] == '<progress value="2" max="2"></progress> 2/2 trials, best 0.25'
+    assert shown[-1].startswith('<progress value="2" max="2"></progress> ')
+    assert ">2/2 trials, best 0.25; 0:00:" in shown[-1]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import pytest
 
 import spotlite as sl
 from spotlite.loop import Limits, Snapshot
-from spotlite.loop.running import monitor, progress
+from spotlite.loop.running import monitor
+from spotlite.loop.running.tally import Tally
 
 SPACE = {"x": sl.Float(0, 1)}
 LENGTH = 40
@@ -250,6 +251,7 @@ def test_neither_a_step_nor_a_cheap_trial_reaches_the_target():
 def test_the_progress_display_follows_the_budget_that_is_nearest_to_its_end():
     snapshot = Snapshot.of(sl.minimize(curve, SPACE, max_evals=20, seed=0))
     limits, steps = Limits(max_evals=1000, max_steps=900), snapshot.steps
-    assert progress._position(snapshot, limits) == (steps, 900)
+    (tally := Tally(limits)).update(snapshot)
+    assert tally.position == (steps, 900)
     expected = f"20/1000 trials, {snapshot.counts['pruned']} pruned, {steps}/900 steps, best"
-    assert progress._caption(snapshot, limits).startswith(expected)
+    assert tally.caption.startswith(expected)

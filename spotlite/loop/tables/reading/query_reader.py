@@ -83,7 +83,8 @@ def _rows_with_settings(parser: RowParser) -> tuple[list[int], list[int]]:
             continue
         if parser.is_second_header(number) and any(words(row)):
             headers.append(words(row))  # a repeated header brings its units along
-            passed_over.append(number)
+            is_unit = [word.startswith("[") for word in words(row) if word]  # as a plan has them
+            passed_over += [number] * (not all(is_unit))
         elif (any(words(row)) and not _is_summary(row)) or parser.has_point(number):
             numbers.append(number)
         else:

@@ -149,7 +149,7 @@ class RowParser:
 
     def is_second_header(self, number: int) -> bool:
         """Whether this is the first row and has only words, such as units, in place of data."""
-        if number != self._first:
+        if number != self._first or cell_values.is_number(self.cell(number, self.header.trial)):
             return False
         for k in (*self.header.values, *self._settings):
             if is_blank(cell := self.cell(number, k)):

@@ -23,6 +23,9 @@ from spotlite.sheets import cell_values
 from spotlite.sheets.cell_values import is_blank, read_number
 from spotlite.space import Point, Space
 
+#: The headings that a table of ids and results may have besides.
+REMARKS = re.compile(r"\b(notes?|comments?|remarks?|date|analyst|operator)\b")
+
 
 class Entry(NamedTuple):
     """A row with a result."""
@@ -82,10 +85,19 @@ def _open(table: Any, layout: Layout, sheet: str | int | None, by_id: bool) -> R
     try:
         return open_table(table, layout, sheet)
     except MissingColumn as error:
-        try:
-            return open_table(table, replace(layout, some_results=True, by_id=by_id), sheet)
-        except MissingColumn:
-            raise error from None
+        with contextlib.suppress(MissingColumn):
+            parser = open_table(table, replace(layout, some_results=True, by_id=by_id), sheet)
+            if not any(_may_be_misnamed(parser, *each) for each in parser.header.unused.items()):
+                return parser
+        raise error from None
+
+
+def _may_be_misnamed(parser: RowParser, name: str, column: int) -> bool:
+    """Whether an unknown column could be a missing objective or variable, under another name."""
+    cells = [cell for number in parser.rows if not is_blank(cell := parser.cell(number, column))]
+    if parser.header.by_id:
+        return bool(cells) and not REMARKS.search(cell_values.normalized(name))
+    return any(map(cell_values.is_number, cells))
 
 
 def _entry(parser: RowParser, number: int, objectives: Objectives) -> Entry | None:

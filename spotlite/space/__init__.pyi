@@ -1,0 +1,9 @@
+from .domain import Domain as Domain
+from .levels import Factor as Factor
+from .levels import Ordinal as Ordinal
+from .numbers import Float as Float
+from .numbers import Int as Int
+from .space import Params as Params
+from .space import Point as Point
+from .space import Space as Space
+from .variable import Variable as Variable
