@@ -7,6 +7,8 @@ import psutil
 import pytest
 from hypothesis import settings
 
+from tests.loop.storage import server
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -15,6 +17,16 @@ settings.load_profile("seeded")
 def scratch(tmp_path_factory):
     """A folder for property tests, whose examples all write the same files."""
     return tmp_path_factory.mktemp("scratch")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of this process's own. A test that stops it must start it again."""
+    pytest.importorskip("psycopg", reason="needs psycopg, from the extra postgres")
+    if server.programs() is None:
+        pytest.skip("needs a PostgreSQL server: install Debian's package postgresql")
+    with server.Server(durable=False) as running:
+        yield running
 
 
 @pytest.fixture

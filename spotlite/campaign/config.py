@@ -13,7 +13,7 @@ from spotlite._checks import did_you_mean
 from spotlite.campaign import formats, spelling
 from spotlite.campaign.schema import Config, LevelsEntry, Settings, TableEntry
 from spotlite.errors import ConfigError
-from spotlite.loop import Location, Match, Objectives, Snapshot, locate, tables
+from spotlite.loop import Location, Match, Objectives, Snapshot, locate, tables, without_urls
 from spotlite.space import Factor, Space, Variable
 from spotlite.space.levels import Levels
 from spotlite.space.roles import check_fidelity, check_shared
@@ -66,7 +66,10 @@ class Campaign:
         return "report"
 
     def _location(self, folder: Path) -> Location:
-        return locate(folder / "study.db")
+        if self.config.run.storage is None:
+            return locate(folder / "study.db")
+        location, parts = locate(self.config.run.storage), folder.relative_to(self.output).parts
+        return location.beside(".".join(parts)) if parts else location
 
     @property
     def compares(self) -> bool:
@@ -160,6 +163,8 @@ def load(path: Path) -> Campaign:
             d if isinstance(d, str) else Match(d.match) for d in config.objective.direction
         ]
         objectives = Objectives.of(directions, config.objective.name)
+    with config_errors(path, "run.storage"):
+        locate(config.run.storage or "study.db")
     with config_errors(path, "run.output"):
         output = Path(config.run.output or Path("runs", path.stem)).expanduser().absolute()
     return Campaign(path, config, space, objectives, path.absolute().parent, output)
@@ -210,6 +215,6 @@ def _explain(error: Any) -> str:
         message = str(error["ctx"]["error"])
     else:
         usual = f"{error['msg'].replace('Input should', 'must')}, got {error['input']!r:.200}"
-        message = _EXPECTED.get(error["type"], usual)
+        message = _EXPECTED.get(error["type"], without_urls(usual))
         message += "; to hit a value, write { match = 520 }" * ("<word>" in error["loc"])
     return f"{'.'.join(place)}: {message}" if place else message

@@ -54,7 +54,9 @@ Listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [en
 
 class Section(BaseModel):
     # Deferring builds one validator, that of the whole config, in place of one for each section.
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        strict=True, frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -199,6 +201,7 @@ class RunSection(Settings):
     seeds: list[Annotated[Whole, Field(ge=0)]] | None = Field(default=None, min_length=1)
     constraints: Annotated[list[str], Listed] = []
     output: str | None = Field(default=None, min_length=1)
+    storage: str | None = Field(default=None, min_length=1, repr=False)  # may have a password
 
     @model_validator(mode="after")
     def _check_seeds(self) -> Self:

@@ -22,6 +22,7 @@ from spotlite.loop import (
     Task,
     check_one_at_a_time,
     choose_workers,
+    is_url,
     restore,
     run,
     stored_earlier_codes,
@@ -127,7 +128,7 @@ def _check_files(campaign: Campaign, spec: StudySpec) -> None:
     """A study that has begun has its own copy of the related ones."""
     related = [] if spec.location.exists() else [each.table for each in spec.settings.related or ()]
     for path in filter(None, (spec.settings.candidates, *related)):
-        if not campaign.file(path).exists():
+        if not (is_url(path) or campaign.file(path).exists()):
             raise ValueError(f"there is no file {campaign.file(path)}")
 
 

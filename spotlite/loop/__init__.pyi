@@ -11,8 +11,10 @@ from .running.minimizing import minimize as minimize
 from .running.run import check_one_at_a_time as check_one_at_a_time
 from .running.run import run as run
 from .storage.base import Location as Location
+from .storage.copying import copy_study as copy_study
 from .storage.locations import is_url as is_url
 from .storage.locations import locate as locate
+from .storage.locations import without_urls as without_urls
 from .study.objectives import Match as Match
 from .study.objectives import Objectives as Objectives
 from .study.outcome import Outcome as Outcome

@@ -21,6 +21,7 @@ from spotlite.loop.study.claims import Claims, Owner
 from spotlite.loop.study.objectives import Direction, Objectives
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.queue import Queue, check_initial
+from spotlite.loop.study.repeating import repeated
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.steps import Curve
 from spotlite.loop.study.stored import stored_earlier_codes
@@ -119,14 +120,19 @@ class Engine:
                 "without that option, its cheap trials count as real ones and can be the best",
                 stacklevel=3,
             )
-        with study.transaction(write=bool(first or earlier) or None in (stored, stored_seed)):
-            self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
-            if stored_seed is None:
-                study.write_note("seed", self._seed)
-            if not problem.same_coordinates(stored, whole):
-                study.warn_if_outside(study.data.finished.values(), stacklevel=3)
-            study.warn_if_outside(tables.add_once(study, earlier), stacklevel=3)
-            self.queue.add_initial(first)
+
+        @repeated
+        def begin() -> None:
+            with study.transaction(write=bool(first or earlier) or None in (stored, stored_seed)):
+                self._seed = study.note("seed", secrets.randbits(32)) if seed is None else seed
+                if stored_seed is None:
+                    study.write_note("seed", self._seed)
+                if not problem.same_coordinates(stored, whole):
+                    study.warn_if_outside(study.data.finished.values(), stacklevel=5)
+                study.warn_if_outside(tables.add_once(study, earlier), stacklevel=5)
+                self.queue.add_initial(first)
+
+        begin()
 
     def ask(
         self, count: int, owner: Owner | None, budget: Budget = UNLIMITED, fixed: Any = None
@@ -226,6 +232,8 @@ class Engine:
 
     def find_pending(self, trial: Trial | int) -> Record:
         record = self.find(trial)
+        if lost := self.claims.lost_attempt(record):
+            return lost
         if record.state == "pruned":
             raise ValueError(
                 f"trial {record.id} is already pruned: once tell_step returns False, a trial needs "

@@ -12,6 +12,7 @@ from spotlite.loop.study import partial
 from spotlite.loop.study.claims import Owner
 from spotlite.loop.study.objectives import Direction
 from spotlite.loop.study.outcome import Outcome
+from spotlite.loop.study.repeating import repeated
 from spotlite.loop.study.step_buffer import StepBuffer
 from spotlite.loop.study.steps import StepRecorder
 from spotlite.loop.study.trial import Record, Trial
@@ -44,8 +45,9 @@ class Optimizer:
     seed : int, optional
         The same seed and the same results give the same suggestions, also after a restart.
         By default a stored study keeps its seed, and a new one draws one.
-    storage : path, optional
-        An SQLite file, which is created or resumed. Each change is committed at once.
+    storage : path or URL, optional
+        An SQLite file, or ``"postgresql://host/database?study=name"`` for a study that several
+        machines share. It is created or resumed. Each change is committed at once.
     initial : list of params, path or DataFrame, optional
         Points to try first, or a table of earlier results. A resumed study takes neither twice.
     n_init : int, optional
@@ -127,12 +129,13 @@ class Optimizer:
 
     def _attach(self, engine: Engine) -> None:
         self._engine, self._study, self._space = engine, engine.study, engine.study.space
-        self._steps = StepBuffer(self._study, engine.find, engine.stopping_rule)
+        self._steps = StepBuffer(self._study, engine.claims, engine.find, engine.stopping_rule)
 
     @overload
     def ask(self, *, fixed: Mapping[str, Any] | None = None) -> Trial: ...
     @overload
     def ask(self, n: int, *, fixed: Mapping[str, Any] | None = None) -> list[Trial]: ...
+    @repeated
     def ask(
         self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None
     ) -> Trial | list[Trial]:
@@ -151,6 +154,7 @@ class Optimizer:
             trials = [record.trial(self._space) for record in records]
         return trials[0] if n is None else trials
 
+    @repeated
     def tell(self, trial: Trial | int, value: Any, *, params: Any = None) -> Trial:
         """Record a pending trial's result: a number, one for each objective, or an `Outcome`.
 
@@ -165,11 +169,13 @@ class Optimizer:
             record = self._engine.find_pending(trial)
             record = partial.with_result(record, value, self._study.objectives).timed()
             if params is None:
-                return self._study.write(record).trial(self._space)
+                return self._engine.claims.write_result(record).trial(self._space)
             if isinstance(params, Mapping):
                 params = {**self._space.params(record.point), **params}
-            record = self._study.write(record._replace(point=self._space.point(params)))
-            self._study.warn_if_outside([record], stacklevel=2)
+            record = self._engine.claims.write_result(
+                record._replace(point=self._space.point(params))
+            )
+            self._study.warn_if_outside([record], stacklevel=3)
             return record.trial(self._space)
 
     def tell_step(self, trial: Trial | int, value: Any) -> bool:
@@ -181,12 +187,13 @@ class Optimizer:
         """
         return self._steps.tell(trial, value)
 
+    @repeated
     def fail(self, trial: Trial | int, error: str | BaseException = "no cause was given") -> Trial:
         """Record that a pending trial failed, and why. The search avoids where trials fail."""
         self._steps.flush()
         with self._study.transaction():
             record = self._engine.find_pending(trial).with_failure(error).timed()
-            return self._study.write(record).trial(self._space)
+            return self._engine.claims.write_result(record).trial(self._space)
 
     def add(
         self, params: Any, value: Any, *, steps: Iterable[Any] | None = None, pruned: bool = False
@@ -234,6 +241,7 @@ class Optimizer:
         rows = tables.read(table, self._space, objectives, sheet, self._study.earlier_codes)
         return self._add([row.record for row in rows])
 
+    @repeated
     def enqueue(self, params: Any) -> None:
         """Have `ask` give this point next, after any that were enqueued before."""
         with self._study.transaction():
@@ -243,6 +251,7 @@ class Optimizer:
                 point = next(map(self._study.data.set_point, told), point)
             self._engine.queue.add_point(point)
 
+    @repeated
     def amend(self, trial: Trial | int, value: Any) -> Trial:
         """Correct a result, or restore a discarded trial. The model forgets the old value.
 
@@ -251,12 +260,14 @@ class Optimizer:
         with self._study.transaction():
             return self._engine.amend(trial, value).trial(self._space)
 
+    @repeated
     def discard(self, trial: Trial | int) -> Trial:
         """Withdraw a trial. The model forgets it, and it no longer counts as an evaluation."""
         self._steps.flush()
         with self._study.transaction():
             return self._engine.discard(trial).trial(self._space)
 
+    @repeated
     def retry(self, trial: Trial | int) -> Trial:
         """Make a trial pending again, with its id and no steps, and have `ask` give it next."""
         with self._study.transaction():
@@ -282,9 +293,10 @@ class Optimizer:
         self._steps.flush()
         return Result(self._engine.snapshot())
 
+    @repeated
     def _add(self, records: list[Record]) -> list[Trial]:
         with self._study.transaction():
             added = tables.add_all(self._study, records)
-            self._study.warn_if_outside(added, stacklevel=3)
+            self._study.warn_if_outside(added, stacklevel=4)
             self._study.data.keep_up()
         return [record.trial(self._space) for record in added]

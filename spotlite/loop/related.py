@@ -11,7 +11,8 @@ import numpy as np
 
 from spotlite._checks import blaming, is_frame
 from spotlite.errors import RelatedStudyWarning, WrongStudy
-from spotlite.loop.storage.locations import locate
+from spotlite.loop.storage.base import Location
+from spotlite.loop.storage.locations import is_url, locate
 from spotlite.loop.storage.sqlite import is_database
 from spotlite.loop.study import problem
 from spotlite.loop.study.objectives import Objectives
@@ -33,6 +34,11 @@ class RelatedFile(NamedTuple):
     sheet: str | None = None
 
 
+class _RelatedUrl(NamedTuple):
+    name: str  # without the password, since it is stored
+    location: Location
+
+
 class _Trials(NamedTuple):
     """The finished trials of another study, in its own terms."""
 
@@ -51,9 +57,16 @@ def read_related(
     for position, source in enumerate(
         [related] if single or not isinstance(related, Iterable) else related
     ):
-        if isinstance(source, str | os.PathLike):
+        name = f"related[{position}]"
+        if is_url(url := source.name if isinstance(source, RelatedFile) else source):
+            with blaming(name):
+                source = _RelatedUrl(str(location := locate(url)), location)
+            if not location.exists():
+                studies.append(_stored_copy(source.name, position, storage, "study"))
+                continue
+        elif isinstance(source, str | os.PathLike):
             source = RelatedFile(os.fspath(source), Path(source).expanduser())
-        name = source.name if isinstance(source, RelatedFile) else f"related[{position}]"
+        name = source.name if isinstance(source, RelatedFile | _RelatedUrl) else name
         if isinstance(source, RelatedFile) and not source.path.exists():
             studies.append(_stored_copy(name, position, storage))
             continue
@@ -74,6 +87,10 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
         stored = problem.describe(snapshot.space, snapshot.objectives)
         cheap = _below_top(params, stored["space"], snapshot.objectives.fidelity)
         return _Trials(params, values, snapshot.objectives, cheap)
+    if isinstance(source, _RelatedUrl):
+        if storage is not None and name == str(locate(storage)):
+            raise ValueError(f"{name} is this study itself: `related` is for other studies")
+        return _read_study(source.location)
     if hasattr(source, "trials_dataframe"):  # an Optuna study
         directions = [direction.name.lower() for direction in source.directions]
         theirs = Objectives.of(directions, source.metric_names)
@@ -89,7 +106,7 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
         own = None if storage is None else locate(storage).path
         if own and own.exists() and source.path.samefile(own):
             raise ValueError(f"{name} is this study's own file: `related` is for other studies")
-        return _read_study(source.path)
+        return _read_study(locate(source.path))
     else:
         with blaming(name):
             named = objectives.named(source.value, "value")
@@ -97,9 +114,9 @@ def _read(source: Any, name: str, space: Space, objectives: Objectives, storage:
     return _Trials(table, table.values, table.objectives)
 
 
-def _read_study(path: Path) -> _Trials:
+def _read_study(location: Location) -> _Trials:
     try:
-        with locate(path).open().transaction(write=False) as file:
+        with location.open().transaction(write=False) as file:
             notes, latest = file.notes(), {row.trial: row for row in file.entries(0)}
     except WrongStudy as error:
         raise WrongStudy(f"{error}. If it is Optuna's, pass optuna.load_study(…) instead") from None
@@ -167,12 +184,12 @@ def _match_objectives(theirs: Sequence[str], ours: Sequence[str]) -> Sequence[in
     return range(len(ours))
 
 
-def _stored_copy(name: str, position: int, storage: Any) -> RelatedStudy:
+def _stored_copy(name: str, position: int, storage: Any, kind: str = "file") -> RelatedStudy:
     """It is known by its name or, if its folder has moved, by its place and its file's name."""
     stored = [RelatedStudy(**e) for e in json.loads(stored_notes(storage).get("related", "[]"))]
     moved = (each for each in stored[position:][:1] if Path(each.name).name == Path(name).name)
     if (copy := next((each for each in stored if each.name == name), next(moved, None))) is None:
-        raise ValueError(f"related: there is no file {name}")
-    message = f"the related file {name} is gone, so the study goes on with its own copy of it"
+        raise ValueError(f"related: there is no {kind} {name}")
+    message = f"the related {kind} {name} is gone, so the study goes on with its own copy of it"
     warnings.warn(message, RelatedStudyWarning, stacklevel=5)
     return copy

@@ -24,6 +24,7 @@ COMMANDS = {
             "Write a commented config: an example that runs as it is, or a draft from a table.",
         ),
         "run": ("running", "Run a campaign, or resume it where it stopped."),
+        "copy": ("copying", "Copy a study to a new file, or to PostgreSQL."),
     },
     "Look": {
         "status": ("status", "Count the trials, and show the best."),

@@ -1,8 +1,10 @@
 """The loop of `minimize`: hand out trials, record what comes back, and decide when to stop."""
 
 import contextlib
+import copy
 import sys
 import time
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from spotlite.loop.running.monitor import Monitor
 from spotlite.loop.running.progress import Show, Style, note_interruption, progress_bar
 from spotlite.loop.study import partial
 from spotlite.loop.study.claims import Owner, new_run
+from spotlite.loop.study.repeating import repeated
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import Record
 from spotlite.loop.workers import Evaluation, Workers
@@ -115,8 +118,14 @@ class _Loop:
             with contextlib.closing(self._workers.channel):
                 self._workers.close()
         if self._running:
-            with contextlib.suppress(StorageError), self._study.transaction():
-                self._claims.release(self._owner, suspects)
+            with contextlib.suppress(StorageError):
+                self._release(suspects)
+        self._study.rest()
+
+    @repeated
+    def _release(self, suspects: Collection[int]) -> None:
+        with self._study.transaction():
+            self._claims.release(self._owner, suspects)
 
     def _start(self, record: Record) -> None:
         self._workers.start(self._monitor.assign(record))
@@ -161,16 +170,23 @@ class _Loop:
             self._stall_reported = True
         return False
 
+    @repeated
     def _claim_trials(self) -> list[Record]:
         """Claim a trial for each free worker, or as many as fit in `BATCH_WINDOW`."""
         trials: list[Record] = []
         free = self._workers.capacity - len(self._running)
+        if self._reason or not free:
+            return trials
         deadline = time.monotonic() + BATCH_WINDOW
-        with self._study.transaction() if free and not self._reason else contextlib.nullcontext():
-            while len(trials) < free and not self._reason and (trial := self._next()):
-                trials.append(trial)
-                if time.monotonic() > deadline:
-                    break
+        try:
+            with self._study.transaction():
+                while len(trials) < free and not self._reason and (trial := self._next()):
+                    trials.append(trial)
+                    if time.monotonic() > deadline:
+                        break
+        except StorageError:
+            self._reason = None  # it may rest on changes that were rolled back
+            raise
         return trials
 
     def _next(self) -> Record | None:
@@ -182,7 +198,7 @@ class _Loop:
             return None
         if self._workers.capacity > 1 and claims.must_wait(self._owner):
             return None
-        if record := claims.take_over(self._owner):
+        if record := claims.take_over(self._owner, besides=self._running):
             return record
         if len(study.data.finished) > finished:  # `take_over` failed a trial, so count again
             return None
@@ -205,12 +221,8 @@ class _Loop:
         """Commit the finished evaluations, and return a snapshot of the study after each."""
         if not self._unsaved:
             return []
-        snapshots = []
         try:
-            with self._study.transaction():
-                for number, evaluation in self._unsaved.items():
-                    self._write(self._running[number], evaluation)
-                    snapshots.append(self._engine.snapshot())
+            snapshots = self._write_unsaved(self.streak)
         except Exception as error:
             for number, (outcome, *_) in self._unsaved.items():
                 if outcome:
@@ -222,6 +234,15 @@ class _Loop:
         saved, self._unsaved = self._unsaved, {}
         for number in saved:
             self._monitor.forget(number)
+        return snapshots
+
+    @repeated
+    def _write_unsaved(self, streak: "_FailureStreak") -> list[Snapshot]:
+        snapshots, self.streak = [], copy.copy(streak)  # a repeat must not count a trial again
+        with self._study.transaction():
+            for number, evaluation in self._unsaved.items():
+                self._write(self._running[number], evaluation)
+                snapshots.append(self._engine.snapshot())
         return snapshots
 
     def _write(self, trial: Record, evaluation: Evaluation) -> None:
@@ -243,8 +264,8 @@ class _Loop:
         self.streak.count(error)
         # The user may have told or discarded the trial while it ran. Its result is still kept.
         present = study.trials[trial.id]
-        if present.is_open:
-            study.write(record)
+        if present.is_open or self._claims.is_lost(trial.id):
+            self._claims.write_result(record)
         elif present.state == "discarded":
             study.write(record._replace(state="discarded"))
         elif record.values and _essentials(record) != _essentials(present):

@@ -32,3 +32,23 @@ class StepRow(NamedTuple):
     position: int  # the number of steps before these
     steps: bytes
     step_constraints: int
+
+
+class Position(NamedTuple):
+    """How much of a study a reader has already."""
+
+    entries: int  # of the log
+    step_row: int  # the number of the last row of steps
+
+
+BEGINNING = Position(0, 0)
+#: For a reader of the notes alone.
+END = Position(2**62, 2**62)
+
+
+class Content(NamedTuple):
+    """All of a study."""
+
+    log: list[LogRow]
+    steps: list[StepRow]
+    notes: dict[str, str]

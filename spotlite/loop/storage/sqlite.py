@@ -15,8 +15,8 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from spotlite.errors import StorageError, WrongStudy
-from spotlite.loop.storage.base import FORMAT_VERSION
-from spotlite.loop.storage.rows import LogRow, StepRow
+from spotlite.loop.storage.base import FORMAT_VERSION, check_format, fill
+from spotlite.loop.storage.rows import BEGINNING, Content, LogRow, Position, StepRow
 
 APPLICATION_ID = int.from_bytes(b"SPOT")
 #: How long to wait for another process, which may be fitting a large model.
@@ -63,8 +63,13 @@ _MIGRATIONS = {
 
 
 class FileTransaction:
+    leases = None
+
     def __init__(self, connection: sqlite3.Connection, version: int) -> None:
         self._connection, self._version = connection, version
+
+    def now(self) -> float:
+        return time.time()
 
     def migrate(self) -> None:
         for version in range(self._version + 1, FORMAT_VERSION + 1):
@@ -120,7 +125,14 @@ class File:
         return self.path.exists() and self.path.stat().st_size > 0
 
     def open(self) -> "FileStorage":
-        return FileStorage(self)
+        (storage := FileStorage(self)).prepare()
+        return storage
+
+    def create(self, content: Content) -> None:
+        FileStorage(self).create(content)
+
+    def beside(self, suffix: str) -> "File":
+        return File(self.path.with_stem(f"{self.path.stem}.{suffix}"))
 
     def __str__(self) -> str:
         return str(self.path)
@@ -135,6 +147,9 @@ class FileStorage:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StorageError(f"cannot make the folder of {self.path}: {error.strerror}") from None
+
+    def prepare(self) -> None:
+        """Check the file, or make an empty study in it."""
         with self._connect("rwc", write=False) as connection:
             blank = self._version(connection) == 0
             self._check_integrity(connection)
@@ -142,10 +157,19 @@ class FileStorage:
             with self.transaction(write=True) as file:
                 file.migrate()
 
+    def create(self, content: Content) -> None:
+        with self._connect("rwc", write=True) as connection:
+            if self._version(connection):
+                raise WrongStudy(f"there is already a study at {self.path}")
+            fill(FileTransaction(connection, 0), content)
+
     @contextmanager
-    def transaction(self, write: bool) -> Iterator[FileTransaction]:
+    def transaction(self, write: bool, start: Position = BEGINNING) -> Iterator[FileTransaction]:
         with self._connect("rw", write) as connection:
             yield FileTransaction(connection, self._version(connection))
+
+    def rest(self) -> None:
+        """A file needs no work in the background."""
 
     @contextmanager
     def _connect(self, mode: str, write: bool) -> Iterator[sqlite3.Connection]:
@@ -192,11 +216,7 @@ class FileStorage:
             return 0
         if application != APPLICATION_ID or version < 1:
             raise WrongStudy(f"{self.path} is not a spotlite study")
-        if version > FORMAT_VERSION:
-            raise WrongStudy(
-                f"{self.path} has format {version}, but this release reads formats up to "
-                f"{FORMAT_VERSION}: upgrade spotlite"
-            )
+        check_format(self.location, version)
         return int(version)
 
 

@@ -2,6 +2,9 @@
 
 A claim names a process and, if `minimize` made it, the run within that process. A pending trial
 without a claim either waits in the queue or is being run by hand.
+
+In a file, a claim holds while its process is alive. In a database that several machines share, it
+holds while its lease is renewed, so a process may wake to find that its trial was taken over.
 """
 
 from __future__ import annotations
@@ -11,17 +14,19 @@ import secrets
 import socket
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import psutil
 
+from spotlite.loop.study import clock
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record
 
 #: A trial fails after this many runs have died during it, since it may be the cause. Its last
 #: attempt runs alone, so that another crash interrupts no other trial.
 INTERRUPTIONS = 3
+_GIVEN_UP = f"it was interrupted {INTERRUPTIONS} times"
 
 _running: set[str] = set()  # the runs of this process
 
@@ -72,14 +77,44 @@ class Claims:
 
     def __init__(self, study: Study) -> None:
         self._study = study
+        #: For each trial that was leased here: its start, and the length of the log at that time.
+        self._attempts: dict[int, tuple[float | None, int]] = {}
 
     def claim(self, trial: int, owner: Owner, interruptions: int = 0) -> None:
-        """Lease a trial to an owner on this machine. The lease lasts as long as the owner does."""
+        """Give a trial to an owner in this process."""
         lease = {"owner": owner, "host": socket.gethostname(), "expires": None}
         claim = {**lease, "interruptions": interruptions}
         self._save({**self._entries(), str(trial): claim})
+        if (study := self._study).leases:
+            study.leases.grant(trial)
+            attempt = study.trials[trial].started, len(study.log)
+            study.after_commit.append(partial(self._attempts.update, {trial: attempt}))
+
+    def is_lost(self, trial: int) -> bool:
+        """Whether the lease that was granted here ran out, and a run then took the trial over."""
+        if trial not in self._attempts:
+            return False
+        study, (started, entries) = self._study, self._attempts[trial]
+        # A takeover changes the start without an entry in the log, whereas `retry` makes one.
+        if after := next((each for each in study.log[entries:] if each.id == trial), None):
+            return after.error == _GIVEN_UP or (after.started != started and not after.is_open)
+        return study.trials[trial].started != started
+
+    def lost_attempt(self, record: Record) -> Record | None:
+        """The trial as it was handed out here, if it `is_lost`."""
+        if not self.is_lost(record.id):
+            return None
+        return Record(record.id, record.point, started=self._attempts[record.id][0])
+
+    def write_result(self, record: Record) -> Record:
+        """A lost attempt's result becomes a discarded trial: it is kept, but does not count."""
+        if self.is_lost(record.id):
+            return self._study.add(record._replace(state="discarded", finished=clock.now()))
+        return self._study.write(record)
 
     def drop(self, trial: int) -> None:
+        if self._study.leases:
+            self._study.after_commit.append(partial(self._forget, trial))
         self._save({key: claim for key, claim in self._entries().items() if key != str(trial)})
 
     def release(self, owner: Owner, suspects: Collection[int] = ()) -> None:
@@ -91,6 +126,8 @@ class Claims:
         for key, claim in entries.items():
             if claim["owner"] == list(owner):
                 claim.update(owner=None, excused=int(key) not in suspects)
+                if self._study.leases:
+                    self._study.leases.end(int(key))
         self._save(entries)
 
     def running(self) -> int:
@@ -104,25 +141,32 @@ class Claims:
         orphans = [_interruptions(claim) for key, claim in entries.items() if key not in living]
         return bool(own) and INTERRUPTIONS - 1 in own + orphans
 
-    def take_over(self, owner: Owner) -> Record | None:
+    def take_over(self, owner: Owner, besides: Collection[int] = ()) -> Record | None:
         """Claim the first trial whose owner is gone, or fail or discard it if it cannot run."""
         study, living = self._study, self._living()
         for key, claim in self._entries().items():
-            if key in living:
+            if key in living or int(key) in besides:
                 continue
             record, interruptions = study.trials[int(key)], _interruptions(claim)
             if study.space.outside(record.point):
                 study.write(record._replace(state="discarded"))
             elif interruptions >= INTERRUPTIONS:
-                study.write(record.with_failure(f"it was interrupted {interruptions} times"))
+                study.write(record.with_failure(_GIVEN_UP))
             else:
+                record = study.restart(record.id)
                 self.claim(record.id, owner, interruptions)
-                return study.restart(record.id)
+                return record
         return None
+
+    def _forget(self, trial: int) -> None:
+        self._attempts.pop(trial, None)
 
     def _living(self) -> dict[str, Owner]:
         entries = self._entries().items()
         owners = {key: Owner(*claim["owner"]) for key, claim in entries if claim["owner"]}
+        if leases := self._study.leases:
+            leased = ((k, owner) for k, owner in owners.items() if int(k) in leases.active)
+            return {k: owner for k, owner in leased if not leases.active[int(k)] or owner.alive}
         alive = {owner for owner in set(owners.values()) if owner.alive}
         return {key: owner for key, owner in owners.items() if owner in alive}
 

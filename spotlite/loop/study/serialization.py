@@ -2,11 +2,11 @@
 
 import json
 import math
-import time
 from collections.abc import Iterable, Iterator
 from typing import cast
 
 from spotlite.loop.storage.rows import LogRow, StepRow
+from spotlite.loop.study import clock
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.problem import dump_point
 from spotlite.loop.study.steps import NO_STEPS, Curve
@@ -22,7 +22,7 @@ def dump_record(space: Space, entry: int, record: Record) -> LogRow:
         record.state,
         _dump_outcome(record),
         record.error,
-        time.time(),
+        clock.now(),
         record.started,
         record.finished,
         record.seconds,

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from spotlite.loop.study.claims import Claims
+from spotlite.loop.study.repeating import repeated
 from spotlite.loop.study.steps import StepRecorder
 from spotlite.loop.study.study import Study
 from spotlite.loop.study.trial import Record, Trial
@@ -38,9 +40,13 @@ class StepBuffer:
     """Call `tell` and `flush` outside a transaction: they open one only where it is needed."""
 
     def __init__(
-        self, study: Study, find: Callable[[Any], Record], rule: Callable[[Record], StoppingRule]
+        self,
+        study: Study,
+        claims: Claims,
+        find: Callable[[Any], Record],
+        rule: Callable[[Record], StoppingRule],
     ) -> None:
-        self._study, self._find, self._rule = study, find, rule
+        self._study, self._claims, self._find, self._rule = study, claims, find, rule
         self._entries: dict[int, _Entry] = {}
 
     def prepare(self, records: list[Record]) -> None:
@@ -61,6 +67,7 @@ class StepBuffer:
                 entry.recorder.rewind(before)  # a step that ends the trial has to be committed
             return self._commit(trial, value)
 
+    @repeated
     def flush(self) -> None:
         """Commit the steps that wait, and forget the trials that have ended or started again."""
         with self._study.lock:
@@ -74,11 +81,14 @@ class StepBuffer:
                 if self._study.trials[number] != entry.record:
                     del self._entries[number]
 
+    @repeated
     def _commit(self, trial: Any, value: Any) -> bool:
         study, entry, before = self._study, None, 0
         try:
             with study.transaction():
                 record = self._find(trial)
+                if self._claims.is_lost(record.id):
+                    return False
                 if record.state == "complete" or record.is_partial:
                     state = "has a partial result" if record.is_partial else "is already complete"
                     raise ValueError(f"trial {record.id} {state}, so it takes no steps")

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from spotlite.loop.storage.locations import locate
+from spotlite.loop.storage.rows import END
 from spotlite.loop.study import problem
 from spotlite.space import Space
 
@@ -12,7 +13,7 @@ def stored_notes(storage: Any) -> dict[str, str]:
     """The notes of a study that is not open, or none if it has no file yet."""
     if storage is None or not (location := locate(storage)).exists():
         return {}
-    with location.open().transaction(write=False) as file:
+    with location.open().transaction(False, END) as file:
         return file.notes()
 
 

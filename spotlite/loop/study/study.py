@@ -2,15 +2,15 @@
 
 import json
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
-from spotlite.loop.storage.base import Storage, Transaction
-from spotlite.loop.study import gradients, partial, problem, serialization
+from spotlite.loop.storage.base import Leases, Storage, Transaction
+from spotlite.loop.storage.rows import Position
+from spotlite.loop.study import clock, gradients, partial, problem, serialization
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
 from spotlite.loop.study.related import RelatedStudy
@@ -53,6 +53,10 @@ class Study:
         self._related: tuple[Any, list[tuple[RelatedStudy, RelatedData]]] = None, []  # a cache
         self._last_step_row = 0  # the number of the last one that was read from the file
         self.lock, self._depth = threading.RLock(), 0
+        #: Those of the open transaction, if the storage has leases.
+        self.leases: Leases | None = None
+        #: What to do once the open transaction is committed.
+        self.after_commit: list[Callable[[], None]] = []
         self._replay()
 
     @contextmanager
@@ -66,7 +70,7 @@ class Study:
             storage = None if depth else self._storage
             try:
                 self._depth = depth + 1
-                with storage.transaction(write) if storage else nullcontext() as file:
+                with self._begin(storage, write) if storage else nullcontext() as file:
                     if file:
                         self._load(file)
                         before = self._savepoint()
@@ -88,6 +92,23 @@ class Study:
                 raise
             finally:
                 self._depth = depth
+
+    @contextmanager
+    def _begin(self, storage: Storage, write: bool) -> Iterator[Transaction]:
+        start, self.after_commit = Position(len(self.log), self._last_step_row), []
+        with storage.transaction(write, start) as file, clock.following(file.now):
+            self.leases = file.leases
+            try:
+                yield file
+            finally:
+                self.leases = None
+        while self.after_commit:
+            self.after_commit.pop(0)()
+
+    def rest(self) -> None:
+        """Tell the storage that no further trial is about to be asked for."""
+        if self._storage:
+            self._storage.rest()
 
     def check(self, record: Record) -> None:
         """Raise ValueError if a result does not have the shape of the study's others."""
@@ -114,9 +135,9 @@ class Study:
         if self.on_new_trial and record.id == len(self.trials):
             self.on_new_trial(record.id)
         if record.state == "pending" and record.started is None:
-            record = record._replace(started=time.time())
+            record = record._replace(started=clock.now())
         if record.state in FINISHED and record.finished is None:
-            record = record._replace(finished=time.time())
+            record = record._replace(finished=clock.now())
         self._append(record := self._with_details(record))
         return record
 
@@ -126,7 +147,7 @@ class Study:
 
     def restart(self, trial: int) -> Record:
         """Note that a pending trial is handed out again: it starts now, and with no steps."""
-        return self._update(self.trials[trial]._replace(curve=NO_STEPS, started=time.time()))
+        return self._update(self.trials[trial]._replace(curve=NO_STEPS, started=clock.now()))
 
     def add(self, record: Record) -> Record:
         """Write a new trial, under the next id."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -12,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from spotlite._types import Array
+from spotlite.loop.study import clock
 from spotlite.loop.study.outcome import Outcome
 from spotlite.loop.study.steps import NO_STEPS, Curve, StepRecorder
 from spotlite.space import Params, Point, Space
@@ -161,7 +161,7 @@ class Record(NamedTuple):
         """With the seconds since it was handed out, for a trial that the user has evaluated."""
         if self.started is None or self.seconds is not None:  # a partial result has them
             return self
-        return self._replace(seconds=max(time.time() - self.started, 0.0))
+        return self._replace(seconds=max(clock.now() - self.started, 0.0))
 
     def with_steps(self, steps: StepRecorder) -> Record:
         """With the recorder's curve, and pruned or failed if a step has ended the trial."""

@@ -1,0 +1,1 @@
+"""Studies in a PostgreSQL database. Only `url` can be imported without psycopg."""
