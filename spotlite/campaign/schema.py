@@ -147,7 +147,7 @@ class ObjectiveSection(Section):
 
 
 class TableEntry(Section):
-    table: str
+    table: str = Field(repr=False)  # a related study's URL may have a password
     value: Annotated[list[str], Listed] | None = None
     sheet: str | None = None
 

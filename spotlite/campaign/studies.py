@@ -23,6 +23,7 @@ from spotlite.loop import (
     check_one_at_a_time,
     choose_workers,
     is_url,
+    repeated,
     restore,
     run,
     stored_earlier_codes,
@@ -73,9 +74,14 @@ def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> 
         engine.study.withdraw("problem")  # which would say that it has no pool
     if campaign.config.objective.command:
         engine.study.on_new_trial = partial(vacate_folder, spec.folder / "trials")
+    _add_earlier(engine, earlier)
+    return engine
+
+
+@repeated
+def _add_earlier(engine: Engine, earlier: list[tables.Entry]) -> None:
     with (study := engine.study).transaction(write=bool(earlier)):
         study.warn_if_outside(tables.add_once(study, earlier))
-    return engine
 
 
 def _related(campaign: Campaign, entry: TableEntry) -> RelatedFile:

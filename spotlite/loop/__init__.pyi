@@ -18,6 +18,7 @@ from .storage.locations import without_urls as without_urls
 from .study.objectives import Match as Match
 from .study.objectives import Objectives as Objectives
 from .study.outcome import Outcome as Outcome
+from .study.repeating import repeated as repeated
 from .study.snapshot import Snapshot as Snapshot
 from .study.stored import stored_earlier_codes as stored_earlier_codes
 from .study.stored_problem import StoredProblem as StoredProblem

@@ -29,6 +29,8 @@ from spotlite.loop.storage.postgres.url import LONGEST_SECONDS, Url
 from spotlite.loop.storage.rows import BEGINNING, END, Content, LogRow, Position, StepRow
 
 _HEAD = "SELECT format, revision FROM spotlite_studies WHERE name = %s"
+#: The time, and for how many seconds the server has had the present message.
+_CLOCK = f"SELECT {tables.NOW}, date_part('epoch', clock_timestamp() - statement_timestamp())"
 _NEWS = f"""
 {_HEAD};
 SELECT key, value FROM spotlite_notes WHERE study = %s AND revision > %s;
@@ -37,7 +39,7 @@ WHERE study = %s AND entry >= %s ORDER BY entry;
 SELECT entry, {", ".join(StepRow._fields)} FROM spotlite_pending_steps
 WHERE study = %s AND entry > %s ORDER BY entry;
 {leases.READ};
-SELECT {tables.NOW}
+{_CLOCK}
 """
 _LAST_COMMIT = "SELECT revision FROM spotlite_writers WHERE study = %s AND writer = %s"
 
@@ -53,8 +55,12 @@ class DatabaseStorage:
         self._join()
 
     def exists(self) -> bool:
-        with self.transaction(False, END):
-            return self._revision > 0
+        def look() -> bool:
+            with self._pool.connection() as connection:
+                head = connection.bind(_HEAD, self.location.study)
+                return tables.exist(connection) and bool(connection.run(head)[0])
+
+        return self._pool.persist(self.location, "open", look)
 
     def create(self, content: Content) -> None:
         with self.transaction(True, END) as transaction:
@@ -106,7 +112,7 @@ class DatabaseStorage:
         with self._pool.connection() as connection:
             self._has_tables = self._has_tables or tables.exist(connection)
             if not self._has_tables:
-                return [[], [], [], [], [], *connection.run(f"SELECT {tables.NOW}")]
+                return [[], [], [], [], [], *connection.run(_CLOCK)]
             begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
             return connection.run(begin, self._news(connection, start), "COMMIT")
 
@@ -133,13 +139,19 @@ class DatabaseStorage:
                 # What cut this process off from the server may have cut off the others too.
                 self._reachable_since = up_since if self._outages is None else now
                 self._outages = outages
-            return connection, connection.run(self._lock(), self._news(connection, start))[1:]
+            sent = time.monotonic()
+            news = connection.run(self._lock(), self._news(connection, start))[1:]
+            [(now, at_server)] = news[-1]
+            # A paused server or a cut network holds up renewals, though no connection breaks.
+            if time.monotonic() - sent - at_server > self.location.lease / 2:
+                self._reachable_since = now
+            return connection, news
         except BaseException:
             connection.close()
             raise
 
     def _begin(self, news: list[Rows]) -> DatabaseTransaction:
-        head, notes, log, steps, leased, [(now,)] = news
+        head, notes, log, steps, leased, [(now, _)] = news
         version, revision = head[0] if head else (FORMAT_VERSION, 0)
         check_format(self.location, version)
         if revision < self._revision:
