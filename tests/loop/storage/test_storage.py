@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import spotlite as sl
-from spotlite.loop.storage.sqlite import Transaction, as_uri
+from spotlite.loop.storage.sqlite import FileTransaction, as_uri
 
 SPACE = {"a": sl.Float(0, 1), "n": sl.Int(1, 9), "c": sl.Factor(["x", "y"])}
 
@@ -133,7 +133,7 @@ def test_a_result_that_could_not_be_written_can_be_told_again(path, monkeypatch)
     optimizer = sl.Optimizer(SPACE, storage=path)
     trial = optimizer.ask()
     with monkeypatch.context() as patch, pytest.raises(sl.StorageError, match="disk is full"):
-        patch.setattr(Transaction, "write_notes", full)
+        patch.setattr(FileTransaction, "write_notes", full)
         optimizer.tell(trial, 1.0)
     optimizer.tell(trial, 2.0)
     assert [t.value for t in sl.Optimizer(SPACE, storage=path).history(trial)] == [None, 2.0]
