@@ -47,6 +47,8 @@ _LAST_COMMIT = "SELECT revision FROM spotlite_writers WHERE study = %s AND write
 class DatabaseStorage:
     """Opening creates nothing: the study comes into being with its first commit."""
 
+    _hold: float  # seconds for which the server lets this writer hold the lock in silence
+
     def __init__(self, location: Url) -> None:
         self.location = location
         self._notes: dict[str, str] = {}
@@ -99,7 +101,7 @@ class DatabaseStorage:
         """Set up what no other process, and no copy of this object, may share."""
         self._pool: Pool = pool_of(self.location)
         self._writer = secrets.token_hex(8)
-        self._hold: float = self.location.lease  # seconds for which a silent lock is kept
+        self._hold = self.location.lease
         self._outages: int | None = None  # of the pool, when `_reachable_since` was found
         self._reachable_since = 0.0
 
