@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-EXTRAS := dask,optuna,sklearn
+EXTRAS := dashboard,dask,optuna,postgres,sklearn
 # Tests run side by side, where BLAS's own threads would only get in each other's way.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := -m pytest -q -rfEs --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test test-slow test-lowest test-packages lint docs benchmark clean
 

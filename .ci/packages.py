@@ -30,6 +30,14 @@ study = optuna.create_study(sampler=SpotSampler(seed=0))
 study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=8)
 assert study.best_value < 0.1
 """,
+    "postgres": """
+try:
+    sl.load_study("postgresql:///lab?host=/nonexistent&study=tuning")
+except sl.StorageError as error:
+    assert "/nonexistent" in str(error).partition("tuning")[2], error  # libpq's own message
+else:
+    raise AssertionError("there is no such server")
+""",
     "sklearn": """
 from sklearn.datasets import load_iris
 from sklearn.svm import SVC

@@ -18,7 +18,6 @@ _SYNONYMS = {
     **dict.fromkeys(("n_initial_points", "n_startup_trials"), "n_init"),
     "random_state": "seed",
     "x0": "initial",
-    "storage": "output",
     "executor": "scheduler",
 }
 

@@ -105,3 +105,12 @@ def test_a_run_in_a_pipe_prints_a_line_for_each_trial(cli):
     assert "4/4 trials, 1 failed, best 1;" in lines[0]
     Path("c.toml").write_text(f'{config}[run]\nprogress = false\noutput = "quiet"')
     assert cli("run", "c.toml").stderr == ""
+
+
+@pytest.mark.parametrize(
+    "arguments", ["URL", "tell study.db URL", "status a.db URL", "export a.db -o URL", "init URL"]
+)
+def test_a_url_in_the_wrong_place_is_not_shown(cli, arguments):
+    url = "postgresql://me:hunter2@127.0.0.1:1/lab?study=a"
+    done = cli(*arguments.replace("URL", url).split(), status=2)
+    assert done.stderr == "error: a database's URL can only stand for a study: see --help\n"

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import itertools
 import sys
 import warnings
 from collections.abc import Container
@@ -93,6 +94,23 @@ def _options(
     pass
 
 
+def _has_misplaced_url(arguments: list[str]) -> bool:
+    """Whether a database's URL stands where no study is expected.
+
+    It would be taken for a file's name or an extra argument, and be shown with its password.
+    """
+    command = arguments[0] if arguments else ""
+    known = any(command in panel for panel in COMMANDS.values())
+    studies = {"init": 0, "copy": 2}.get(command, int(known))
+    for before, argument in itertools.pairwise(["-", *arguments]):
+        is_value = before in ("-o", "--output", "--from", "--sheet", "--value", "--variant", "--seed")
+        is_url = argument.lower().startswith(("postgresql://", "postgres://"))
+        if is_url and (is_value or studies <= 0):
+            return True
+        studies -= is_url or not (before.startswith("-") or argument.startswith("-"))
+    return False
+
+
 def main() -> None:
     """Run the command. The project's own errors get a message, and an objective's a traceback."""
     show_warning = warnings.showwarning
@@ -109,6 +127,9 @@ def main() -> None:
     warnings.showwarning = show_briefly
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not crash
         sys.stdout.reconfigure(errors="backslashreplace")
+    if _has_misplaced_url(sys.argv[1:]):
+        print("error: a database's URL can only stand for a study: see --help", file=sys.stderr)
+        sys.exit(BAD_INPUT)
     gc.disable()  # imports make many objects and no garbage
     try:
         app = build_app(sys.argv[1:3])

@@ -131,6 +131,7 @@ class Objectives:
         if isinstance(outcome.value, dict):
             if unknown := [name for name in outcome.value if name not in self.names]:
                 hint = did_you_mean(unknown[0], self.names) or f"; they are {list(self.names)}"
+                hint += ". A result needs a single number for each, and the rest can go in info"
                 raise TypeError(f"the result names {unknown[0]!r}, which is no objective{hint}")
             return
         if len(outcome.values) != (count := len(self.directions)):

@@ -11,7 +11,7 @@ import pytest
 
 import spotlite as sl
 from spotlite.loop import Engine, Snapshot
-from spotlite.loop.storage.sqlite import Transaction
+from spotlite.loop.storage.sqlite import FileTransaction
 from spotlite.loop.study import step_buffer
 from spotlite.loop.study.steps import Curve
 
@@ -179,7 +179,7 @@ def test_a_step_that_could_not_be_written_can_be_told_again(path, monkeypatch, b
     for value in (1, 2, 3, 4, 5, math.nan):
         if value not in (4, 5):  # These two wait in memory.
             with monkeypatch.context() as patch, pytest.raises(sl.StorageError, match="is full"):
-                patch.setattr(Transaction, "write_notes", full)
+                patch.setattr(FileTransaction, "write_notes", full)
                 optimizer.tell_step(trial, value)
         optimizer.tell_step(trial, value)
     assert latest(sl.Optimizer(SPACE, storage=path), trial).steps == [1, 2, 3, 4, 5]
