@@ -30,6 +30,7 @@ COMMANDS = {
     "Look": {
         "status": ("status", "Count the trials, and show the best."),
         "report": ("viewing", "Write report.html, with plots and a table of the trials."),
+        "dashboard": ("serving", "Serve a page that follows a study, and takes a lab's results."),
         "export": ("viewing", "Print all trials as CSV."),
         "predict": (
             "predicting",

@@ -1,0 +1,58 @@
+"""Reads a study's new rows in a short transaction, so that they are parsed after it has ended.
+
+A writer cannot commit to an SQLite file while another process reads it, and parsing the rows takes
+far longer than fetching them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import cast
+
+from spotlite.loop import Location
+from spotlite.loop.storage.base import Storage, Transaction
+from spotlite.loop.storage.rows import LogRow, StepRow
+
+
+class Prefetched:
+    """A read-only `Storage` whose transactions hold the rows of the last `fetch`."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self._storage: Storage | None = None
+        self._notes: dict[str, str] = {}
+        self._entries: list[LogRow] = []
+        self._steps: dict[int, StepRow] = {}
+        self._last_entry: LogRow | None = None
+        self._last_step = 0
+
+    def fetch(self) -> bool:
+        """Read what is new. False means that the log is no longer the one that was read before."""
+        if self._storage is None:
+            if not self.location.exists():
+                return True
+            self._storage = self.location.open()
+        last = self._last_entry
+        with self._storage.transaction(write=False) as file:
+            notes, steps = file.notes(), file.steps(self._last_step)
+            entries = file.entries(last.entry if last else 0)
+        if last and entries[:1] != [last]:
+            return False
+        self._notes, self._steps, self._entries = notes, steps, entries[1:] if last else entries
+        self._last_entry = entries[-1] if entries else None
+        self._last_step = max(steps, default=self._last_step)
+        return True
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[Transaction]:
+        assert not write
+        yield cast(Transaction, self)
+        self._entries, self._steps = [], {}
+
+    def notes(self) -> dict[str, str]:
+        return self._notes
+
+    def entries(self, start: int) -> list[LogRow]:
+        return self._entries
+
+    def steps(self, after: int) -> dict[int, StepRow]:
+        return self._steps

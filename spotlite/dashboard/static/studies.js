@@ -1,0 +1,24 @@
+// The list of studies.
+
+import {address, get, sleep} from "./api.js";
+import {byId, element, refill, showProblem, tableCell} from "./dom.js";
+
+const table = byId("studies");
+const headings = ["study", "objectives", "variables"].map(name => element("th", {scope: "col"}, name));
+table.tHead.append(element("tr", {}, ...headings));
+
+function row({name, objectives, variables}) {
+  const link = element("a", {href: address("/", {study: name}), "data-key": name}, name);
+  return element("tr", {}, element("td", {}, link), tableCell(objectives.join(", ")), tableCell(variables.join(", ")));
+}
+
+for (let shown = ""; ; await sleep(1000)) {
+  try {
+    const studies = await get("studies"), none = element("tr", {}, tableCell("There is no study here yet."));
+    if (JSON.stringify(studies) !== shown) refill(table.tBodies[0], studies.length ? studies.map(row) : [none]);
+    shown = JSON.stringify(studies);
+    showProblem(null);
+  } catch (error) {
+    showProblem(error);
+  }
+}
