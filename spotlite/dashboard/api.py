@@ -69,8 +69,14 @@ class Api:
 
     def ask(self, call: Call) -> dict[str, Any]:
         form = PlanForm.model_validate_json(call.body)
-        with self._study(call).writing(needs_pool=True) as engine:
-            return lab.ask(engine, form)
+        study = self._study(call)
+        is_new = not study.source.location.exists()
+        with study.writing(needs_pool=True) as engine:
+            answer = lab.ask(engine, form)
+        if is_new:  # which may mean that the dashboard was started in the wrong folder
+            started = f"Started a new study in {study.source.location}."
+            answer["warning"] = " ".join(filter(None, (started, answer["warning"])))
+        return answer
 
     def tell(self, call: Call) -> dict[str, Any]:
         form = ResultForm.model_validate_json(call.body)

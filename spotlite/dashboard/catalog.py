@@ -67,7 +67,7 @@ class Catalog:
         for name in [name for name, file in self._files.items() if not file.exists()]:
             del self._files[name], self._studies[name]
             self._passed_over.clear()  # another file may describe the same study
-        # A file that is being served is never opened here: see `ServedStudy.reading`.
+        # A file that is being served is never opened here: see `ServedStudy._read_problem`.
         served = {_place(study.source) for study in self._studies.values()}
         for file in _files_in(folder):
             now = stamp(file)

@@ -20,7 +20,7 @@ _single: WeakKeyDictionary[Snapshot, dict[int, Snapshot]] = WeakKeyDictionary()
 def effects(snapshot: Snapshot, objective: int, x: str | None, y: str | None) -> dict[str, Any]:
     """The contour is over `x` and `y`, which are by default the most important variables."""
     try:
-        analysis = Analysis.of(_only(snapshot, objective))
+        analysis = Analysis.of(single := _only(snapshot, objective))
         importance = analysis.importance
     except NotFittedError as error:
         return {"obstacle": str(error)}
@@ -29,6 +29,7 @@ def effects(snapshot: Snapshot, objective: int, x: str | None, y: str | None) ->
         "obstacle": None,
         "name": analysis.name,
         "ranks": analysis.ranks,
+        "best": single.best and {"trial": single.best.id, "value": numbers(analysis.best_value)},
         "trust": Trust.of_model(analysis.model).sentence(analysis.name),
         "importance": list(importance.items()),
         "slices": [_slice(analysis, name) for name in shown[:MOST_SLICES]],

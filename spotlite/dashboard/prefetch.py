@@ -27,12 +27,10 @@ class Prefetched:
 
     def fetch(self) -> bool:
         """Read what is new. False means that the log is no longer the one that was read before."""
-        if self._storage is None:
-            if not self.location.exists():
-                return True
-            self._storage = self.location.open()
+        if (storage := self._open()) is None:
+            return True
         last = self._last_entry
-        with self._storage.transaction(write=False) as file:
+        with storage.transaction(write=False) as file:
             notes, steps = file.notes(), file.steps(self._last_step)
             entries = file.entries(last.entry if last else 0)
         if last and entries[:1] != [last]:
@@ -41,6 +39,11 @@ class Prefetched:
         self._last_entry = entries[-1] if entries else None
         self._last_step = max(steps, default=self._last_step)
         return True
+
+    def fetch_notes(self) -> None:
+        if storage := self._open():
+            with storage.transaction(write=False) as file:
+                self._notes = file.notes()
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[Transaction]:
@@ -56,3 +59,9 @@ class Prefetched:
 
     def steps(self, after: int) -> dict[int, StepRow]:
         return self._steps
+
+    def _open(self) -> Storage | None:
+        """A study that has not begun is not created."""
+        if self._storage is None and self.location.exists():
+            self._storage = self.location.open()
+        return self._storage

@@ -2,6 +2,7 @@
 
 import secrets
 from collections import Counter
+from collections.abc import Callable
 
 from spotlite.dashboard.prefetch import Prefetched
 from spotlite.dashboard.source import Source, stamp
@@ -15,24 +16,23 @@ PROBLEM_NOTES = ("problem", "units", "descriptors")
 class Replica:
     """It holds for one problem and one log. A cursor names a place in its feed of changes."""
 
-    def __init__(self, source: Source) -> None:
-        self.source, self._rows = source, Prefetched(source.location)
-        self.study = Study(source.space, source.objectives, self._rows)
+    def __init__(self, earlier: Source, reopen: Callable[[], Source]) -> None:
+        self._rows = Prefetched(earlier.location)
+        self._rows.fetch_notes()
+        # Taken before the problem is read, so that a change in between is noticed.
+        self._fingerprint = self._fingerprint_of(earlier)
+        self.source = reopen()
+        self.study = Study(self.source.space, self.source.objectives, self._rows)
         #: The number of entries that each trial has in the log.
         self.versions: Counter[int] = Counter()
         self._name, self._changes = secrets.token_hex(4), list[int]()
-        self._stamps = list(map(stamp, source.inputs))
-        self._problem: list[str | None] | None = None
         self._snapshot: tuple[int, Snapshot] | None = None
 
     def catch_up(self) -> bool:
         """Read what is new. False means that the problem or the log has been replaced."""
-        if self._stamps != list(map(stamp, self.source.inputs)) or not self._rows.fetch():
+        if not self._rows.fetch() or self._fingerprint != self._fingerprint_of(self.source):
             return False
-        problem = list(map(self._rows.notes().get, PROBLEM_NOTES))
-        if self._problem not in (None, problem):
-            return False
-        self._problem, study = problem, self.study
+        study = self.study
         known, running = len(study.log), dict(study.running)
         with study.transaction(write=False):
             logged = [record.id for record in study.log[known:]]
@@ -58,3 +58,8 @@ class Replica:
         if self._snapshot is None or self._snapshot[0] != version:
             self._snapshot = version, Snapshot(self.study)
         return self._snapshot[1]
+
+    def _fingerprint_of(self, source: Source) -> list[object]:
+        """Changes when the problem may have."""
+        notes = map(self._rows.notes().get, PROBLEM_NOTES)
+        return [str(source.location), *map(stamp, source.inputs), *notes]

@@ -27,11 +27,7 @@ class ServedStudy:
         with self._reading:
             replica, self._replica = self._replica, None  # after an error, it is read anew
             while replica is None or not replica.catch_up():
-                # Opening may look at the file's first bytes, and closing a file releases all of
-                # this process's POSIX locks on it. So no transaction may be under way.
-                with self._writing:
-                    self.source, self._engine = self._reopen(), None
-                replica = Replica(self.source)
+                replica = Replica(self.source, self._read_problem)
             self._replica = replica
             yield replica
 
@@ -45,6 +41,13 @@ class ServedStudy:
             engine = self._open_engine(needs_pool)
             with engine.study.transaction():
                 yield engine
+
+    def _read_problem(self) -> Source:
+        # Opening may look at the file's first bytes, and closing a file releases all of this
+        # process's POSIX locks on it. So no transaction may be under way.
+        with self._writing:
+            self.source, self._engine = self._reopen(), None
+            return self.source
 
     def _open_engine(self, needs_pool: bool) -> Engine:
         try:

@@ -53,7 +53,9 @@ def open_catalog(argument: str) -> Catalog:
 
 
 def _sources(argument: str) -> list[Source]:
-    campaign = open_campaign(argument)
+    specs = (campaign := open_campaign(argument)).specs()
+    # A related study may be running, and its changes are not those of this study's problem.
+    related = {campaign.file(each.table) for spec in specs for each in spec.settings.related or ()}
     return [
         Source(
             title=campaign.title,
@@ -62,10 +64,10 @@ def _sources(argument: str) -> list[Source]:
             space=campaign.space,
             objectives=campaign.objectives_of(spec),
             units=campaign.units,
-            inputs=campaign.inputs,
+            inputs=[path for path in campaign.inputs if path not in related],
             open_engine=partial(_open_engine, campaign, spec),
         )
-        for spec in campaign.specs()
+        for spec in specs
     ]
 
 

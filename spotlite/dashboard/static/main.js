@@ -2,9 +2,9 @@
 
 import {sleep} from "./api.js";
 import {showProblem} from "./dom.js";
-import {refresh} from "./store.js";
+import {refresh, study} from "./store.js";
 
-const POLL_MILLISECONDS = 500;
+const POLL_MILLISECONDS = 400, RETRY_MILLISECONDS = 2000;
 
 // The server reads the study while the browser is still loading Plotly.
 const loaded = new Promise(resolve => {
@@ -12,8 +12,14 @@ const loaded = new Promise(resolve => {
   else addEventListener("load", resolve);
 });
 const views = loaded.then(() => import("./views/all.js"));
-await refresh(views).catch(showProblem);
-for (;;) {
-  await sleep(POLL_MILLISECONDS);
-  if (!document.hidden) await refresh(views).then(() => showProblem(null), showProblem);
+
+for (;; await sleep(POLL_MILLISECONDS)) {
+  if (document.hidden && study.problem) continue;
+  try {
+    await refresh(views);
+    showProblem(null);
+  } catch (error) {
+    showProblem(error);
+    await sleep(RETRY_MILLISECONDS);
+  }
 }

@@ -35,8 +35,10 @@ export function selection(ids, x, y, more) {
   return dots("selected", ids.filter(id => study.selected.has(id)), x, y, marker, more);
 }
 
-export function star(x, y, name = "best") {
-  const id = study.best?.trial ?? null, ids = id === null || x(id) == null || y(id) == null ? [] : [id];
+export const bestName = () => study.problem.objectives.length > 1 ? "most balanced" : "best";
+
+export function star(x, y, id = study.best?.trial ?? null, name = bestName()) {
+  const ids = id === null || x(id) == null || y(id) == null ? [] : [id];
   const marker = {symbol: "star", size: 15, color: BEST, line: {color: "#1d232a", width: 1}};
   return dots(name, ids, x, y, marker, {cliponaxis: false});
 }

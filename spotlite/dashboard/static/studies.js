@@ -4,12 +4,13 @@ import {address, get, sleep} from "./api.js";
 import {byId, element, refill, showProblem, tableCell} from "./dom.js";
 
 const table = byId("studies");
-const headings = ["study", "objectives", "variables"].map(name => element("th", {scope: "col"}, name));
+const headings = ["study", "objectives", "variables", "location"].map(name => element("th", {scope: "col"}, name));
 table.tHead.append(element("tr", {}, ...headings));
 
-function row({name, objectives, variables}) {
+function row({name, objectives, variables, location}) {
   const link = element("a", {href: address("/", {study: name}), "data-key": name}, name);
-  return element("tr", {}, element("td", {}, link), tableCell(objectives.join(", ")), tableCell(variables.join(", ")));
+  const cells = [objectives.join(", "), variables.join(", "), location].map(text => tableCell(text));
+  return element("tr", {}, element("td", {}, link), ...cells);
 }
 
 for (let shown = ""; ; await sleep(1000)) {

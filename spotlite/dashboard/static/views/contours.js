@@ -21,7 +21,13 @@ function draw(node, contour, title, surface) {
   for (const {name, marker} of trials) {
     if (name === "complete") Object.assign(marker, {color: "#fff", line: {color: "#1d232a", width: 1}});
   }
-  const traces = [{...shape, x: contour.x, y: contour.y, hoverinfo: "skip", colorbar, ...surface}, ...trials, star(x, y)];
+  const cells = {x: contour.x, y: contour.y, hoverinfo: "skip"};
+  const infeasible = {
+    ...cells, type: "heatmap", z: contour.infeasible.map(row => row.map(isBroken => isBroken ? 1 : null)),
+    colorscale: [[0, "#999"], [1, "#999"]], opacity: 0.65, showscale: false, zorder: 1,
+  };
+  const marks = [...trials, star(x, y, model.effects.best?.trial ?? null, "best")].map(trace => ({...trace, zorder: 2}));
+  const traces = [{...shape, ...cells, colorbar, ...surface}, infeasible, ...marks];
   const [xaxis, yaxis] = [[across, contour.x], [up, contour.y]].map(([variable, grid]) => {
     const range = [grid[0], grid.at(-1)].map(variable.log ? Math.log10 : Number);
     return {range, ...variableAxis(variable), showgrid: false};
@@ -35,7 +41,7 @@ function meanSurface({mean}, {name, sign, target}) {
   return [title, {z, colorscale: "Viridis", reversescale: sign > 0}];
 }
 
-card("contours", "model best selection", async section => {
+card("contours", "model selection", async section => {
   const {contour, importance} = model.effects, names = importance.map(([name]) => name);
   const nodes = section.querySelectorAll(".plot");
   setOptions(byId("across"), names, model.x ?? contour?.variables[0]);

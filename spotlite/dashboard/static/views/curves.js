@@ -4,7 +4,7 @@ import {coalesced, get} from "../api.js";
 import {resultAxis, targetLine, titled} from "../axes.js";
 import {card} from "../cards.js";
 import {showProblem} from "../dom.js";
-import {BEST, KINDS, SELECTED, dotsByKind, lines} from "../marks.js";
+import {BEST, KINDS, SELECTED, bestName, dotsByKind, lines} from "../marks.js";
 import {between, plot} from "../plot.js";
 import {study} from "../store.js";
 
@@ -19,7 +19,7 @@ const draw = coalesced(async () => {
   const traces = [
     ...Object.entries(KINDS).map(([kind, {color}]) =>
       lines(kind, ids.filter(id => study.kind[id] === kind), path, {color, width: 1.2}, {opacity})),
-    lines("best", ids.filter(id => id === best), path, {color: BEST, width: 2.5}),
+    lines(bestName(), ids.filter(id => id === best), path, {color: BEST, width: 2.5}),
     lines("selected", ids.filter(id => study.selected.has(id)), path, {color: SELECTED, width: 2}),
   ];
   // A dot shows where each trial stopped, and makes a curve of one step visible.

@@ -21,7 +21,7 @@ function frontTraces(i, j) {
   return [
     dots(noisy ? "model’s front" : "front", ids, x, y, {color: BLUE, size: 9}, more),
     selection(ids, x, y, {showlegend: false}),
-    star(x, y, "most balanced"),
+    star(x, y),
   ];
 }
 

@@ -34,10 +34,14 @@ function resultAxisOf(objective, ids) {
 const hasResult = id => ["complete", "infeasible", "lower fidelity"].includes(study.kind[id]);
 
 card("parallel", "trials selection objective", section => {
-  const {variables, objectives} = study.problem, ids = study.ids.filter(hasResult), values = results();
+  const {variables, objectives} = study.problem, values = results();
+  const ids = study.ids.filter(id => study.kind[id] !== "discarded"), told = ids.filter(hasResult);
   const varying = variables.filter(({levels, low, high}) => levels ? levels.length > 1 : low < high);
-  const axes = [...varying.slice(0, MOST_VARIABLES).map(axisOf), ...objectives.map(each => resultAxisOf(each, ids))];
-  const places = [...axes.keys()], path = id => [places, axes.map(axis => axis.height(id))];
+  const axes = [...varying.slice(0, MOST_VARIABLES).map(axisOf), ...objectives.map(each => resultAxisOf(each, told))];
+  const places = [...axes.keys()];
+  // A trial without a result has a line through its settings alone.
+  const settings = places.slice(0, -objectives.length), unfinished = id => [settings, settings.map(k => axes[k].height(id))];
+  const path = id => hasResult(id) ? [places, axes.map(axis => axis.height(id))] : unfinished(id);
   const shown = thin(ids, MOST_LINES), opacity = study.selected.size ? 0.15 : 0.75;
   const ranked = shown.filter(id => study.kind[id] === "complete").sort((a, b) => loss(values[b]) - loss(values[a]));
   const shade = rank => Math.ceil((rank + 1) * VIRIDIS.length / ranked.length) - 1;
@@ -49,10 +53,10 @@ card("parallel", "trials selection objective", section => {
     // Plotly offers a box to select with only if there are markers.
     {x: [0], y: [0], mode: "markers", opacity: 0, hoverinfo: "skip"},
   ];
-  const ticksOf = axis => shown.some(id => axis.height(id) === INACTIVE) ? [...axis.ticks, [INACTIVE, "inactive"]] : axis.ticks;
+  const ticksOf = (axis, k) => shown.some(id => path(id)[1][k] === INACTIVE) ? [...axis.ticks, [INACTIVE, "inactive"]] : axis.ticks;
   const within = (xs, ys) => {
-    const brushed = axes.filter((_, k) => between(k, xs));
-    return brushed.length ? ids.filter(id => brushed.every(axis => between(axis.height(id), ys))) : [];
+    const brushed = places.filter(k => between(k, xs));
+    return brushed.length ? ids.filter(id => brushed.every(k => between(path(id)[1][k], ys))) : [];
   };
   return plot(section.querySelector(".plot"), traces, {
     showlegend: false,
@@ -61,7 +65,7 @@ card("parallel", "trials selection objective", section => {
       range: [-0.35, axes.length - 0.65], gridcolor: "#66788a",
     },
     yaxis: {visible: false},
-    annotations: axes.flatMap((axis, x) => ticksOf(axis).map(([y, text]) =>
+    annotations: axes.flatMap((axis, x) => ticksOf(axis, x).map(([y, text]) =>
       ({x, y, text: label(text, 14), showarrow: false, bgcolor: "#ffffffd0", font: {size: 11}}))),
   }, {within});
 }, () => study.ids.some(hasResult));

@@ -39,14 +39,15 @@ function draw(node, slice) {
     type: "rect", x0: slice.x[first] - pad, x1: slice.x[last] + pad, yref: "paper", y0: 0, y1: 1,
     fillcolor: "#1d232a14", line: {width: 0}, layer: "below",
   }));
-  return plot(node, [...trials, ...prediction(slice, variable.levels || slice.x.length <= 12), star(x, y)], {
+  const {best} = model.effects, starred = star(x, () => best.value, best?.trial ?? null);
+  return plot(node, [...trials, ...prediction(slice, variable.levels || slice.x.length <= 12), starred], {
     showlegend: false, margin: {l: 10, r: 10, t: 24, b: 10},
     xaxis: variableAxis(variable), yaxis: resultAxis(predicted(), [...slice.low, ...slice.high, ...ids.map(y)]),
     shapes: [...infeasible, ...targetLine("y", predicted())],
   }, {within: inBox(ids, x, y), subject: [variable.name, predicted().name].join()});
 }
 
-card("slices", "model best selection", async section => {
+card("slices", "model selection", async section => {
   const {slices} = model.effects, holder = section.querySelector(".multiples");
   while (holder.children.length < slices.length) holder.append(element("div", {class: "plot"}));
   [...holder.children].forEach((node, k) => { node.hidden = k >= slices.length; });

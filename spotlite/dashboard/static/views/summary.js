@@ -19,7 +19,8 @@ on("trials best", () => {
   for (const state of study.columns.get("state")) counts.set(state, (counts.get(state) ?? 0) + 1);
   const values = (best?.values ?? []).map((value, k) => {
     const deviation = best.stds?.[k] == null ? "" : ` ± ${format(best.stds[k], 2)}`;
-    return figure(`best ${withUnit(problem.objectives[k].name)}`, format(value) + deviation);
+    const name = withUnit(problem.objectives[k].name);
+    return figure(problem.objectives.length > 1 ? `${name} of trial ${best.trial}` : `best ${name}`, format(value) + deviation);
   });
   byId("figures").replaceChildren(...[...counts].map(([state, n]) => figure(state, n.toLocaleString("en"))), ...values);
   const which = best?.trial == null ? "" : ` That is trial ${best.trial}.`;
