@@ -86,7 +86,7 @@ def page(driver, serve, eventually):
 
 def test_a_labs_round_by_keyboard_on_a_tablet(page, serve, lab):
     page.open(serve(lab).url, width=768)
-    page.shows("#message", "No trial has a result yet")
+    page.shows("#message", "No trials yet")
     page.tab_to("[href='#lab']")
     page.press(Keys.ENTER)
     page.shows("#waiting", "No trial is waiting")

@@ -32,7 +32,7 @@ export function dotsByKind(ids, x, y, {most = 1000, marker = {}, ...more} = {}) 
 
 export function selection(ids, x, y, more) {
   const marker = {color: SELECTED, size: 9, line: {color: "#fff", width: 1}};
-  return dots("selected", ids.filter(id => study.selected.has(id)), x, y, marker, more);
+  return dots("selected", ids.filter(id => study.selected.has(id)), x, y, marker, {...more, showlegend: false});
 }
 
 export const bestName = () => study.problem.objectives.length > 1 ? "most balanced" : "best";

@@ -17,9 +17,9 @@ export async function plot(node, traces, layout, {within, onZoom, subject = ""} 
   const isNew = !states.has(node);
   states.set(node, {...states.get(node), within, onZoom, subject});
   await Plotly.react(node, traces, {
-    width: node.clientWidth, height: node.clientHeight, margin: {l: 10, r: 12, t: 30, b: 10},
+    width: node.clientWidth, height: node.clientHeight, margin: {l: 10, r: 12, t: 26, b: 10},
     font: {family: "system-ui, sans-serif", size: 12, color: "#3a434d"},
-    legend: {orientation: "h", x: 0, y: 1, yanchor: "bottom"}, showlegend: true, hovermode: "closest",
+    legend: {orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom"}, showlegend: true, hovermode: "closest",
     // On a touch screen, dragging scrolls the page until a tool is chosen.
     dragmode: within && !matchMedia("(pointer: coarse)").matches ? "select" : false,
     uirevision: `about ${subject}`, selections: [], selectionrevision: ++revision,
@@ -66,6 +66,7 @@ function linkKeyboard(node) {
   node.setAttribute("aria-label", `${heading}. The left and right arrows go through the trials, and Enter selects.`);
   node.addEventListener("blur", hideTrial);
   node.addEventListener("keydown", event => {
+    if (event.target !== node) return;  // one of Plotly's buttons has the focus
     const state = states.get(node), drawn = node.data.flatMap(trace => trace.customdata ?? []);
     const ids = [...new Set(drawn)].filter(id => id !== null && id in study.ids).sort((a, b) => a - b);
     const place = ids.indexOf(state.current);

@@ -9,6 +9,7 @@ import {codes, study, variableNamed, withUnit} from "../store.js";
 import {isFitted, model, predicted, refit} from "./model.js";
 
 const UNCERTAINTY = [[0, "#ffffff"], [1, "#6a51a3"]];
+const INFEASIBLE = [[0, "rgba(150, 150, 150, 0)"], [1, "rgba(150, 150, 150, 0.7)"]];
 
 function draw(node, contour, title, surface) {
   const [across, up] = contour.variables.map(variableNamed), [xs, ys] = [across, up].map(codes);
@@ -20,14 +21,15 @@ function draw(node, contour, title, surface) {
   const trials = dotsByKind(ids, x, y, {most: 400, cliponaxis: false});
   for (const {name, marker} of trials) {
     if (name === "complete") Object.assign(marker, {color: "#fff", line: {color: "#1d232a", width: 1}});
+    if (name === "pruned") Object.assign(marker, {size: 9, line: {color: "#fff", width: 1}});
   }
   const cells = {x: contour.x, y: contour.y, hoverinfo: "skip"};
   const infeasible = {
-    ...cells, type: "heatmap", z: contour.infeasible.map(row => row.map(isBroken => isBroken ? 1 : null)),
-    colorscale: [[0, "#999"], [1, "#999"]], opacity: 0.65, showscale: false, zorder: 1,
+    ...shape, ...cells, z: contour.infeasible.map(row => row.map(Number)), zmin: 0, zmax: 1,
+    contours: {start: 0.5, end: 0.5, size: 1}, colorscale: INFEASIBLE, showscale: false,
   };
-  const marks = [...trials, star(x, y, model.effects.best?.trial ?? null, "best")].map(trace => ({...trace, zorder: 2}));
-  const traces = [{...shape, ...cells, colorbar, ...surface}, infeasible, ...marks];
+  const marks = [...trials, star(x, y, model.effects.best?.trial ?? null, "best")];
+  const traces = [{...shape, ...cells, colorbar, ...surface}, ...(contour.infeasible.flat().includes(true) ? [infeasible] : []), ...marks];
   const [xaxis, yaxis] = [[across, contour.x], [up, contour.y]].map(([variable, grid]) => {
     const range = [grid[0], grid.at(-1)].map(variable.log ? Math.log10 : Number);
     return {range, ...variableAxis(variable), showgrid: false};

@@ -20,7 +20,7 @@ const draw = coalesced(async () => {
     ...Object.entries(KINDS).map(([kind, {color}]) =>
       lines(kind, ids.filter(id => study.kind[id] === kind), path, {color, width: 1.2}, {opacity})),
     lines(bestName(), ids.filter(id => id === best), path, {color: BEST, width: 2.5}),
-    lines("selected", ids.filter(id => study.selected.has(id)), path, {color: SELECTED, width: 2}),
+    lines("selected", ids.filter(id => study.selected.has(id)), path, {color: SELECTED, width: 2}, {showlegend: false}),
   ];
   // A dot shows where each trial stopped, and makes a curve of one step visible.
   const [x, y] = [0, 1].map(k => id => path(id)[k].at(-1));

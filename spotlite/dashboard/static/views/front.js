@@ -20,7 +20,7 @@ function frontTraces(i, j) {
   const more = {error_x: bars(i), error_y: bars(j)};
   return [
     dots(noisy ? "model’s front" : "front", ids, x, y, {color: BLUE, size: 9}, more),
-    selection(ids, x, y, {showlegend: false}),
+    selection(ids, x, y),
     star(x, y),
   ];
 }
@@ -38,6 +38,6 @@ const redraw = card("front", "trials best selection objective", section => {
     xaxis: resultAxis(across, xs), yaxis: resultAxis(up, ys),
     shapes: [...targetLine("x", across), ...targetLine("y", up)],
   }, {within: inBox(ids, x, y), subject: [across.name, up.name].join()});
-}, () => study.problem.objectives.length > 1);
+}, () => study.problem.objectives.length > 1 && study.ids.length > 0);
 
 byId("against").addEventListener("change", redraw);

@@ -34,4 +34,4 @@ const redraw = card("history", "trials best selection objective", async section 
     shapes: targetLine("y", study.objective),
   }, {within: inBox(kept, x, y), onZoom: redraw, subject});
   section.dataset.trials = study.ids.length;
-});
+}, () => study.ids.length > 0);

@@ -1,10 +1,10 @@
 // The model's mean and 95% interval along each variable, with the trials behind them.
 
-import {resultAxis, targetLine, variableAxis} from "../axes.js";
+import {extent, resultAxis, targetLine, variableAxis} from "../axes.js";
 import {card} from "../cards.js";
 import {element} from "../dom.js";
 import {BLUE, dotsByKind, star} from "../marks.js";
-import {inBox, plot} from "../plot.js";
+import {between, inBox, plot} from "../plot.js";
 import {codes, results, study, variableNamed} from "../store.js";
 import {isFitted, model, predicted} from "./model.js";
 
@@ -34,7 +34,10 @@ function draw(node, slice) {
   const variable = variableNamed(slice.variable), places = codes(variable), values = results();
   const x = id => places[id], y = id => model.effects.ranks ? null : values[id];
   const ids = study.ids.filter(id => x(id) !== null && y(id) !== null && study.kind[id] !== "discarded");
-  const trials = dotsByKind(ids, x, y, {most: 200, marker: {size: 5, opacity: 0.55}}), pad = variable.levels ? 0.5 : 0;
+  // Trials far from the interval would flatten the curve, so those are drawn only if selected.
+  const [low, high] = extent([...slice.low, ...slice.high]), reach = (high - low) / 2;
+  const near = ids.filter(id => study.selected.has(id) || between(y(id), [low - reach, high + reach]));
+  const trials = dotsByKind(near, x, y, {most: 200, marker: {size: 5, opacity: 0.55}}), pad = variable.levels ? 0.5 : 0;
   const infeasible = runs(slice.infeasible).map(([first, last]) => ({
     type: "rect", x0: slice.x[first] - pad, x1: slice.x[last] + pad, yref: "paper", y0: 0, y1: 1,
     fillcolor: "#1d232a14", line: {width: 0}, layer: "below",
@@ -42,7 +45,7 @@ function draw(node, slice) {
   const {best} = model.effects, starred = star(x, () => best.value, best?.trial ?? null);
   return plot(node, [...trials, ...prediction(slice, variable.levels || slice.x.length <= 12), starred], {
     showlegend: false, margin: {l: 10, r: 10, t: 24, b: 10},
-    xaxis: variableAxis(variable), yaxis: resultAxis(predicted(), [...slice.low, ...slice.high, ...ids.map(y)]),
+    xaxis: variableAxis(variable), yaxis: resultAxis(predicted(), [...slice.low, ...slice.high, ...near.map(y)]),
     shapes: [...infeasible, ...targetLine("y", predicted())],
   }, {within: inBox(ids, x, y), subject: [variable.name, predicted().name].join()});
 }

@@ -25,7 +25,8 @@ on("trials best", () => {
   byId("figures").replaceChildren(...[...counts].map(([state, n]) => figure(state, n.toLocaleString("en"))), ...values);
   const which = best?.trial == null ? "" : ` That is trial ${best.trial}.`;
   const [first, ...rest] = best?.message.split(/(?<=\.) (?=Trial)/).map(sentence) ?? [];
-  byId("message").textContent = best ? [first + which, ...rest].join(" ") : "Finding the best trial…";
+  const empty = "No trials yet. Start a run, or ask for a plan in Lab.";
+  byId("message").textContent = !study.ids.length ? empty : best ? [first + which, ...rest].join(" ") : "Finding the best trial…";
 });
 
 on("problem", () => {
