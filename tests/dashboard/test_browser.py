@@ -206,3 +206,19 @@ def test_thinning_keeps_the_best_and_the_table_is_paged(page, serve):
         {"xaxis.range": [99.5, 199.5]},
     )
     page.wait(lambda: page.marked("history", "complete") == set(range(100, 200)))
+
+
+def test_a_box_selects_on_logarithmic_time_and_parallel_axes(page, serve):
+    optimizer = sl.Optimizer({"x": sl.Int(0, 5)}, storage="study.db")
+    for k in range(6):
+        optimizer.add({"x": k}, 10.0**-k)
+    page.open(serve("study.db").url)
+    page.wait(lambda: page.marked("history", "best") and page.marked("timeline", "complete"))
+    for mark, index, trial in [
+        ("#history .point", 2, 2),
+        ("#timeline .point", 3, 3),
+        ("#parallel .annotation-text", 0, 0),
+    ]:
+        drag = page.point_at(mark, index).move_by_offset(-14, -12).click_and_hold()
+        drag.move_by_offset(14, 12).move_by_offset(14, 12).release().perform()
+        page.wait(lambda trial=trial: page.marked("timeline") == {trial})
