@@ -222,3 +222,11 @@ def test_a_box_selects_on_logarithmic_time_and_parallel_axes(page, serve):
         drag = page.point_at(mark, index).move_by_offset(-14, -12).click_and_hold()
         drag.move_by_offset(14, 12).move_by_offset(14, 12).release().perform()
         page.wait(lambda trial=trial: page.marked("timeline") == {trial})
+
+    # A result that arrives during a drag does not disturb it.
+    drag = page.point_at("#history .point", 4).move_by_offset(-14, -12).click_and_hold()
+    drag.move_by_offset(14, 12).perform()
+    optimizer.add({"x": 0}, 1e6)
+    page.shows("#message", "of 7 trials")
+    webdriver.ActionChains(page.driver, duration=50).move_by_offset(14, 12).release().perform()
+    page.wait(lambda: page.marked("timeline") == {4})

@@ -2,6 +2,7 @@
 
 import {sleep} from "./api.js";
 import {byId} from "./dom.js";
+import {released} from "./pointer.js";
 import {on, study} from "./store.js";
 
 const VIEWS = ["overview", "model", "lab"];
@@ -44,6 +45,7 @@ async function update() {
     await sleep(0);
     drew = false;
     for (const entry of cards) {
+      await released();
       arrange();
       // A card without plots is drawn even off the screen, so that the Tab key finds its controls.
       const isWanted = entry.node.querySelector("table") ? !entry.node.hidden : isOnScreen(entry.node);

@@ -11,7 +11,13 @@ const MOST_BARS = 500;
 
 // Plotly shows times as UTC, so they are shifted to read as local times.
 const local = seconds => 1000 * seconds - 60_000 * new Date(1000 * seconds).getTimezoneOffset();
-const parse = time => typeof time === "number" ? time : Date.parse(`${time.replace(" ", "T")}Z`);
+
+// Date.parse drops what is finer than a millisecond, so the fraction of the second is added apart.
+function parse(time) {
+  if (typeof time === "number") return time;
+  const [whole, fraction = 0] = time.split(".");
+  return Date.parse(`${whole.replace(" ", "T")}Z`) + 1000 * Number(`0.${fraction}`);
+}
 
 card("timeline", "trials selection", section => {
   const {started, finished, kind} = study, now = Date.now() / 1000;
