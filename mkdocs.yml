@@ -51,6 +51,7 @@ nav:
       - prior-knowledge.md
       - workers.md
       - studies.md
+      - dashboard.md
       - reports.md
       - adapters.md
   - Run campaigns:

@@ -17,6 +17,19 @@ ROOT = Path(__file__).parents[1]
 
 #: For each extra, a use that needs it.
 USES = {
+    "dashboard": """
+import re, subprocess, sys, urllib.request
+sl.minimize(sum, [(0, 1)], max_evals=3, storage="study.db")
+command = [sys.executable, "-m", "spotlite", "dashboard", "study.db"]
+with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    try:
+        url = server.stdout.readline().strip()
+        fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+        scripts = re.findall(r'<script[^>]* src="([^"]+)"', fetch(url).read().decode())
+        assert scripts and all(fetch(urllib.parse.urljoin(url, s)).read() for s in scripts)
+    finally:
+        server.kill()
+""",
     "dask": """
 from distributed import Client
 with Client(processes=False, n_workers=1, dashboard_address=None) as client:

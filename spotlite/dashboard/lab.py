@@ -85,7 +85,9 @@ def _cost(record: Record, form: ResultForm) -> float | None:
 
 
 def _failed(record: Record, form: ResultForm) -> Record:
-    """A failed experiment keeps its cost and its notes."""
+    """A failed experiment keeps its cost, its notes and a partial result."""
+    if record.is_partial:
+        return record.with_failure(form.failure)
     cost, info = _cost(record, form), record.outcome.info if record.outcome else None
     rest = None if cost is None and info is None else Outcome(None, cost=cost, info=info)
     return record.with_failure(form.failure)._replace(outcome=rest)

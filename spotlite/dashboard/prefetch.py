@@ -1,7 +1,7 @@
-"""Reads a study's new rows in a short transaction, so that they are parsed after it has ended.
+"""Reads a study's new rows ahead of parsing them.
 
-A writer cannot commit to an SQLite file while another process reads it, and parsing the rows takes
-far longer than fetching them.
+The replica can so notice another problem or another log first, and a study that has not begun is
+never created.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from typing import cast
 
 from spotlite.loop import Location
 from spotlite.loop.storage.base import Storage, Transaction
-from spotlite.loop.storage.rows import LogRow, StepRow
+from spotlite.loop.storage.rows import BEGINNING, END, LogRow, Position, StepRow
 
 
 class Prefetched:
@@ -30,9 +30,10 @@ class Prefetched:
         if (storage := self._open()) is None:
             return True
         last = self._last_entry
-        with storage.transaction(write=False) as file:
+        start = Position(last.entry if last else 0, self._last_step)
+        with storage.transaction(False, start) as file:
             notes, steps = file.notes(), file.steps(self._last_step)
-            entries = file.entries(last.entry if last else 0)
+            entries = file.entries(start.entries)
         if last and entries[:1] != [last]:
             return False
         self._notes, self._steps, self._entries = notes, steps, entries[1:] if last else entries
@@ -42,14 +43,17 @@ class Prefetched:
 
     def fetch_notes(self) -> None:
         if storage := self._open():
-            with storage.transaction(write=False) as file:
+            with storage.transaction(False, END) as file:
                 self._notes = file.notes()
 
     @contextmanager
-    def transaction(self, write: bool) -> Iterator[Transaction]:
+    def transaction(self, write: bool, start: Position = BEGINNING) -> Iterator[Transaction]:
         assert not write
         yield cast(Transaction, self)
         self._entries, self._steps = [], {}
+
+    def rest(self) -> None:
+        """It does nothing in the background."""
 
     def notes(self) -> dict[str, str]:
         return self._notes

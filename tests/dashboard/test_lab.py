@@ -3,6 +3,7 @@
 import io
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import openpyxl
 import pytest
@@ -145,3 +146,16 @@ def test_a_read_only_study_takes_no_change(optimizer, serve, monkeypatch):
     client = serve("study.db")
     assert client.ok("trials")["problem"]["writable"] is False
     assert client.refused("ask", {}) == (409, "the study is read-only")
+
+
+def test_a_round_on_postgresql_shows_no_password(serve, postgres):
+    url = postgres.url()
+    optimizer = sl.Optimizer({"x": (0.0, 1.0)}, storage=url)
+    optimizer.add({"x": 0.1}, 2.0)
+    client = serve(url)
+    cursor = client.ok("trials")["cursor"]
+    [trial] = client.ok("ask", {"n": 1})["trials"]
+    client.ok("tell", {"trial": trial, "version": 1, "values": {"value": 1.5}})
+    assert client.ok("trials", since=cursor)["columns"]["value"] == [1.5]
+    assert optimizer.result().value == 1.5
+    assert urlsplit(url).password not in str([client.ok("studies"), client.request("/")])

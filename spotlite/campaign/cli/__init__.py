@@ -104,7 +104,15 @@ def _has_misplaced_url(arguments: list[str]) -> bool:
     known = any(command in panel for panel in COMMANDS.values())
     studies = {"init": 0, "copy": 2}.get(command, int(known))
     for before, argument in itertools.pairwise(["-", *arguments]):
-        is_value = before in ("-o", "--output", "--from", "--sheet", "--value", "--variant", "--seed")
+        is_value = before in (
+            "-o",
+            "--output",
+            "--from",
+            "--sheet",
+            "--value",
+            "--variant",
+            "--seed",
+        )
         is_url = argument.lower().startswith(("postgresql://", "postgres://"))
         if is_url and (is_value or studies <= 0):
             return True

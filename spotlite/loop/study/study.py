@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from spotlite.errors import OutsideSpaceWarning, StorageError, WrongStudy
 from spotlite.loop.storage.base import Leases, Storage, Transaction
-from spotlite.loop.storage.rows import Position
+from spotlite.loop.storage.rows import LogRow, Position, StepRow
 from spotlite.loop.study import clock, gradients, partial, problem, serialization
 from spotlite.loop.study.candidates import Candidates
 from spotlite.loop.study.objectives import Objectives
@@ -70,9 +70,14 @@ class Study:
             storage = None if depth else self._storage
             try:
                 self._depth = depth + 1
-                with self._begin(storage, write) if storage else nullcontext() as file:
+                if storage and not write:  # parsing takes long, and a reader holds up all writers
+                    with storage.transaction(False, self._position) as reading:
+                        news = self._fetch(reading)
+                    self._load(*news)
+                    before, storage = self._savepoint(), None
+                with self._begin(storage) if storage else nullcontext() as file:
                     if file:
-                        self._load(file)
+                        self._load(*self._fetch(file))
                         before = self._savepoint()
                     if depth or not write:
                         yield
@@ -94,9 +99,9 @@ class Study:
                 self._depth = depth
 
     @contextmanager
-    def _begin(self, storage: Storage, write: bool) -> Iterator[Transaction]:
-        start, self.after_commit = Position(len(self.log), self._last_step_row), []
-        with storage.transaction(write, start) as file, clock.following(file.now):
+    def _begin(self, storage: Storage) -> Iterator[Transaction]:
+        self.after_commit = []
+        with storage.transaction(True, self._position) as file, clock.following(file.now):
             self.leases = file.leases
             try:
                 yield file
@@ -256,8 +261,15 @@ class Study:
         for record in self.log:
             self._apply(record)
 
-    def _load(self, file: Transaction) -> None:
-        notes, path = file.notes(), self._storage and self._storage.location
+    @property
+    def _position(self) -> Position:
+        return Position(len(self.log), self._last_step_row)
+
+    def _fetch(self, file: Transaction) -> tuple[dict[str, str], list[LogRow], dict[int, StepRow]]:
+        return file.notes(), file.entries(len(self.log)), file.steps(self._last_step_row)
+
+    def _load(self, notes: dict[str, str], log: list[LogRow], steps: dict[int, StepRow]) -> None:
+        path = self._storage and self._storage.location
         try:
             for key, text in notes.items() - self._notes.items():
                 note = json.loads(text)
@@ -267,14 +279,13 @@ class Study:
                     present = problem.describe(self.space, self.objectives)
                     problem.check_compatible(note, present, self._added)
             objectives = len(self.objectives.names)
-            for row in file.entries(len(self.log)):
+            for row in log:
                 if row.entry != len(self.log):
                     raise ValueError(f"entry {len(self.log)} of its log is missing")
                 point = self.load_point(json.loads(row.params))
                 record = serialization.load_record(point, objectives, row, self.trials)
                 self.check(record)
                 self._append(record)
-            steps = file.steps(self._last_step_row)
             for record in serialization.load_steps(objectives, steps.values(), self.trials):
                 self._update(record)
         except problem.Mismatch as difference:
