@@ -33,9 +33,11 @@ class Switches:
 
     def are_on(self, X: Array) -> Mask:
         """Which terms are true, (n, t)."""
-        codes = self._space.codes(X)
+        codes, on = self._space.codes(X), np.empty((len(X), len(self._terms)), dtype=bool)
         with np.errstate(all="ignore"):
-            return np.column_stack([np.broadcast_to(term(codes), len(X)) for term in self._terms])
+            for k, term in enumerate(self._terms):
+                on[:, k] = term(codes)
+        return on
 
     def enforce(self, X: Array, movable: Mask, priority: Array | None = None) -> tuple[Array, Mask]:
         """X within the limits, and the coordinates that must now stay to keep terms off.
@@ -45,8 +47,10 @@ class Switches:
         """
         on, stuck = self.are_on(X), ~movable @ self.columns.T
         if priority is None:
-            gaps = np.nan_to_num(np.abs(X[:, None] - self._off))
-            priority = np.where(self._space.factors, gaps > 0, gaps).sum(axis=2)
+            terms, columns = np.nonzero(~np.isnan(self._off))
+            gaps = np.abs(X[:, columns] - self._off[terms, columns])
+            gaps = np.where(self._space.factors[columns], gaps > 0, gaps)
+            priority = gaps @ np.eye(len(self._terms))[terms]
             # Ties are broken by a hash of the point, so that they favour no term.
             priority += 1e-9 * np.sin(1e4 * np.outer(X @ _weights(X), _weights(on)))
         kept = on & (stuck | np.isnan(self._off).all(axis=1))

@@ -46,8 +46,11 @@ class Term(NamedTuple):
 
     excess: Formula
     names: frozenset[str]
+    is_conditional: bool
 
     def __call__(self, codes: Mapping[str, Array]) -> Any:
+        if not self.is_conditional:
+            return self.excess(codes) <= 0
         inactive = np.isnan(sum(codes[name] for name in self.names))
         if inactive.any():
             codes = {name: np.where(inactive, 0, column) for name, column in codes.items()}
@@ -157,9 +160,12 @@ class _Compiler:
     def _terms(self, arguments: list[ast.expr]) -> list[Term]:
         if not arguments:
             raise ValueError("count needs comparisons to count, as in count(a > 0, b > 0) <= 1")
-        compilers = [_Compiler(self._variables) for _ in arguments]
-        pairs = zip(compilers, arguments, strict=True)
-        return [Term(each._condition(node), frozenset(each._names)) for each, node in pairs]
+        return [_Compiler(self._variables)._term(node) for node in arguments]
+
+    def _term(self, node: ast.expr) -> Term:
+        excess = self._condition(node)
+        is_conditional = any(self._variables[name].when for name in self._names)
+        return Term(excess, frozenset(self._names), is_conditional)
 
     def _condition(self, node: ast.expr) -> Formula:
         if len(parts := _conjuncts(node)) > 1:
@@ -189,7 +195,8 @@ class _Compiler:
         return _negated(self._comparison(left, opposite[type(op)](), right))
 
     def _difference(self, left: ast.expr, right: ast.expr) -> Formula:
-        return _reduced(np.subtract, [self._number(left), self._number(right)])
+        first, second = self._number(left), self._number(right)
+        return lambda codes: np.subtract(first(codes), second(codes))
 
     def _equality(self, left: ast.expr, right: ast.expr) -> Formula:
         if not self._compares_levels(left, right):

@@ -180,9 +180,11 @@ class Space:
 
         Unless `rounded`, numbers vary smoothly, also between the steps of a grid.
         """
-        codes = {}
+        codes, plain = {}, self._plain_codes(X) if rounded else {}
         for name, variable in self.variables.items():
-            if name not in self.columns:
+            if name in plain:
+                codes[name] = plain[name]
+            elif name not in self.columns:
                 codes[name] = np.full(len(X), float(variable.decode(0)))
             elif isinstance(variable, Float | Int) and not rounded:
                 codes[name] = variable.unrounded(X[:, self.columns[name]])
@@ -191,6 +193,23 @@ class Space:
         for name, active in self._activity(X).items() if self.conditional else ():
             codes[name][~active] = np.nan
         return codes
+
+    def _plain_codes(self, X: Array) -> dict[str, Array]:
+        """The codes of all plain floats in one block, as `Float.codes` gives them one by one."""
+        names, columns, low, high = self._plain_floats
+        block = X.T[columns]
+        inside = np.minimum(np.maximum(low + block * (high - low), low), high)
+        return dict(zip(names, np.where(block < 1, inside, high), strict=True))
+
+    @cached_property
+    def _plain_floats(self) -> tuple[list[str], list[int], Array, Array]:
+        """Those with no step, no log scale and no zero between the bounds."""
+        floats = (
+            (n, a) for n, a in zip(self.columns, self.axes, strict=True) if isinstance(a, Float)
+        )
+        plain = {n: a for n, a in floats if not (a.size or a.log or a.low < 0 < a.high)}
+        low, high = np.reshape([(a.low, a.high) for a in plain.values()], (-1, 2)).T[:, :, None]
+        return list(plain), [self.columns[name] for name in plain], low, high
 
     def _activity(self, X: Array) -> dict[str, Mask]:
         """Where each variable is active, constants included."""

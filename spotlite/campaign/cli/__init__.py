@@ -1,11 +1,13 @@
 """The ``spotlite`` command. Data goes to standard output, and everything else to standard error."""
 
+import atexit
 import gc
 import io
 import itertools
 import sys
 import warnings
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -120,6 +122,19 @@ def _has_misplaced_url(arguments: list[str]) -> bool:
     return False
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Imports make many objects and no garbage, so the garbage collector passes them over."""
+    atexit.register(gc.freeze)  # which spares the last collections
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # they are now in the oldest generation, which is seldom searched
+        gc.enable()
+
+
 def main() -> None:
     """Run the command. The project's own errors get a message, and an objective's a traceback."""
     show_warning = warnings.showwarning
@@ -139,11 +154,8 @@ def main() -> None:
     if _has_misplaced_url(sys.argv[1:]):
         print("error: a database's URL can only stand for a study: see --help", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    gc.disable()  # imports make many objects and no garbage
-    try:
+    with _without_collection():
         app = build_app(sys.argv[1:3])
-    finally:
-        gc.enable()
     try:
         app(prog_name="spotlite")
     except Exception as error:
