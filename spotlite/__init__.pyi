@@ -1,7 +1,12 @@
+from . import errors as errors
 from . import kernels as kernels
 from . import linalg as linalg
+from . import loop as loop
+from . import models as models
 from . import report as report
+from . import search as search
 from . import solvers as solvers
+from . import space as space
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import ExecutorError as ExecutorError
 from .errors import FactorizationError as FactorizationError

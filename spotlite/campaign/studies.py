@@ -37,7 +37,7 @@ CONNECTING = 15
 def open_engine(campaign: Campaign, spec: StudySpec, with_pool: bool = True) -> Engine:
     """Create or resume a study, and give it the initial points or results that it lacks."""
     if isinstance(campaign, StoredCampaign):
-        return restore(campaign.location, campaign.problem, with_pool=with_pool)
+        return restore(spec.location, campaign.problem, with_pool=with_pool)
     pool = spec.settings.candidates if with_pool else None
     settings, initial, earlier = spec.settings, spec.settings.initial, []
     if isinstance(initial, TableEntry):

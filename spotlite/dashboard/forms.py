@@ -54,12 +54,16 @@ class ResultForm(Form):
         given = {n: cell for n, cell in self.values.items() if _word(cell) not in ("", "pending")}
         if not given:
             raise ValueError("enter a result, or mark the trial as failed")
+        values = {name: _finite(name, cell) for name, cell in given.items()}
+        return Outcome(values, constraints=self.told_constraints, cost=self.told_cost)
+
+    @property
+    def told_constraints(self) -> list[float | bool]:
         constraints = []
         for k, cell in enumerate(self.constraints if any(map(_word, self.constraints)) else ()):
             with blaming(f"constraint {k}"):
                 constraints.append(read_constraint(cell, set()))
-        values = {name: _finite(name, cell) for name, cell in given.items()}
-        return Outcome(values, constraints=constraints, cost=self.told_cost)
+        return constraints
 
     @property
     def told_cost(self) -> float | None:

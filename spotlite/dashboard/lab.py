@@ -7,6 +7,7 @@ refused if the trial has changed since.
 from collections.abc import Sequence
 from dataclasses import replace
 from http import HTTPStatus
+from itertools import zip_longest
 from typing import Any
 
 from spotlite.dashboard.forms import PlanForm, ResultForm
@@ -14,6 +15,7 @@ from spotlite.dashboard.refusal import Refusal
 from spotlite.dashboard.replica import Replica
 from spotlite.loop import Engine, Outcome, Record, tables
 from spotlite.loop.study import partial
+from spotlite.sheets.cell_values import is_blank
 from spotlite.space import measured
 
 
@@ -21,8 +23,10 @@ def ask(engine: Engine, form: PlanForm) -> dict[str, Any]:
     if engine.obstacle:
         raise Refusal(engine.obstacle, HTTPStatus.CONFLICT)
     records = engine.ask(form.n, owner=None, fixed=form.fixed_values(engine.study.space))
-    warning = f"Only {len(records)} were left to try." if len(records) < form.n else None
-    return {"trials": [record.id for record in records], "warning": warning}
+    warnings = [f"Only {len(records)} were left to try."] * (len(records) < form.n)
+    if "constraints" not in engine.study.note("problem"):
+        warnings.append("This study's format stores no constraints. If it had any, use its config.")
+    return {"trials": [record.id for record in records], "warning": " ".join(warnings) or None}
 
 
 def tell(engine: Engine, form: ResultForm) -> dict[str, Any]:
@@ -47,6 +51,15 @@ def amend(engine: Engine, form: ResultForm) -> dict[str, Any]:
         raise Refusal(f"trial {record.id} has no result to amend yet", HTTPStatus.CONFLICT)
     if form.failure:
         return _write(engine, _failed(record, form), form)
+    earlier = record.outcome.constraints if record.outcome else ()
+    pairs = zip_longest(form.constraints, earlier[: len(form.constraints)])
+    form = form.model_copy(
+        update={"constraints": [old if is_blank(new) else new for new, old in pairs]}
+    )
+    if all(map(is_blank, form.values.values())):  # only its other fields are corrected
+        outcome = replace(record.outcome or Outcome(None), cost=_cost(record, form))
+        outcome = replace(outcome, constraints=form.told_constraints or earlier)
+        return _write(engine, record._replace(outcome=outcome), form)
     outcome = replace(form.outcome(), cost=_cost(record, form))
     return _write(engine, partial.amended(record, outcome, engine.study.objectives), form)
 

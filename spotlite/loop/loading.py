@@ -1,14 +1,16 @@
 """Opens a stored study by itself, with the problem that it has stored."""
 
+import contextlib
 import os
-from pathlib import Path
 from typing import Any
 
+from spotlite.errors import TableError
 from spotlite.loop.engine import Engine
 from spotlite.loop.optimizer import Optimizer
 from spotlite.loop.storage.base import Location
 from spotlite.loop.storage.locations import locate
 from spotlite.loop.study.stored_problem import StoredProblem
+from spotlite.space import Space
 
 
 def load_study(
@@ -25,7 +27,8 @@ def load_study(
     storage : path or URL
         The study, which must exist.
     constraints : list of str or callable, optional
-        In place of the stored ones. `ask` needs them if one of those was a function.
+        Those that were functions, without which `ask` refuses. The stored expressions still hold,
+        and further ones are stored with the next change.
     candidates : path or DataFrame, optional
         The pool. `ask` needs it if the study had a DataFrame, or a file that is no longer there.
     """
@@ -42,17 +45,19 @@ def restore(
 ) -> Engine:
     """The engine of a stored study. Without its pool it opens faster, but cannot suggest."""
     is_changed = constraints is not None or candidates is not None
+    given = problem.space.constraints.given
+    if constraints is not None:
+        expressions = [each for each in given if isinstance(each, str)]
+        more = Space(problem.space.spec, constraints).constraints.given
+        given = [*expressions, *(each for each in more if each not in expressions)]
+    goal = {"direction": problem.objectives.directions, "name": problem.objectives.names}
+    options: dict[str, Any] = {"constraints": given, "storage": location, **goal, **problem.options}
+    engine = None
     if candidates is None and with_pool and isinstance(problem.pool, str):
-        candidates = problem.pool if Path(problem.pool).is_file() else None
-    engine = Engine(
-        problem.space.spec,
-        direction=problem.objectives.directions,
-        name=problem.objectives.names,
-        constraints=problem.space.constraints.given if constraints is None else constraints,
-        storage=location,
-        candidates=candidates,
-        **problem.options,
-    )
+        with contextlib.suppress(TableError):  # the results can be read and told without it
+            engine = Engine(problem.space.spec, candidates=problem.pool, **options)
+            candidates = problem.pool
+    engine = engine or Engine(problem.space.spec, candidates=candidates, **options)
     lacks_pool = bool(problem.pool) and candidates is None
     if lacks_pool or not is_changed:
         engine.study.withdraw("problem")  # a script may change it while this study is open

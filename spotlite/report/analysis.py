@@ -18,7 +18,7 @@ from spotlite.loop import Snapshot
 from spotlite.report.plot_model import PlotModel, RankModel
 from spotlite.search import SearchConfig
 from spotlite.search.curves.curve_model import CurveModel
-from spotlite.search.data.trials import TrialData
+from spotlite.search.data.trials import OutputData, TrialData
 from spotlite.space import Domain, Space, designs
 
 #: A larger study is modelled by its best trials and a sample of the rest.
@@ -140,7 +140,8 @@ class Analysis:
         else:
             one, other = np.hsplit(designs.sobol(DRAWS, 2 * space.dimension, rng), 2)
         points = space.snap if domain.constrained else space.from_uniform
-        mean, shares = self.model.predict(points(one)), {}
+        predict = self._model_of_results().predict
+        mean, shares = predict(points(one)), {}
         scale = deviation(mean) or 1.0
         for k, name in enumerate(self.variables):
             held = np.arange(space.dimension) == k
@@ -148,9 +149,27 @@ class Analysis:
             X = domain.project(X, ~held) if domain.has_equalities else X
             if domain.feasible(X).mean() < LEAST_FEASIBLE:
                 X = domain.project_feasible(X, ~held)
-            changes = ((self.model.predict(X) - mean) / scale)[domain.feasible(X)]
+            changes = ((predict(X) - mean) / scale)[domain.feasible(X)]
             shares[name] = min(float(changes @ changes) / max(len(changes), 1) / 2, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    def _model_of_results(self) -> PlotModel:
+        """Ranks would stretch the small differences among the best trials over the whole scale.
+
+        So for importance, a pruned trial gets its last value, less what the complete trials
+        typically gained after that many steps.
+        """
+        trials = self._trial_data
+        if not (self.ranks and (complete := trials.usable & (trials.lengths > 0)).any()):
+            return self.model
+        curves, pruned = trials.rungs[:, :, 0], trials.pruned & (trials.lengths > 0)
+        gains = np.median(np.nan_to_num(curves[complete] - trials.Y[complete]), axis=0)
+        last = (~np.isnan(curves[pruned])).sum(axis=1) - 1
+        y = np.append(trials.Y[trials.usable, 0], curves[pruned, last] - gains[last])
+        data = OutputData(np.vstack([trials.X[trials.usable], trials.X[pruned]]), y)
+        if not np.ptp(y):
+            return self.model
+        return PlotModel(self.space, data.best_and_sample(MOST_TRIALS), noisy=True)
 
     def choose(self, argument: str, name: str | None, besides: str | None = None) -> str:
         """A user's choice of a variable, or by default the most important."""

@@ -108,9 +108,32 @@ def test_a_run_in_a_pipe_prints_a_line_for_each_trial(cli):
 
 
 @pytest.mark.parametrize(
-    "arguments", ["URL", "tell study.db URL", "status a.db URL", "export a.db -o URL", "init URL"]
+    "arguments",
+    [
+        "URL",
+        "tell study.db URL",
+        "status a.db URL",
+        "export a.db -o URL",
+        "init URL",
+        "export a.db --output=URL",
+    ],
 )
 def test_a_url_in_the_wrong_place_is_not_shown(cli, arguments):
     url = "postgresql://me:hunter2@127.0.0.1:1/lab?study=a"
     done = cli(*arguments.replace("URL", url).split(), status=2)
     assert done.stderr == "error: a database's URL can only stand for a study: see --help\n"
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [("host=127.0.0.1 password=hunter2", "no connection string"), ("all.csv", "spotlite export")],
+)
+def test_a_copy_to_no_study_is_refused(cli, target, message):
+    shutil.copy(RELEASED / "front.db", "a.db")
+    refusal = cli("copy", "a.db", target, status=2).stderr
+    assert (message in refusal, "hunter2" in refusal) == (True, False)
+    assert list(Path().iterdir()) == [Path("a.db")]
+
+
+def test_the_packages_are_attributes_at_once(python):
+    python("-c", "import spotlite as sl; sl.errors.StorageError, sl.space, sl.models, sl.search")

@@ -159,3 +159,16 @@ def test_a_round_on_postgresql_shows_no_password(serve, postgres):
     assert client.ok("trials", since=cursor)["columns"]["value"] == [1.5]
     assert optimizer.result().value == 1.5
     assert urlsplit(url).password not in str([client.ok("studies"), client.request("/")])
+
+
+def test_an_amendment_keeps_what_is_left_blank(client):
+    client.ok("tell", result(amount=80, purity=90, constraints=["-1", "true"]))
+    client.ok("amend", result(version=2, constraints=["", "false"], cost="3"))
+    trial = stored()
+    assert trial[["yield", "constraint_0", "constraint_1", "cost"]].tolist() == [80, -1, False, 3]
+
+
+def test_a_plan_for_format_1_says_that_constraints_are_unknown(serve):
+    old = Path(__file__).parents[1] / "loop/released/format-1/mixed.db"
+    Path("old.db").write_bytes(old.read_bytes())
+    assert "stores no constraints" in serve("old.db").ok("ask", {"n": 1})["warning"]

@@ -85,13 +85,14 @@ def test_a_constraint_that_was_a_function_must_be_given_to_ask(path):
     def small(x):
         return x[0] <= 0.2
 
-    sl.Optimizer([(0, 1)], constraints=[small], storage=path).ask()
+    sl.Optimizer([(0, 1)], constraints=[small, "x0 >= 0.1"], storage=path).ask()
     study = sl.load_study(path)
     study.tell(0, 1.0)
     for each in (study, sl.load_study(path)):
         with pytest.raises(sl.IncompleteProblem, match=r"constraint small.*constraints=…"):
             each.ask()
-    assert all(small(trial.x) for trial in sl.load_study(path, constraints=[small]).ask(5))
+    for _ in range(2):
+        assert all(0.1 <= t.x[0] <= 0.2 for t in sl.load_study(path, constraints=small).ask(5))
 
 
 def test_a_pool_is_read_from_its_file_or_must_be_given(path):
@@ -99,6 +100,8 @@ def test_a_pool_is_read_from_its_file_or_must_be_given(path):
     pool.to_csv(file := path.with_name("pool.csv"), index=False)
     sl.Optimizer({"x": (0, 1)}, candidates=file, storage=path).ask()
     assert sl.load_study(path).ask().details["name"] in "abc"
+    file.write_text("x,name\n")
+    assert len(sl.load_study(path).pending) == 2
     file.unlink()
     sl.load_study(path).tell(0, 1.0)
     with pytest.raises(sl.IncompleteProblem, match=r"pool\.csv.*candidates=…"):

@@ -145,3 +145,15 @@ def test_odd_curves_have_a_report_too(tmp_path, trials):
         optimizer.add([x], value, steps=steps, pruned=pruned)
     report.write_report(optimizer.result(), tmp_path / "r.html")
     assert "Curves" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pruning_does_not_make_a_minor_variable_important(seed):
+    def train(params):
+        for epoch in range(1, 31):
+            yield (np.log10(params["rate"]) + 2.5) ** 2 + 1 / epoch + 0.02 * params["depth"]
+
+    space = {"rate": sl.Float(1e-4, 1, log=True), "depth": sl.Int(2, 8)}
+    result = sl.minimize(train, space, max_evals=25, seed=seed)
+    assert (result.trials["state"] == "pruned").sum() > 5
+    assert report.importance(result)["depth"] < 0.05

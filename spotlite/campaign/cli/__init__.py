@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import itertools
+import re
 import sys
 import warnings
 from collections.abc import Container, Iterator
@@ -115,8 +116,8 @@ def _has_misplaced_url(arguments: list[str]) -> bool:
             "--variant",
             "--seed",
         )
-        is_url = argument.lower().startswith(("postgresql://", "postgres://"))
-        if is_url and (is_value or studies <= 0):
+        is_url = bool(re.search(r"(?i)postgres[\w+]*://", argument))
+        if is_url and (is_value or studies <= 0 or argument.startswith("-")):
             return True
         studies -= is_url or not (before.startswith("-") or argument.startswith("-"))
     return False

@@ -13,7 +13,7 @@ from spotlite.campaign.cli import shared
 from spotlite.campaign.cli.shared import Seed, Source, Variant, open_study, say, trial_ids
 from spotlite.campaign.config import config_errors
 from spotlite.campaign.stored import open_campaign
-from spotlite.errors import ConfigError, TableError
+from spotlite.errors import ConfigError
 from spotlite.loop import Engine, Outcome, stored_earlier_codes, tables
 from spotlite.sheets.cell_values import read_constraint, read_number
 
@@ -39,8 +39,8 @@ def tell(
     entries = studies.read_table(campaign, file, objectives, sheet, fallback, by_id=True)
     try:
         study = open_study(campaign, spec).study
-    except (ConfigError, TableError) as error:
-        if not (spec.settings.candidates or isinstance(error, TableError)):
+    except ConfigError as error:
+        if not spec.settings.candidates:
             raise
         study = studies.open_engine(campaign, spec, with_pool=False).study  # it may be used up
         say(f"warning: {error}. The results are recorded without the pool.")

@@ -35,5 +35,7 @@ def copy(
         destination = locate(target)
         if destination.path and destination.path.suffix.lower() in FORMATS:
             raise ValueError(f"{target} is a config's name: give a study's file or URL")
+        if destination.path and destination.path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            raise ValueError(f"{target} is a table's name: for that, use spotlite export")
     count = copy_study(origin, destination)
     say(f"Copied {count} trial{'s' * (count != 1)} from {shown(origin)} to {shown(destination)}.")

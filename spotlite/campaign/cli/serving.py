@@ -1,6 +1,7 @@
 """The command that serves the dashboard."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +21,8 @@ from spotlite.loop import Engine
 EXTRA = ("plotly", "starlette", "uvicorn")
 #: In a folder, a larger file is not tried as a config.
 LARGEST_CONFIG = 1_000_000
+#: Seconds to wait for a database, after which the page says that it is away.
+PATIENCE = 3.0
 
 
 def dashboard(
@@ -53,7 +56,8 @@ def open_catalog(argument: str) -> Catalog:
 
 
 def _sources(argument: str) -> list[Source]:
-    specs = (campaign := open_campaign(argument)).specs()
+    campaign = open_campaign(argument)
+    specs = [replace(each, location=each.location.impatient(PATIENCE)) for each in campaign.specs()]
     # A related study may be running, and its changes are not those of this study's problem.
     related = {campaign.file(each.table) for spec in specs for each in spec.settings.related or ()}
     return [

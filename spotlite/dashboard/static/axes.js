@@ -23,7 +23,7 @@ export function variableAxis({column, levels, log}) {
   const axis = titled(withUnit(column));
   if (!levels) return {...axis, type: log ? "log" : "linear"};
   const tickvals = [...levels.keys()].filter(k => k % Math.ceil(levels.length / 24) === 0);
-  return {...axis, tickvals, ticktext: tickvals.map(k => label(levels[k], 18)), range: [-0.5, levels.length - 0.5]};
+  return {...axis, tickvals, ticktext: tickvals.map(k => label(levels[k], 18)), range: [-0.5, levels.length - 0.5], ticklabeloverflow: "allow"};
 }
 
 // Logarithmic if the values are to be minimised and span decades.

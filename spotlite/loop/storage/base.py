@@ -95,6 +95,9 @@ class Location(Protocol):
     def create(self, content: Content) -> None:
         """Make a study in one transaction. Raises `WrongStudy` if there is one already."""
 
+    def impatient(self, seconds: float) -> "Location":
+        """The same place, for a caller that waits no longer than this for a server."""
+
     def beside(self, suffix: str) -> "Location":
         """The place of another study, whose name is this one's with a suffix."""
 

@@ -10,6 +10,8 @@ from spotlite.loop.storage.postgres.url import EXAMPLE, Url
 from spotlite.loop.storage.sqlite import File
 
 #: `Path` turns the two slashes of a URL into one.
+#: libpq's other form, which would be taken for a file's name, password and all.
+_CONNECTION_STRING = re.compile(r"\s*(host|hostaddr|dbname|user|password|port|service) *=.* \w+ *=")
 _POSTGRES = re.compile(r"\s*postgres(ql)?:[/\\]", re.IGNORECASE)
 
 
@@ -22,6 +24,8 @@ def locate(storage: Any) -> Location:
         raise TypeError(f"{expected}, got {type(storage).__name__}")
     if _POSTGRES.match(text := os.fspath(storage)):
         return Url.parse(text)
+    if _CONNECTION_STRING.match(text):
+        raise ValueError(f"{expected}, and no connection string of keywords")
     if is_url(text) or text in ("", ":memory:"):
         raise ValueError(f"{expected}, got {without_urls(text)!r}")
     return File(Path(storage).expanduser().absolute())  # an objective may change the directory
@@ -30,7 +34,9 @@ def locate(storage: Any) -> Location:
 def is_url(storage: Any) -> bool:
     if not isinstance(storage, str | os.PathLike):
         return False
-    return "://" in (text := os.fspath(storage)) or bool(_POSTGRES.match(text))
+    return "://" in (text := os.fspath(storage)) or bool(
+        _POSTGRES.match(text) or _CONNECTION_STRING.match(text)
+    )
 
 
 def without_urls(text: str) -> str:

@@ -131,6 +131,9 @@ class File:
     def create(self, content: Content) -> None:
         FileStorage(self).create(content)
 
+    def impatient(self, seconds: float) -> "File":
+        return self
+
     def beside(self, suffix: str) -> "File":
         return File(self.path.with_stem(f"{self.path.stem}.{suffix}"))
 

@@ -26,11 +26,12 @@ const redraw = card("history", "trials best selection objective", async section 
   const kept = study.ids.filter(id => study.kind[id] !== "discarded" && across(id));
   const told = kept.filter(id => values[id] !== null && up(values[id]));
   // Trials without a result are marked along the bottom, on an axis of their own.
-  const untold = dotsByKind(kept.filter(id => values[id] === null), x, () => 0.025, {yaxis: "y2", most: 300});
+  const untold = dotsByKind(kept.filter(id => values[id] === null), x, () => 0.5, {yaxis: "y2", most: 300})
+    .map(trace => ({...trace, name: trace.name === "partial" ? "partial, without this result" : trace.name}));
   await plot(node, [bestSoFar(values), ...dotsByKind(told, x, y), ...untold, star(x, y)], {
-    xaxis: {...titled("trial"), tickformat: ",d", dtick: study.ids.length < 10 ? 1 : undefined},
-    yaxis: resultAxis(study.objective, values),
-    yaxis2: {overlaying: "y", range: [0, 1], visible: false, fixedrange: true},
+    xaxis: {...titled("trial"), anchor: "free", position: 0, tickformat: ",d", dtick: study.ids.length < 10 ? 1 : undefined},
+    yaxis: {...resultAxis(study.objective, values), domain: [untold.length ? 0.1 : 0, 1]},
+    yaxis2: {domain: [0, 0.06], anchor: "x", range: [0, 1], visible: false, fixedrange: true},
     shapes: targetLine("y", study.objective),
   }, {within: inBox(kept, x, y), onZoom: redraw, subject});
   section.dataset.trials = study.ids.length;

@@ -15,7 +15,9 @@ const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d
 function numberAxis(name, cells, [low, high], log) {
   const [warp, unwarp] = log ? [Math.log, Math.exp] : [Number, Number], span = warp(high) - warp(low);
   const height = id => cells[id] === null ? INACTIVE : span ? (warp(cells[id]) - warp(low)) / span : 0.5;
-  const ticks = (span ? [0, 0.5, 1] : [0.5]).map(share => [share, format(unwarp(warp(low) + share * span), 3)]);
+  const middle = unwarp(warp(low) + span / 2), isWhole = cells.every(cell => cell === null || Number.isInteger(cell));
+  const values = span ? [low, isWhole && high - low > 1 ? Math.round(middle) : middle, high] : [low];
+  const ticks = values.map(value => [span ? (warp(value) - warp(low)) / span : 0.5, format(value, 3)]);
   return {name, height, ticks};
 }
 

@@ -45,7 +45,7 @@ function draw(node, slice) {
   const {best} = model.effects, starred = star(x, () => best.value, best?.trial ?? null);
   return plot(node, [...trials, ...prediction(slice, variable.levels || slice.x.length <= 12), starred], {
     showlegend: false, margin: {l: 10, r: 10, t: 24, b: 10},
-    xaxis: variableAxis(variable), yaxis: resultAxis(predicted(), [...slice.low, ...slice.high, ...near.map(y)]),
+    xaxis: variableAxis(variable), yaxis: resultAxis(predicted(), model.effects.ranks ? [] : [...slice.low, ...slice.high, ...near.map(y)]),
     shapes: [...infeasible, ...targetLine("y", predicted())],
   }, {within: inBox(ids, x, y), subject: [variable.name, predicted().name].join()});
 }

@@ -96,6 +96,9 @@ class Url:
     def create(self, content: Content) -> None:
         self.open().create(content)
 
+    def impatient(self, seconds: float) -> Self:
+        return replace(self, wait=min(self.wait, seconds))
+
     def beside(self, suffix: str) -> Self:
         return replace(self, study=f"{self.study}.{suffix}")
 
