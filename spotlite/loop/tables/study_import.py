@@ -218,7 +218,7 @@ def _same(space: Space, row: Record, trial: Record) -> bool:
 def _same_result(row: Record, trial: Record) -> bool:
     """Whether the trial has the row's result. If that is partial, the trial may have more."""
     if not (row.values and trial.values and trial.has_run):
-        return row.state == trial.state == "failed"
+        return row.state == trial.state and row.state in ("failed", "pruned")
     return bool((np.isnan(row.values) | np.isclose(row.values, trial.values, 1e-9, 0)).all())
 
 
