@@ -7,5 +7,9 @@ spreadsheets.
 
 import lazy_loader
 
+from spotlite.loop.old_pickles import register_old_modules
+
+register_old_modules()
+
 # The names are listed in __init__.pyi. Each is imported on first use, so commands start quickly.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,7 +10,7 @@ import numpy as np
 
 from spotlite._checks import one_of
 from spotlite._types import Array
-from spotlite.loop import tables
+from spotlite.loop import old_pickles, tables
 from spotlite.loop.study.snapshot import Snapshot
 from spotlite.loop.study.trial import Trial, as_array
 from spotlite.space import Params
@@ -138,6 +138,11 @@ class Result:
 
     def __spotlite_snapshot__(self) -> Snapshot:
         return self._snapshot
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state["_snapshot"], old_pickles.OldState):
+            self._snapshot = old_pickles.rebuild_snapshot(state["_snapshot"], self.reason)
 
     def _per_objective(self, numbers: Array) -> Any:
         return tuple(numbers.tolist()) if self._snapshot.multi_objective else numbers.item()

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -64,10 +65,14 @@ class Levels(Variable):
         plain = [level if isinstance(level, str) and level else key for level, key in pairs]
         uses = Counter(plain)
         self.labels = [text if uses[text] == 1 else self.keys[k] for k, text in enumerate(plain)]
-        numeric = ((k, level) for k, level in enumerate(self.levels) if _is_number(level))
-        self._numbers = {k: np.asarray(level).item() for k, level in numeric}
         if default is not NO_DEFAULT and (default is not None or "None" in self.keys):
             self.set_default(default)
+
+    @cached_property
+    def _numbers(self) -> dict[int, Any]:
+        """The levels that are numbers, by their position."""
+        numeric = ((k, level) for k, level in enumerate(self.levels) if _is_number(level))
+        return {k: np.asarray(level).item() for k, level in numeric}
 
     def code(self, value: Any) -> int:
         for index, level in enumerate(self.levels):

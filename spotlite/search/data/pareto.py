@@ -17,7 +17,7 @@ class Estimates(NamedTuple):
     rows: Indices
     means: Array  # negated where the objective is maximised
     stds: Array
-    losses: Array
+    losses: Array = np.zeros((0, 0))  # a pickle of the first release lacks them
 
 
 def undominated(Y: Array, ties: bool = False) -> Indices:
