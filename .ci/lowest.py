@@ -1,5 +1,6 @@
 """Prints each dependency at its declared lower bound, as constraints for pip."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -7,4 +8,6 @@ project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["pro
 for group in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in group:
         if ">=" in requirement:
-            print(requirement.replace(">=", "=="))
+            name, version = requirement.split(">=")
+            without_extras = re.sub(r"\[.*]", "", name)  # pip refuses them in a constraint
+            print(f"{without_extras}=={version}")
