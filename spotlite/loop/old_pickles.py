@@ -5,7 +5,6 @@ A pickle names each class by its module, and those modules have moved.
 
 from __future__ import annotations
 
-import pkgutil
 import sys
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Self
@@ -39,6 +38,8 @@ class _OldModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name not in MOVED[self.__name__]:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        import pkgutil
+
         return pkgutil.resolve_name(MOVED[self.__name__][name])
 
 

@@ -10,7 +10,7 @@ import typer
 
 from spotlite.campaign import studies
 from spotlite.campaign.cli import shared
-from spotlite.campaign.cli.shared import Seed, Source, Variant, open_study, say, trial_ids
+from spotlite.campaign.cli.shared import Seed, Sheet, Source, Variant, open_study, say, trial_ids
 from spotlite.campaign.config import config_errors
 from spotlite.campaign.stored import open_campaign
 from spotlite.errors import ConfigError
@@ -27,7 +27,7 @@ def tell(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="The results' column, if not the objective's name."),
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: Sheet = None,
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:

@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 import typer
 
 from spotlite.campaign import from_table, studies
-from spotlite.campaign.cli.shared import say
+from spotlite.campaign.cli.shared import Sheet, say
 from spotlite.campaign.config import load
 from spotlite.campaign.formats import FORMATS
 from spotlite.campaign.templates import code_example, lab_example
@@ -39,7 +39,7 @@ def init(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="The table's result column. Repeat it for several."),
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: Sheet = None,
     kind: Annotated[
         Kind | None,
         typer.Option(help="What gives the results. A terminal asks; otherwise it is function."),

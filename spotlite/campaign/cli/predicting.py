@@ -7,7 +7,7 @@ import typer
 
 from spotlite.campaign import preview
 from spotlite.campaign.cli import outputs
-from spotlite.campaign.cli.shared import Seed, Source, TableOutput, Variant, say
+from spotlite.campaign.cli.shared import Seed, Sheet, Source, TableOutput, Variant, say
 from spotlite.campaign.config import Campaign, StudySpec
 from spotlite.campaign.stored import open_campaign
 from spotlite.campaign.summary import shown
@@ -22,7 +22,7 @@ def predict(
         Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or XLSX file of settings.")
     ],
     output: TableOutput = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: Sheet = None,
     variant: Variant = None,
     seed: Seed = None,
 ) -> None:

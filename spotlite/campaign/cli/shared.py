@@ -20,6 +20,7 @@ Source = Annotated[
 ]
 Variant = Annotated[str | None, typer.Option(metavar="NAME", help="Only this variant's studies.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Only this seed's studies.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
 TableOutput = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help="Write this .csv or .xlsx file instead."),

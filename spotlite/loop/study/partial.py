@@ -28,13 +28,14 @@ def with_result(record: Record, result: Any, objectives: Objectives) -> Record:
         return record.with_failure("the result was None")
     if record.is_partial:
         objectives.check(outcome)
-        new = objectives.by_name(outcome).value
-        for name, old in told(record, objectives).value.items():
-            if math.isfinite(new.get(name, old)) and not math.isclose(new.get(name, old), old):
+        earlier, later = told(record, objectives), objectives.by_name(outcome)
+        for name, old in earlier.value.items():
+            new = later.value.get(name, old)
+            if math.isfinite(new) and not math.isclose(new, old):
                 raise ValueError(
                     f"trial {record.id} has {old} for {name!r} already; use amend to change that"
                 )
-        outcome = merged(told(record, objectives), objectives.by_name(outcome))
+        outcome = merged(earlier, later)
     return with_only(record, outcome, objectives)
 
 
